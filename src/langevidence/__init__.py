@@ -1,0 +1,40 @@
+"""Bayesian evidence for laws of cell motion, from tracked positions alone."""
+
+from importlib import import_module
+from typing import Any
+
+from langevidence.version import __version__
+
+# Loaded on first use, so that a job that only reads or plots does not import numba.
+_HOMES = {
+    "DriftModel": "models.user_drift",
+    "Fit": "inference.fit",
+    "InputError": "errors",
+    "LinearModel": "models.user_linear",
+    "Model": "models.model",
+    "Parameter": "models.model",
+    "Track": "tracks.track",
+    "TrackWarning": "errors",
+    "compare": "inference.compare",
+    "evidence": "inference.evidence",
+    "exact_log_likelihood": "models.api",
+    "get_model": "models.catalogue",
+    "log_likelihood": "models.api",
+    "model_shares": "inference.population",
+    "read_tables": "store",
+    "read_tracks": "tracks.readers.read",
+    "simulate": "models.api",
+    "verdicts": "inference.ranking",
+}
+__all__ = ["__version__"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'langevidence' has no attribute {name!r}")
+    return getattr(import_module(f"langevidence.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,30 @@
+"""Faults that a user can mend. Each message names the cause and the remedy."""
+
+import math
+from numbers import Real
+
+
+class InputError(ValueError):
+    """A file, setting or argument cannot be used as given."""
+
+
+class StoreError(InputError):
+    """A result file cannot be read or written."""
+
+
+class UnfitTrackError(InputError):
+    """No law of random motion can be fitted to a track; `reason` says why in a word."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class TrackWarning(UserWarning):
+    """Something about the data or an estimate that the user should know."""
+
+
+def require_positive(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+    return float(value)

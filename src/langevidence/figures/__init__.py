@@ -1,0 +1,1 @@
+"""One module a figure: `draw` takes stored tables and returns a Figure."""

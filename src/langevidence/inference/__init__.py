@@ -1,0 +1,1 @@
+"""Priors, evidence estimators, diagnostics and comparison."""

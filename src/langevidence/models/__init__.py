@@ -1,0 +1,1 @@
+"""Laws of motion, and the filters that they share."""

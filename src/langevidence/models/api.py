@@ -1,0 +1,114 @@
+"""Simulation and likelihoods for one set of named parameters."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from langevidence.arrays import Array
+from langevidence.errors import InputError, TrackWarning, require_positive
+from langevidence.models.catalogue import ModelLike, get_model
+from langevidence.models.hat_exact import ExactHat
+from langevidence.models.model import Model, steps_between
+
+_REPEATS = 4
+_MOST_SUBSTEPS = 5000  # a frame
+_FEWEST_EFFECTIVE = 10
+
+
+class LikelihoodEstimate(NamedTuple):
+    log_likelihood: float
+    error: float  # Monte Carlo standard error
+    time_step_error: float  # the size of the change when the substep is doubled
+    ess: float  # the filter's smallest effective number of particles
+    flags: tuple[str, ...]
+
+
+def simulate(
+    model: ModelLike, parameters: Mapping[str, float], dt: float, steps: int, seed: int = 0
+) -> Array:
+    """A stationary track from the origin, shape (steps + 1, 2)."""
+    law = get_model(model, parameters)
+    if require_positive("steps", steps) % 1:
+        raise InputError(f"steps must be a whole number, not {steps}.")
+    rng = np.random.default_rng(seed)
+    return law.simulate(law.row(parameters), require_positive("dt", dt), int(steps), rng)
+
+
+def log_likelihood(
+    model: ModelLike,
+    positions: ArrayLike,
+    dt: float,
+    parameters: Mapping[str, float],
+    seed: int = 0,
+) -> float:
+    """ln p(positions | first position, parameters). A NaN row is a missed frame.
+
+    Only Hat-exact uses the seed; `exact_log_likelihood` gives its errors.
+    """
+    law = get_model(model, parameters)
+    if isinstance(law, ExactHat):
+        estimate = exact_log_likelihood(positions, dt, parameters, seed=seed)
+        if estimate.flags:
+            message = f"The particle filter is unconverged (ESS {estimate.ess:.0f}); ln L is low."
+            warnings.warn(f"{message} Use exact_log_likelihood with more particles.", TrackWarning, 2)
+        return estimate.log_likelihood
+    likelihood = law.likelihood(checked_positions(law, positions), require_positive("dt", dt))
+    return float(likelihood(law.row(parameters)[None])[0])
+
+
+def exact_log_likelihood(
+    positions: ArrayLike,
+    dt: float,
+    parameters: Mapping[str, float],
+    *,
+    particles: int = 8192,
+    seed: int = 0,
+) -> LikelihoodEstimate:
+    """The Hat's likelihood by repeated particle filters, at two sizes of substep."""
+    model = ExactHat(noisy="sigma" in parameters)
+    steps, row = steps_between(checked_positions(model, positions)), model.row(parameters)
+    require_positive("particles", particles)
+    if model.substeps(row, require_positive("dt", dt)) > _MOST_SUBSTEPS:
+        raise InputError(
+            f"This Hat is too stiff for the particle filter: it needs more than {_MOST_SUBSTEPS} "
+            "substeps a frame. Lower gamma·v_r²·dt, or use a finer interval."
+        )
+    rng = np.random.default_rng(seed)
+    coarse, fine = (
+        np.array([each.run_filter(row, steps, dt, particles, rng) for _ in range(_REPEATS)])
+        for each in (model, replace(model, refinement=2))
+    )
+    rough, value = (float(logsumexp(runs[:, 0]) - math.log(_REPEATS)) for runs in (coarse, fine))
+    spread = math.sqrt((coarse[:, 0].var(ddof=1) + fine[:, 0].var(ddof=1)) / 2)
+    ess = float(fine[:, 1].min())
+    flags = () if ess >= _FEWEST_EFFECTIVE and spread < 2 else ("unconverged",)
+    return LikelihoodEstimate(value, spread / math.sqrt(_REPEATS), abs(value - rough), ess, flags)
+
+
+def checked_positions(model: Model, positions: ArrayLike) -> Array:
+    """Floats of shape (frames, 2) that start and end on a position that was seen."""
+    try:
+        array = np.array(positions, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Positions must be numbers of shape (frames, 2): {error}") from None
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(f"Positions must have shape (frames, 2), not {array.shape}.")
+    if np.isinf(array).any():
+        raise InputError("Positions include an infinite value. Mark a missed frame with NaN.")
+    missed = np.isnan(array).any(axis=1)
+    array[missed] = np.nan
+    seen = np.flatnonzero(~missed)
+    if len(seen) < 2:
+        raise InputError(f"A likelihood needs at least 2 positions; there are {len(seen)}.")
+    if not model.allows_gaps and seen[-1] - seen[0] >= len(seen):
+        raise InputError(
+            f"{model.name} cannot skip missed frames. Pass the longest run without NaN, "
+            "or use a '+noise' model."
+        )
+    return array[seen[0] : seen[-1] + 1]

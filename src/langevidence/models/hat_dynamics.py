@@ -1,0 +1,113 @@
+"""The Mexican hat's stationary state, time scales and simulator.
+
+    dr/dt = v,  dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ
+
+In the stationary state |v|² is normal with mean v_r² and variance 2D/γ, cut off at zero. Without
+noise the equation has an exact solution, so all integrators here alternate it with exact free
+flight. That splitting is second order and stable at any step.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import erf, ndtr, ndtri
+
+from langevidence.arrays import Array
+from langevidence.errors import InputError
+from langevidence.models.compiled import kernel
+from langevidence.models.model import WIDE, Parameter, observe
+from langevidence.models.ornstein_uhlenbeck import VELOCITY_NOISE
+
+HAT_PARAMETERS = (
+    VELOCITY_NOISE,
+    Parameter("gamma", WIDE, length=-2, time=1),
+    Parameter("v_r", (1e-2, 1e2), length=1, time=-1),
+)
+_SUBSTEPS_PER_RELAXATION = 10
+_MOST_SUBSTEPS = 2e9  # in one simulation: about a minute
+
+
+def log_stationary_density(row: Array, velocities: Array) -> Array:
+    """Written around (|v|² − v_r²)², since the expanded form overflows."""
+    strength, gamma, v_r = row[:3]
+    excess = np.square(velocities).sum(axis=-1) - v_r**2
+    norm = np.pi**1.5 * np.sqrt(strength / gamma) * (1 + erf(v_r**2 * np.sqrt(gamma / strength) / 2))
+    return -gamma * excess**2 / (4 * strength) - np.log(norm)
+
+
+def squared_speed_moments(rows: Array) -> tuple[Array, Array]:
+    """The stationary mean and variance of |v|²."""
+    strength, gamma, v_r = rows.T[:3]
+    width = np.sqrt(2 * strength / gamma)
+    z = v_r**2 / width
+    hazard = np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * ndtr(z))
+    return v_r**2 + width * hazard, width**2 * (1 - hazard * (z + hazard))
+
+
+def speed_relaxation_rate(rows: Array) -> Array:
+    """The fastest rate in the dynamics, 2γ⟨|v|²⟩, which a time step has to resolve."""
+    return 2 * rows.T[1] * squared_speed_moments(rows)[0]
+
+
+def matched_ou(rows: Array) -> Array:
+    """Rows (D, gamma) of the OU model with the same ⟨|v|²⟩ and long-time diffusion.
+
+    The diffusion coefficient is the Ritz estimate over v and |v|²v. It is exact for a thin ring.
+    """
+    mean, variance = squared_speed_moments(rows)
+    ritz = mean**2 / 2 + (variance - mean**2) ** 2 / (2 * mean**2 + 10 * variance)
+    rate = rows.T[0] * mean / ritz
+    return np.stack([rate * mean / 2, rate], axis=-1)
+
+
+def flow_terms(rows: Array, time: float) -> tuple[Array, Array]:
+    """(e, b) such that, without noise, v becomes v/√(e + b|v|²) after `time`."""
+    _, gamma, v_r = rows.T[:3]
+    exponent = -2 * gamma * v_r**2 * time
+    return np.exp(np.maximum(exponent, -100)), -np.expm1(exponent) / v_r**2
+
+
+def simulate_hat(
+    row: Array, dt: float, steps: int, rng: np.random.Generator, substeps: int | None = None
+) -> Array:
+    """`row` is (D, gamma, v_r), with or without sigma after them."""
+    strength, gamma, v_r = row[:3]
+    if substeps is None:
+        substeps = 4 + math.ceil(_SUBSTEPS_PER_RELAXATION * speed_relaxation_rate(row) * dt)
+    if substeps * steps > _MOST_SUBSTEPS:
+        raise InputError(
+            f"This Hat is too stiff to simulate: it needs {substeps:.3g} substeps a frame. "
+            "Lower gamma·v_r²·dt or the number of steps."
+        )
+    width = math.sqrt(2 * strength / gamma)
+    speed = math.sqrt(max(v_r**2 - width * ndtri(rng.random() * ndtr(v_r**2 / width)), 0))
+    velocity = speed * np.exp(2j * np.pi * rng.random())
+    h = dt / substeps
+    moves = _integrate(velocity, *flow_terms(row, h / 2), strength, h, substeps, steps, rng)
+    return observe(moves, row[3] if len(row) > 3 else 0.0, rng)
+
+
+@kernel
+def _integrate(
+    velocity: complex,
+    e: float,
+    b: float,
+    strength: float,
+    h: float,
+    substeps: int,
+    steps: int,
+    rng: np.random.Generator,
+) -> Array:
+    kick = math.sqrt(2 * strength * h)
+    wiggle = kick * h * math.sqrt(substeps / 12)  # what the trapezoid rule leaves out
+    moves = np.empty((steps, 2))
+    for i in range(steps):
+        move = wiggle * complex(rng.standard_normal(), rng.standard_normal())
+        for _ in range(substeps):
+            velocity *= 1 / math.sqrt(e + b * (velocity.real**2 + velocity.imag**2))
+            change = kick * complex(rng.standard_normal(), rng.standard_normal())
+            move += h * (velocity + 0.5 * change)
+            velocity += change
+            velocity *= 1 / math.sqrt(e + b * (velocity.real**2 + velocity.imag**2))
+        moves[i, 0], moves[i, 1] = move.real, move.imag
+    return moves

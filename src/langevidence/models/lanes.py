@@ -1,0 +1,166 @@
+"""A numba number type that holds WIDTH floats and computes on all of them at once.
+
+A filter is sequential in time, so its speed has to come from running many parameter rows side by
+side. With this type a kernel reads like scalar code, while its state stays in vector registers.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from langevidence.arrays import Array
+
+WIDTH = 16
+Lanes: TypeAlias = Any
+
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_lanes = _LanesType()
+
+
+def by_lanes(*columns: Array | float) -> Array:
+    """Stack one value a row for each quantity, padded with the last row to whole blocks."""
+    count = np.size(columns[0])
+    table = np.empty((len(columns), -(-count // WIDTH) * WIDTH))
+    for target, column in zip(table, columns, strict=True):
+        target[:count] = column
+    table[:, count:] = table[:, count - 1 : count]
+    return table
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _lanes:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _FLOATS.as_pointer())
+
+
+def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
+    function_type = ir.FunctionType(result, [_FLOATS])
+    name = f"llvm.{name}.v{WIDTH}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), [value])
+
+
+def _is_row(array: Any) -> bool:
+    return bool(array.ndim == 1 and array.layout == "C" and array.dtype == types.float64)
+
+
+@intrinsic
+def load(_: Any, row: Any, start: Any) -> Any:
+    """row[start : start + WIDTH], unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return (_lanes(row, types.intp), emit) if _is_row(row) else None
+
+
+@intrinsic
+def store(_: Any, row: Any, start: Any, value: Any) -> Any:
+    """row[start : start + WIDTH] = value, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return (types.void(row, types.intp, _lanes), emit) if _is_row(row) else None
+
+
+@intrinsic
+def fill(_: Any, number: Any) -> Any:
+    return _lanes(number), lambda context, builder, _, given: _widen(
+        context, builder, given[0], number
+    )
+
+
+@intrinsic
+def first(_: Any, value: Any) -> Any:
+    return types.float64(_lanes), lambda _, builder, __, given: builder.extract_element(
+        given[0], ir.IntType(32)(0)
+    )
+
+
+def _llvm_function(name: str, returns: Any, llvm_returns: Any) -> Callable[[Lanes], Any]:
+    @intrinsic
+    def apply(_: Any, value: Any) -> Any:
+        return returns(_lanes), lambda _, builder, __, given: _call(
+            builder, name, llvm_returns, given[0]
+        )
+
+    return apply
+
+
+sqrt = _llvm_function("sqrt", _lanes, _FLOATS)
+log = _llvm_function("log", _lanes, _FLOATS)
+magnitude = _llvm_function("fabs", _lanes, _FLOATS)
+largest = _llvm_function("vector.reduce.fmax", types.float64, ir.DoubleType())
+
+
+@intrinsic
+def split(_: Any, value: Any) -> Any:
+    """|value| as (mantissa, power of two): a long product then needs a single logarithm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def constant(number: int) -> Any:
+            return _INTEGERS([number] * WIDTH)
+
+        bits = builder.bitcast(arguments[0], _INTEGERS)
+        mantissa = builder.or_(builder.and_(bits, constant(2**52 - 1)), constant(1023 << 52))
+        biased = builder.and_(builder.lshr(bits, constant(52)), constant(2047))
+        # Read as the low bits of 2⁵², an integer converts without an instruction that AVX2 lacks.
+        shifted = builder.bitcast(builder.or_(biased, constant(1075 << 52)), _FLOATS)
+        power = builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * WIDTH))
+        parts = [builder.bitcast(mantissa, _FLOATS), power]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_lanes, 2)(_lanes), emit
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            operands = [_widen(context, builder, value, kind) for value, kind in pairs]
+            return getattr(builder, instruction)(*operands, flags=["contract"])
+
+        return _lanes(left, right), emit
+
+    def choose(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if _lanes in (left, right) else None
+
+    for symbol in operators:
+        overload(symbol)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)

@@ -1,0 +1,56 @@
+"""A velocity that remembers its past."""
+
+import math
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.errors import InputError
+from langevidence.models.kalman import Spectrum
+from langevidence.models.linear import ExponentialModel
+from langevidence.models.model import WIDE, Parameter
+from langevidence.models.ornstein_uhlenbeck import VELOCITY_NOISE
+
+
+class MemoryKernel(ExponentialModel):
+    """dr/dt = v,  dv/dt = −γ v + A ∫ exp(−a (t − t′)) v(t′) dt′ + √(2D) ξ
+
+    Its VACF is 2D (C1 exp(−d1 τ) + C2 exp(−d2 τ)), and it is fitted in d1, u = d2/d1, s = C2/C1.
+    """
+
+    law = "MK"
+    dynamics = (
+        VELOCITY_NOISE,
+        Parameter("d1", WIDE, time=-1),
+        Parameter("u", (2.0, 1e3)),
+        Parameter("s", (0.02, 50.0)),
+    )
+
+    def spectrum(self, shapes: Array) -> Spectrum:
+        d1, u, s = shapes.T[:3]
+        c1 = 1 / (d1 * (1 + s * u))
+        return Spectrum(d1, c1, u * d1, s * c1, diffusion=np.zeros(len(shapes)))
+
+    def derived(self, row: Array) -> dict[str, tuple[float, str]]:
+        d1, c1, d2, c2, _ = (float(value[0]) for value in self.spectrum(row[None, 1:]))
+        s = c2 / c1
+        a = math.sqrt(d1 * d2 * (d2 + s * d1) / (d1 + s * d2))
+        return {
+            "gamma": (d1 + d2 - a, "s⁻¹"),
+            "a": (a, "s⁻¹"),
+            "A": ((a - d1) * (d2 - a), "s⁻²"),
+            "d2": (d2, "s⁻¹"),
+            "C1": (c1, "s"),
+            "C2": (c2, "s"),
+            # Negative where the slow term is the larger at every lag.
+            "crossover_time": (math.log(s) / (d2 - d1) if d2 != d1 else math.nan, "s"),
+        }
+
+
+def from_kernel(*, D: float, gamma: float, a: float, A: float) -> dict[str, float]:
+    """The fitted parameters (D, d1, u, s) for those of the equation of motion."""
+    if not 0 < A < a * gamma:
+        raise InputError(f"MK is stationary only for 0 < A < a·gamma = {a * gamma:g}; A is {A:g}.")
+    d2 = (a + gamma + math.sqrt(4 * A + (a - gamma) ** 2)) / 2
+    d1 = (a * gamma - A) / d2
+    return {"D": D, "d1": d1, "u": d2 / d1, "s": d1 * (d2**2 - a**2) / (d2 * (a**2 - d1**2))}

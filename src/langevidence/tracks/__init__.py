@@ -1,0 +1,1 @@
+"""Tracks: reading, cleaning, checks and statistics."""

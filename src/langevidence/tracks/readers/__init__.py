@@ -1,0 +1,1 @@
+"""Readers that recognise a file by its content."""
