@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file, setting or argument cannot be used as given."""
 
 
+class NoTableError(InputError):
+    """A file or sheet holds no recognisable table of tracks."""
+
+
 class StoreError(InputError):
     """A result file cannot be read or written."""
 

@@ -111,4 +111,6 @@ def _without_sampling(posterior: Posterior, rng: np.random.Generator) -> Estimat
     """Nothing is left to integrate; the posterior draws are independent, so they are the ESS."""
     points = np.empty((POSTERIOR_DRAWS, 0))
     integral = Integral(float(posterior.evaluate(points[:1])[0][0]), scale.ACCURACY, len(points))
-    return Estimate(integral, posterior.best_rows(points[:1])[0], posterior.sample_rows(points, rng), True)
+    return Estimate(
+        integral, posterior.best_rows(points[:1])[0], posterior.sample_rows(points, rng), True
+    )

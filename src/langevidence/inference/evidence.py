@@ -39,7 +39,9 @@ def evidence(
     require_fittable(track)
     sampled = isinstance(law, SampledModel)
     default_error, default_budget = (0.3, 8000) if sampled else (0.02, 1_000_000)
-    error = require_positive("target_error", default_error if target_error is None else target_error)
+    error = require_positive(
+        "target_error", default_error if target_error is None else target_error
+    )
     budget = int(require_positive("budget", default_budget if budget is None else budget))
     rng = np.random.default_rng(seed)
     if estimator not in ("adaptive", "paper"):

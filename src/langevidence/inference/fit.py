@@ -49,6 +49,8 @@ def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
 
 def _piled(prior: Prior, rows: Array) -> list[str]:
     free = prior.free
-    place = np.log(rows[:, free] / prior.lower[free]) / np.log(prior.upper[free] / prior.lower[free])
+    place = np.log(rows[:, free] / prior.lower[free]) / np.log(
+        prior.upper[free] / prior.lower[free]
+    )
     mass = np.maximum((place < _EDGE).mean(axis=0), (place > 1 - _EDGE).mean(axis=0))
     return np.array(prior.names)[free][mass > _PILED].tolist()

@@ -42,7 +42,9 @@ class Mixture(NamedTuple):
 
 def blend(parts: Iterable[tuple[float, Mixture]]) -> Mixture:
     """One mixture in which each part has the given total share."""
-    scaled = [part._replace(shares=share * part.shares / part.shares.sum()) for share, part in parts]
+    scaled = [
+        part._replace(shares=share * part.shares / part.shares.sum()) for share, part in parts
+    ]
     return Mixture(*map(np.concatenate, zip(*scaled, strict=True)))
 
 

@@ -123,7 +123,9 @@ def _find_modes(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, 
 
 def _laplace(posterior: Posterior, mode: Array) -> Component:
     _, _, (curvature,) = derivatives(
-        lambda ratios: posterior.peak_density(mode + np.log(ratios)), np.ones((1, len(mode))), _NUDGE
+        lambda ratios: posterior.peak_density(mode + np.log(ratios)),
+        np.ones((1, len(mode))),
+        _NUDGE,
     )
     # The prior's density is zero past a wall, so the Hessian there is not finite.
     at_wall = np.minimum(mode - posterior.lower, posterior.upper - mode).min() < _NUDGE

@@ -32,12 +32,6 @@ class Prior:
     def log_volume(self) -> float:
         return float(np.log(np.log(self.upper[self.free] / self.lower[self.free])).sum())
 
-    def widened(self, decades: float) -> "Prior":
-        """Move each free bound outwards, or inwards if negative, but never past the middle third."""
-        free, factor = self.free, np.ones(len(self.names))
-        factor[free] = np.maximum(10.0**decades, (self.lower[free] / self.upper[free]) ** (1 / 3))
-        return Prior(self.names, self.lower / factor, self.upper * factor)
-
     def bounds(self) -> dict[str, tuple[float, float]]:
         pairs = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
         return dict(zip(self.names, pairs, strict=True))
@@ -66,6 +60,16 @@ def make_prior(
         bounds = given.get(parameter.name, [unit * bound for bound in parameter.bounds])
         limits.append(_checked(model, parameter.name, bounds))
     return Prior(model.names, *np.array(limits).T)
+
+
+def widened(model: Model, bounds: Bounds, decades: float) -> Bounds:
+    """Each bound of a parameter with units moved outwards, or inwards if `decades` is negative,
+    but never into the middle third. Ratios such as MK's u define their model, and stay."""
+    prior = make_prior(model, bounds)
+    moved = prior.free & [bool(parameter.unit) for parameter in model.parameters]
+    factor = np.ones(len(moved))
+    factor[moved] = np.maximum(10.0**decades, (prior.lower[moved] / prior.upper[moved]) ** (1 / 3))
+    return Prior(prior.names, prior.lower / factor, prior.upper * factor).bounds()
 
 
 def _checked(model: Model, name: str, bounds: Any) -> tuple[float, float]:

@@ -39,9 +39,7 @@ def _extent(power: float, height: float, depth: float) -> tuple[float, float]:
 
 
 @kernel
-def integrate(
-    power: float, quadratic: Array, ring: Array, lower: Array, upper: Array
-) -> Array:
+def integrate(power: float, quadratic: Array, ring: Array, lower: Array, upper: Array) -> Array:
     """The logarithm of the integral from lower to upper, for each row."""
     result = np.full(len(quadratic), -np.inf)
     log_gamma, reach = math.lgamma(power), math.sqrt(2 * _DEPTH / power) + _DEPTH / power
@@ -65,7 +63,9 @@ def integrate(
                 t = end * (1 + _NODES[k]) / 2
                 fall = math.expm1(-t)
                 value = _WEIGHTS[k] * abs(end) / 2 * math.exp(-power * t - height * fall)
-                total += value / (1 + math.erf(scaled_ring * math.sqrt(1 + fall))) if ring[i] else value
+                total += (
+                    value / (1 + math.erf(scaled_ring * math.sqrt(1 + fall))) if ring[i] else value
+                )
         result[i] = math.log(total) - power * peak - height
     return result
 
@@ -86,7 +86,12 @@ def maximise(power: float, quadratic: Array, ring: Array, lower: Array, upper: A
 
 @kernel
 def sample(
-    power: float, quadratic: Array, ring: Array, lower: Array, upper: Array, rng: np.random.Generator
+    power: float,
+    quadratic: Array,
+    ring: Array,
+    lower: Array,
+    upper: Array,
+    rng: np.random.Generator,
 ) -> Array:
     """One x for each row, by rejection from a uniform."""
     result = np.empty(len(quadratic))

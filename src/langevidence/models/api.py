@@ -56,7 +56,9 @@ def log_likelihood(
         estimate = exact_log_likelihood(positions, dt, parameters, seed=seed)
         if estimate.flags:
             message = f"The particle filter is unconverged (ESS {estimate.ess:.0f}); ln L is low."
-            warnings.warn(f"{message} Use exact_log_likelihood with more particles.", TrackWarning, 2)
+            warnings.warn(
+                f"{message} Use exact_log_likelihood with more particles.", TrackWarning, 2
+            )
         return estimate.log_likelihood
     likelihood = law.likelihood(checked_positions(law, positions), require_positive("dt", dt))
     return float(likelihood(law.row(parameters)[None])[0])

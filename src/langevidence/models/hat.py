@@ -9,7 +9,7 @@ import numpy as np
 from langevidence.arrays import Array
 from langevidence.models.compiled import kernel
 from langevidence.models.hat_closure import NoisyHat
-from langevidence.models.hat_dynamics import HAT_PARAMETERS, log_stationary_density, simulate_hat
+from langevidence.models.hat_dynamics import HAT_PARAMETERS, HatDynamics
 from langevidence.models.lanes import WIDTH, by_lanes, fill, load, log, split, store
 from langevidence.models.model import ScaledModel, ScaleForm
 from langevidence.models.transformed import TransformedTrack
@@ -18,13 +18,12 @@ _RUN = 8  # factors multiplied between rescalings; safe while each is within 10^
 
 
 @dataclass(frozen=True)
-class Hat(ScaledModel):
+class Hat(HatDynamics, ScaledModel):
     """dr/dt = v,  dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ"""
 
     name = "Hat"
     parameters = HAT_PARAMETERS
     allows_gaps = False
-    gaussian = False
 
     def scale_form(self, positions: Array, dt: float) -> Callable[[Array], ScaleForm]:
         track = TransformedTrack(positions, dt)
@@ -47,12 +46,6 @@ class Hat(ScaledModel):
         excess = np.square(track.velocities).sum(axis=1, keepdims=True) - row[2] ** 2
         drift = -row[1] * excess * track.velocities
         return track.whitened(drift[..., None])[..., 0] / np.sqrt(row[0])
-
-    def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
-        return simulate_hat(row, dt, steps, rng)
-
-    def stationary_density(self, row: Array, velocities: Array) -> Array:
-        return np.exp(log_stationary_density(row, velocities))
 
     def with_noise(self) -> NoisyHat:
         return NoisyHat()

@@ -16,25 +16,24 @@ from langevidence.arrays import Array
 from langevidence.models.compiled import kernel
 from langevidence.models.hat_dynamics import (
     HAT_PARAMETERS,
+    HatDynamics,
     flow_terms,
-    simulate_hat,
     speed_relaxation_rate,
     squared_speed_moments,
 )
 from langevidence.models.lanes import WIDTH, by_lanes, fill, first, load, log, split, sqrt, store
-from langevidence.models.model import SIGMA, Likelihood, Model, steps_between
+from langevidence.models.model import SIGMA, Likelihood, steps_between
 
 SUBSTEPS = 4
 COARSE = 2.0  # speed relaxations a frame, beyond which the closure loses more than it can spare
 
 
 @dataclass(frozen=True)
-class NoisyHat(Model):
+class NoisyHat(HatDynamics):
     """dr/dt = v,  dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ,  seen with error sigma"""
 
     name = "Hat+noise"
     parameters = (*HAT_PARAMETERS, SIGMA)
-    gaussian = False
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
         steps = steps_between(positions)
@@ -45,9 +44,6 @@ class NoisyHat(Model):
         record = np.empty_like(steps)
         _filter(_table(row[None], dt), steps, dt, record)
         return record[~np.isnan(steps[:, 0])]
-
-    def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
-        return simulate_hat(row, dt, steps, rng)
 
     def with_noise(self) -> Self:
         return self

@@ -15,7 +15,7 @@ from scipy.special import erf, ndtr, ndtri
 from langevidence.arrays import Array
 from langevidence.errors import InputError
 from langevidence.models.compiled import kernel
-from langevidence.models.model import WIDE, Parameter, observe
+from langevidence.models.model import WIDE, Model, Parameter, observe
 from langevidence.models.ornstein_uhlenbeck import VELOCITY_NOISE
 
 HAT_PARAMETERS = (
@@ -25,13 +25,16 @@ HAT_PARAMETERS = (
 )
 _SUBSTEPS_PER_RELAXATION = 10
 _MOST_SUBSTEPS = 2e9  # in one simulation: about a minute
+_QUICK_SUBSTEPS = 2e5
 
 
 def log_stationary_density(row: Array, velocities: Array) -> Array:
     """Written around (|v|² − v_r²)², since the expanded form overflows."""
     strength, gamma, v_r = row[:3]
     excess = np.square(velocities).sum(axis=-1) - v_r**2
-    norm = np.pi**1.5 * np.sqrt(strength / gamma) * (1 + erf(v_r**2 * np.sqrt(gamma / strength) / 2))
+    norm = (
+        np.pi**1.5 * np.sqrt(strength / gamma) * (1 + erf(v_r**2 * np.sqrt(gamma / strength) / 2))
+    )
     return -gamma * excess**2 / (4 * strength) - np.log(norm)
 
 
@@ -67,13 +70,27 @@ def flow_terms(rows: Array, time: float) -> tuple[Array, Array]:
     return np.exp(np.maximum(exponent, -100)), -np.expm1(exponent) / v_r**2
 
 
+class HatDynamics(Model):
+    """What the Hat's three likelihoods share. A row is (D, gamma, v_r), and perhaps sigma."""
+
+    def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
+        return simulate_hat(row, dt, steps, _simulation_substeps(row, dt), rng)
+
+    def stationary_density(self, row: Array, velocities: Array) -> Array:
+        return np.exp(log_stationary_density(row, velocities))
+
+    def checked_by_simulation(self, row: Array, dt: float, steps: int) -> bool:
+        return _simulation_substeps(row, dt) * steps < _QUICK_SUBSTEPS
+
+
+def _simulation_substeps(row: Array, dt: float) -> int:
+    return 4 + math.ceil(_SUBSTEPS_PER_RELAXATION * speed_relaxation_rate(row) * dt)
+
+
 def simulate_hat(
-    row: Array, dt: float, steps: int, rng: np.random.Generator, substeps: int | None = None
+    row: Array, dt: float, steps: int, substeps: int, rng: np.random.Generator
 ) -> Array:
-    """`row` is (D, gamma, v_r), with or without sigma after them."""
     strength, gamma, v_r = row[:3]
-    if substeps is None:
-        substeps = 4 + math.ceil(_SUBSTEPS_PER_RELAXATION * speed_relaxation_rate(row) * dt)
     if substeps * steps > _MOST_SUBSTEPS:
         raise InputError(
             f"This Hat is too stiff to simulate: it needs {substeps:.3g} substeps a frame. "

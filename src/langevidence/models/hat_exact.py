@@ -12,10 +12,10 @@ from langevidence.models.hat import Hat
 from langevidence.models.hat_closure import NoisyHat
 from langevidence.models.hat_dynamics import (
     HAT_PARAMETERS,
+    HatDynamics,
     flow_terms,
     log_stationary_density,
     matched_ou,
-    simulate_hat,
     speed_relaxation_rate,
 )
 from langevidence.models.model import SIGMA, Likelihood, Parameter, SampledModel, steps_between
@@ -28,7 +28,7 @@ STIFFEST = 100.0  # speed relaxations a frame, beyond which the evidence does no
 
 
 @dataclass(frozen=True)
-class ExactHat(SampledModel):
+class ExactHat(HatDynamics, SampledModel):
     """dr/dt = v,  dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ
 
     Where a frame spans many correlation times, the central limit theorem replaces the filter.
@@ -38,7 +38,6 @@ class ExactHat(SampledModel):
 
     noisy: bool = False
     refinement: int = 1  # multiplies the number of substeps
-    gaussian = False
 
     @property
     def name(self) -> str:
@@ -50,9 +49,6 @@ class ExactHat(SampledModel):
 
     def with_noise(self) -> Self:
         return replace(self, noisy=True)
-
-    def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
-        return simulate_hat(row, dt, steps, rng)
 
     def substeps(self, row: Array, dt: float) -> int:
         relaxations = speed_relaxation_rate(row) * dt

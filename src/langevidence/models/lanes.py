@@ -63,7 +63,9 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
     function_type = ir.FunctionType(result, [_FLOATS])
     name = f"llvm.{name}.v{WIDTH}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), [value])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, function_type, name), [value]
+    )
 
 
 def _is_row(array: Any) -> bool:

@@ -69,7 +69,9 @@ class ExponentialModel(ScaledModel):
         return observe(moves, self._sigma(row[None])[0], rng)
 
     def msd(self, row: Array, lags: Array) -> Array:
-        total = 4 * self._scaled(row).diffusion * lags + 4 * self._sigma(row[None]) ** 2 * (lags > 0)
+        total = 4 * self._scaled(row).diffusion * lags + 4 * self._sigma(row[None]) ** 2 * (
+            lags > 0
+        )
         for rate, variance in self._components(row):
             total += 4 * variance / rate**2 * _ramp(rate * lags)
         return total

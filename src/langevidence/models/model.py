@@ -43,7 +43,6 @@ class Model(ABC):
     """
 
     allows_gaps = True
-    gaussian = True  # whether its innovations are exactly standard normal
 
     @property
     @abstractmethod
@@ -64,6 +63,10 @@ class Model(ABC):
     def innovations(self, row: Array, positions: Array, dt: float) -> Array | None:
         """One-step prediction errors over their standard deviations, shape (steps, 2)."""
         return None
+
+    def checked_by_simulation(self, row: Array, dt: float, steps: int) -> bool:
+        """Whether innovations should be held to those of simulated tracks, not to a normal law."""
+        return False
 
     def with_noise(self) -> "Model | None":
         """The same law seen through Gaussian position error `sigma`, where that is possible."""

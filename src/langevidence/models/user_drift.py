@@ -26,7 +26,6 @@ class DriftModel(UserModel):
     """
 
     allows_gaps = False
-    gaussian = False
 
     def __init__(
         self,

@@ -124,7 +124,9 @@ def _discretise(drift: Array, intensity: Array, dt: float) -> tuple[Array, Array
         noise = noise + (identity + change) @ noise @ (identity + change).mT
         change = 2 * change + change @ change
     lyapunov = np.kron(drift, np.eye(size)[None]) + np.kron(np.eye(size)[None], drift)
-    start[:, 2:, 2:] = np.linalg.solve(lyapunov, -intensity.reshape(count, -1, 1)).reshape(drift.shape)
+    start[:, 2:, 2:] = np.linalg.solve(lyapunov, -intensity.reshape(count, -1, 1)).reshape(
+        drift.shape
+    )
     return identity + change, noise, start
 
 

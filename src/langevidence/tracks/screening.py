@@ -26,4 +26,6 @@ def require_fittable(positions: Array) -> None:
     if not 1 / LARGEST_POSITION < speeds.max() < _LARGEST_JUMP * np.median(speeds[speeds > 0]):
         raise absurd
     if len(velocities) > 2 and np.ptp(velocities, axis=0).max() < 1e-9 * speeds.max():
-        raise UnfitTrackError("straight", "Every step is the same, as if interpolated. Leave it out.")
+        raise UnfitTrackError(
+            "straight", "Every step is the same, as if interpolated. Leave it out."
+        )

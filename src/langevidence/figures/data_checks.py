@@ -1,0 +1,80 @@
+"""The tracks, their lengths, what cleaning dropped, and the warnings."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from langevidence.figures.panels import (
+    stacked_bars,
+)
+from langevidence.figures.style import (
+    INK,
+    RED,
+    SKY,
+    grid,
+    heading,
+    title,
+)
+from langevidence.tables import Tables
+
+_OUTCOMES = {"kept": INK, "short": SKY, "immobile": RED}
+_ADVICE = {
+    "reading": "Notes from reading the files",
+    "stage_shake": "the stage shakes",
+    "shared_drift": "cells drift together",
+    "zero_steps": "many steps are exactly zero",
+    "jumps": "some tracks jump",
+    "duplicates": "some tracks are duplicated",
+}
+
+
+def draw(tables: Tables) -> Figure:
+    figure, ((paths, lengths), (dropped, notes)) = grid(2, 2, 2.2, height_ratios=[3, 2])
+    cleaning = tables["cleaning"]
+    lines = [rows[["x", "y"]].to_numpy() for _, rows in tables["paths"].groupby("number")]
+    paths.add_collection(
+        LineCollection(
+            lines, lw=0.4, array=np.arange(len(lines)) % 9, cmap="cividis", rasterized=True
+        )
+    )
+    paths.autoscale()
+    paths.set(xlabel="x (µm)", ylabel="y (µm)")
+    paths.set_aspect("equal", adjustable="datalim")
+    title(paths, f"{len(lines)} of {cleaning['track'].nunique()} tracks, from a common start")
+
+    protocol = cleaning["protocol"].iloc[0]
+    first = cleaning[cleaning["protocol"] == protocol]
+    groups = [first["points"][first["outcome"] == outcome] for outcome in _OUTCOMES]
+    lengths.hist(groups, 30, stacked=True, color=list(_OUTCOMES.values()))
+    lengths.set(xlabel="Points in the longest run", ylabel="Tracks")
+    title(lengths, f"Under {protocol}")
+
+    counts = pd.crosstab(cleaning["protocol"], cleaning["outcome"])
+    stacked_bars(
+        dropped,
+        counts.reindex(index=cleaning["protocol"].unique(), columns=list(_OUTCOMES), fill_value=0),
+        _OUTCOMES,
+    )
+    title(dropped, "Cleaning")
+    handles = [Patch(color=colour, label=outcome) for outcome, colour in _OUTCOMES.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+
+    notes.set_axis_off()
+    notes.text(0, 0.95, _warnings(tables["checks"]), va="top", linespacing=1.7)
+    title(notes, "Warnings (in full in checks.csv)")
+    heading(figure, tables["checks"])
+    return figure
+
+
+def _warnings(checks: pd.DataFrame) -> str:
+    movies = checks.loc[checks["check"] == "jumps", "movie"].nunique()
+    raised = checks[checks["warning"] != ""]["check"].value_counts(sort=False)
+    lines = [
+        f"• {_ADVICE[check]}: {count}"
+        if check == "reading"
+        else f"• In {count} of {movies} movies, {_ADVICE[check]}"
+        for check, count in raised.items()
+    ]
+    return "\n".join(lines) or "None."

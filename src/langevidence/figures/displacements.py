@@ -1,0 +1,56 @@
+"""MSD, TAMSDs and the normalised displacement autocorrelation."""
+
+import seaborn as sns
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from langevidence.figures.panels import slopes
+from langevidence.figures.style import (
+    GREY,
+    INK,
+    RED,
+    grid,
+    heading,
+    logarithmic,
+    say_empty,
+    seconds,
+)
+from langevidence.tables import Tables
+
+
+def draw(tables: Tables) -> Figure:
+    figure, ((growth, shifted, rescaled),) = grid(1, 3, 2.5)
+    msd, dacf = tables["msd"], tables["dacf"]
+    heading(figure, msd)
+    if not (msd["tamsd"] > 0).any():
+        for panel in figure.axes:
+            say_empty(panel)
+        return figure
+    lines = [
+        rows[["lag", "tamsd"]].to_numpy()
+        for _, rows in tables["tamsds"].query("tamsd > 0").groupby("number")
+    ]
+    growth.add_collection(
+        LineCollection(lines, color="0.8", lw=0.3, rasterized=True, label="TAMSDs")
+    )
+    growth.plot(msd["lag"], msd["tamsd"], color=INK, label="Mean TAMSD")
+    growth.plot(msd["lag"], msd["msd"], "--", color=RED, label="MSD")
+    slopes(growth, msd["lag"].to_numpy(), msd["tamsd"].to_numpy())
+    for interval in tables["velocity_slice"]["interval"].unique():
+        growth.axvline(interval, color=GREY, lw=0.6, ls=":")
+    logarithmic(growth)
+    growth.set(xlabel="Lag τ (s)", ylabel="Squared displacement (µm²)")
+    growth.legend(loc="upper left", fontsize=6, frameon=True, edgecolor="none", labelspacing=0.2)
+
+    shades = sns.color_palette("viridis", dacf["lag"].nunique())
+    for shade, (lag, rows) in zip(shades, dacf.groupby("lag"), strict=True):
+        shifted.plot(rows["shift"], rows["dacf"], color=shade, label=f"τ = {seconds(lag)}")
+        rescaled.plot(rows["shift"] / lag, rows["dacf"], color=shade)
+    reference = tables["brownian_dacf"]
+    rescaled.plot(reference["rescaled_shift"], reference["dacf"], "--", color=INK, label="BM")
+    shifted.set(xlabel="Shift Δ (s)", ylabel="Normalised DACF", xlim=(0, 2 * dacf["lag"].max()))
+    rescaled.set(xlabel="Rescaled shift Δ/τ", ylabel="Normalised DACF", xlim=(0, 4))
+    for panel in (shifted, rescaled):
+        panel.axhline(0, color=GREY, lw=0.7, ls=":", zorder=0)
+        panel.legend(loc="upper right")
+    return figure

@@ -1,0 +1,51 @@
+"""Parameters and velocities of the Hat tracks at the middle interval."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from langevidence.figures.panels import (
+    VELOCITY,
+    log_edges,
+    points,
+    velocity_plane,
+)
+from langevidence.figures.style import (
+    GREY,
+    RED,
+    SKY,
+    grid,
+    heading,
+    logarithmic,
+    say_empty,
+    seconds,
+)
+from langevidence.tables import Tables
+
+
+def draw(tables: Tables) -> Figure:
+    figure, ((speeds, others), planes) = grid(2, 2, 2.4, width=6.4)
+    fits, velocities = tables["hat_fits"], tables["hat_velocities"]
+    split, interval = velocities["speed"].iloc[0], velocities["interval"].iloc[0]
+    heading(figure, velocities, f"{len(fits)} Hat tracks at {seconds(interval)}")
+    if fits.empty:
+        for panel in figure.axes:
+            say_empty(panel, "No track selects the Hat")
+        return figure
+    edges = log_edges(np.append(fits["v_r"], split))
+    edges *= split / edges[np.abs(np.log(edges / split)).argmin()]  # no bin straddles the split
+    for plane, (fast, colour, sign) in zip(
+        planes, ((False, SKY, "≤"), (True, RED, ">")), strict=True
+    ):
+        group, label = fits[fits["fast"] == fast], f"$v_r$ {sign} {split:g} {VELOCITY}"
+        speeds.hist(group["v_r"].clip(edges[0], edges[-1]), edges, color=colour, label=label)
+        points(others, group["gamma"].to_numpy(), group["D"].to_numpy(), colour)
+        velocity_plane(plane, velocities[velocities["fast"] == fast])
+        plane.set_title(f"{label} (n = {len(group)})", loc="right")
+    speeds.axvline(split, color=GREY, ls="--", lw=0.8)
+    logarithmic(speeds, "x")
+    speeds.set(xlabel=f"$v_r$ ({VELOCITY})", ylabel="Tracks")
+    speeds.locator_params(axis="y", integer=True)
+    logarithmic(others)
+    others.set(xlabel="$γ$ (µm⁻² s)", ylabel="$D$ (µm² s⁻³)")
+    figure.legend(*speeds.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure

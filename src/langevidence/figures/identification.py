@@ -1,0 +1,29 @@
+"""Selection counts and Bayes factors on tracks from each model."""
+
+from matplotlib.figure import Figure
+
+from langevidence.figures.panels import bayes_axis, stacked_bars, strip
+from langevidence.figures.style import WIDTH, colours, letter, model_legend, title
+from langevidence.tables import Tables, log_evidences
+
+
+def draw(tables: Tables) -> Figure:
+    evidence = tables["evidence"]
+    models = list(evidence["model"].unique())
+    palette = colours(models)
+    figure = Figure((WIDTH, 4.4), layout="constrained")
+    panels = figure.subplot_mosaic([["counts"] * len(models), models], height_ratios=[2, 3])
+    letter(list(panels.values()))
+    counts = evidence.pivot_table("selected", "generator", "model", "sum").loc[models, models]
+    stacked_bars(panels["counts"], counts, palette)
+    panels["counts"].set(ylabel="Generating model", xlabel="Tracks, by selected model")
+    for generator, rows in evidence.groupby("generator"):
+        panel, log_z = panels[generator], log_evidences(rows)
+        rivals = [model for model in models if model != generator]
+        for place, rival in enumerate(rivals):
+            strip(panel, place, (log_z[rival] - log_z[generator]).to_numpy(), palette[rival])
+        panel.set_xticks(range(len(rivals)), rivals)
+        bayes_axis(panel, f"ln Bayes factor against {generator}")
+        title(panel, f"{generator} tracks")
+    model_legend(figure, models)
+    return figure

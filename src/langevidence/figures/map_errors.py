@@ -1,0 +1,26 @@
+"""Relative errors of the generating model's MAP estimates."""
+
+from matplotlib.figure import Figure
+
+from langevidence.figures.panels import grouped_strips
+from langevidence.figures.style import GREY, MODEL_COLOURS, grid, symbol, title
+from langevidence.tables import Tables
+
+
+def draw(tables: Tables) -> Figure:
+    errors = tables["map_errors"]
+    sizes = errors.groupby("model", sort=False)["parameter"].nunique()
+    figure, panels = grid(1, len(sizes), 2.4, width_ratios=list(sizes + 0.6), sharey=True)
+    for panel, (model, rows) in zip(panels.flat, errors.groupby("model", sort=False), strict=True):
+        groups = {
+            symbol(name): {model: 100 * part["relative_error"].to_numpy()}
+            for name, part in rows.groupby("parameter", sort=False)
+        }
+        grouped_strips(panel, groups, MODEL_COLOURS)
+        panel.axhspan(-10, 10, color="0.93", zorder=0)
+        panel.axhline(0, color=GREY, lw=0.7, ls=":", zorder=0)
+        panel.set_yscale("symlog", linthresh=10)
+        panel.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+        title(panel, model)
+    panels[0, 0].set_ylabel("Error of the MAP estimate (%)")
+    return figure

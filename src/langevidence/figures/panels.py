@@ -1,0 +1,129 @@
+"""Kinds of panel that several figures use."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
+
+from langevidence.arrays import Array
+from langevidence.figures.style import GREY, INK, RED, logarithmic, plain, say_empty
+
+_MANY = 300  # points, above which a layer is drawn smaller and as an image
+VELOCITY = "µm s⁻¹"
+
+
+def points(panel: Axes, x: Array, y: Array, colour: str, label: str | None = None) -> None:
+    many = len(x) > _MANY
+    alpha = float(np.clip(12 / np.sqrt(max(len(x), 1)), 0.08, 0.8))
+    panel.scatter(x, y, 3 if many else 8, colour, lw=0, alpha=alpha, rasterized=many, label=label)
+
+
+def strip(panel: Axes, place: float, values: Array, colour: str, width: float = 0.5) -> None:
+    """A point for each value, with the median and quartiles."""
+    values = values[np.isfinite(values)]
+    if len(values):
+        jitter = (np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5
+        points(panel, place + width * jitter, values, colour)
+        low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+        panel.hlines(median, place - width / 2, place + width / 2, INK, lw=1.2)
+        panel.errorbar(place, median, [[median - low], [high - median]], color=INK, lw=0.7)
+
+
+def grouped_strips(
+    panel: Axes, groups: Mapping[str, Mapping[str, Array]], palette: Mapping[str, str]
+) -> None:
+    for place, group in enumerate(groups.values()):
+        step = 0.85 / len(group)
+        for i, (name, values) in enumerate(group.items()):
+            strip(
+                panel, place + (i - (len(group) - 1) / 2) * step, values, palette[name], 0.7 * step
+            )
+    panel.set_xticks(range(len(groups)), list(groups))
+    panel.set_xlim(-0.55, len(groups) - 0.45)
+
+
+def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
+    """Linear near zero and logarithmic beyond, since both close calls and landslides matter.
+    Call it once the data are drawn."""
+    low, high = getattr(panel.dataLim, f"interval{axis}")
+    getattr(panel, f"set_{axis}scale")("symlog", linthresh=1, linscale=0.5)
+    limits = min(-1.5, 1.8 * low), max(1.5, 1.8 * high)
+    ticks = getattr(panel, f"{axis}axis")
+    decades = np.log10(-limits[0] * limits[1])
+    ticks.set_minor_locator(SymmetricalLogLocator(base=10, linthresh=1))
+    powers = 10.0 ** np.arange(0 if decades < 6 else 1, 20, 1 + decades // 9)
+    ticks.set_ticks([*-powers[::-1], 0, *powers])
+    panel.set(**{f"{axis}lim": limits, f"{axis}label": label})
+    (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
+
+
+def stacked_bars(panel: Axes, counts: pd.DataFrame, palette: Mapping[str, str]) -> None:
+    """A bar for each row, a segment for each column, with its count where there is room."""
+    places, left = np.arange(len(counts)), np.zeros(len(counts))
+    widest = max(counts.sum(axis=1).max(), 1)
+    for name in counts:
+        values = counts[name].to_numpy()
+        bars = panel.barh(places, values, 0.7, left, color=palette[name], edgecolor="white", lw=0.5)
+        inches = (
+            values
+            / widest
+            * panel.get_position().width
+            * panel.figure.bbox.width
+            / panel.figure.dpi
+        )
+        labels = [
+            str(v) if room > 0.075 * len(str(v)) else ""
+            for v, room in zip(values, inches, strict=True)
+        ]
+        panel.bar_label(bars, labels, label_type="center", fontsize=7, color=_ink_on(palette[name]))
+        left += values
+    panel.set_yticks(places, [plain(name) for name in counts.index])
+    panel.set(xlim=(0, widest), ylim=(len(counts) - 0.5, -0.5), xlabel="Tracks")
+    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+
+
+def _ink_on(colour: str) -> str:
+    return "white" if np.dot(to_rgb(colour), [0.3, 0.6, 0.1]) < 0.5 else INK
+
+
+def ess_histogram(panel: Axes, ess: Array, marked: Array, span: Sequence[float]) -> None:
+    edges = np.geomspace(0.8 * max(span[0], 1), 1.25 * max(span[1], 1), 26)
+    if not len(ess):
+        return say_empty(panel)
+    below = np.histogram(ess[marked], edges)[0]
+    panel.stairs(np.histogram(ess, edges)[0], edges, fill=True, color=GREY)
+    panel.stairs(below, edges, fill=True, color=RED)
+    logarithmic(panel, "x")
+    panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def velocity_plane(panel: Axes, table: pd.DataFrame) -> None:
+    if not table["density"].any():
+        return say_empty(panel)
+    density = table.pivot(index="v_y", columns="v_x", values="density")
+    # A spike of resting cells would otherwise leave all else blank.
+    top = np.quantile(table["density"][table["density"] > 0], 0.995)
+    axes = density.columns, density.index
+    mesh = panel.pcolormesh(*axes, density, cmap="viridis", vmin=0, vmax=top, rasterized=True)
+    panel.figure.colorbar(mesh, ax=panel, label="Density (s² µm⁻²)", extend="max", shrink=0.9)
+    panel.set(xlabel=f"$V_x$ ({VELOCITY})", ylabel=f"$V_y$ ({VELOCITY})", aspect="equal")
+    panel.locator_params(nbins=4)
+
+
+def slopes(panel: Axes, lags: Array, msd: Array) -> None:
+    """Guides for ballistic and diffusive growth, above the two ends of an MSD."""
+    lags, msd = lags[msd > 0], msd[msd > 0]
+    if len(lags) > 1:
+        factor = (lags[-1] / lags[0]) ** 0.3
+        early, late = lags[0] * np.array([1, factor]), lags[-1] / np.array([factor, 1])
+        panel.plot(
+            early, 4 * msd[0] * (early / early[0]) ** 2, "--", color=INK, lw=0.8, label="∝ τ²"
+        )
+        panel.plot(late, 4 * msd[-1] * late / late[-1], "-.", color=INK, lw=0.8, label="∝ τ")
+
+
+def log_edges(values: Array, count: int = 25) -> Array:
+    return np.geomspace(values.min() / 1.2, values.max() * 1.2, count + 1)

@@ -1,0 +1,30 @@
+"""Selected models under narrower and wider priors."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from langevidence.figures.panels import stacked_bars
+from langevidence.figures.style import colours, grid, heading, model_legend, seconds, title
+from langevidence.tables import Tables
+
+
+def draw(tables: Tables) -> Figure:
+    table = tables["sensitivity"]
+    models, intervals = list(tables["counts"]["model"].unique()), table.groupby("interval")
+    figure, panels = grid(intervals.ngroups, 1, 1.4)
+    for panel, (interval, rows) in zip(panels.flat, intervals, strict=True):
+        counts = pd.crosstab(rows["priors"], rows["best"])
+        stacked_bars(
+            panel,
+            counts.reindex(index=rows["priors"].unique(), columns=models, fill_value=0),
+            colours(models),
+        )
+        panel.set_ylabel("Priors")
+        changed = rows.groupby("track")["changed"].any()
+        title(
+            panel,
+            f"Δt = {seconds(interval)}: the best model changes for {changed.sum()} of {len(changed)} tracks",
+        )
+    heading(figure, tables["counts"])
+    model_legend(figure, models)
+    return figure

@@ -1,0 +1,28 @@
+"""How each track's selected model moves from published to noise_aware."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from langevidence.figures.panels import stacked_bars
+from langevidence.figures.style import colours, grid, heading, model_legend, seconds, title
+from langevidence.protocols import family
+from langevidence.tables import Tables
+
+
+def draw(tables: Tables) -> Figure:
+    verdicts = tables["verdicts"]
+    models = list(dict.fromkeys(map(family, tables["counts"]["model"])))
+    best = verdicts.pivot(index=["interval", "track"], columns="protocol", values="best").fillna("")
+    intervals = best.groupby("interval")
+    figure, panels = grid(intervals.ngroups, 1, 0.7 + 0.22 * len(models))
+    for panel, (interval, rows) in zip(panels.flat, intervals, strict=True):
+        moves = pd.crosstab(rows["published"], rows["noise_aware"].map(family))
+        stacked_bars(
+            panel, moves.reindex(index=models, columns=models, fill_value=0), colours(models)
+        )
+        panel.set(ylabel="Under published", xlabel="")
+        title(panel, f"Δt = {seconds(interval)}")
+    panels[-1, 0].set_xlabel("Tracks, coloured by the model selected under noise_aware")
+    heading(figure, verdicts)
+    model_legend(figure, models)
+    return figure

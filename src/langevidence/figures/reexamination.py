@@ -1,0 +1,47 @@
+"""Doubtful Hat calls under the exact likelihood."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from langevidence.figures.panels import (
+    bayes_axis,
+    points,
+    stacked_bars,
+)
+from langevidence.figures.style import (
+    GREY,
+    INK,
+    RED,
+    grid,
+    heading,
+    say_empty,
+    seconds,
+)
+from langevidence.tables import Tables
+
+_OUTCOMES = {"stands": INK, "falls": RED, "open": GREY}
+
+
+def draw(tables: Tables) -> Figure:
+    figure, ((margins, outcomes),) = grid(1, 2, 2.7)
+    calls, progress = tables["reexamined"], tables["progress"]
+    done, left = progress["examined"].iloc[0], progress["left"].iloc[0]
+    heading(figure, progress, f"doubtful calls: {done} re-examined, {left} left")
+    if calls.empty:
+        for panel in figure.axes:
+            say_empty(panel, "No call re-examined" if left else "No doubtful calls")
+        return figure
+    for outcome, colour in _OUTCOMES.items():
+        rows = calls[calls["outcome"] == outcome]
+        points(margins, rows["cheap_margin"].to_numpy(), rows["exact_margin"].to_numpy(), colour)
+    bayes_axis(margins, "ln Bayes factor of the approximate Hat\nagainst its best rival", "x")
+    bayes_axis(margins, "The same for the exact Hat")
+    kinds = np.where(calls["cheap_margin"] > 0, "Hat best", "Hat close")
+    counts = pd.crosstab([calls["interval"], kinds], calls["outcome"])
+    counts.index = [f"{kind}, {seconds(interval)}" for interval, kind in counts.index]
+    stacked_bars(outcomes, counts.reindex(columns=list(_OUTCOMES), fill_value=0), _OUTCOMES)
+    handles = [Patch(color=colour, label=outcome) for outcome, colour in _OUTCOMES.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    return figure

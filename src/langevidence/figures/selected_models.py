@@ -1,0 +1,23 @@
+"""How many tracks select each model, by interval, for one dataset or several."""
+
+from matplotlib.figure import Figure
+
+from langevidence.figures.panels import stacked_bars
+from langevidence.figures.style import colours, grid, heading, model_legend, seconds, title
+from langevidence.tables import Tables
+
+
+def draw(tables: Tables) -> Figure:
+    counts = tables["counts"]
+    models, datasets = list(counts["model"].unique()), counts.groupby("dataset", sort=False)
+    height = 0.7 + 0.3 * datasets["interval"].nunique().max()
+    figure, panels = grid(datasets.ngroups, 1, height)
+    for panel, (dataset, rows) in zip(panels.flat, datasets, strict=True):
+        table = rows.pivot(index="interval", columns="model", values="selected")[models]
+        stacked_bars(panel, table.rename(index=seconds), colours(models))
+        panel.set_ylabel("Interval Δt")
+        if datasets.ngroups > 1:
+            title(panel, dataset)
+    heading(figure, counts)
+    model_legend(figure, models)
+    return figure

@@ -1,0 +1,137 @@
+"""The look that all figures share."""
+
+import re
+import string
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from langevidence.arrays import Array
+from langevidence.files import atomic
+from langevidence.protocols import NOISE, family
+from langevidence.tables import Tables
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+MODEL_COLOURS = {"BM": "#0072B2", "OU": "#E69F00", "Hat": "#009E73", "MK": "#CC79A7"}
+SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#999999"
+_FURTHER_COLOURS = (RED, "#5D3A9B", SKY, "#7F7F7F", "#F0E442")
+WIDTH = 7.2  # inches: a journal's two columns
+
+_STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "errorbar.capsize": 2,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+}
+
+
+def render(draw: Callable[[Tables], Figure], tables: Tables, paths: Sequence[str | Path]) -> None:
+    with mpl.rc_context(_STYLE):
+        figure = draw(tables)
+        for path in map(Path, paths):
+            with atomic(path) as partial:
+                figure.savefig(partial, format=path.suffix[1:])
+            figure.set_layout_engine("none")  # the first layout serves the other formats
+
+
+def grid(
+    rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
+) -> tuple[Figure, Array]:
+    """A figure and its lettered panels, always in two dimensions. `height` is that of a row."""
+    figure = Figure((width, rows * height + 0.4), layout="constrained")
+    panels = np.asarray(figure.subplots(rows, columns, squeeze=False, **options))
+    letter(list(panels.flat))
+    return figure, panels
+
+
+def letter(panels: Sequence[Axes]) -> None:
+    for number, panel in enumerate(panels if len(panels) > 1 else ()):
+        name = string.ascii_lowercase[number % 26] * (1 + number // 26)
+        panel.set_title(f"({name})", loc="left", fontweight="bold")
+
+
+def title(panel: Axes, text: str) -> None:
+    """To the right, clear of the panel's letter."""
+    panel.set_title(plain(text), loc="right")
+
+
+def plain(text: object) -> str:
+    """A user's words, never read as TeX."""
+    return str(text).replace("$", r"\$")
+
+
+def heading(figure: Figure, table: Any, *more: str) -> None:
+    """Name the dataset and protocol that a table belongs to."""
+    names = [
+        table[key].iloc[0]
+        for key in ("dataset", "protocol")
+        if key in table and table[key].nunique() == 1
+    ]
+    figure.suptitle(plain(" · ".join([*names, *more])), fontsize=9, wrap=True)
+
+
+def colours(models: Sequence[str]) -> dict[str, str]:
+    further = list(dict.fromkeys(family(m) for m in models if family(m) not in MODEL_COLOURS))
+    known = MODEL_COLOURS | {m: _FURTHER_COLOURS[i % 5] for i, m in enumerate(further)}
+    return {model: known[family(model)] for model in models}
+
+
+def model_legend(figure: Figure, models: Sequence[str], *more: Any) -> None:
+    handles = [Patch(color=colour, label=plain(model)) for model, colour in colours(models).items()]
+    figure.legend(
+        handles=[*handles, *more],
+        loc="outside lower center",
+        ncols=min(7, len(handles) + len(more)),
+    )
+
+
+def short(model: str) -> str:
+    return model.removesuffix(NOISE)
+
+
+def seconds(interval: float) -> str:
+    return f"{interval:g} s"
+
+
+def say_empty(panel: Axes, text: str = "No tracks") -> None:
+    panel.text(
+        0.5, 0.5, plain(text), transform=panel.transAxes, ha="center", va="center", color="0.4"
+    )
+    panel.set(xticks=[], yticks=[])
+
+
+def logarithmic(panel: Axes, axes: str = "xy") -> None:
+    """Log axes whose labels never collide. Call it once the data are drawn."""
+    for name in axes:
+        panel.set(**{f"{name}scale": "log"})
+        low, high = getattr(panel, f"get_{name}lim")()
+        if high < 10 * low:
+            low, high = np.sqrt(low * high) * 10.0 ** np.array([-0.55, 0.55])
+            panel.set(**{f"{name}lim": (low, high)})
+        axis = getattr(panel, f"{name}axis")
+        axis.set_minor_formatter(NullFormatter())
+        if high < 100 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            axis.set_major_formatter(lambda value, _: f"{value:g}")
+
+
+def symbol(parameter: str) -> str:
+    """A built-in parameter's name as the paper prints it."""
+    return "$" + re.sub(r"(\d)", r"_\1", parameter).replace("gamma", "γ") + "$"

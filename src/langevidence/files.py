@@ -1,0 +1,43 @@
+"""Writing files so that none is ever seen half-written."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from langevidence.errors import StoreError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@contextmanager
+def atomic(path: str | Path) -> Iterator[Path]:
+    """Give a hidden file to write, and rename it to `path` if all goes well."""
+    path = Path(path)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise StoreError(
+            f"{path} could not be written ({error.strerror or error}). Free some disk space or "
+            "check the folder's permissions, and run again: finished results are kept."
+        ) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def export_csv(table: "pd.DataFrame", path: str | Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = table[column].replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+    with atomic(path) as partial:
+        table.to_csv(partial, index=False, encoding="utf-8")

@@ -1,0 +1,50 @@
+"""The paper's importance sampler against adaptive cubature, as the number of samples grows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import cubature
+
+from langevidence.inference.paper import PaperProposal
+from langevidence.inference.posterior import Posterior
+from langevidence.inference.priors import make_prior
+from langevidence.inference.weights import integral_of
+from langevidence.models.hat import Hat
+from langevidence.seeds import stream
+from langevidence.studies.sweep import GENERATORS
+from langevidence.studies.trials import ensemble
+from langevidence.tables import Tables
+
+TEST_BOUNDS = (0.1, 5.0)
+
+
+def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
+    size = settings["tracks"], settings["dt"], settings["steps"]
+    tracks, _ = ensemble(generator, GENERATORS[generator], *size, seed, "convergence")
+    model, rows = Hat(), []
+    prior = make_prior(model, dict.fromkeys(model.names, TEST_BOUNDS))
+    for track in tracks:
+        posterior = Posterior(model.likelihood(track.positions, track.frame_interval), prior)
+        rng = stream(seed, "sampler", track.id)
+        proposal = PaperProposal(posterior, rng)
+        exact = log_z_by_cubature(posterior, posterior.evaluate(proposal.modes)[0].max())
+        for count in settings["samples"]:
+            log_z = integral_of(proposal.weigh(count, rng)[1]).log_z
+            rows.append((generator, track.id, count, log_z, exact, abs(log_z - exact)))
+    columns = ["generator", "track", "samples", "log_z", "log_z_exact", "deviation"]
+    return {"convergence": pd.DataFrame(rows, columns=columns)}
+
+
+def log_z_by_cubature(posterior: Posterior, log_peak: float) -> float:
+    result = cubature(
+        lambda points: np.exp(posterior.evaluate(points)[0] - log_peak),
+        posterior.lower,
+        posterior.upper,
+        rule="gk15",
+        rtol=1e-4,
+    )
+    if result.status != "converged":
+        raise RuntimeError("The cubature did not converge; use shorter tracks in this study.")
+    return float(np.log(result.estimate) + log_peak)

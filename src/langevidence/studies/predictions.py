@@ -1,0 +1,110 @@
+"""What the selected models predict at the finest, middle and coarsest interval, beside the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from langevidence.arrays import Array
+from langevidence.inference.posterior import make_posterior
+from langevidence.inference.priors import make_prior
+from langevidence.models.brownian import Brownian
+from langevidence.models.memory_kernel import MemoryKernel
+from langevidence.seeds import stream
+from langevidence.studies.description import Source, mean_curve, velocity_histograms
+from langevidence.tables import Tables, labelled, map_estimates, stack, stored_bounds
+from langevidence.tracks import statistics
+from langevidence.tracks.track import Track
+
+
+class Predictions:
+    """`source` gives the cleaned tracks, and `comparison` is the published protocol's."""
+
+    def __init__(self, source: Source, comparison: Tables) -> None:
+        self._source, self._comparison = source, comparison
+        intervals = np.sort(comparison["evidence"]["interval"].unique())
+        self.finest, self.middle, self.coarsest = intervals[[0, len(intervals) // 2, -1]]
+
+    def memory(self) -> Tables:
+        model, fits = MemoryKernel(), self._winners("MK", self.finest)
+        rows = fits.reindex(columns=model.names).to_numpy()
+        lags = self._lags(fits, self.finest)
+        shifts, times = np.append(0, lags), np.append(0, lags) * self.finest
+        vacfs = (statistics.vacf(p, self.finest, shifts) for p in self._paths(fits, self.finest))
+        curves = {
+            "lag": times,
+            "tamsd": np.append(0, self._tamsd(fits, self.finest, lags)),
+            "predicted_msd": mean_curve((model.msd(row, times) for row in rows), len(times)),
+            "vacf": mean_curve(vacfs, len(times)),
+            "predicted_vacf": mean_curve((model.vacf(row, times) for row in rows), len(times)),
+        }
+        table = self._comparison["parameters"]
+        chosen = (table["model"] == "MK") & (table["interval"] == self.finest)
+        return {
+            "memory_curves": pd.DataFrame(curves).assign(interval=self.finest, tracks=len(fits)),
+            "memory_fits": table[chosen & table["track"].isin(fits.index)],
+        }
+
+    def hat(self, split: float) -> Tables:
+        fits = self._winners("Hat", self.middle).reindex(columns=["D", "gamma", "v_r"])
+        fast, parts = fits["v_r"] > split, []
+        for is_fast in (False, True):
+            group = fits[fast == is_fast]
+
+            def velocities(group: pd.DataFrame = group) -> Iterator[Array]:
+                return (np.diff(p, axis=0) / self.middle for p in self._paths(group, self.middle))
+
+            plane = velocity_histograms(velocities)["velocity_plane"]
+            labels = {
+                "fast": is_fast,
+                "tracks": len(group),
+                "speed": split,
+                "interval": self.middle,
+            }
+            parts.append(labelled({"hat_velocities": plane}, **labels))
+        return stack(parts) | {"hat_fits": fits.assign(fast=fast).reset_index()}
+
+    def diffusion(self, steps: int, seed: int) -> Tables:
+        dt, memory = self.coarsest, MemoryKernel()
+        fits = self._winners("BM", dt).reindex(columns=["D"])
+        fine = map_estimates(self._comparison["parameters"], "MK", self.finest)
+        prior = make_prior(Brownian(), stored_bounds(self._comparison["priors"], "BM", dt))
+        simulated = []
+        for id, row in fine.reindex(fits.index, columns=memory.names).iterrows():
+            path = memory.simulate(row.to_numpy(), dt, steps, stream(seed, "diffusion", id))
+            simulated.append(
+                make_posterior(Brownian(), path, dt, prior).best_rows(np.empty((1, 0)))[0, 0]
+            )
+        table = pd.DataFrame(
+            {"D_from_data": fits["D"], "D_from_simulation": simulated}, dtype=float
+        )
+        lags = self._lags(fits, dt)
+        curves = {
+            "lag": lags * dt,
+            "tamsd": self._tamsd(fits, dt, lags),
+            "msd_from_data": 4 * table["D_from_data"].mean() * lags * dt,
+            "msd_from_simulation": 4 * table["D_from_simulation"].mean() * lags * dt,
+        }
+        return {
+            "diffusion_fits": table.reset_index(),
+            "diffusion_curves": pd.DataFrame(curves).assign(interval=dt),
+        }
+
+    def _winners(self, model: str, interval: float) -> pd.DataFrame:
+        verdicts = self._comparison["verdicts"]
+        won = verdicts["track"][(verdicts["best"] == model) & (verdicts["interval"] == interval)]
+        return map_estimates(self._comparison["parameters"], model, interval).reindex(won)
+
+    def _paths(self, fits: pd.DataFrame, interval: float) -> Iterator[Array]:
+        tracks: Iterator[Track] = (track for track in self._source() if track.id in fits.index)
+        return (track.every(round(interval / track.frame_interval)).filled() for track in tracks)
+
+    def _lags(self, fits: pd.DataFrame, interval: float) -> Array:
+        """Up to the length that half the tracks reach; beyond it, few would make the average."""
+        lengths = [len(path) for path in self._paths(fits, interval)] or [2]
+        return statistics.spaced_lags(int(np.median(lengths)) - 1)
+
+    def _tamsd(self, fits: pd.DataFrame, interval: float, lags: Array) -> Array:
+        return mean_curve(
+            (statistics.tamsd(p, lags) for p in self._paths(fits, interval)), len(lags)
+        )

@@ -1,0 +1,56 @@
+"""A simulated stand-in for raw amoeba tracks, with a tracker's usual faults and a known truth."""
+
+import numpy as np
+import pandas as pd
+
+from langevidence.protocols import PAPER_MODELS
+from langevidence.seeds import stream
+from langevidence.studies.trials import Values, log_uniform, simulated_track
+
+FRAME_INTERVAL = 5.0  # s
+_SPEED = 0.15  # µm/s
+_PERSISTENCE = (60.0, 300.0)  # s
+_IMMOBILE, _WITH_DROPOUTS = 0.06, 0.3  # shares of the tracks
+_FIELD = 600.0  # µm
+
+
+def simulate_dataset(
+    tracks: int, longest: int, sigma: float, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The raw table, and the model and parameters behind each track."""
+    tables, truth = [], []
+    for number in range(1, tracks + 1):
+        rng = stream(seed, "dataset", number)
+        model = str(rng.choice(PAPER_MODELS))
+        values = _amoeba(model, rng)
+        if rng.random() < _IMMOBILE:
+            model, values = "BM", {"D": 1e-5}
+        points = int(np.clip(longest * 0.45 * rng.lognormal(sigma=0.7), 10, longest))
+        values["sigma"] = sigma
+        track = simulated_track("", model, values, FRAME_INTERVAL, points - 1, rng)
+        positions = track.positions + rng.uniform(0, _FIELD, 2)
+        if rng.random() < _WITH_DROPOUTS:
+            for start in rng.integers(1, points - 1, rng.integers(1, 4)):
+                positions[start : start + rng.integers(1, 5)] = np.nan
+        frames = track.frames + rng.integers(longest - points + 1)
+        columns = {"track": number, "frame": frames, "t [s]": frames * FRAME_INTERVAL}
+        tables.append(
+            pd.DataFrame(columns | {"x [um]": positions[:, 0], "y [um]": positions[:, 1]})
+        )
+        truth += [(f"simulated:{number}", model, name, value) for name, value in values.items()]
+    columns_of_truth = ["track", "model", "parameter", "true_value"]
+    return pd.concat(tables).round(4), pd.DataFrame(truth, columns=columns_of_truth)
+
+
+def _amoeba(model: str, rng: np.random.Generator) -> Values:
+    """Parameters for a speed near _SPEED (for BM, over one frame) and a persistence of minutes."""
+    square = (_SPEED * rng.lognormal(sigma=0.25)) ** 2
+    rate = 1 / log_uniform(*_PERSISTENCE, rng)
+    u, s = log_uniform(5, 30, rng), log_uniform(0.3, 3, rng)
+    ring_width = log_uniform(0.03, 0.3, rng)  # D/(γ v_r⁴)
+    return {
+        "BM": {"D": square * FRAME_INTERVAL / 4},
+        "OU": {"D": square * rate / 2, "gamma": rate},
+        "Hat": {"D": square * rate, "gamma": rate / (ring_width * square), "v_r": square**0.5},
+        "MK": {"D": square * rate * (1 + s * u) / (2 + 2 * s), "d1": rate, "u": u, "s": s},
+    }[model]

@@ -1,0 +1,52 @@
+"""Bayes factors as the same tracks are sampled ever more coarsely."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from langevidence.models.catalogue import get_model
+from langevidence.models.linear import ExponentialModel
+from langevidence.models.memory_kernel import from_kernel
+from langevidence.protocols import PAPER_MODELS
+from langevidence.studies.trials import ensemble, fit_models
+from langevidence.tables import Tables, labelled, log_evidences, stack
+from langevidence.tracks.cleaning import strides_for
+from langevidence.tracks.statistics import spaced_lags, tamsd
+
+GENERATORS = {
+    "OU": {"D": 1.0, "gamma": 1.0},
+    "Hat": {"D": 1.0, "gamma": 1.0, "v_r": 2.0},
+    "MK": from_kernel(D=1.0, gamma=3.5, a=1.0, A=2.0),
+}
+
+
+def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
+    values, dt = GENERATORS[generator], settings["dt"]
+    size = settings["tracks"], dt, settings["steps"]
+    tracks, _ = ensemble(generator, values, *size, seed, "sweep")
+    strides = strides_for(settings["intervals"], dt)
+    models, estimator = (*PAPER_MODELS, "OU-approx"), settings["evidence"]
+    evidence = stack(
+        fit_models(models, [track.every(stride) for track in tracks], seed, None, estimator)
+        for stride in strides
+    )["evidence"].drop(columns=["probability", "selected"])  # OU-approx is no rival
+
+    log_z = log_evidences(evidence)
+    factors = (
+        log_z.drop(columns="BM")
+        .sub(log_z["BM"], axis=0)
+        .stack()
+        .groupby(["interval", "model"], sort=False)
+    )
+    sweep = factors.agg(log_bayes_factor="mean", deviation="std", tracks="count").reset_index()
+
+    model, lags = get_model(generator), spaced_lags(strides[-1])
+    if isinstance(model, ExponentialModel):
+        msd = model.msd(model.row(values), lags * dt)
+    else:
+        others, _ = ensemble(generator, values, *size, seed, "sweep msd")
+        msd = np.mean([tamsd(track.positions, lags) for track in others], axis=0)
+    curve = pd.DataFrame({"lag": lags * dt, "msd": msd})
+    return labelled({"evidence": evidence, "sweep": sweep, "msd": curve}, generator=generator)

@@ -1,0 +1,116 @@
+"""Signs of artefacts in tracks, which the models would otherwise take for motion."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from langevidence.arrays import Array
+from langevidence.tracks.track import Track
+
+_ZERO_STEPS = 0.02
+_JUMP = 8.0  # times the 90th percentile of a track's steps
+_SHARED = 0.1  # mean correlation between two cells
+_SKETCH = 4  # steps of each track that are compared with other tracks'
+
+
+class Check(NamedTuple):
+    check: str
+    movie: str
+    value: float
+    warning: str  # empty where the check passes
+
+
+def check_tracks(tracks: Iterable[Track]) -> pd.DataFrame:
+    """Tracks of one movie must come together; only one movie is held at a time."""
+    checks: list[Check] = []
+    owners: dict[int, str] = {}
+    for movie, group in groupby(tracks, lambda track: track.movie):
+        cells = list(group)
+        steps = [track.steps() for track in cells]
+        checks += _shared_motion(movie, steps)
+        checks += [_zero_steps(movie, steps), _jumps(movie, cells, steps)]
+        checks.append(_copies(movie, cells, owners))
+    return pd.DataFrame(checks, columns=list(Check._fields))
+
+
+def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]:
+    # A change of step is nearly uncorrelated in time, so chance agreement dies out quickly.
+    changes = [(f[:-1][np.diff(f) == 1], np.diff(s, axis=0)[np.diff(f) == 1]) for f, s in steps]
+    shake, pairs, _ = _correlation(changes)
+    shaking = shake > max(_SHARED, 4 / np.sqrt(pairs))
+    advice = "the stage shakes. Set stage_correction: true, or register the images."
+    message = f"Cells jerk together (correlation {shake:.2f}): {advice}"
+    yield Check("stage_shake", movie, shake, message * bool(shaking))
+    # Persistent cells can agree for long by chance, so only the number of cells helps here.
+    drift, _, cells = _correlation(steps)
+    drifting = drift > max(_SHARED, 2.5 / cells) + max(shake, 0)
+    advice = "the stage drifts, or the cells follow a cue. No model here includes that."
+    message = f"Cells move together (correlation {drift:.2f}): {advice}"
+    yield Check("shared_drift", movie, drift, message * bool(drifting))
+
+
+def _correlation(series: list[tuple[Array, Array]]) -> tuple[float, float, float]:
+    """The mean correlation of two cells in one frame; how many such pairs and cells there are."""
+    with np.errstate(over="ignore"):
+        sizes = [np.sqrt(np.square(values).sum() / max(len(values), 1)) for _, values in series]
+    scaled = [(f, v / size) for (f, v), size in zip(series, sizes, strict=True) if size > 0]
+    if len(scaled) < 2:
+        return 0.0, 1.0, 1.0
+    frames, values = map(np.concatenate, zip(*scaled, strict=True))
+    _, frame, cells = np.unique(frames, return_inverse=True, return_counts=True)
+    own = np.bincount(frame, np.square(values).sum(axis=1))
+    together = sum(np.bincount(frame, axis) ** 2 for axis in values.T)
+    if not (weight := (cells - 1) @ own) > 0:
+        return 0.0, 1.0, 1.0
+    return (
+        float((together - own).sum() / weight),
+        cells @ (cells - 1) / 2,
+        cells @ cells / len(frames),
+    )
+
+
+def _zero_steps(movie: str, steps: list[tuple[Array, Array]]) -> Check:
+    still = np.concatenate([~values.any(axis=1) for _, values in steps])
+    share = still.sum() / max(len(still), 1)
+    message = (
+        f"{share:.0%} of steps are exactly zero: positions are probably whole pixels. "
+        "Trust noise_aware over published, and coarser intervals over the finest."
+    )
+    return Check("zero_steps", movie, share, message * bool(share > _ZERO_STEPS))
+
+
+def _jumps(movie: str, tracks: list[Track], steps: list[tuple[Array, Array]]) -> Check:
+    lengths = (np.hypot(*values.T) for _, values in steps)
+    jumping = [
+        track.id
+        for track, sizes in zip(tracks, lengths, strict=True)
+        if len(sizes) > 10 and sizes.max() > _JUMP * np.quantile(sizes, 0.9) > 0
+    ]
+    message = f"Sudden jumps, perhaps to another cell, in {_some(jumping)}. Check their links."
+    return Check("jumps", movie, len(jumping), message * bool(jumping))
+
+
+def _copies(movie: str, tracks: list[Track], owners: dict[int, str]) -> Check:
+    """A track is known by the few smallest hashes of its steps, which a copy mostly shares."""
+    copies = []
+    for track in tracks:
+        moves = np.hstack([track.positions[:-1], track.positions[1:]])
+        moves = moves[(moves[:, :2] != moves[:, 2:]).any(axis=1)]
+        hashes = pd.util.hash_array(moves.ravel()).reshape(-1, 4) @ np.array(
+            [1, 3, 5, 7], np.uint64
+        )
+        sketch = np.unique(hashes)[:_SKETCH].tolist()
+        earlier = [owners[key] for key in sketch if key in owners]
+        if len(earlier) > _SKETCH / 2 and len(set(earlier)) == 1:
+            copies.append(f"{track.id} (of {earlier[0]})")
+        else:
+            owners.update(dict.fromkeys(sketch, track.id))
+    message = f"Duplicated tracks, which would count twice: {_some(copies)}. Remove the copies."
+    return Check("duplicates", movie, len(copies), message * bool(copies))
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

@@ -1,0 +1,106 @@
+"""The paper's cleaning, and the intervals at which tracks are compared."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from langevidence.errors import InputError, require_positive
+from langevidence.tracks.screening import FEWEST_POINTS
+from langevidence.tracks.track import Track
+
+DEFAULT_STRIDES = (1, 16, 128)
+_SAME_INTERVAL = 1e-3  # relative; intervals measured from rounded time stamps differ this much
+
+
+@dataclass
+class Cleaner:
+    """Keeps each track's longest run, then drops the immobile, then the short."""
+
+    min_displacement: float = 2.0  # µm
+    min_points: int = 257
+    max_gap: int = 0  # missed frames in a row that a run may bridge
+    _log: list[tuple[str, int, int, float, str]] = field(default_factory=list, repr=False)
+
+    def judge(self, track: Track) -> tuple[Track, float, str]:
+        """The longest run (the first, of equals), how far it strays, and its outcome."""
+        breaks = np.flatnonzero(np.diff(track.frames) > self.max_gap + 1) + 1
+        edges = np.concatenate([[0], breaks, [len(track)]])
+        longest = np.diff(edges).argmax()
+        run = track.part(slice(edges[longest], edges[longest + 1]))
+        reach = float(np.hypot(*(run.positions - run.positions[:1]).T).max(initial=0))
+        if reach <= self.min_displacement:
+            return run, reach, "immobile"
+        return run, reach, "short" if len(run) < self.min_points else "kept"
+
+    def clean(self, tracks: Iterable[Track]) -> Iterator[Track]:
+        for track in tracks:
+            run, reach, outcome = self.judge(track)
+            self._log.append((track.id, len(track), len(run), reach, outcome))
+            if outcome == "kept":
+                yield run
+        counts = Counter(entry[-1] for entry in self._log)
+        if not counts["kept"]:
+            longest = max((entry[2] for entry in self._log if entry[-1] == "short"), default=0)
+            raise InputError(
+                f"Cleaning left none of the {len(self._log)} tracks: {counts['immobile']} immobile "
+                f"(within {self.min_displacement:g} µm of their start; lower min_displacement, or "
+                f"check pixel_size) and {counts['short']} short (under {self.min_points} points, "
+                f"the longest has {longest}; lower min_points, and choose intervals to suit)."
+            )
+
+    def log(self) -> pd.DataFrame:
+        columns = ["track", "points_read", "points", "displacement", "outcome"]
+        return pd.DataFrame(self._log, columns=columns)
+
+
+def strides_for(intervals: Sequence[float] | None, frame_interval: float) -> list[int]:
+    """The intervals in frames, finest first."""
+    if intervals is None:
+        return list(DEFAULT_STRIDES)
+    strides = set()
+    for interval in intervals:
+        frames = require_positive("Each of intervals", interval) / frame_interval
+        if not math.isclose(frames, round(frames), rel_tol=_SAME_INTERVAL):
+            near = max(1, math.floor(frames))
+            raise InputError(
+                f"The interval {interval:g} s is no multiple of the frame interval, "
+                f"{frame_interval:g} s. In `intervals`, use {near * frame_interval:g} or "
+                f"{(near + 1) * frame_interval:g}."
+            )
+        strides.add(round(frames))
+    return sorted(strides)
+
+
+def common_interval(intervals: Iterable[float]) -> float:
+    distinct = sorted(set(intervals))
+    if not math.isclose(distinct[0], distinct[-1], rel_tol=_SAME_INTERVAL):
+        raise InputError(
+            f"The tracks have different frame intervals, from {distinct[0]:g} to {distinct[-1]:g} s. "
+            "Make a dataset of each, or set frame_interval if the files are wrong."
+        )
+    return distinct[0]
+
+
+def settings_that_fit(tracks: Sequence[Track], cleaner: Cleaner) -> tuple[int, list[int]]:
+    """A cutoff and strides: the paper's if they keep a quarter of the moving tracks.
+
+    Otherwise the cutoff keeps three quarters of those with at least ten points, and the strides
+    are those of 1, 4 and 16 that leave every kept track five.
+    """
+    judged = (cleaner.judge(track) for track in tracks)
+    lengths = np.array([len(run) for run, _, outcome in judged if outcome != "immobile"])
+    if not len(lengths) or np.mean(lengths >= cleaner.min_points) >= 0.25:
+        return cleaner.min_points, list(DEFAULT_STRIDES)
+    usable = lengths[lengths >= min(10, lengths.max())]
+    cutoff = max(FEWEST_POINTS, int(np.quantile(usable, 0.25, method="lower")))
+    return cutoff, strides_that_fit(cutoff)
+
+
+def strides_that_fit(min_points: int) -> list[int]:
+    if min_points > 2 * DEFAULT_STRIDES[-1]:
+        return list(DEFAULT_STRIDES)
+    return [stride for stride in (1, 4, 16) if stride == 1 or 4 * stride < min_points]

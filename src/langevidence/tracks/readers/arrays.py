@@ -1,0 +1,76 @@
+"""Tracks in arrays: a long matrix, or one matrix or record for each track."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from langevidence.errors import InputError
+from langevidence.tracks.readers.columns import find_roles
+from langevidence.tracks.readers.options import COLUMNS_HINT, ReadOptions
+from langevidence.tracks.readers.spots import Spots
+from langevidence.tracks.readers.table import read_frame
+from langevidence.tracks.readers.wide import wide_spots
+
+
+def read_arrays(data: Any, options: ReadOptions) -> Spots:
+    if isinstance(data, pd.DataFrame) and not options.layout:
+        return read_frame(data, options)
+    if isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2:
+        if options.layout:
+            return wide_spots(np.asarray(data, float), None, options)
+        if "track" in options.columns:
+            return read_frame(pd.DataFrame(data), options)
+        if data.shape[1] != 2 and not options.columns:
+            raise InputError(
+                f"the {data.shape[1]} columns of the matrix have no names. {COLUMNS_HINT} "
+                "For a wide table, set `layout`."
+            )
+        data = [data]
+    if isinstance(data, Mapping):
+        return read_each(list(data.values()), options, list(data))
+    if isinstance(data, Sequence) or np.ndim(data) > 0:
+        return read_each(list(data), options)
+    raise InputError(f"{type(data).__name__} is not a path, a DataFrame or arrays of positions.")
+
+
+def read_each(tracks: Sequence[Any], options: ReadOptions, ids: Sequence[Any] = ()) -> Spots:
+    """Each item is one track: a matrix, or a mapping of named series. Without a time, rows are
+    consecutive frames."""
+    ids = ids or range(1, len(tracks) + 1)
+    tables = {id: _table(id, track) for id, track in zip(ids, tracks, strict=True)}
+    tables = {id: table for id, table in tables.items() if table.size}
+    if not tables:
+        raise InputError("it holds no positions.")
+    if len({tuple(table.columns) for table in tables.values()}) > 1:
+        raise InputError("its tracks have different columns. Give all the same ones.")
+    frame = pd.concat(tables)
+    columns = dict(options.columns)
+    names = [name if isinstance(name, str) else "" for name in frame.columns]
+    if not any(names) and not columns:
+        if len(names) != 2:
+            raise InputError(
+                f"each track is a matrix of {len(names)} columns without names. Number them from 1 "
+                'with `columns` in the config, or as in --columns "time=1,x=2,y=3".'
+            )
+        columns = {"x": 1, "y": 2}
+    roles = find_roles(names, columns)
+    frame[-1], frame[-2] = (frame.index.get_level_values(level) for level in (0, 1))
+    if "track" not in roles:
+        columns["track"] = len(names) + 1
+    if not roles.keys() & {"frame", "time"}:
+        columns["frame"] = len(names) + 2
+    return read_frame(frame.reset_index(drop=True), replace(options, columns=columns))
+
+
+def _table(id: object, track: Any) -> pd.DataFrame:
+    try:
+        if isinstance(track, pd.DataFrame):
+            return track.reset_index(drop=True)
+        if isinstance(track, Mapping):
+            return pd.DataFrame(track)
+        return pd.DataFrame(np.atleast_2d(np.asarray(track, float)))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"track {id} is no table of numbers ({error}).") from None

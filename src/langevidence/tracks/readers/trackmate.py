@@ -1,0 +1,116 @@
+"""TrackMate's full and simple XML, and the ISBI challenge's."""
+
+from collections.abc import Iterator
+from typing import TextIO
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from langevidence.errors import InputError
+from langevidence.tracks.readers.spots import Spots, numbered_spots
+from langevidence.tracks.readers.units import stated_unit
+
+Element = tuple[str, dict[str, str]]
+
+
+def read_xml(file: TextIO) -> Spots:
+    elements = _elements(file)
+    try:
+        root, attributes = next(elements)
+        if root == "TrackMate":
+            return _read_graph(elements)
+        if root in ("Tracks", "root"):
+            return _read_particles(elements, attributes, isbi=root == "root")
+    except DefusedXmlException:
+        raise InputError(
+            "it declares XML entities, which are not expanded. Export it again."
+        ) from None
+    except ParseError as error:
+        raise InputError(f"the XML is broken ({error}). Export it again.") from None
+    except KeyError as error:
+        raise InputError(f"the XML lacks the attribute or spot {error}. Export it again.") from None
+    except ValueError as error:
+        raise InputError(f"the XML has a bad number ({error}). Export it again.") from None
+    raise InputError(
+        f"XML that starts with <{root}> is neither TrackMate's nor ISBI's. Export CSV."
+    )
+
+
+def _elements(file: TextIO) -> Iterator[Element]:
+    for event, element in iterparse(file, events=("start", "end")):
+        if event == "start":
+            yield element.tag, dict(element.attrib)
+        else:
+            element.clear()
+
+
+def _read_particles(elements: Iterator[Element], root: dict[str, str], isbi: bool) -> Spots:
+    particles: list[list[list[float]]] = []
+    declared = []
+    for tag, attributes in elements:
+        if tag == "particle":
+            particles.append([])
+            declared.append(int(attributes.get("nSpots", 0)))
+        elif tag == "detection" and particles:
+            attributes.setdefault("z", "0")
+            particles[-1].append([float(attributes[key]) for key in "txyz"])
+    tracks = [np.reshape(points, (-1, 4)) for points in particles]
+    spots = numbered_spots(
+        "ISBI XML" if isbi else "TrackMate tracks XML", [t[:, :3] for t in tracks], 0
+    )
+    spots.z = np.concatenate([np.empty(0), *(track[:, 3] for track in tracks)])
+    spots.length_unit = stated_unit(root.get("spaceUnits"))
+    spots.time_unit = stated_unit(root.get("timeUnits"))
+    spots.interval = float(root["frameInterval"]) if "frameInterval" in root else None
+    spots.mixed = [i for i, track in enumerate(tracks) if declared[i] > len(track)]
+    if isbi:
+        spots.warnings.append("ISBI XML cannot show divisions; if cells divide, use the full XML.")
+    return spots
+
+
+def _read_graph(elements: Iterator[Element]) -> Spots:
+    points: dict[str, list[float]] = {}
+    edges: dict[str, list[tuple[str, str]]] = {}
+    current: list[tuple[str, str]] = []
+    visible: set[str] | None = None
+    settings: dict[str, str] = {}
+    for tag, attributes in elements:
+        if tag == "Spot":
+            attributes = {"POSITION_Z": "0", "POSITION_T": "nan"} | attributes
+            keys = ("FRAME", "POSITION_T", "POSITION_X", "POSITION_Y", "POSITION_Z")
+            points[attributes["ID"]] = [float(attributes[key]) for key in keys]
+        elif tag == "Track":
+            current = edges.setdefault(attributes["TRACK_ID"], [])
+        elif tag == "Edge":
+            current.append((attributes["SPOT_SOURCE_ID"], attributes["SPOT_TARGET_ID"]))
+        elif tag == "FilteredTracks":
+            visible = set()
+        elif tag == "TrackID" and visible is not None:
+            visible.add(attributes["TRACK_ID"])
+        elif tag in ("Model", "ImageData"):
+            settings |= attributes
+    kept = {id: links for id, links in edges.items() if visible is None or id in visible}
+    owner = {spot: i for i, links in enumerate(kept.values()) for link in links for spot in link}
+    index = {spot: i for i, spot in enumerate(owner)}
+    table = np.reshape([points[spot] for spot in owner], (-1, 5))
+    pairs = [[index[spot] for spot in link] for links in kept.values() for link in links]
+    spots = Spots(
+        "TrackMate XML",
+        [("", id) for id in kept],
+        np.array(list(owner.values()), int),
+        table[:, 2:4],
+        frame=table[:, 0],
+        time=None if np.isnan(table[:, 1]).any() else table[:, 1],
+        z=table[:, 4],
+        length_unit=stated_unit(settings.get("spatialunits")),
+        time_unit=stated_unit(settings.get("timeunits")),
+        interval=float(settings.get("timeinterval", 0)) or None,
+        pixel_width=float(settings.get("pixelwidth", 1)) or 1.0,
+        links=np.array(pairs, int).reshape(-1, 2),
+        untracked=len(points) - len(owner),
+    )
+    if hidden := len(edges) - len(kept):
+        spots.warnings.append(f"{hidden} tracks that TrackMate's filters hide were left out.")
+    return spots

@@ -1,0 +1,57 @@
+"""One cell's path."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.errors import InputError, require_positive
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Positions in µm at increasing frames, `frame_interval` seconds apart.
+
+    A missed frame has no row. Tracks that were filmed together share a `movie`.
+    """
+
+    id: str
+    frames: Array
+    positions: Array
+    frame_interval: float
+    movie: str = ""
+
+    def __post_init__(self) -> None:
+        frames, positions = np.asarray(self.frames), np.asarray(self.positions, dtype=float)
+        if frames.ndim != 1 or positions.shape != (len(frames), 2):
+            raise InputError(f"Track {self.id}: give one frame and one (x, y) for each point.")
+        if (frames % 1).any() or (frames[1:] <= frames[:-1]).any():
+            raise InputError(f"Track {self.id}: frames must be whole numbers that increase.")
+        seen = ~np.isnan(positions).any(axis=1)
+        object.__setattr__(self, "frames", frames[seen].astype(np.int64))
+        object.__setattr__(self, "positions", positions[seen])
+        require_positive("frame_interval", self.frame_interval)
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def part(self, rows: slice | Array) -> "Track":
+        return replace(self, frames=self.frames[rows], positions=self.positions[rows])
+
+    def every(self, stride: int) -> "Track":
+        """Every stride-th frame, counted from the first."""
+        elapsed = self.frames - self.frames[:1]
+        kept, interval = elapsed % stride == 0, self.frame_interval * stride
+        return Track(self.id, elapsed[kept] // stride, self.positions[kept], interval, self.movie)
+
+    def filled(self) -> Array:
+        """Positions with a row for every frame, NaN where one was missed."""
+        elapsed = self.frames - self.frames[:1]
+        positions = np.full((elapsed.max(initial=-1) + 1, 2), np.nan)
+        positions[elapsed] = self.positions
+        return positions
+
+    def steps(self) -> tuple[Array, Array]:
+        """The first frames and the displacements of all steps between adjacent frames."""
+        adjacent = np.diff(self.frames) == 1
+        return self.frames[:-1][adjacent], np.diff(self.positions, axis=0)[adjacent]
