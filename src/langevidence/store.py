@@ -138,8 +138,14 @@ def read_tables(path: str | Path, *names: str) -> Tables:
 
 
 def read_joined(paths: Iterable[str | Path], *names: str) -> Tables:
-    """Tables of the same name in several files, stacked."""
-    return stack(read_tables(path, *names) for path in paths)
+    """The named tables, or all, from whichever files have them; those of one name are stacked."""
+
+    def present(path: str | Path) -> Tables:
+        with _open(path) as file:
+            tables = file.get("tables", {})
+            return {name: _read(tables[name]) for name in tables if name in names or not names}
+
+    return stack(map(present, paths))
 
 
 def read_provenance(path: str | Path) -> dict[str, Any]:

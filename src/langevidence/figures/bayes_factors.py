@@ -7,6 +7,8 @@ from langevidence.figures.panels import bayes_axis, grouped_strips
 from langevidence.figures.style import INK, colours, grid, heading, model_legend, say_empty, title
 from langevidence.tables import Tables, log_evidences
 
+TABLES = ("evidence",)
+
 
 def draw(tables: Tables) -> Figure:
     evidence = tables["evidence"]

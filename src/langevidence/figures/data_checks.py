@@ -19,6 +19,7 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("cleaning", "paths", "checks")
 _OUTCOMES = {"kept": INK, "short": SKY, "immobile": RED}
 _ADVICE = {
     "reading": "Notes from reading the files",

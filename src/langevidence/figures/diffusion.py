@@ -14,6 +14,7 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("diffusion_fits", "diffusion_curves")
 _SOURCES = {
     "data": (MODEL_COLOURS["BM"], "-.", "BM fitted to the data"),
     "simulation": (MODEL_COLOURS["MK"], "--", "BM fitted to long MK simulations"),

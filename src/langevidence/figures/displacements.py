@@ -17,6 +17,8 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("msd", "dacf", "tamsds", "velocity_slice", "brownian_dacf")
+
 
 def draw(tables: Tables) -> Figure:
     figure, ((growth, shifted, rescaled),) = grid(1, 3, 2.5)

@@ -19,6 +19,8 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("evidence",)
+
 
 def draw(tables: Tables) -> Figure:
     evidence = tables["evidence"]

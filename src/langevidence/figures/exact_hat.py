@@ -12,6 +12,7 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("estimates", "factors")
 _LOOKS = {"Hat": ("s:", "white", "Transformed Gaussian"), "Hat-exact": ("o-", None, "Exact")}
 
 

@@ -21,6 +21,8 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("hat_fits", "hat_velocities")
+
 
 def draw(tables: Tables) -> Figure:
     figure, ((speeds, others), planes) = grid(2, 2, 2.4, width=6.4)

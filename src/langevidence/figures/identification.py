@@ -6,6 +6,8 @@ from langevidence.figures.panels import bayes_axis, stacked_bars, strip
 from langevidence.figures.style import WIDTH, colours, letter, model_legend, title
 from langevidence.tables import Tables, log_evidences
 
+TABLES = ("evidence",)
+
 
 def draw(tables: Tables) -> Figure:
     evidence = tables["evidence"]

@@ -6,6 +6,8 @@ from langevidence.figures.panels import grouped_strips
 from langevidence.figures.style import GREY, MODEL_COLOURS, grid, symbol, title
 from langevidence.tables import Tables
 
+TABLES = ("map_errors",)
+
 
 def draw(tables: Tables) -> Figure:
     errors = tables["map_errors"]

@@ -14,6 +14,7 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("memory_fits", "memory_curves")
 _PAIRS = (("D", "gamma"), ("a", "A"), ("d1", "d2"), ("C1", "C2"))
 
 

@@ -15,6 +15,8 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("memory_curves",)
+
 
 def draw(tables: Tables) -> Figure:
     figure, ((msd, vacf),) = grid(1, 2, 2.5)

@@ -12,6 +12,7 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("sweep",)
 _LOOKS = {"OU": (MODEL_COLOURS["OU"], "-", "Exact OU"), "OU-approx": (INK, ":", "Approximate OU")}
 
 

@@ -12,6 +12,8 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("recovery",)
+
 
 def draw(tables: Tables) -> Figure:
     recovery = tables["recovery"]

@@ -7,6 +7,8 @@ from langevidence.figures.panels import stacked_bars
 from langevidence.figures.style import colours, grid, heading, model_legend, seconds, title
 from langevidence.tables import Tables
 
+TABLES = ("sensitivity", "counts")
+
 
 def draw(tables: Tables) -> Figure:
     table = tables["sensitivity"]

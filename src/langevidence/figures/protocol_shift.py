@@ -8,6 +8,8 @@ from langevidence.figures.style import colours, grid, heading, model_legend, sec
 from langevidence.protocols import family
 from langevidence.tables import Tables
 
+TABLES = ("verdicts", "counts")
+
 
 def draw(tables: Tables) -> Figure:
     verdicts = tables["verdicts"]

@@ -21,6 +21,7 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("reexamined", "progress")
 _OUTCOMES = {"stands": INK, "falls": RED, "open": GREY}
 
 

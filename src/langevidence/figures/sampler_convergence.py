@@ -12,6 +12,8 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("convergence",)
+
 
 def draw(tables: Tables) -> Figure:
     by_generator = tables["convergence"].groupby("generator", sort=False)

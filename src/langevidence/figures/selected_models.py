@@ -6,6 +6,8 @@ from langevidence.figures.panels import stacked_bars
 from langevidence.figures.style import colours, grid, heading, model_legend, seconds, title
 from langevidence.tables import Tables
 
+TABLES = ("counts",)
+
 
 def draw(tables: Tables) -> Figure:
     counts = tables["counts"]

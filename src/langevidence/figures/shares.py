@@ -15,6 +15,8 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables
 
+TABLES = ("shares",)
+
 
 def draw(tables: Tables) -> Figure:
     shares = tables["shares"]

@@ -18,6 +18,7 @@ from langevidence.figures.style import (
 )
 from langevidence.tables import Tables, rows_with
 
+TABLES = ("sweep", "msd")
 _LINES = {"OU": "-", "Hat": "-.", "MK": "--"}
 
 

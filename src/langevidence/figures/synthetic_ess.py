@@ -5,6 +5,8 @@ from matplotlib.figure import Figure
 from langevidence.figures.ess import ess_figure
 from langevidence.tables import Tables
 
+TABLES = ("evidence",)
+
 
 def draw(tables: Tables) -> Figure:
     evidence = tables["evidence"].assign(marked=lambda t: t["model"] == t["generator"])

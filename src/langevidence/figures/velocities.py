@@ -6,6 +6,8 @@ from langevidence.figures.panels import VELOCITY, velocity_plane
 from langevidence.figures.style import GREY, grid, heading, say_empty, seconds, title
 from langevidence.tables import Tables, rows_with
 
+TABLES = ("velocity_plane", "velocity_slice")
+
 
 def draw(tables: Tables) -> Figure:
     planes = tables["velocity_plane"].groupby("interval")

@@ -88,7 +88,7 @@ def _refine(pool: Pool, count: int, rounds: int) -> None:
 def _fresh_draws(pool: Pool, rng: np.random.Generator, error: float, allowed: int) -> Draws:
     mixture = pool.fit(3)
     proposal = blend([(0.8, mixture), (0.05, pool.scouts(mixture, 6)), (0.15, pool.history)])
-    count, batches = int(np.clip(allowed, 256, _BATCH)), []
+    count, batches = int(np.clip(min(allowed, 4 / error**2), 256, _BATCH)), []
     while True:
         batches.append(draw(pool.posterior, proposal, count, count // 32, rng))
         weights = np.concatenate([batch.log_weights for batch in batches])

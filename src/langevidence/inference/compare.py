@@ -15,7 +15,7 @@ from langevidence.models.catalogue import ModelLike, get_model
 from langevidence.models.model import Model
 from langevidence.protocols import MAX_GAP, Protocol, get_protocol
 from langevidence.tables import Tables, stack
-from langevidence.tracks.cleaning import Cleaner, common_interval, strides_for
+from langevidence.tracks.cleaning import Cleaner, on_one_clock, strides_for
 from langevidence.tracks.statistics import typical_speed
 from langevidence.tracks.track import Track
 
@@ -47,7 +47,8 @@ def compare(
         raise InputError(
             f"Two tracks have the id {repeated[0]}. Pass all files to one read_tracks."
         )
-    strides = strides_for(intervals, common_interval(track.frame_interval for track in tracks))
+    tracks = on_one_clock(tracks, tracks[0].frame_interval)
+    strides = strides_for(intervals, tracks[0].frame_interval)
     laws = protocol_models(chosen, models)
     if unknown := set(priors or ()) - {law.name for law in laws}:
         raise InputError(f"priors names {min(unknown)}, which {protocol} does not fit.")
@@ -81,7 +82,7 @@ def fit_interval(
     estimator: Mapping[str, Any] | None = None,
 ) -> Tables:
     """Every model on tracks that are already cleaned and subsampled."""
-    dt = min(track.frame_interval for track in tracks)
+    dt = tracks[0].frame_interval
     scale = (dt, typical_speed(tracks)) if protocol.noise_aware else None
     return stack(
         fit_tracks(

@@ -22,12 +22,23 @@ def doubtful_calls(evidence: pd.DataFrame) -> pd.DataFrame:
     return calls.sort_values("cheap_margin", ascending=False, kind="stable", ignore_index=True)
 
 
-def judge_calls(calls: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame:
+def first_calls(
+    calls: pd.DataFrame, index: pd.DataFrame, count: int, max_points: int
+) -> pd.DataFrame:
+    """The first `count` that are short enough to be quick: the cost grows as the length squared."""
+    tracks = index.set_index("id").loc[calls["track"]]
+    points = (tracks["points"] * tracks["frame_interval"]).to_numpy() / calls["interval"]
+    return calls[points <= max_points].head(count)
+
+
+def judge_calls(calls: pd.DataFrame, exact: pd.DataFrame | None) -> pd.DataFrame:
     """A call stands or falls only by more than two errors, and only on a converged evidence.
 
     Where the cut at stiff rings matters, the evidence is a lower bound: it can confirm the Hat,
     but cannot rule it out.
     """
+    if exact is None:
+        exact = calls.head(0).assign(log_z=0.0, error=0.0, flags="")
     results = exact[[*_CASE, "log_z", "error", "flags"]].rename(columns={"log_z": "log_z_exact"})
     table = calls.merge(results, on=_CASE)
     table["exact_margin"] = margin = table["log_z_exact"] - table["log_z_rival"]

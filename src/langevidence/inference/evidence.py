@@ -31,14 +31,14 @@ def evidence(
 
     priors: bounds, or a fixed value, for any of the parameters; the rest keep the paper's.
     estimator: "adaptive" works to `target_error` (0.02; 0.3 for Hat-exact) within about `budget`
-        likelihood evaluations (10⁶; for Hat-exact 8000 filters of 128 particles).
+        likelihood evaluations (10⁶; for Hat-exact 16,000 filters of 128 particles).
         "paper" is the paper's, with `samples` draws.
     """
     law, dt = get_model(model, priors or ()), require_positive("dt", dt)
     track, prior = checked_positions(law, positions), make_prior(law, priors)
     require_fittable(track)
     sampled = isinstance(law, SampledModel)
-    default_error, default_budget = (0.3, 8000) if sampled else (0.02, 1_000_000)
+    default_error, default_budget = (0.3, 16_000) if sampled else (0.02, 1_000_000)
     error = require_positive(
         "target_error", default_error if target_error is None else target_error
     )

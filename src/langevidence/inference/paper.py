@@ -34,7 +34,9 @@ class Component:
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         if self.covariance is None:
-            return truncnorm.rvs(*self._truncation(), (count, len(self.centre)), rng)
+            return truncnorm.rvs(
+                *self._truncation(), size=(count, len(self.centre)), random_state=rng
+            )
         normals = rng.standard_normal((count, len(self.centre)))
         return self.centre * (1 + normals @ np.linalg.cholesky(self.covariance).T)
 

@@ -18,11 +18,11 @@ from langevidence.inference.priors import Prior
 from langevidence.inference.weights import Estimate, integral_of, posterior_points
 from langevidence.models.model import SampledModel
 
-_ROUND = 160
+_ROUND = 256
 _MOST_ROUNDS = 8
 _FIRST_EFFORT, _MOST_EFFORT = 2, 32
 _GOOD_SPREAD, _WORST_SPREAD = 0.9, 2.0  # of ln L; past the second, error bars mean little
-_MARGIN = 0.5  # noisy weights are skewed, so their error reads low
+_MARGIN = 0.33  # noisy weights are skewed, so their error reads low
 
 
 def sampled_estimate(
@@ -45,10 +45,10 @@ def sampled_estimate(
     for _ in range(_MOST_ROUNDS):
         mixture = pool.fit(30)
         pool.extend(blend([(0.7, mixture), (0.3, mixture.inflated(2))]), _ROUND)
-        if pool.ess > 30:
+        if pool.ess > 50:
             break
 
-    typical = posterior_points(pool.points, pool.log_weights, rng)[::256]
+    typical = posterior_points(pool.points, pool.log_weights, rng)[64::128]
     effort, spread = _FIRST_EFFORT, _spread(pool.posterior, typical)
     while spread > _GOOD_SPREAD and effort < _MOST_EFFORT:
         effort *= 2
@@ -81,6 +81,9 @@ def _starting_proposal(
 
 
 def _spread(posterior: Posterior, points: Array) -> float:
-    """The standard deviation of ln L between repeats, pooled over the points."""
+    """The standard deviation of ln L between repeats, pooled over the points that have any."""
     repeats = np.array([posterior.evaluate(points)[0] for _ in range(3)])
-    return math.sqrt(repeats.var(axis=0, ddof=1).mean()) if np.isfinite(repeats).all() else math.inf
+    if not np.isfinite(repeats).all():
+        return math.inf
+    variances = repeats.var(axis=0, ddof=1)
+    return math.sqrt(variances.sum() / max(1, np.count_nonzero(variances > 1e-12)))

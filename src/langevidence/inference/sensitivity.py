@@ -1,7 +1,6 @@
 """How the ranking responds to narrower and wider priors."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -12,6 +11,8 @@ from langevidence.models.model import Model
 from langevidence.tables import Tables, stack, stored_bounds
 from langevidence.tracks.track import Track
 
+_ROUGH = {"target_error": 0.1}  # enough to rank
+
 
 def prior_sensitivity(
     tracks: Sequence[Track],
@@ -19,10 +20,23 @@ def prior_sensitivity(
     comparison: Tables,
     decades: float,
     seed: int,
-    estimator: Mapping[str, Any],
 ) -> pd.DataFrame:
-    """For tracks at one interval: the verdict as it was, and with every bound moved by `decades`."""
-    dt = tracks[0].frame_interval
+    """For cleaned tracks: each verdict as it was, and with the bounds moved by `decades`."""
+    parts = []
+    for dt in comparison["verdicts"]["interval"].unique():
+        sampled = [track.every(round(dt / track.frame_interval)) for track in tracks]
+        parts.append(_at_interval(sampled, dt, models, comparison, decades, seed))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _at_interval(
+    tracks: Sequence[Track],
+    dt: float,
+    models: Sequence[Model],
+    comparison: Tables,
+    decades: float,
+    seed: int,
+) -> pd.DataFrame:
     columns = ["track", "interval", "best", "decisive", "log_bayes_factor"]
     usual = comparison["verdicts"][columns]
     usual = usual[(usual["interval"] == dt) & usual["track"].isin([track.id for track in tracks])]
@@ -34,7 +48,7 @@ def prior_sensitivity(
                 tracks,
                 seed,
                 bounds=widened(model, stored_bounds(comparison["priors"], model.name, dt), change),
-                estimator=estimator,
+                estimator=_ROUGH,
             )
             for model in models
         )
@@ -43,4 +57,4 @@ def prior_sensitivity(
         [parts[name].assign(priors=name) for name in ("narrower", "as used", "wider")]
     )
     table["changed"] = table["best"] != table["track"].map(usual.set_index("track")["best"])
-    return table.reset_index(drop=True)
+    return table

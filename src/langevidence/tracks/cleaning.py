@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -75,32 +75,35 @@ def strides_for(intervals: Sequence[float] | None, frame_interval: float) -> lis
     return sorted(strides)
 
 
-def common_interval(intervals: Iterable[float]) -> float:
-    distinct = sorted(set(intervals))
-    if not math.isclose(distinct[0], distinct[-1], rel_tol=_SAME_INTERVAL):
-        raise InputError(
-            f"The tracks have different frame intervals, from {distinct[0]:g} to {distinct[-1]:g} s. "
-            "Make a dataset of each, or set frame_interval if the files are wrong."
-        )
-    return distinct[0]
+def on_one_clock(tracks: Sequence[Track], interval: float) -> list[Track]:
+    """Give exactly this frame interval to tracks whose own differ from it only by rounding."""
+    for track in tracks:
+        if not math.isclose(track.frame_interval, interval, rel_tol=_SAME_INTERVAL):
+            raise InputError(
+                f"Track {track.id} has a frame interval of {track.frame_interval:g} s, but others "
+                f"have {interval:g} s. Make a dataset of each, or set frame_interval if one is wrong."
+            )
+    return [
+        t if t.frame_interval == interval else replace(t, frame_interval=interval) for t in tracks
+    ]
 
 
-def settings_that_fit(tracks: Sequence[Track], cleaner: Cleaner) -> tuple[int, list[int]]:
-    """A cutoff and strides: the paper's if they keep a quarter of the moving tracks.
-
-    Otherwise the cutoff keeps three quarters of those with at least ten points, and the strides
-    are those of 1, 4 and 16 that leave every kept track five.
-    """
+def cutoff_that_fits(tracks: Sequence[Track], cleaner: Cleaner) -> int:
+    """The cleaner's own if it keeps a quarter of the moving tracks that have ten points or more;
+    otherwise one that keeps three quarters of them."""
     judged = (cleaner.judge(track) for track in tracks)
     lengths = np.array([len(run) for run, _, outcome in judged if outcome != "immobile"])
-    if not len(lengths) or np.mean(lengths >= cleaner.min_points) >= 0.25:
-        return cleaner.min_points, list(DEFAULT_STRIDES)
+    if not len(lengths):
+        return cleaner.min_points
     usable = lengths[lengths >= min(10, lengths.max())]
-    cutoff = max(FEWEST_POINTS, int(np.quantile(usable, 0.25, method="lower")))
-    return cutoff, strides_that_fit(cutoff)
+    if np.mean(usable >= cleaner.min_points) >= 0.25:
+        return cleaner.min_points
+    return max(FEWEST_POINTS, int(np.quantile(usable, 0.25, method="lower")))
 
 
 def strides_that_fit(min_points: int) -> list[int]:
+    """The paper's if they leave every track three points; otherwise those of 1, 4 and 16 frames
+    that leave it five."""
     if min_points > 2 * DEFAULT_STRIDES[-1]:
         return list(DEFAULT_STRIDES)
     return [stride for stride in (1, 4, 16) if stride == 1 or 4 * stride < min_points]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from langevidence.tables import Tables
-from langevidence.tracks.cleaning import common_interval
+from langevidence.tracks.cleaning import on_one_clock
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.read import read_files
 from langevidence.tracks.stage import FEWEST_CELLS, correct_stage
@@ -26,11 +26,10 @@ class Importer:
     def tracks(self, files: Sequence[str | Path]) -> Iterator[Track]:
         given = {each.name: self.settings.get(each.name) for each in fields(ReadOptions)}
         options = ReadOptions(**{key: value for key, value in given.items() if value is not None})
-        intervals: set[float] = set()
+        interval = None
         for reading in read_files(files, options):
             tracks, name = reading.calibrated_tracks(), Path(reading.source).name
-            intervals |= {track.frame_interval for track in tracks}
-            common_interval(intervals)
+            tracks = on_one_clock(tracks, interval := interval or tracks[0].frame_interval)
             if self.settings.get("stage_correction"):
                 tracks, skipped = correct_stage(tracks)
                 reading.warnings += [

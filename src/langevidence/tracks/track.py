@@ -41,7 +41,7 @@ class Track:
     def every(self, stride: int) -> "Track":
         """Every stride-th frame, counted from the first."""
         elapsed = self.frames - self.frames[:1]
-        kept, interval = elapsed % stride == 0, self.frame_interval * stride
+        kept, interval = elapsed % stride == 0, float(f"{self.frame_interval * stride:.12g}")
         return Track(self.id, elapsed[kept] // stride, self.positions[kept], interval, self.movie)
 
     def filled(self) -> Array:

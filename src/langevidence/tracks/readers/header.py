@@ -26,6 +26,9 @@ class Header:
     def __post_init__(self) -> None:
         self.units = {role: split_name(self.names[at])[1] for role, at in self.roles.items()}
 
+    def label(self, role: str) -> str:
+        return self.names[self.roles[role]] or str(self.roles[role] + 1)
+
     def is_data(self, row: Row) -> bool:
         numeric = (self.roles[role] for role in ("frame", "time", "x") if role in self.roles)
         return any(at < len(row) and looks_numeric(row[at]) for at in numeric)

@@ -22,7 +22,7 @@ from langevidence.tracks.readers.spots import Spots, plain_text
 from langevidence.tracks.readers.units import MICROMETRES, PIXEL
 from langevidence.tracks.track import Track
 
-_ASK = {
+REMEDIES = {
     "frame_interval": "frame_interval (--frame-interval), the seconds from one frame to the next",
     "pixel_size": "pixel_size (--pixel-size), the µm in one unit of x and y (1 if they are µm)",
 }
@@ -34,6 +34,7 @@ class Reading:
 
     source: str
     format: str = ""
+    columns: dict[str, str] = field(default_factory=dict)
     tracks_in_file: int = 0
     points_in_file: int = 0
     untracked: int = 0
@@ -48,7 +49,7 @@ class Reading:
             unit = f" Its length unit is {self.length_unit!r}." * bool(
                 self.length_unit and "pixel_size" in self.missing
             )
-            needs = ", and ".join(_ASK[name] for name in self.missing)
+            needs = ", and ".join(REMEDIES[name] for name in self.missing)
             raise InputError(f"{self.source}: the calibration is incomplete.{unit} Set {needs}.")
         return self.tracks
 
@@ -123,13 +124,13 @@ def _add(reading: Reading, spots: Spots, options: ReadOptions, name: str) -> Non
             label = f"{name}:{movie}/{id}" if movie else f"{name}:{id}"
             positions, film = spots.xy[points] * scale, f"{name}/{movie}".rstrip("/")
             reading.tracks.append(Track(label, clock.frames[points], positions, interval, film))
-    reading.format = spots.format
+    reading.format, reading.columns = spots.format, spots.columns
     reading.tracks_in_file += len(np.unique(spots.track))
     reading.points_in_file += len(spots.track)
     reading.untracked += spots.untracked
     reading.frame_interval = reading.frame_interval or clock.interval
     reading.length_unit = reading.length_unit or spots.length_unit
-    needs = [key for key, value in zip(_ASK, (interval, scale), strict=True) if not value]
+    needs = [key for key, value in zip(REMEDIES, (interval, scale), strict=True) if not value]
     reading.missing = list(dict.fromkeys(reading.missing + needs))
     reading.warnings = list(dict.fromkeys(reading.warnings + spots.warnings))
 

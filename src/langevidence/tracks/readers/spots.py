@@ -31,6 +31,7 @@ class Spots:
     starts: Array | None = None  # points that the file marks as beginning a new cell
     mixed: Sequence[int] = ()  # tracks in which the exporter has blended several cells
     untracked: int = 0
+    columns: dict[str, str] = field(default_factory=dict)  # the name that each role came from
     warnings: list[str] = field(default_factory=list)
 
 

@@ -14,7 +14,7 @@ from langevidence.errors import InputError, NoTableError
 from langevidence.tracks.readers.columns import find_roles, require_roles
 from langevidence.tracks.readers.header import SEARCHED_ROWS, Header, Row, find_header, is_blank
 from langevidence.tracks.readers.numbers import NumberReader
-from langevidence.tracks.readers.options import ReadOptions
+from langevidence.tracks.readers.options import ROLES, ReadOptions
 from langevidence.tracks.readers.spots import Spots, plain_text, track_label
 from langevidence.tracks.readers.units import stated_unit
 
@@ -79,9 +79,7 @@ class _Body:
                 codes = self._codes[role]
                 values = np.array([codes.setdefault(cell, len(codes)) for cell in column], np.int32)
             else:
-                at = self._header.roles[role]
-                name = repr(self._header.names[at]) if self._header.names[at] else str(at + 1)
-                values = self._numbers.read(column, name, lines)
+                values = self._numbers.read(column, self._header.label(role), lines)
             self._parts[role].append(values)
         self._count += len(rows)
 
@@ -160,6 +158,7 @@ def _spots(header: Header, columns: Mapping[str, Any]) -> Spots:
         length_unit=_length_unit(header, columns),
         time_unit=header.units.get("time"),
         untracked=int((~tracked).sum()),
+        columns={role: header.label(role) for role in ROLES if role in header.roles},
         warnings=header.warnings,
     )
     if "distance" in columns:

@@ -1,0 +1,40 @@
+from snakemake.utils import min_version
+
+min_version("9.11")
+
+
+configfile: Path(workflow.basedir) / "config/config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/tracks.smk"
+include: "workflow/rules/evidence.smk"
+include: "workflow/rules/reexamine.smk"
+include: "workflow/rules/synthetic.smk"
+include: "workflow/rules/figures.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        experiment_targets(),
+        synthetic_targets() if config["include_synthetic"] else [],
+
+
+rule experiments:
+    input:
+        experiment_targets(),
+
+
+rule synthetic:
+    input:
+        synthetic_targets(),
+
+
+rule reexamine_all:
+    input:
+        expand(f"{RUN}/figures/reexamination_all.png", dataset=DATASETS, protocol=PROTOCOLS),

@@ -1,0 +1,24 @@
+# For --software-deployment-method conda. A test holds it to pyproject.toml.
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - click>=8.2
+      - defusedxml>=0.7
+      - emcee>=3.1
+      - filelock>=3.13
+      - h5py>=3.11
+      - jsonschema>=4.21
+      - matplotlib>=3.10
+      - numba>=0.61
+      - numpy>=2.0
+      - pandas>=2.2
+      - platformdirs>=4.2
+      - pymatreader>=1.0
+      - python-calamine>=0.3
+      - pyyaml>=6.0
+      - scipy>=1.15
+      - seaborn>=0.13
+      - snakemake[reports]>=9.11
+      - tqdm>=4.66

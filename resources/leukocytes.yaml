@@ -1,0 +1,19 @@
+# Leukocyte tracks by Gwendolien Sergeant (Ghent University), under the Apache-2.0 licence.
+address: https://raw.githubusercontent.com/gsergeant/scm-statistics/a79864e428c326ad0b5eb8eabbd472c1eaa5a258/data/Leuko_Ghent
+sha256:
+  p2_cxcl1.txt: d8366efa771b15c7decae3720e808ffb50f1c236da05c41ffa33c8cd6518aac9
+  p2_cxcl8.txt: 9f719a5763230964a31e7c8be039e572e2ce692500aca9ca14884068da118dff
+  p2_fmlp.txt: 6a76e65dea9a862fa2e5f207c26e752b30d33ded20558606249b3d1de13ea0f0
+  p2_pbs.txt: af7e328dbb9814d1e831d75da24ffcf69712e79381f6ea87e8e5f6a49d545873
+  p3_cxcl1.txt: 02027accbee3a1b2a449c4464bbb7ebc2e15494e0d0cc740a9a9fee830a7591b
+  p3_cxcl8.txt: 0c2b487b822453b2352fbd6ca153c9c6abaa1a53a86adbc06cce89a835b7cc4d
+  p3_fmlp.txt: 2ebcdc37066b454b741b01779137644b8b2c9cacfba0617bdce3a8bf34369f59
+  p3_pbs.txt: 16a0c9e10d9fc2e425e7584622f573b51e038fd19e1129d51153c906cb4cb2ce
+  p4_cxcl1.txt: 1a726e6d0344fbe282149a0f321471c40e47b3f1e963ba4206f50a32727e2e40
+  p4_cxcl8.txt: 6512060485ec5b59db7e38b6c95489aa60c61d2e1b0f6fff6de6b6e75d811b97
+  p4_fmlp.txt: 3ceb1e3ee58b93b8d11a4335fd5746f8608f38cfce6c24c91286e563ad7fe3dd
+  p4_pbs.txt: 5d1441baffc3ba18b323fce11b28782e5ed7c145e294813dde98fb15b9bcb6d6
+  p5_cxcl1.txt: 620b843a5e0b30438d2d32c0cdbf51abe54136aada6e89ac856bfc3ab0540ea0
+  p5_cxcl8.txt: 2bd98f9540e1c9e2b501b22511545e409295ad23173154849d8d2c80d0f52b48
+  p5_fmlp.txt: 61fd0bb10a238f45fec260aa02c4b5d50f11ad6da069869704a92b179ab40372
+  p5_pbs.txt: 566e9a37c702feccebb6dc666da56bc1846c0da6afc0f085a8eba77cf100ef1e

@@ -1,0 +1,11 @@
+from importlib import import_module
+
+from job import Job, run
+
+
+def main(job: Job) -> None:
+    study = import_module(f"langevidence.studies.{job.settings['module']}")
+    job.save(job.output[0], study.run(job.wildcards.part, job.settings, job.seed))
+
+
+run(main)

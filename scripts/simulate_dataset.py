@@ -1,0 +1,14 @@
+from job import Job, run
+
+from langevidence.files import export_csv
+from langevidence.studies.simulated_dataset import simulate_dataset
+
+
+def main(job: Job) -> None:
+    size = (job.settings[key] for key in ("tracks", "longest", "sigma"))
+    raw, truth = simulate_dataset(*size, seed=job.seed)
+    export_csv(raw, job.output.raw)
+    job.save(job.output.truth, {"truth": truth})
+
+
+run(main)

@@ -1,0 +1,3 @@
+from langevidence.command.main import main
+
+main(prog_name="langevidence")

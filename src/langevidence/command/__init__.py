@@ -1,0 +1,1 @@
+"""The langevidence command: a thin layer over the readers and the workflow."""

@@ -1,0 +1,78 @@
+"""Checking a config against its schema, with messages that say what to change."""
+
+import difflib
+import glob
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+import yaml
+from jsonschema import Draft202012Validator, ValidationError
+
+from langevidence.errors import InputError
+
+
+def check_config(config: dict[str, Any], schema_file: str | Path) -> None:
+    """Also turns numbers that arrived as text into numbers: YAML reads 1e-4 as text, and so does
+    the command line every nested value."""
+    validator = Draft202012Validator(load_yaml(schema_file))
+    for error in list(validator.iter_errors(config)):
+        if error.validator == "type" and isinstance(error.instance, str):
+            *parents, key = error.absolute_path
+            holder = config
+            for parent in parents:
+                holder = holder[parent]  # type: ignore[index]
+            holder[key] = _parsed(error.instance)  # type: ignore[index]
+    problems = [_explain(error) for error in validator.iter_errors(config)]
+    if not problems:
+        names = Counter(dataset["name"].lower() for dataset in config["datasets"])
+        problems = [
+            f"datasets: two are named {name}." for name, count in names.items() if count > 1
+        ]
+    if problems:
+        listed = "".join(f"\n  {problem}" for problem in problems)
+        raise InputError(f"The config is not valid (config/README.md lists its keys):{listed}")
+
+
+def load_yaml(path: str | Path) -> Any:
+    return yaml.safe_load(Path(path).read_text(encoding="utf-8"))
+
+
+def find_files(dataset: Mapping[str, Any], to_be_made: Iterable[str]) -> list[str]:
+    """A dataset's files, among those on disk and those that a rule can make."""
+    found = []
+    for pattern in (str(Path(entry).expanduser()) for entry in dataset["files"]):
+        on_disk = [pattern] if Path(pattern).is_file() else glob.glob(pattern, recursive=True)  # noqa: PTH207
+        matches = {*filter(lambda path: Path(path).is_file(), on_disk)}
+        matches |= {
+            path for path in to_be_made if fnmatch(path, pattern) and pattern.startswith("results")
+        }
+        if not matches:
+            raise InputError(
+                f"Dataset {dataset['name']}: no file matches {pattern}, looked for from "
+                f"{Path.cwd()}. Put the tracks there, or correct `files` in the config."
+            )
+        found += sorted(matches)
+    return list(dict.fromkeys(found))
+
+
+def _parsed(text: str) -> Any:
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return {"true": True, "false": False, "null": None}.get(text.lower(), text)
+
+
+def _explain(error: ValidationError) -> str:
+    place = ".".join(map(str, error.absolute_path)) or "top level"
+    schema: Any = error.schema
+    if error.validator == "additionalProperties":
+        known = list(schema["properties"])
+        unknown = [str(key) for key in error.instance if key not in known]
+        near = difflib.get_close_matches(unknown[0], known, 1)
+        advice = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
+        return f"{place}: unknown key {', '.join(unknown)}. {advice}"
+    return f"{place}: {error.message}. {schema.get('description', '')}".strip()

@@ -1,0 +1,110 @@
+"""Evidences in chunks of tracks, and all that follows from them."""
+
+
+rule fit_model:
+    input:
+        tracks=RUN + "/every_{stride}/tracks.h5",
+        model=model_files,
+    output:
+        RUN + "/every_{stride}/{model}/{start}-{stop}.h5",
+    params:
+        fit_settings,
+    log:
+        "results/logs/fit_model/{dataset}/{protocol}/{stride}/{model}/{start}-{stop}.log",
+    benchmark:
+        "results/benchmarks/fit_model/{dataset}/{protocol}/{stride}/{model}/{start}-{stop}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(1000, 5 + config["chunk_size"] / 60),
+    script:
+        "../../scripts/fit_model.py"
+
+
+rule compare_models:
+    input:
+        fit_files,
+    output:
+        comparison=f"{RUN}/comparison.h5",
+        evidence=f"{RUN}/evidence.csv",
+        parameters=f"{RUN}/parameters.csv",
+        priors=f"{RUN}/priors.csv",
+        verdicts=report(f"{RUN}/verdicts.csv", "../report/verdicts.rst", "{dataset}", "{protocol}", {"name": "verdicts (table)"}),
+    params:
+        lambda wildcards: settings("compare_models", seed=config["seed"], names=names(wildcards)),
+    log:
+        "results/logs/compare_models/{dataset}/{protocol}.log",
+    benchmark:
+        "results/benchmarks/compare_models/{dataset}/{protocol}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(2000, 15),
+    script:
+        "../../scripts/compare_models.py"
+
+
+rule predict_statistics:
+    input:
+        tracks=f"{RUN}/cleaned.h5",
+        comparison=f"{RUN}/comparison.h5",
+    output:
+        f"{RUN}/predictions.h5",
+    wildcard_constraints:
+        protocol="published",
+    params:
+        lambda wildcards: settings("predict_statistics", seed=config["seed"], names=names(wildcards), **config["predictions"]),
+    log:
+        "results/logs/predict_statistics/{dataset}/{protocol}.log",
+    benchmark:
+        "results/benchmarks/predict_statistics/{dataset}/{protocol}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(1500, 20),
+    script:
+        "../../scripts/predict_statistics.py"
+
+
+rule vary_priors:
+    input:
+        tracks=f"{RUN}/cleaned.h5",
+        comparison=f"{RUN}/comparison.h5",
+        models=model_files,
+    output:
+        f"{RUN}/sensitivity.h5",
+        f"{RUN}/sensitivity.csv",
+    params:
+        sensitivity_settings,
+    log:
+        "results/logs/vary_priors/{dataset}/{protocol}.log",
+    benchmark:
+        "results/benchmarks/vary_priors/{dataset}/{protocol}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(1500, 5 + config["sensitivity"]["tracks"] / 10),
+    script:
+        "../../scripts/vary_priors.py"
+
+
+rule compare_datasets:
+    input:
+        expand(f"{RUN}/comparison.h5", dataset=DATASETS, allow_missing=True),
+    output:
+        tables="results/across/{protocol}/population.h5",
+        shares=report("results/across/{protocol}/shares.csv", "../report/shares.rst", "Across datasets", "{protocol}", {"name": "shares (table)"}),
+        differences="results/across/{protocol}/share_differences.csv",
+    params:
+        settings("compare_datasets", seed=config["seed"]),
+    log:
+        "results/logs/compare_datasets/{protocol}.log",
+    benchmark:
+        "results/benchmarks/compare_datasets/{protocol}.tsv"
+    conda:
+        ENVIRONMENT
+    localrule: True
+    script:
+        "../../scripts/compare_datasets.py"
+
+

@@ -1,0 +1,65 @@
+"""Doubtful Hat calls under the exact likelihood: the first few, or all of them in chunks."""
+
+
+checkpoint list_doubtful_calls:
+    input:
+        f"{RUN}/comparison.h5",
+    output:
+        f"{RUN}/doubtful.h5",
+    params:
+        settings("list_doubtful_calls"),
+    log:
+        "results/logs/list_doubtful_calls/{dataset}/{protocol}.log",
+    benchmark:
+        "results/benchmarks/list_doubtful_calls/{dataset}/{protocol}.tsv"
+    conda:
+        ENVIRONMENT
+    localrule: True
+    script:
+        "../../scripts/list_doubtful_calls.py"
+
+
+rule reexamine_calls:
+    input:
+        tracks=f"{RUN}/cleaned.h5",
+        comparison=f"{RUN}/comparison.h5",
+    output:
+        RUN + "/exact/{calls}.h5",
+    wildcard_constraints:
+        calls=r"first|\d+-\d+",
+    params:
+        reexamination_settings,
+    log:
+        "results/logs/reexamine_calls/{dataset}/{protocol}/{calls}.log",
+    benchmark:
+        "results/benchmarks/reexamine_calls/{dataset}/{protocol}/{calls}.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(1500, 10 + 3 * config["reexamine"]["chunk_size"]),
+    script:
+        "../../scripts/reexamine_calls.py"
+
+
+rule judge_calls:
+    input:
+        comparison=f"{RUN}/comparison.h5",
+        exact=exact_files,
+    output:
+        RUN + "/reexamination{extent}.h5",
+        RUN + "/reexamination{extent}.csv",
+    wildcard_constraints:
+        extent="(_all)?",
+    params:
+        lambda wildcards: settings("judge_calls", names=names(wildcards)),
+    log:
+        "results/logs/judge_calls/{dataset}/{protocol}{extent}.log",
+    benchmark:
+        "results/benchmarks/judge_calls/{dataset}/{protocol}{extent}.tsv"
+    conda:
+        ENVIRONMENT
+    localrule: True
+    script:
+        "../../scripts/judge_calls.py"
+
+
