@@ -1,11 +1,12 @@
 """Writing files so that none is ever seen half-written."""
 
+import io
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from langevidence.errors import StoreError
 
@@ -32,6 +33,38 @@ def atomic(path: str | Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+class PatientFile:
+    """A file that carries on in memory once the disk refuses, and keeps the error for later.
+
+    HDF5 crashes the process if a write fails under it.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.error: OSError | None = None
+
+    def write(self, data: bytes) -> None:
+        rest = memoryview(data).cast("B")
+        while rest:
+            rest = rest[self._persist("write", rest) :]
+
+    def truncate(self, size: int) -> None:
+        self._persist("truncate", size)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def _persist(self, action: str, argument: object) -> int:
+        try:
+            return getattr(self._file, action)(argument)
+        except OSError as error:
+            self.error, place = error, self._file.tell()
+            self._file.seek(0)
+            self._file = io.BytesIO(self._file.read())
+            self._file.seek(place)
+            return getattr(self._file, action)(argument)
 
 
 def export_csv(table: "pd.DataFrame", path: str | Path) -> None:

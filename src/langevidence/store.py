@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from langevidence.errors import StoreError
-from langevidence.files import atomic
+from langevidence.files import PatientFile, atomic
 from langevidence.tables import Tables, stack
 from langevidence.tracks.track import Track
 from langevidence.version import __version__
@@ -79,46 +79,11 @@ class Writer:
                 dataset[-len(values) :] = values.astype(object) if text else values
 
 
-class _PatientFile:
-    """Holds a write error back until HDF5 has closed, since HDF5 cannot recover from one."""
-
-    def __init__(self, file: Any) -> None:
-        self._file = file
-        self.error: OSError | None = None
-        self.read, self.readinto, self.seek, self.tell = (
-            file.read,
-            file.readinto,
-            file.seek,
-            file.tell,
-        )
-
-    def write(self, data: Any) -> int:
-        rest = memoryview(data).cast("B")
-        with self._holding():
-            while rest:
-                rest = rest[self._file.write(rest) :]
-        return len(data)
-
-    def truncate(self, size: int) -> None:
-        with self._holding():
-            self._file.truncate(size)
-
-    def flush(self) -> None:
-        pass
-
-    @contextmanager
-    def _holding(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            self.error = error
-
-
 @contextmanager
 def create(path: str | Path, settings: Mapping[str, Any], seed: int) -> Iterator[Writer]:
     """The file appears under its name only once it is whole."""
     with atomic(path) as partial, partial.open("w+b", buffering=0) as raw:
-        target = _PatientFile(raw)
+        target = PatientFile(raw)
         try:
             with h5py.File(target, "w") as file:
                 file.attrs["format_version"] = FORMAT_VERSION

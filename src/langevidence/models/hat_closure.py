@@ -19,7 +19,7 @@ from langevidence.models.hat_dynamics import (
     HatDynamics,
     flow_terms,
     speed_relaxation_rate,
-    squared_speed_moments,
+    mean_square_speed,
 )
 from langevidence.models.lanes import WIDTH, by_lanes, fill, first, load, log, split, sqrt, store
 from langevidence.models.model import SIGMA, Likelihood, steps_between
@@ -53,7 +53,7 @@ class NoisyHat(HatDynamics):
 
 
 def _table(rows: Array, dt: float) -> Array:
-    start_variance = squared_speed_moments(rows)[0] / 2
+    start_variance = mean_square_speed(rows) / 2
     return by_lanes(rows[:, 0], *flow_terms(rows, dt / SUBSTEPS), start_variance, rows[:, 3] ** 2)
 
 

@@ -8,6 +8,7 @@ flight. That splitting is second order and stable at any step.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.special import erf, ndtr, ndtri
@@ -38,29 +39,48 @@ def log_stationary_density(row: Array, velocities: Array) -> Array:
     return -gamma * excess**2 / (4 * strength) - np.log(norm)
 
 
-def squared_speed_moments(rows: Array) -> tuple[Array, Array]:
-    """The stationary mean and variance of |v|²."""
-    strength, gamma, v_r = rows.T[:3]
-    width = np.sqrt(2 * strength / gamma)
-    z = v_r**2 / width
-    hazard = np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * ndtr(z))
-    return v_r**2 + width * hazard, width**2 * (1 - hazard * (z + hazard))
+def mean_square_speed(rows: Array) -> Array:
+    z = _ring_sharpness(rows)
+    return rows.T[2] ** 2 * (1 + np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * ndtr(z) * z))
 
 
 def speed_relaxation_rate(rows: Array) -> Array:
     """The fastest rate in the dynamics, 2γ⟨|v|²⟩, which a time step has to resolve."""
-    return 2 * rows.T[1] * squared_speed_moments(rows)[0]
+    return 2 * rows.T[1] * mean_square_speed(rows)
 
 
 def matched_ou(rows: Array) -> Array:
-    """Rows (D, gamma) of the OU model with the same ⟨|v|²⟩ and long-time diffusion.
-
-    The diffusion coefficient is the Ritz estimate over v and |v|²v. It is exact for a thin ring.
-    """
-    mean, variance = squared_speed_moments(rows)
-    ritz = mean**2 / 2 + (variance - mean**2) ** 2 / (2 * mean**2 + 10 * variance)
-    rate = rows.T[0] * mean / ritz
+    """Rows (D, gamma) of the OU model with the same ⟨|v|²⟩ and long-time diffusion."""
+    mean = mean_square_speed(rows)
+    rate = rows.T[0] / (mean * np.interp(1 / (1 + _ring_sharpness(rows)), *_diffusion_table()))
     return np.stack([rate * mean / 2, rate], axis=-1)
+
+
+def _ring_sharpness(rows: Array) -> Array:
+    """z: the centre of the law of |v|² over its width."""
+    strength, gamma, v_r = rows.T[:3]
+    return v_r**2 * np.sqrt(gamma / (2 * strength))
+
+
+@cache
+def _diffusion_table() -> tuple[Array, Array]:
+    """The long-time diffusion coefficient over ⟨|v|²⟩²/2D, against 1/(1 + z); 1 for a thin ring.
+
+    It is the maximum over fields χ(v) of ⟨v·χ⟩ − D⟨|∇χ|²⟩/2, here with χ = v × a polynomial in |v|².
+    """
+    places, powers = np.linspace(0, 1, 41), np.arange(6)[:, None]
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    ratios = [1.0]
+    for z in 1 / places[1:] - 1:
+        offset = max(-z, -7) + (7 + min(z, 7)) * (nodes + 1) / 2
+        square, density = z + offset, weights * np.exp(-(offset**2) / 2)
+        density /= density.sum()
+        across = offset**powers
+        along = across + 2 * square * powers * offset ** np.maximum(powers - 1, 0)
+        stiffness = (along * density) @ along.T + (across * density) @ across.T
+        load = across @ (square * density)
+        ratios.append(load @ np.linalg.solve(stiffness, load) / (square @ density) ** 2)
+    return places, np.array(ratios)
 
 
 def flow_terms(rows: Array, time: float) -> tuple[Array, Array]:

@@ -104,7 +104,7 @@ def _check_even(spots: Spots, lapses: Array, counts: Array, points: Array, limit
         ),
         0,
     )
-    if strays[worst] > max(_EVEN * step, min(rounding, 0.4 * step)):
+    if strays[worst] > max(_EVEN * step, 1.05 * rounding * (rounding < step / 2)):
         message = (
             f"time stamps are uneven: track {_name(spots, points[worst])} has a lapse of "
             f"{lapses[worst]:g} where a frame lasts {step:g}."

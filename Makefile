@@ -1,0 +1,45 @@
+# make [CONFIG=config/quick.yaml] [CORES=4] [ARGS="--config seed=1"]
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+WORKFLOW = $(BIN)/python -m langevidence workflow $(if $(CONFIG),--configfile $(CONFIG)) $(ARGS)
+
+.PHONY: all environment test lint benchmark slurm-test pins
+
+all: environment
+	$(WORKFLOW) --cores $(CORES) --rerun-incomplete
+	$(WORKFLOW) --report results/report.html
+	@echo "Open results/report.html"
+
+environment: .venv/installed
+
+.venv/installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+test: environment
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: environment
+	$(BIN)/python -m ruff check
+	$(BIN)/python -m ruff format --check
+	$(BIN)/python -m mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/python -m snakemake --lint
+
+benchmark: environment
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements-peers.txt
+	$(BIN)/python -m benchmarks $(ARGS)
+
+slurm-test: environment
+	bash tests/cluster/slurm.sh
+
+# Needs uv.
+pins:
+	uv pip compile pyproject.toml --extra cluster --extra test $(PINNING) -o envs/requirements.txt
+	uv pip compile pyproject.toml --extra peers --constraint envs/requirements.txt $(PINNING) -o envs/requirements-peers.txt
+
+pins: PINNING = --quiet --universal --python-version 3.11 --no-header --no-annotate

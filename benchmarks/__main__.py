@@ -1,0 +1,32 @@
+"""Runs the product beside its peers, in one process and on one core."""
+
+import os
+import platform
+from importlib import import_module
+
+import click
+from llvmlite import binding
+from threadpoolctl import threadpool_limits
+
+PARTS = ("likelihoods", "evidences", "exact", "vectors", "reading")
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice([*PARTS, "scale"]))
+@click.option("--steps", "sizes", multiple=True, default=(250, 2000, 20000), help="M; repeatable.")
+def main(parts: tuple[str, ...], sizes: tuple[int, ...]) -> None:
+    """Run the given PARTS; by default all but `scale`, which runs whole workflows."""
+    print(f"{binding.get_host_cpu_name()}, {platform.system()}, Python {platform.python_version()}")
+    for part in parts or PARTS:
+        module = import_module(f"benchmarks.{part}")
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+        if cores and part != "scale":
+            os.sched_setaffinity(0, {max(cores)})
+        print(f"\n{module.__doc__}")
+        with threadpool_limits(1):
+            module.run(sizes)
+        if cores:
+            os.sched_setaffinity(0, cores)
+
+
+main()

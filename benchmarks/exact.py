@@ -1,0 +1,20 @@
+"""The Hat-exact evidence of 50-step tracks (D = gamma = 1, v_r = 2), five seeds each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import langevidence as le
+from benchmarks.timing import show, timed
+
+
+def run(_: Sequence[int]) -> None:
+    table = []
+    for dt in (0.1, 1.0, 2.0):
+        positions = le.simulate("Hat", {"D": 1, "gamma": 1, "v_r": 2}, dt, 50, seed=0)
+        le.evidence("Hat-exact", positions[:4], dt)  # compile
+        runs = [timed(le.evidence, "Hat-exact", positions, dt, seed) for seed in range(5)]
+        seconds, log_z, error = np.array([(t, fit.log_z, fit.error) for t, fit in runs]).T
+        cheap = timed(le.evidence, "Hat", positions, dt, repeats=3)[0]
+        table.append((dt, seconds.mean(), seconds.mean() / cheap, error.mean(), log_z.std(ddof=1)))
+    show(table, "dt", "seconds", "ratio to Hat", "reported error", "spread over seeds")

@@ -1,0 +1,75 @@
+"""Whole workflows: 1× and 10× the default dataset, one long track, and a large dry run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import langevidence as le
+from benchmarks.reading import write_spots
+from benchmarks.timing import show, timed, track
+from langevidence.command.launch import run_quietly
+
+_CALIBRATED = {"name": "own", "files": ["spots.csv"], "frame_interval": 1, "pixel_size": 1}
+
+
+def workflow(folder: Path, config: dict[str, object], *arguments: str) -> float:
+    folder.mkdir(exist_ok=True)
+    (folder / "config.yaml").write_text(yaml.safe_dump({"include_synthetic": False, **config}))
+    place = ["--directory", folder, "--configfile", folder / "config.yaml", "--cores", "2"]
+    return timed(run_quietly, [*arguments, *place], folder / "run.log", folder.name)[0]
+
+
+def costs(folder: Path) -> pd.DataFrame:
+    """By rule, from Snakemake's benchmark files."""
+    root = folder / "results/benchmarks"
+    jobs = pd.concat(
+        pd.read_csv(path, sep="\t", na_values="-").assign(rule=path.relative_to(root).parts[0])
+        for path in root.rglob("*.tsv")
+    )
+    return jobs.groupby("rule").agg(seconds=("s", "sum"), MB=("max_rss", "max")).round()
+
+
+def run(_: Sequence[int]) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {name: Path(scratch, name) for name in ("1x", "10x", "long", "plan", "run")}
+        table = [
+            (name, workflow(folders[name], {"simulation": {"tracks": tracks}}))
+            for name, tracks in (("1x", 360), ("10x", 3600))
+        ]
+        for name in ("long", "plan", "run"):
+            folders[name].mkdir()
+        long = pd.DataFrame(10 * track(10**5 - 1), columns=["x", "y"]).assign(track=1)
+        long.to_csv(folders["long"] / "spots.csv", index_label="frame")
+        table.append(("long", workflow(folders["long"], {"datasets": [_CALIBRATED]})))
+
+        write_spots(folders["plan"] / "spots.csv", 100_000, 10)
+        cleaning = {"min_points": 10, "min_displacement": 0}
+        many = {"datasets": [_CALIBRATED | {"intervals": [1, 2, 4]}], "cleaning": cleaning}
+        workflow(folders["plan"], many, "--until", "clean_tracks")
+        for size in (300, 3000):
+            seconds = workflow(folders["plan"], many | {"chunk_size": size}, "--dry-run")
+            table.append((f"dry run, 100,000 tracks in chunks of {size}", seconds))
+
+        table.append(("langevidence run, 50 tracks of 80 points", _command(folders["run"])))
+        show([(*row, row[1] / table[0][1]) for row in table], "run", "seconds", "ratio to 1x")
+        print(pd.concat({name: costs(folders[name]) for name in ("1x", "10x", "long")}, axis=1))
+        for name in ("1x", "10x"):
+            sizes = [path.stat().st_size for path in folders[name].glob("results/**/figures/*")]
+            print(f"{name}: the largest figure has {max(sizes) / 1e3:.0f} kB")
+
+
+def _command(folder: Path) -> float:
+    values = {"D": 2e-4, "gamma": 0.01, "sigma": 0.2}
+    walks = np.vstack([le.simulate("OU", values, 30, 79, seed) for seed in range(50)])
+    spots = pd.DataFrame(walks, columns=["x", "y"], index=pd.MultiIndex.from_product([range(50), range(80)], names=["track", "frame"]))
+    spots.to_csv(folder / "spots.csv")
+    command = [sys.executable, "-m", "langevidence", "run", folder / "spots.csv", "--out", folder]
+    command += ["--frame-interval=30", "--pixel-size=1", "--cores=2"]
+    return timed(lambda: subprocess.run(list(map(os.fspath, command)), check=True, capture_output=True))[0]

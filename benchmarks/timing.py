@@ -1,0 +1,32 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import pandas as pd
+
+import langevidence as le
+from langevidence.arrays import Array
+
+Result = TypeVar("Result")
+DT = 0.1
+
+
+def track(steps: int) -> Array:
+    return le.simulate("MK", {"D": 1, "d1": 0.2, "u": 15, "s": 1}, DT, steps, seed=0)
+
+
+def timed(work: Callable[..., Result], *arguments: Any, repeats: int = 1) -> tuple[float, Result]:
+    """The least time in seconds, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def show(rows: Sequence[Sequence[object]], *columns: str) -> None:
+    table = pd.DataFrame(rows, columns=list(columns))
+    print(table.to_string(index=False, float_format=lambda value: f"{value:.4g}"), flush=True)

@@ -1,0 +1,37 @@
+"""Floating-point arithmetic instructions in the compiled kernels (x86-64)."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+
+import langevidence as le
+from benchmarks.timing import DT, show, track
+from langevidence.models import hat, hat_closure, kalman, levinson, particles
+from langevidence.models.memory_kernel import MemoryKernel
+
+_ARITHMETIC = r"\bv?(?:f[n]?m(?:add|sub)\d+|add|sub|mul|div|sqrt)"
+KERNELS: dict[str, Any] = {
+    "Kalman filter": kalman._run,
+    "Hat Jacobian": hat._log_jacobian,
+    "closure filter": hat_closure._filter,
+    "particle filter": particles._forward_pass,
+    "Levinson": levinson._toeplitz_log_density,
+}
+
+
+def run(_: Sequence[int]) -> None:
+    positions, table = track(10), []
+    for name in ("MK", "Hat", "Hat+noise", "Hat-exact"):
+        le.log_likelihood(name, positions, DT, dict.fromkeys(le.get_model(name).names, 1.0))
+    levinson.levinson_log_likelihood(MemoryKernel(), np.ones(4), positions, DT)
+    for name, kernel in KERNELS.items():
+        # Code from the cache cannot be inspected, so compile again with the same options.
+        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+        fresh.compile(kernel.signatures[0])
+        code = fresh.inspect_asm(kernel.signatures[0])
+        packed = [len(re.findall(rf"{_ARITHMETIC}pd\b.*%{size}mm", code)) for size in "zy"]
+        table.append((name, *packed, len(re.findall(rf"{_ARITHMETIC}sd\b", code))))
+    show(table, "kernel", "512-bit", "256-bit", "scalar")

@@ -1,0 +1,114 @@
+"""Reference data, slow second methods, and ways to run the workflow."""
+
+import json
+import subprocess
+import sys
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from scipy.linalg import cho_factor, cho_solve
+
+import langevidence as le
+
+PROJECT = Path(__file__).parent.parent
+REFERENCE = PROJECT / "tests/reference"
+HAT = {"D": 1.0, "gamma": 1.0, "v_r": 2.0}
+VALUES = {
+    "BM": {"D": 0.7},
+    "OU": {"D": 0.8, "gamma": 1.3},
+    "Hat": HAT,
+    "MK": {"D": 1.2, "d1": 0.2, "u": 15.0, "s": 0.8},
+}
+
+
+def shared(path):
+    found = PROJECT.parent / "shared" / path
+    if not found.exists():
+        pytest.skip(f"../shared/{path} is not part of the project, and is absent")
+    return found
+
+
+def reference(name):
+    return json.loads((REFERENCE / name).read_text())
+
+
+def read_quietly(*arguments, **options):
+    with warnings.catch_warnings(action="ignore", category=le.TrackWarning):
+        return le.read_tracks(*arguments, **options)
+
+
+@cache
+def leukocytes(name):
+    return read_quietly(shared(f"data/leukocytes/{name}"), 8, 0.201)
+
+
+def reference_track(row):
+    if "track" in row:
+        positions = np.loadtxt(REFERENCE / row["track"], delimiter=",", skiprows=1)
+        return positions[:: row.get("stride", 1)][: row.get("points")]
+    from langevidence.tracks.cleaning import Cleaner
+
+    name = row["leukocyte_file"]
+    track = next(t for t in leukocytes(name) if t.id == f"{Path(name).stem}:{row['id']}")
+    return Cleaner().judge(track)[0].positions[:: row["stride"]]
+
+
+def dense_log_likelihood(msd, positions, dt):
+    """By Cholesky, with the covariance of the observed steps built from the MSD alone."""
+    seen = np.flatnonzero(~np.isnan(positions[:, 0]))
+    half = msd(np.arange(len(positions)) * dt)[np.abs(seen[:, None] - seen)] / 4
+    factor = cho_factor(-np.diff(np.diff(half, axis=0), axis=1))
+    steps = np.diff(positions[seen], axis=0)
+    log_det = 2 * np.log(np.diag(factor[0])).sum()
+    return -(steps * cho_solve(factor, steps)).sum() / 2 - log_det - len(steps) * np.log(2 * np.pi)
+
+
+def tracks_of(model, values, count, dt, steps, first_seed=0):
+    return [
+        le.Track(f"{model}:{seed}", np.arange(steps + 1), le.simulate(model, values, dt, steps, seed), dt)
+        for seed in range(first_seed, first_seed + count)
+    ]
+
+
+def as_table(tracks):
+    return pd.concat(
+        pd.DataFrame({"track": i, "frame": t.frames, "x": t.positions[:, 0], "y": t.positions[:, 1]})
+        for i, t in enumerate(tracks)
+    )
+
+
+def small_project(folder, count=4, dataset=(), **config):
+    """A working folder with a few short tracks at one interval."""
+    folder.mkdir(exist_ok=True)
+    if not (folder / "spots.csv").exists():
+        as_table(tracks_of("OU", VALUES["OU"], count, 1.0, 40)).to_csv(folder / "spots.csv", index=False)
+    entry = {"name": "own", "files": ["spots.csv"], "frame_interval": 1, "pixel_size": 1, "intervals": [1]}
+    whole = {
+        "datasets": [entry | dict(dataset)],
+        "protocols": ["published"],
+        "cleaning": {"min_points": 10, "min_displacement": 0},
+        "include_synthetic": False,
+    }
+    (folder / "config.yaml").write_text(yaml.safe_dump(whole | config))
+    return folder
+
+
+EVIDENCE = "results/datasets/own/published/evidence.csv"
+
+
+def snakemake_command(folder, *arguments, config="config.yaml", cores=2):
+    place = ["--snakefile", PROJECT / "Snakefile", "--directory", folder, "--configfile", folder / config]
+    return list(map(str, [sys.executable, "-m", "snakemake", *place, "--cores", cores, *arguments]))
+
+
+def snakemake(folder, *arguments, succeeds=True, env=None, **options):
+    command = snakemake_command(folder, *arguments, **options)
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env, timeout=900)
+    assert (done.returncode == 0) == succeeds, done.stdout[-5000:]
+    assert "Traceback" not in done.stdout, done.stdout[-5000:]
+    return done.stdout

@@ -1,0 +1,186 @@
+"""Whole runs of Snakemake."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+import tomllib
+
+import pandas as pd
+import pytest
+from same_results import assert_same_results
+from support import EVIDENCE, PROJECT, shared, small_project, snakemake, snakemake_command
+
+import langevidence as le
+from langevidence.config import check_config, load_yaml
+from langevidence.store import read_provenance
+
+QUICK = PROJECT / "config/quick.yaml"
+SCHEMA = PROJECT / "workflow/schemas/config.schema.yaml"
+quick_run = pytest.mark.xdist_group("quick")
+small_run = pytest.mark.xdist_group("small")
+
+
+@pytest.fixture(scope="module")
+def quick(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("quick")
+    snakemake(folder, config=QUICK)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = small_project(tmp_path_factory.mktemp("undisturbed"))
+    snakemake(folder, EVIDENCE)
+    return folder
+
+
+def planned(folder, *arguments, **options):
+    """The rules that would run, with their numbers of jobs."""
+    output = snakemake(folder, "--dry-run", *arguments, **options)
+    return {rule: int(jobs) for rule, jobs in re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE) if rule not in ("total", "all")}
+
+
+@quick_run
+def test_quick_config_makes_every_figure_in_the_docs(quick):
+    documented = set(re.findall(r"`(\w+)\.png`", (PROJECT / "docs/results.md").read_text()))
+    for suffix in ("png", "pdf"):
+        assert {path.stem for path in quick.glob(f"results/**/figures/*.{suffix}")} == documented
+    claims = pd.read_csv(quick / "results/claims.csv").set_index("claim")["this_run"]
+    assert claims["Identified: BM"] == "3 of 3"
+    assert claims["Tracks kept: DdB"] == "not run: data not supplied"
+    for path in quick.glob("results/**/*.h5"):
+        assert read_provenance(path)["settings"]["code"]
+    snakemake(quick, "--report", quick / "report.html", config=QUICK)
+    assert "A true preferred speed shows as a ring" in " ".join((quick / "report.html").read_text().replace("\\n", " ").split())
+
+
+@quick_run
+def test_a_second_run_does_nothing(quick):
+    assert "Nothing to be done" in snakemake(quick, config=QUICK)
+
+
+@quick_run
+def test_a_changed_setting_reruns_only_what_it_affects(quick):
+    jobs = planned(quick, "--config", "predictions={hat_split: 0.2}", config=QUICK)
+    assert {rule for rule in jobs if not rule.startswith("plot_")} == {"predict_statistics"}
+    jobs = planned(quick, "--config", "priors={OU: {D: [1e-9, 100]}}", config=QUICK)
+    assert (jobs["fit_model"], jobs["compare_models"]) == (3, 1)
+    assert "run_study" not in jobs
+
+
+@quick_run
+def test_a_changed_module_reruns_only_what_it_affects(quick, tmp_path):
+    package = shutil.copytree(PROJECT / "src/langevidence", tmp_path / "langevidence")
+    edited = {"config": QUICK, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    with (package / "figures/velocities.py").open("a") as file:
+        file.write("# restyled\n")
+    assert planned(quick, **edited) == {"plot_velocities": 1}
+    with (package / "inference/adaptive.py").open("a") as file:
+        file.write("# retuned\n")
+    jobs = planned(quick, **edited)
+    assert jobs["fit_model"] == 24
+    assert not jobs.keys() & {"import_tracks", "clean_tracks", "describe_tracks"}
+
+
+@quick_run
+def test_all_doubtful_calls_can_be_reexamined(quick):
+    run = "results/datasets/simulated/published"
+    snakemake(quick, f"{run}/reexamination_all.csv", "--config", "reexamine={chunk_size: 8}", config=QUICK)
+    first, every = (le.read_tables(quick / f"{run}/reexamination{name}.h5") for name in ("", "_all"))
+    assert every["progress"][["examined", "left"]].iloc[0].tolist() == [1 + first["progress"]["left"][0], 0]
+    assert len(first["reexamined"].merge(every["reexamined"])) == 1
+
+
+@small_run
+def test_the_workflow_and_the_library_agree(undisturbed):
+    tracks = le.read_tracks(undisturbed / "spots.csv", 1, 1)
+    expected = le.compare(tracks, intervals=[1], min_points=10, min_displacement=0)
+    found = pd.read_csv(undisturbed / EVIDENCE, keep_default_na=False, float_precision="round_trip")
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+@small_run
+def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, tmp_path):
+    small_project(tmp_path, chunk_size=3)
+    command = snakemake_command(tmp_path, EVIDENCE, cores=1)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        finished = (line for line in process.stderr if "Finished" in line and "fit_model" in line)
+        next(finished), next(finished)
+        kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/**/every_1/*/*.h5")}
+        time.sleep(0.5)  # into the third job
+        os.killpg(process.pid, signal.SIGKILL)
+    assert 2 <= len(kept) < 8
+    assert not (tmp_path / EVIDENCE).exists()
+    snakemake(tmp_path, "--unlock")
+    snakemake(tmp_path, EVIDENCE, "--rerun-incomplete", cores=1)
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+    assert_same_results(tmp_path, undisturbed, "results/**/comparison.h5")
+
+
+@small_run
+def test_the_generic_cluster_profile(undisturbed, tmp_path):
+    env = os.environ | {"PATH": f"{PROJECT / 'tests/cluster'}{os.pathsep}{os.environ['PATH']}"}
+    profile = ["--profile", PROJECT / "profiles/cluster-generic", "--seconds-between-status-checks", 1]
+    snakemake(small_project(tmp_path), EVIDENCE, *profile, env=env)
+    submitted = (tmp_path / "submitted.txt").read_text().splitlines()
+    assert len(submitted) == 6  # import, four fits, compare; cleaning stays local
+    assert all(re.search(r"ncpus=1:mem=\d+mb -l walltime=\d+ ", line) for line in submitted)
+    assert_same_results(tmp_path, undisturbed)
+
+
+@small_run
+def test_a_truncated_result_stops_the_run_by_name(undisturbed, tmp_path):
+    folder = shutil.copytree(undisturbed, tmp_path / "copy")
+    chunk = folder / "results/datasets/own/published/every_1/MK/0-4.h5"
+    chunk.write_bytes(chunk.read_bytes()[:2000])
+    (folder / EVIDENCE).unlink()
+    assert "MK/0-4.h5 is damaged" in snakemake(folder, EVIDENCE, succeeds=False)
+    assert not (folder / EVIDENCE).exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"cleaning": {"min_points": 500}}, "4 short"),
+        ({"dataset": {"intervals": [1.5]}}, "no multiple of the frame interval"),
+        ({"dataset": {"files": ["absent/*.csv"]}}, "no file matches absent/*.csv"),
+        ({"priors": {"OU": {"beta": [1, 2]}}}, "no parameter beta"),
+        ({"protocol": ["published"]}, "Did you mean protocols?"),
+    ],
+)
+def test_mistakes_stop_the_run_with_a_message(tmp_path, changes, message):
+    assert message in snakemake(small_project(tmp_path, **changes), EVIDENCE, succeeds=False)
+
+
+def test_leukocytes_are_fetched_from_a_folder(tmp_path):
+    source = f"download_source={shared('data/leukocytes')}"
+    target = "results/datasets/fmlp/published/cleaning.csv"
+    snakemake(tmp_path, target, "--config", source, config=PROJECT / "config/leukocytes.yaml")
+    assert (pd.read_csv(tmp_path / target)["outcome"] == "kept").sum() == 12
+
+
+@pytest.mark.parametrize("name", ["../up", "a/b", ".", "a\n", "", "{x}"])
+def test_a_datasets_name_cannot_lead_outside_results(name):
+    with pytest.raises(le.InputError, match="names a folder"):
+        check_config({"datasets": [{"name": name, "files": ["a"]}]}, SCHEMA)
+
+
+def test_the_shipped_configs_are_valid_and_every_key_is_documented():
+    manual, default = (PROJECT / "config/README.md").read_text(), load_yaml(PROJECT / "config/config.yaml")
+    for path in PROJECT.glob("config/*.yaml"):
+        check_config(default | load_yaml(path), SCHEMA)
+    keys = load_yaml(SCHEMA)["properties"]
+    for key in [*keys, *keys["datasets"]["items"]["properties"]]:
+        assert f"`{key}" in manual
+
+
+def test_the_environments_agree_with_pyproject():
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    python, _, pip = load_yaml(PROJECT / "envs/environment.yaml")["dependencies"]
+    assert (python, pip["pip"]) == (f"python{project['requires-python']}", project["dependencies"])
+    pins = (PROJECT / "envs/requirements.txt").read_text()
+    for dependency in project["dependencies"]:
+        assert re.search(rf"^{re.match(r'[a-z0-9-]+', dependency)[0]}==", pins, re.MULTILINE)
