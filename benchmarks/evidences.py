@@ -48,7 +48,7 @@ def by_nautilus(model: Model, positions: Array) -> float:
 
 
 def by_paper(model: Model, positions: Array, levinson: float) -> tuple[float, float]:
-    """Runs the paper's estimator on our filter, and charges each OU or MK row at Levinson's cost."""
+    """Runs the paper's estimator on our filter, and charges OU and MK rows at Levinson's cost."""
     likelihood, rows_seen, filtering = model.likelihood(positions, DT), 0, 0.0
 
     def counted(rows: Array) -> Array:
@@ -72,7 +72,9 @@ def run(sizes: Sequence[int]) -> None:
         exact = [le.evidence(m, positions, DT, 999, target_error=0.002).log_z for m in models]
         row = np.array([[1, 0.2, 15, 1]] * 5)
         levinson = timed(by_levinson, row, positions, repeats=3)[0] / len(row)
-        ours = [[timed(le.evidence, m, positions, DT, seed) for m in models] for seed in range(_SEEDS)]
+        ours = [
+            [timed(le.evidence, m, positions, DT, seed) for m in models] for seed in range(_SEEDS)
+        ]
         runs = {
             "langevidence": [[(seconds, fit.log_z) for seconds, fit in each] for each in ours],
             "paper (scaled)": [[by_paper(model, positions, levinson) for model in models]],
@@ -81,7 +83,13 @@ def run(sizes: Sequence[int]) -> None:
         }
         seconds = {name: np.array(each)[..., 0].sum(axis=1).mean() for name, each in runs.items()}
         table = [
-            (steps, name, seconds[name], seconds[name] / seconds["langevidence"], np.sqrt(np.mean((np.array(each)[..., 1] - exact) ** 2)))
+            (
+                steps,
+                name,
+                seconds[name],
+                seconds[name] / seconds["langevidence"],
+                np.sqrt(np.mean((np.array(each)[..., 1] - exact) ** 2)),
+            )
             for name, each in runs.items()
         ]
         show(table, "M", "method", "seconds", "ratio", "error")

@@ -13,8 +13,13 @@ from benchmarks.timing import show, timed
 
 def write_spots(path: Path, tracks: int, points: int) -> None:
     walks = np.random.default_rng(0).standard_normal((2, tracks, points)).cumsum(axis=2)
-    columns = {"track": np.arange(tracks).repeat(points), "frame": np.tile(np.arange(points), tracks)}
-    pd.DataFrame(columns | {"x": walks[0].ravel(), "y": walks[1].ravel()}).round(3).to_csv(path, index=False)
+    columns = {
+        "track": np.arange(tracks).repeat(points),
+        "frame": np.tile(np.arange(points), tracks),
+    }
+    pd.DataFrame(columns | {"x": walks[0].ravel(), "y": walks[1].ravel()}).round(3).to_csv(
+        path, index=False
+    )
 
 
 def run(_: Sequence[int]) -> None:

@@ -1,10 +1,9 @@
 """Whole workflows: 1× and 10× the default dataset, one long track, and a large dry run."""
 
-import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from langevidence.command.launch import run_quietly
 _CALIBRATED = {"name": "own", "files": ["spots.csv"], "frame_interval": 1, "pixel_size": 1}
 
 
-def workflow(folder: Path, config: dict[str, object], *arguments: str) -> float:
+def workflow(folder: Path, config: Mapping[str, object], *arguments: str) -> float:
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(yaml.safe_dump({"include_synthetic": False, **config}))
     place = ["--directory", folder, "--configfile", folder / "config.yaml", "--cores", "2"]
@@ -68,8 +67,14 @@ def run(_: Sequence[int]) -> None:
 def _command(folder: Path) -> float:
     values = {"D": 2e-4, "gamma": 0.01, "sigma": 0.2}
     walks = np.vstack([le.simulate("OU", values, 30, 79, seed) for seed in range(50)])
-    spots = pd.DataFrame(walks, columns=["x", "y"], index=pd.MultiIndex.from_product([range(50), range(80)], names=["track", "frame"]))
+    spots = pd.DataFrame(
+        walks,
+        columns=["x", "y"],
+        index=pd.MultiIndex.from_product([range(50), range(80)], names=["track", "frame"]),
+    )
     spots.to_csv(folder / "spots.csv")
     command = [sys.executable, "-m", "langevidence", "run", folder / "spots.csv", "--out", folder]
     command += ["--frame-interval=30", "--pixel-size=1", "--cores=2"]
-    return timed(lambda: subprocess.run(list(map(os.fspath, command)), check=True, capture_output=True))[0]
+    return timed(lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True))[
+        0
+    ]

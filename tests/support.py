@@ -70,14 +70,18 @@ def dense_log_likelihood(msd, positions, dt):
 
 def tracks_of(model, values, count, dt, steps, first_seed=0):
     return [
-        le.Track(f"{model}:{seed}", np.arange(steps + 1), le.simulate(model, values, dt, steps, seed), dt)
+        le.Track(
+            f"{model}:{seed}", np.arange(steps + 1), le.simulate(model, values, dt, steps, seed), dt
+        )
         for seed in range(first_seed, first_seed + count)
     ]
 
 
 def as_table(tracks):
     return pd.concat(
-        pd.DataFrame({"track": i, "frame": t.frames, "x": t.positions[:, 0], "y": t.positions[:, 1]})
+        pd.DataFrame(
+            {"track": i, "frame": t.frames, "x": t.positions[:, 0], "y": t.positions[:, 1]}
+        )
         for i, t in enumerate(tracks)
     )
 
@@ -86,8 +90,16 @@ def small_project(folder, count=4, dataset=(), **config):
     """A working folder with a few short tracks at one interval."""
     folder.mkdir(exist_ok=True)
     if not (folder / "spots.csv").exists():
-        as_table(tracks_of("OU", VALUES["OU"], count, 1.0, 40)).to_csv(folder / "spots.csv", index=False)
-    entry = {"name": "own", "files": ["spots.csv"], "frame_interval": 1, "pixel_size": 1, "intervals": [1]}
+        as_table(tracks_of("OU", VALUES["OU"], count, 1.0, 40)).to_csv(
+            folder / "spots.csv", index=False
+        )
+    entry = {
+        "name": "own",
+        "files": ["spots.csv"],
+        "frame_interval": 1,
+        "pixel_size": 1,
+        "intervals": [1],
+    }
     whole = {
         "datasets": [entry | dict(dataset)],
         "protocols": ["published"],
@@ -102,13 +114,22 @@ EVIDENCE = "results/datasets/own/published/evidence.csv"
 
 
 def snakemake_command(folder, *arguments, config="config.yaml", cores=2):
-    place = ["--snakefile", PROJECT / "Snakefile", "--directory", folder, "--configfile", folder / config]
+    place = [
+        "--snakefile",
+        PROJECT / "Snakefile",
+        "--directory",
+        folder,
+        "--configfile",
+        folder / config,
+    ]
     return list(map(str, [sys.executable, "-m", "snakemake", *place, "--cores", cores, *arguments]))
 
 
 def snakemake(folder, *arguments, succeeds=True, env=None, **options):
     command = snakemake_command(folder, *arguments, **options)
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env, timeout=900)
+    done = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env, timeout=900
+    )
     assert (done.returncode == 0) == succeeds, done.stdout[-5000:]
     assert "Traceback" not in done.stdout, done.stdout[-5000:]
     return done.stdout

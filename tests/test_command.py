@@ -32,7 +32,12 @@ def test_inspect(tmp_path):
     assert refused.exit_code == 1
     assert "--columns track=NAME" in refused.output
     found = json.loads(invoke("inspect", path, "--json", "--columns", "track=who").output)
-    assert [found[key] for key in ("tracks", "points", "frame_interval", "length_unit")] == [1, 3, 120, None]
+    assert [found[key] for key in ("tracks", "points", "frame_interval", "length_unit")] == [
+        1,
+        3,
+        120,
+        None,
+    ]
     assert len(found["warnings"]) == 2
     assert "Missing         pixel_size" in invoke("inspect", path, "--columns", "track=1").output
 
@@ -65,8 +70,10 @@ def test_run_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_path):
     call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", home, PROJECT)
     venv.create(home / "env", symlinks=True)
     python, wheel = home / "env/bin/python", next(home.glob("*.whl"))
-    call(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel)
-    # Borrow the dependencies. This does not bring in the editable install, which needs its own .pth.
+    call(
+        sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel
+    )
+    # Borrow the dependencies. The editable install stays out, since it needs its own .pth.
     (site,) = home.glob("env/lib/*/site-packages")
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     assert str(site) in call(python, "-c", "import langevidence; print(langevidence.__file__)")
@@ -77,11 +84,18 @@ def test_run_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_path):
     tracks.append(replace(tracks[0], positions=tracks[0].frames[:, None] * [1.0, 1.0]))
     as_table(tracks).to_csv(spots := home / "=$a^^{b}$ [1].csv", index=False)
     options = ["--out", "the results", "--frame-interval", 30, "--pixel-size", 1, "--cores", 2]
-    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {"PATH": os.defpath}
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {
+        "PATH": os.defpath
+    }
     printed = call(home / "env/bin/langevidence", "run", spots.name, *options, cwd=home, env=env)
     call("chmod", "-R", "u+w", site)
 
-    for expected in ("others were chosen", "noise_aware", "share of cells", "1 of 6 tracks could not be fitted"):
+    for expected in (
+        "others were chosen",
+        "noise_aware",
+        "share of cells",
+        "1 of 6 tracks could not be fitted",
+    ):
         assert expected in printed
     out = home / "the results"
     assert load_yaml(out / "config.yaml")["cleaning"]["min_points"] == 15
@@ -94,7 +108,9 @@ def test_run_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_path):
 
 
 def test_jobs_that_start_together_share_one_sound_kernel_cache(tmp_path):
-    script = "import langevidence as le; print(le.log_likelihood('BM', [[0, 0], [1, 1]], 1, dict(D=1)))"
+    script = (
+        "import langevidence as le; print(le.log_likelihood('BM', [[0, 0], [1, 1]], 1, dict(D=1)))"
+    )
 
     def start(cache):
         env = os.environ | {"NUMBA_CACHE_DIR": str(cache)}

@@ -60,12 +60,18 @@ def test_errors_cover_a_much_longer_run_on_real_tracks():
 
 @pytest.mark.parametrize(("gamma", "dt"), [(20, 0.3), (100, 0.05), (5, 3.0)])
 def test_stiff_hats_against_a_grid_along_the_ridge(gamma, dt):
-    positions, model = le.simulate("Hat", {"D": 1, "gamma": gamma, "v_r": 1.5}, dt, 300), le.get_model("Hat")
+    positions, model = (
+        le.simulate("Hat", {"D": 1, "gamma": gamma, "v_r": 1.5}, dt, 300),
+        le.get_model("Hat"),
+    )
     posterior = make_posterior(model, positions, dt, make_prior(model))
     # Fine where v_r is near the cells' speed, and coarse elsewhere.
     speed = np.log(np.hypot(*np.diff(positions, axis=0).T).mean() / dt)
     along = np.linspace(posterior.lower[0], posterior.upper[0], 701)
-    across = np.union1d(np.linspace(posterior.lower[1], posterior.upper[1], 300), speed + np.linspace(-0.15, 0.15, 1001))
+    across = np.union1d(
+        np.linspace(posterior.lower[1], posterior.upper[1], 300),
+        speed + np.linspace(-0.15, 0.15, 1001),
+    )
     middles = np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in (along, across)))
     density = posterior.evaluate(np.stack(middles, axis=-1).reshape(-1, 2))[0]
     expected = logsumexp(density, b=np.outer(np.diff(across), np.diff(along)).ravel())
@@ -85,7 +91,9 @@ def test_scale_integral_holds_in_far_tails(power, best, ring):
         return gaussian / (1 + mpmath.erf(ring * mpmath.exp(-(peak + t) / 2)))
 
     width = 1 / (np.sqrt(height) + abs(power - height))
-    knots = np.unique(np.clip(np.outer([-1, 1], width * 3.0 ** np.arange(-1, 6)), lower - peak, upper - peak))
+    knots = np.unique(
+        np.clip(np.outer([-1, 1], width * 3.0 ** np.arange(-1, 6)), lower - peak, upper - peak)
+    )
     expected = float(mpmath.log(mpmath.quad(relative, knots.tolist()))) - power * peak - height
     found = scale.integrate(power, *(np.array([x]) for x in (quadratic, ring, lower, upper)))[0]
     assert found == pytest.approx(expected, abs=scale.ACCURACY, rel=1e-13)
@@ -95,7 +103,10 @@ def test_scale_integral_holds_in_far_tails(power, best, ring):
 def test_brownian_posterior_is_the_inverse_gamma(estimator):
     positions = le.simulate("BM", {"D": 1}, 0.1, 30)
     size = np.square(np.diff(positions, axis=0)).sum() / 0.4
-    fit, exact = le.evidence("BM", positions, 0.1, estimator=estimator), stats.invgamma(30, scale=size)
+    fit, exact = (
+        le.evidence("BM", positions, 0.1, estimator=estimator),
+        stats.invgamma(30, scale=size),
+    )
     assert fit.map["D"] == pytest.approx(size / 31, rel=1e-5)
     assert fit.median["D"] == pytest.approx(exact.median(), rel=0.02)
     assert fit.interval["D"] == pytest.approx(exact.interval(0.95), rel=0.04)
@@ -107,7 +118,9 @@ def test_map_maximises_the_density_in_theta(name):
     positions = le.simulate(name, values, 0.1, 2000, seed=1)
 
     def loss(logs):
-        return logs.sum() - le.log_likelihood(name, positions, 0.1, dict(zip(values, np.exp(logs), strict=True)))
+        return logs.sum() - le.log_likelihood(
+            name, positions, 0.1, dict(zip(values, np.exp(logs), strict=True))
+        )
 
     best = optimize.minimize(loss, np.log(list(values.values())), method="Nelder-Mead", tol=1e-5)
     found = np.log(list(le.evidence(name, positions, 0.1).map.values()))
@@ -139,7 +152,9 @@ def test_noisy_models_agree_with_nested_sampling(name, generator):
     )
     sampler.run_nested(print_progress=False)
     nested = sampler.results
-    assert le.evidence(name, positions, 0.3).log_z == pytest.approx(nested.logz[-1], abs=3 * nested.logzerr[-1])
+    assert le.evidence(name, positions, 0.3).log_z == pytest.approx(
+        nested.logz[-1], abs=3 * nested.logzerr[-1]
+    )
 
 
 @pytest.mark.parametrize("name", [*PAPER_MODELS, *NOISE_AWARE.models])
@@ -166,7 +181,9 @@ def test_flags():
         assert ("hat_coarse" in fit.flags) == coarse
 
 
-@pytest.mark.parametrize("priors", [{"gamma": [2, 1]}, {"gamma": [0, 1]}, {"beta": [1, 2]}, {"D": "wide"}])
+@pytest.mark.parametrize(
+    "priors", [{"gamma": [2, 1]}, {"gamma": [0, 1]}, {"beta": [1, 2]}, {"D": "wide"}]
+)
 def test_bad_priors_are_explained(priors):
     with pytest.raises(le.InputError, match="prior"):
         le.evidence("OU", le.simulate("BM", {"D": 1}, 1, 5), 1, priors=priors)

@@ -18,7 +18,10 @@ REFUSED = {
     "tr_example.mat": "have no names",
     "vbspt_cellarray.mat": "without names",
 }
-COLUMNS = {"tr_example.mat": {"x": 1, "y": 2, "frame": 3, "track": 4}, "vbspt_cellarray.mat": {"x": 1, "y": 2}}
+COLUMNS = {
+    "tr_example.mat": {"x": 1, "y": 2, "frame": 3, "track": 4},
+    "vbspt_cellarray.mat": {"x": 1, "y": 2},
+}
 
 
 def test_real_exports_give_their_counts_or_a_reason():
@@ -30,12 +33,25 @@ def test_real_exports_give_their_counts_or_a_reason():
                 le.read_tracks(path, 1, 1)
         if path.name not in REFUSED or path.name in COLUMNS:
             reading = read_source(path, ReadOptions(1, 1, COLUMNS.get(path.name, {})))
-            assert (reading.tracks_in_file, reading.points_in_file) == (row.n_tracks, row.n_points), path
+            assert (reading.tracks_in_file, reading.points_in_file) == (
+                row.n_tracks,
+                row.n_points,
+            ), path
             assert reading.untracked == np.nan_to_num(row.n_untracked)
 
 
 def test_trackmate_graph(tmp_path):
-    spots = {1: (0, 0), 2: (1, 0), 3: (2, 5), 4: (2, -5), 5: (4, 5), 6: (3, -5), 7: (0, 9), 8: (1, 9), 9: (0, 7)}
+    spots = {
+        1: (0, 0),
+        2: (1, 0),
+        3: (2, 5),
+        4: (2, -5),
+        5: (4, 5),
+        6: (3, -5),
+        7: (0, 9),
+        8: (1, 9),
+        9: (0, 7),
+    }
     edges = {0: [(1, 2), (2, 3), (2, 4), (5, 3), (4, 6)], 1: [(7, 8)]}
     text = '<TrackMate><Model spatialunits="µm" timeunits="min"><AllSpots>'
     for id, (frame, y) in spots.items():
@@ -48,7 +64,11 @@ def test_trackmate_graph(tmp_path):
     text += '<Settings><ImageData pixelwidth="0.5" timeinterval="2"/></Settings></TrackMate>'
     (path := tmp_path / "t.xml").write_text(text, encoding="utf-16")
     tracks = read_quietly(path)
-    assert [(t.frames.tolist(), t.positions[-1, 1]) for t in tracks] == [([0, 1], 0), ([2, 3], -5), ([2, 4], 5)]
+    assert [(t.frames.tolist(), t.positions[-1, 1]) for t in tracks] == [
+        ([0, 1], 0),
+        ([2, 3], -5),
+        ([2, 4], 5),
+    ]
     assert tracks[0].frame_interval == 120
     # The file's pixel width is already in its coordinates.
     assert [read_quietly(path, pixel_size=size)[2].positions[0, 1] for size in (0.5, 1)] == [5, 10]
@@ -56,13 +76,18 @@ def test_trackmate_graph(tmp_path):
 
 def particles(*counts):
     return "".join(
-        f'<particle nSpots="{count}">' + "".join(f'<detection t="{f}" x="{x}" y="{y}" z="0"/>' for f, x, y in rows) + "</particle>"
+        f'<particle nSpots="{count}">'
+        + "".join(f'<detection t="{f}" x="{x}" y="{y}" z="0"/>' for f, x, y in rows)
+        + "</particle>"
         for count, rows in zip(counts, EXPECTED, strict=True)
     )
 
 
 def test_simple_and_isbi_xml(tmp_path):
-    path, root = tmp_path / "t.xml", '<Tracks spaceUnits="micron" frameInterval="4" timeUnits="sec">{}</Tracks>'
+    path, root = (
+        tmp_path / "t.xml",
+        '<Tracks spaceUnits="micron" frameInterval="4" timeUnits="sec">{}</Tracks>',
+    )
     path.write_text(root.format(particles(3, 2)))
     assert contents(le.read_tracks(path)) == EXPECTED
     path.write_text(root.format(particles(5, 2)))
@@ -107,8 +132,14 @@ def test_matlab_layouts(tmp_path):
     variables = {
         "long": (np.array(POINTS), LONG),
         "cell": (cells(MATRICES), TXY),
-        "series": (structs(**{k: [m[:, i] for m in MATRICES] for i, k in enumerate("txy")}, id=[4, 5]), None),
-        "matrix": (structs(frame=[m[:, 0] for m in MATRICES], pos=[m[:, 1:] for m in MATRICES]), None),
+        "series": (
+            structs(**{k: [m[:, i] for m in MATRICES] for i, k in enumerate("txy")}, id=[4, 5]),
+            None,
+        ),
+        "matrix": (
+            structs(frame=[m[:, 0] for m in MATRICES], pos=[m[:, 1:] for m in MATRICES]),
+            None,
+        ),
         "utrack": (
             structs(
                 tracksCoordAmpCG=[np.pad(p, ((0, 0), (0, 6))).reshape(1, -1) for p in filled],
@@ -136,10 +167,15 @@ def test_matlab_7_3(tmp_path):
     with h5py.File(path := tmp_path / "t.mat", "w", userblock_size=512) as file:
         put(file, "long", np.array(POINTS).T, "double")
         hidden = file.create_group("#refs#")
-        references = [[put(hidden, str(i), matrix.T, "double")] for i, matrix in enumerate(MATRICES)]
+        references = [
+            [put(hidden, str(i), matrix.T, "double")] for i, matrix in enumerate(MATRICES)
+        ]
         put(file, "cell", references, "cell", dtype=h5py.ref_dtype)
         for i, name in enumerate("txy"):
-            fields = [[put(hidden, f"{name}{k}", matrix[None, :, i], "double")] for k, matrix in enumerate(MATRICES)]
+            fields = [
+                [put(hidden, f"{name}{k}", matrix[None, :, i], "double")]
+                for k, matrix in enumerate(MATRICES)
+            ]
             file.create_dataset(f"series/{name}", data=fields, dtype=h5py.ref_dtype)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")

@@ -14,7 +14,9 @@ from langevidence.models.particles import Dynamics, particle_filter
 @pytest.mark.parametrize("row", reference("hat_exact.json"), ids=lambda row: str(row["dt"]))
 def test_reference_values(row):
     arguments = reference_track(row), row["dt"], row["parameters"]
-    assert le.log_likelihood("Hat-exact", *arguments) == pytest.approx(row["log_likelihood"], abs=1.5)
+    assert le.log_likelihood("Hat-exact", *arguments) == pytest.approx(
+        row["log_likelihood"], abs=1.5
+    )
     estimate = le.exact_log_likelihood(*arguments)
     assert not estimate.flags
     assert estimate.error < 0.2
@@ -37,7 +39,9 @@ def test_with_a_linear_drift_the_filter_gives_the_ou_likelihood(sigma, guide_rat
         sigma,
     )
     rng = np.random.default_rng(0)
-    runs = [particle_filter(dynamics, steps_between(positions), 0.5, 24, 4096, rng)[0] for _ in range(8)]
+    runs = [
+        particle_filter(dynamics, steps_between(positions), 0.5, 24, 4096, rng)[0] for _ in range(8)
+    ]
     exact = le.log_likelihood("OU", positions, 0.5, values)
     assert logsumexp(runs) - np.log(8) == pytest.approx(exact, abs=0.1)
 
@@ -51,7 +55,9 @@ def test_halving_the_time_step_leaves_the_evidence_within_its_error():
 
 def test_evidence_matches_a_grid_of_filters():
     positions = le.simulate("Hat", HAT, 1, 20)
-    fit = le.evidence("Hat-exact", positions, 1, priors={"D": 1, "gamma": [0.1, 5], "v_r": [1.5, 2.5]})
+    fit = le.evidence(
+        "Hat-exact", positions, 1, priors={"D": 1, "gamma": [0.1, 5], "v_r": [1.5, 2.5]}
+    )
     middles = (np.arange(16) + 0.5) / 16
     rows = np.array([(1, 0.1 * 50**i, 1.5 * (5 / 3) ** j) for i in middles for j in middles])
     values = ExactHat().sampled_likelihood(positions, 1, np.random.default_rng(1), effort=8)(rows)
@@ -91,6 +97,10 @@ def test_calls_stand_fall_or_stay_open():
     }
     cheap = [(k, "Hat", *case[:2]) for k, case in cases.items()] + [(k, "BM", 0, "") for k in cases]
     evidence = pd.DataFrame(cheap, columns=["track", "model", "log_z", "flags"]).assign(interval=1)
-    exact = pd.DataFrame([(k, *case[2:4]) for k, case in cases.items()], columns=["track", "log_z", "flags"])
+    exact = pd.DataFrame(
+        [(k, *case[2:4]) for k, case in cases.items()], columns=["track", "log_z", "flags"]
+    )
     judged = judge_calls(doubtful_calls(evidence), exact.assign(interval=1, error=0.2))
-    assert dict(judged[["track", "outcome"]].to_numpy()) == {k: c[4] for k, c in cases.items() if c[4]}
+    assert dict(judged[["track", "outcome"]].to_numpy()) == {
+        k: c[4] for k, c in cases.items() if c[4]
+    }

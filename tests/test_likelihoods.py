@@ -43,7 +43,12 @@ def test_filter_carries_missed_frames(name, seed, missed):
     assert le.log_likelihood(name, positions, 0.2, values) == pytest.approx(dense, abs=1e-5)
 
 
-@given(st.sampled_from([*LINEAR, "Hat", "Hat+noise", "OU-approx"]), seeds, st.floats(0, 6.3), st.booleans())
+@given(
+    st.sampled_from([*LINEAR, "Hat", "Hat+noise", "OU-approx"]),
+    seeds,
+    st.floats(0, 6.3),
+    st.booleans(),
+)
 def test_translation_rotation_and_reflection_change_nothing(name, seed, angle, mirrored):
     _, values, positions, rng = random_case(name, seed, 60)
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
@@ -56,7 +61,10 @@ def test_translation_rotation_and_reflection_change_nothing(name, seed, angle, m
 def test_a_row_does_not_depend_on_its_batch(name):
     model, _, positions, rng = random_case(name, 0, 500)
     lower, upper = np.log([parameter.bounds for parameter in model.parameters]).T
-    rows, likelihood = np.exp(rng.uniform(lower, upper, (37, len(lower)))), model.likelihood(positions, 0.2)
+    rows, likelihood = (
+        np.exp(rng.uniform(lower, upper, (37, len(lower)))),
+        model.likelihood(positions, 0.2),
+    )
     alone = [likelihood(row[None])[0] for row in rows]
     assert np.isfinite(alone).all()
     np.testing.assert_allclose(likelihood(rows), alone, rtol=1e-9)
@@ -70,7 +78,9 @@ def test_slow_corner_of_the_prior_against_high_precision():
         rates, size = (mpmath.mpf(1e-4), mpmath.mpf(2e-4)), mpmath.mpf(1e-4) / mpmath.mpf(3e-4)
 
         def half_msd(k):
-            return sum(size / d**2 * (mpmath.expm1(-d * dt * abs(k)) + d * dt * abs(k)) for d in rates)
+            return sum(
+                size / d**2 * (mpmath.expm1(-d * dt * abs(k)) + d * dt * abs(k)) for d in rates
+            )
 
         matrix = mpmath.matrix(12, 12)
         for i, j in np.ndindex(12, 12):
@@ -83,7 +93,9 @@ def test_slow_corner_of_the_prior_against_high_precision():
 
 def test_approximate_ou_approaches_the_exact_one():
     positions = le.simulate("OU", VALUES["OU"], 0.001, 200, seed=0)
-    exact, approximate = (le.log_likelihood(m, positions, 0.001, VALUES["OU"]) for m in ("OU", "OU-approx"))
+    exact, approximate = (
+        le.log_likelihood(m, positions, 0.001, VALUES["OU"]) for m in ("OU", "OU-approx")
+    )
     assert approximate == pytest.approx(exact, abs=0.2)
 
 
@@ -94,7 +106,15 @@ def test_memory_parameters_convert_both_ways():
     d1, d2 = (4.5 - 14.25**0.5) / 2, (4.5 + 14.25**0.5) / 2
     c1, c2 = (1 - d1**2) / (d1 * (d2**2 - d1**2)), (d2**2 - 1) / (d2 * (d2**2 - d1**2))
     crossover = np.log(c2 / c1) / (d2 - d1)
-    expected = {"gamma": 3.5, "a": 1, "A": 2, "d2": d2, "C1": c1, "C2": c2, "crossover_time": crossover}
+    expected = {
+        "gamma": 3.5,
+        "a": 1,
+        "A": 2,
+        "d2": d2,
+        "C1": c1,
+        "C2": c2,
+        "crossover_time": crossover,
+    }
     assert found == pytest.approx(expected)
 
 

@@ -44,10 +44,14 @@ def test_ou_closed_forms_are_the_papers():
 @pytest.mark.parametrize("step", [0, 999])
 def test_hat_starts_and_stays_in_its_stationary_density(values, step):
     model, speeds = le.get_model("Hat"), np.linspace(0, 6, 6000)
-    ring = 2 * np.pi * speeds * model.stationary_density(model.row(values), np.outer(speeds, [1, 0]))
+    ring = (
+        2 * np.pi * speeds * model.stationary_density(model.row(values), np.outer(speeds, [1, 0]))
+    )
     cumulative = cumulative_trapezoid(ring, speeds, initial=0)
     assert cumulative[-1] == pytest.approx(1, abs=1e-5)
-    ends = np.array([le.simulate("Hat", values, 0.001, step + 1, seed)[-2:] for seed in range(1500)])
+    ends = np.array(
+        [le.simulate("Hat", values, 0.001, step + 1, seed)[-2:] for seed in range(1500)]
+    )
     found = np.hypot(*(ends[:, 1] - ends[:, 0]).T) / 0.001
     assert stats.kstest(found, lambda x: np.interp(x, speeds, cumulative)).pvalue > 1e-3
 

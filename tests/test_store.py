@@ -16,7 +16,9 @@ from langevidence import store
 from langevidence.files import export_csv
 from langevidence.tracks.download import fetch
 
-TABLE = pd.DataFrame({"track": ["=a/b:1", "µ$^$"], "interval": [5.0, np.nan], "selected": [True, False]})
+TABLE = pd.DataFrame(
+    {"track": ["=a/b:1", "µ$^$"], "interval": [5.0, np.nan], "selected": [True, False]}
+)
 
 
 @pytest.fixture
@@ -40,7 +42,9 @@ def test_round_trip(stored):
         "settings": {"key": [1]},
     }
     with h5py.File(stored) as file:
-        assert [file[name].attrs["unit"] for name in ("tracks/points/x", "tables/table/interval")] == ["µm", "s"]
+        assert [
+            file[name].attrs["unit"] for name in ("tracks/points/x", "tables/table/interval")
+        ] == ["µm", "s"]
 
 
 def test_a_file_of_format_1_always_opens():
@@ -51,7 +55,17 @@ def test_a_file_of_format_1_always_opens():
     assert track.frames.tolist() == [0, 1, 3]
     assert track.positions.tolist() == [[0, 0], [1, 0.5], [2.5, 2]]
     evidence = le.read_tables(path)["evidence"]
-    assert evidence.iloc[0].tolist() == ["cells:1", 5.0, "BM", -9.5, 0.01, 2048.0, 1.0, True, "prior_edge:D"]
+    assert evidence.iloc[0].tolist() == [
+        "cells:1",
+        5.0,
+        "BM",
+        -9.5,
+        0.01,
+        2048.0,
+        1.0,
+        True,
+        "prior_edge:D",
+    ]
     assert store.read_provenance(path)["settings"] == {"model": "BM"}
 
 
@@ -84,7 +98,9 @@ for limit in (0, 3000, 100_000, 700_000):
         print(error)
 """
     before = stored.read_bytes()
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     assert done.stdout.count("a.h5 could not be written") == 4
     assert not done.stderr
     assert list(stored.parent.iterdir()) == [stored]
@@ -103,7 +119,9 @@ def source(request, tmp_path):
     if request.param == "folder":
         yield str(folder)
         return
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
+    with HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)
+    ) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
@@ -112,7 +130,10 @@ def source(request, tmp_path):
 def test_downloads(source, tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     checksum, target = hashlib.sha256(b"tracks").hexdigest(), tmp_path / "raw/a.txt"
-    for name, expected, cause in (("absent.txt", checksum, "Could not fetch"), ("a b.txt", "0", "checksum differs")):
+    for name, expected, cause in (
+        ("absent.txt", checksum, "Could not fetch"),
+        ("a b.txt", "0", "checksum differs"),
+    ):
         with pytest.raises(le.InputError, match=rf"{cause}.*Get {name}.*download_source=FOLDER"):
             fetch(name, source, expected, target)
         assert not list(target.parent.iterdir())

@@ -6,7 +6,17 @@ from support import PROJECT, VALUES, tracks_of
 
 import langevidence as le
 from langevidence.config import load_yaml
-from langevidence.figures import bayes_factors, diffusion, ess, hat_tracks, memory_parameters, memory_predictions, selected_models, shares, velocities
+from langevidence.figures import (
+    bayes_factors,
+    diffusion,
+    ess,
+    hat_tracks,
+    memory_parameters,
+    memory_predictions,
+    selected_models,
+    shares,
+    velocities,
+)
 from langevidence.figures.style import render
 from langevidence.inference.batch import bounds_for, fit_tracks, prior_table
 from langevidence.inference.summary import summarise_fits
@@ -26,13 +36,17 @@ def comparison_of(tracks, strides):
         for stride in strides:
             sampled = [track.every(stride) for track in tracks]
             fits.append(fit_tracks(model, sampled, 0))
-            fits.append({"priors": prior_table(model, bounds_for(model), sampled[0].frame_interval)})
+            fits.append(
+                {"priors": prior_table(model, bounds_for(model), sampled[0].frame_interval)}
+            )
     return summarise_fits(stack(fits), PUBLISHED, 0)
 
 
 def test_benchmark_parameters_follow_the_caption():
     rng = np.random.default_rng(0)
-    hats, memories = (pd.DataFrame(benchmark_values(m, rng) for _ in range(200)) for m in ("Hat", "MK"))
+    hats, memories = (
+        pd.DataFrame(benchmark_values(m, rng) for _ in range(200)) for m in ("Hat", "MK")
+    )
     assert (hats["D"] / (hats["gamma"] * hats["v_r"] ** 4)).max() < 0.3
     np.testing.assert_allclose(memories.min(), [0.3, 0.1, 10, 0.3], rtol=0.1)
     np.testing.assert_allclose(memories.max(), [3, 0.3, 20, 3], rtol=0.1)
@@ -49,7 +63,9 @@ def test_the_simulated_dataset_moves_like_amoebae():
 
 def test_the_papers_sampler_converges_on_the_cubature():
     settings = {"tracks": 3, "dt": 0.1, "steps": 100, "samples": [100, 100_000]}
-    errors = convergence.run("Hat", settings, 0)["convergence"].groupby("samples")["deviation"].mean()
+    errors = (
+        convergence.run("Hat", settings, 0)["convergence"].groupby("samples")["deviation"].mean()
+    )
     assert errors[100_000] < 0.05 < errors[100]
 
 
@@ -60,7 +76,9 @@ def test_predictions_match_true_memory_tracks():
     np.testing.assert_allclose(curves["predicted_msd"], curves["tamsd"], rtol=0.1)
     np.testing.assert_allclose(curves["predicted_vacf"], curves["vacf"], rtol=0.2)
     true = model.msd(model.row(VALUES["MK"]), np.array([100.0]))[0] / 400
-    assert predict.diffusion(5000, 0)["diffusion_fits"]["D_from_simulation"].mean() == pytest.approx(true, rel=0.4)
+    assert predict.diffusion(5000, 0)["diffusion_fits"][
+        "D_from_simulation"
+    ].mean() == pytest.approx(true, rel=0.4)
 
 
 def test_descriptions_match_brownian_motion():
@@ -69,11 +87,15 @@ def test_descriptions_match_brownian_motion():
     early = tables["msd"].query("lag <= 10")
     np.testing.assert_allclose(early["tamsd"], 8 * early["lag"], rtol=0.05)
     line = tables["velocity_slice"].query("interval == 4")
-    np.testing.assert_allclose(line["density"], np.exp(-line["v_x"] ** 2 / 2) / np.sqrt(2 * np.pi), atol=0.07)
+    np.testing.assert_allclose(
+        line["density"], np.exp(-(line["v_x"] ** 2) / 2) / np.sqrt(2 * np.pi), atol=0.07
+    )
 
 
 def test_dictyostelium_claims_are_compared_once_the_data_are_there():
-    verdicts = pd.DataFrame({"track": list("abc"), "interval": 5.0, "best": ["MK", "MK", "OU"], "decisive": True})
+    verdicts = pd.DataFrame(
+        {"track": list("abc"), "interval": 5.0, "best": ["MK", "MK", "OU"], "decisive": True}
+    )
     paper = load_yaml(PROJECT / "resources/paper.yaml")["datasets"]
     found = [row[1:3] for row in claims._dictyostelium(paper, {"ddb": {"verdicts": verdicts}})]
     assert found[:2] == [("261", "3"), ("261", "2")]

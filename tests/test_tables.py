@@ -13,12 +13,21 @@ from support import read_quietly
 import langevidence as le
 from langevidence.tracks.readers import options, paths
 
-POINTS = [(1, 0, 1.5, 20.25), (1, 1, 2.5, 21.0), (1, 3, 4.75, 19.5), (2, 1, 7.0, 8.5), (2, 2, 7.5, 9.0)]
+POINTS = [
+    (1, 0, 1.5, 20.25),
+    (1, 1, 2.5, 21.0),
+    (1, 3, 4.75, 19.5),
+    (2, 1, 7.0, 8.5),
+    (2, 2, 7.5, 9.0),
+]
 EXPECTED = [[[0, 1.5, 20.25], [1, 2.5, 21.0], [3, 4.75, 19.5]], [[0, 7.0, 8.5], [1, 7.5, 9.0]]]
 
 
 def text_of(head, row):
-    lines = (row.format(n=n, id=id, f=f, f1=f + 1, t=30 * f, m=f / 2, x=x, y=y) for n, (id, f, x, y) in enumerate(POINTS, 1))
+    lines = (
+        row.format(n=n, id=id, f=f, f1=f + 1, t=30 * f, m=f / 2, x=x, y=y)
+        for n, (id, f, x, y) in enumerate(POINTS, 1)
+    )
     return "\n".join([head, *lines]).lstrip("\0\n" * (not head)) + "\n"
 
 
@@ -44,17 +53,32 @@ CALIBRATED = {
         f"{TRACKMATE}\nLabel,Spot ID,Track ID,X,Y,Z,T,Frame\n,,,(micron),(micron),(micron),(sec),",
         "ID{n},{n},{id},{x},{y},0.0,{t},{f}",
     ),
-    "mtrackj": ("Nr,TID,PID,x [µm],y [µm],t [min],x [µm] - start,v", "{n},{id},{n},{x},{y},{m},0,NA"),
+    "mtrackj": (
+        "Nr,TID,PID,x [µm],y [µm],t [min],x [µm] - start,v",
+        "{n},{id},{n},{x},{y},{m},0,NA",
+    ),
     "suffixes": ("cell_id;time_s;x_um;y_um", "{id};{t};{x};{y}"),
     "units row": ("id\ttime\tx\ty\n\ts\tµm\tµm", "{id}\t{t}\t{x}\t{y}"),
     "spaced units": ("id t [s] x [um] y [um]", "{id} {t} {x} {y}"),
-    "imaris seconds": ("Position X,Position Y,Position Z,Unit,Birth [s],TrackID,ID", "{x},{y},3,um,{t},100000000{id},{n}"),
+    "imaris seconds": (
+        "Position X,Position Y,Position Z,Unit,Birth [s],TrackID,ID",
+        "{x},{y},3,um,{t},100000000{id},{n}",
+    ),
 }
 UNCALIBRATED = {
-    "trackmate 6": (" \t" + TRACKMATE.replace(",", "\t"), "{n}\tID{n}\t{n}\t{id}\t{x}\t{y}\t0\t{t}\t{f}"),
-    "manual": ("Track n°,Slice n°,X,Y,Distance,Velocity,Pixel Value", "{id},{f1},{x},{y},0.1,0.1,9"),
+    "trackmate 6": (
+        " \t" + TRACKMATE.replace(",", "\t"),
+        "{n}\tID{n}\t{n}\t{id}\t{x}\t{y}\t0\t{t}\t{f}",
+    ),
+    "manual": (
+        "Track n°,Slice n°,X,Y,Distance,Velocity,Pixel Value",
+        "{id},{f1},{x},{y},0.1,0.1,9",
+    ),
     "ibidi": ("--\ttrack\tslice\tx\ty", "{n}\t{id}\t{f1}\t{x}\t{y}"),
-    "imaris": ("\nPosition\n ====== \nPosition X,Position Y,Time,TrackID,ID,", "{x},{y},{f1},100000000{id},{n},"),
+    "imaris": (
+        "\nPosition\n ====== \nPosition X,Position Y,Time,TrackID,ID,",
+        "{x},{y},{f1},100000000{id},{n},",
+    ),
     "old imaris": ("Position,,,,\nPosition X,Position Y,Time,Parent,ID", "{x},{y},{f1},{id},{n}"),
     "trackpy": ("frame,y,x,mass,frame,particle", "{f},{y},{x},9,{f}.0,{id}.0"),
     "napari": ("# ID,t,y,x", "{id}.000000e+00,{f}.0,{y},{x}"),
@@ -65,7 +89,10 @@ UNCALIBRATED = {
         "{f1},{n},{x},{y},{id}",
     ),
     "celltrackr": ('"id" "t" "x" "y"', '"{n}" "{id}" {t} {x} {y}'),
-    "titles": ("sep=;\nMy cells, day 2\nExposure;20;ms\n\nTRACK ; FRAME ; X ; Y", "{id} ; {f} ; {x} ; {y}\n;;;"),
+    "titles": (
+        "sep=;\nMy cells, day 2\nExposure;20;ms\n\nTRACK ; FRAME ; X ; Y",
+        "{id} ; {f} ; {x} ; {y}\n;;;",
+    ),
 }
 
 
@@ -96,17 +123,26 @@ def test_files_that_do_not_must_be_asked_about(read, name):
     case=st.sampled_from([str.upper, str.lower, str.title]),
     title=st.sampled_from([[], ["Expérience 3", ""]]),
 )
-def test_random_tracks_in_random_dialects(tmp_path_factory, seed, separator, mark, encoding, newline, case, title):
+def test_random_tracks_in_random_dialects(
+    tmp_path_factory, seed, separator, mark, encoding, newline, case, title
+):
     rng, rows, expected = np.random.default_rng(seed), [], []
     for id in range(rng.integers(1, 13)):
         frames = np.cumsum([rng.integers(9), 1, *rng.choice([1, 1, 1, 2], rng.integers(8))])
-        positions = rng.normal(0, 10.0 ** rng.integers(4), (len(frames), 2)).round(rng.integers(2, 6))
+        positions = rng.normal(0, 10.0 ** rng.integers(4), (len(frames), 2)).round(
+            rng.integers(2, 6)
+        )
         expected.append(np.column_stack([frames - frames[0], positions]).tolist())
         rows += [[id, frame, *xy] for frame, xy in zip(frames, positions, strict=True)]
     order, quote = rng.permutation(4), '"' * (separator == mark)
     cells = [[case(name) for name in ("track_id", "frame", "x", "y")]]
-    cells += [[quote + str(value).replace(".", mark) + quote for value in rows[i]] for i in rng.permutation(len(rows))]
-    lines = [separator.join(row[i] for i in order) + newline * (rng.random() < 0.1) for row in cells]
+    cells += [
+        [quote + str(value).replace(".", mark) + quote for value in rows[i]]
+        for i in rng.permutation(len(rows))
+    ]
+    lines = [
+        separator.join(row[i] for i in order) + newline * (rng.random() < 0.1) for row in cells
+    ]
     path = tmp_path_factory.mktemp("dialect") / "tracks.txt"
     path.write_bytes(newline.join(title + lines).encode(encoding))
     assert contents(le.read_tracks(path, 1, 1)) == expected
@@ -114,9 +150,17 @@ def test_random_tracks_in_random_dialects(tmp_path_factory, seed, separator, mar
 
 def test_columns_by_name_or_position(read):
     text = text_of("who,when,y,x", "{id},{f},{x},{y}")
-    for columns in ({"track": "Who", "frame": "when", "x": "y", "y": "x"}, {"track": 1, "frame": 2, "x": 3, "y": 4}):
+    for columns in (
+        {"track": "Who", "frame": "when", "x": "y", "y": "x"},
+        {"track": 1, "frame": 2, "x": 3, "y": 4},
+    ):
         assert contents(read(text, 1, 1, columns)) == EXPECTED
-    assert contents(read(text_of("", "{x} {y} {f} {id}"), 1, 1, {"x": 1, "y": 2, "frame": 3, "track": 4})) == EXPECTED
+    assert (
+        contents(
+            read(text_of("", "{x} {y} {f} {id}"), 1, 1, {"x": 1, "y": 2, "frame": 3, "track": 4})
+        )
+        == EXPECTED
+    )
 
 
 def test_a_table_without_names_is_read_only_in_a_trackers_shape(read):
@@ -140,7 +184,11 @@ def test_units_convert_and_the_users_setting_wins(read):
 @pytest.mark.parametrize(("dt", "digits", "origin"), [(1 / 3, 2, 0), (2.5, 0, 0), (0.1, 3, 1.7e9)])
 def test_rounded_time_stamps(read, dt, digits, origin):
     frames = np.delete(np.arange(200), [50, 51, 120])
-    (track,) = read("id,t [s],x,y\n" + "".join(f"1,{origin + f * dt:.{digits}f},{f},0\n" for f in frames), None, 1)
+    (track,) = read(
+        "id,t [s],x,y\n" + "".join(f"1,{origin + f * dt:.{digits}f},{f},0\n" for f in frames),
+        None,
+        1,
+    )
     assert track.frames.tolist() == frames.tolist()
     assert track.frame_interval == pytest.approx(dt, rel=1e-3)
     assert not read.warned
@@ -158,7 +206,10 @@ def test_uneven_time_stamps_are_reported(read):
 
 def test_untracked_spots_dummies_and_z(read):
     extra = "".join(f"{id},0,1,1,0,0\n" for id in ("", "None", "ø", "-1")) + "1,2,9,9,0,True\n"
-    assert contents(read(text_of("id,t,x,y,z,dummy", "{id},{f},{x},{y},{n},False") + extra, 1, 1)) == EXPECTED
+    assert (
+        contents(read(text_of("id,t,x,y,z,dummy", "{id},{f},{x},{y},{n},False") + extra, 1, 1))
+        == EXPECTED
+    )
     for note in ("4 spots that are in no track", "1 dummy", "z varies"):
         assert note in read.warned
 
@@ -172,7 +223,12 @@ def test_ids_that_repeat_stay_apart(read, tmp_path):
     for file in files:
         file.parent.mkdir()
         file.write_text(plain)
-    assert [t.id for t in le.read_tracks(files, 1, 1)] == ["mon/spots:1", "mon/spots:2", "tue/spots:1", "tue/spots:2"]
+    assert [t.id for t in le.read_tracks(files, 1, 1)] == [
+        "mon/spots:1",
+        "mon/spots:2",
+        "tue/spots:1",
+        "tue/spots:2",
+    ]
 
 
 def test_workbooks_are_read_sheet_by_sheet(tmp_path):
@@ -180,7 +236,12 @@ def test_workbooks_are_read_sheet_by_sheet(tmp_path):
     book.active.append(["Notes"])
     for name in ("control", "drug"):
         sheet = book.create_sheet(name)
-        for row in [["Position"], [], [None, "Track n", "Slice n", "X", "Y"], *([None, *p] for p in POINTS)]:
+        for row in [
+            ["Position"],
+            [],
+            [None, "Track n", "Slice n", "X", "Y"],
+            *([None, *p] for p in POINTS),
+        ]:
             sheet.append(row)
     book.save(tmp_path / "book.dat")
     with pytest.warns(le.TrackWarning, match="skipped: Sheet"):
@@ -189,20 +250,44 @@ def test_workbooks_are_read_sheet_by_sheet(tmp_path):
 
 
 def test_two_cells_are_never_joined(read):
-    mother, daughters = [(f, 0) for f in range(4)], [(f, side) for f in (4, 5, 6) for side in (-1, 1)]
-    text = "id,t,x,y\n" + "".join(f"1,{f},{f},{y}\n" for f, y in [*mother, *daughters, (7, 1), (8, 1), (0, 0)])
+    mother, daughters = (
+        [(f, 0) for f in range(4)],
+        [(f, side) for f in (4, 5, 6) for side in (-1, 1)],
+    )
+    text = "id,t,x,y\n" + "".join(
+        f"1,{f},{f},{y}\n" for f, y in [*mother, *daughters, (7, 1), (8, 1), (0, 0)]
+    )
     tracks = read(text, 1, 1)
-    assert [(t.id, t.frames.tolist()) for t in tracks] == [("a:1#1", [0, 1, 2, 3]), ("a:1#2", [7, 8])]
+    assert [(t.id, t.frames.tolist()) for t in tracks] == [
+        ("a:1#1", [0, 1, 2, 3]),
+        ("a:1#2", [7, 8]),
+    ]
     assert "repeat a frame" in read.warned
 
-    restarted = "Track n°,Slice n°,X,Y,Distance\n1,1,0,0,-1.000\n1,2,1,0,1\n1,3,90,9,-1.000\n1,4,91,9,1\n"
+    restarted = (
+        "Track n°,Slice n°,X,Y,Distance\n1,1,0,0,-1.000\n1,2,1,0,1\n1,3,90,9,-1.000\n1,4,91,9,1\n"
+    )
     assert [t.frames.tolist() for t in read(restarted, 1, 1)] == [[1, 2], [3, 4]]
 
 
 def test_cellprofiler_divisions_are_cut_at_the_branch(read):
-    head = "ImageNumber,ObjectNumber,TrackObjects_Label,TrackObjects_ParentImageNumber,TrackObjects_ParentObjectNumber,Location_Center_X,Location_Center_Y"
-    rows = ["1,1,1,0,0,0,0", "2,1,1,1,1,1,0", "3,1,1,2,1,2,5", "3,2,1,2,1,2,-5", "4,2,1,3,1,3,5", "4,1,1,3,2,3,-5"]
-    assert [t.positions[:, 1].tolist() for t in read("\n".join([head, *rows]), 1, 1)] == [[0, 0], [-5, -5], [5, 5]]
+    head = (
+        "ImageNumber,ObjectNumber,TrackObjects_Label,TrackObjects_ParentImageNumber,"
+        "TrackObjects_ParentObjectNumber,Location_Center_X,Location_Center_Y"
+    )
+    rows = [
+        "1,1,1,0,0,0,0",
+        "2,1,1,1,1,1,0",
+        "3,1,1,2,1,2,5",
+        "3,2,1,2,1,2,-5",
+        "4,2,1,3,1,3,5",
+        "4,1,1,3,2,3,-5",
+    ]
+    assert [t.positions[:, 1].tolist() for t in read("\n".join([head, *rows]), 1, 1)] == [
+        [0, 0],
+        [-5, -5],
+        [5, 5],
+    ]
 
 
 def test_thousands_marks(read):
@@ -210,7 +295,10 @@ def test_thousands_marks(read):
     with pytest.raises(le.InputError, match="decimals or thousands"):
         read(text, 1, 1)
     assert [read(text, 1, 1, decimal=mark)[0].positions[0, 0] for mark in ".,"] == [1234, 1.234]
-    assert read("id;t;x;y\n1;0;1.234,5;5\n1;1;2 000,5;6\n", 1, 1)[0].positions[:, 0].tolist() == [1234.5, 2000.5]
+    assert read("id;t;x;y\n1;0;1.234,5;5\n1;1;2 000,5;6\n", 1, 1)[0].positions[:, 0].tolist() == [
+        1234.5,
+        2000.5,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -252,7 +340,10 @@ def test_limits(read, tmp_path, monkeypatch):
 def test_data_in_memory():
     frame = pd.DataFrame(POINTS, columns=["particle", "frame", "x", "y"])
     assert contents(le.read_tracks(frame.set_index("frame"), 1, 1)) == EXPECTED
-    assert contents(le.read_tracks(frame.to_numpy(), 1, 1, {"track": 1, "frame": 2, "x": 3, "y": 4})) == EXPECTED
+    assert (
+        contents(le.read_tracks(frame.to_numpy(), 1, 1, {"track": 1, "frame": 2, "x": 3, "y": 4}))
+        == EXPECTED
+    )
     padded = [track.filled() for track in le.read_tracks(frame, 1, 1)]
     assert contents(read_quietly(padded, 1, 1)) == EXPECTED
     assert [track.id for track in read_quietly({"left": padded[0]}, 1, 1)] == ["data:left"]

@@ -55,12 +55,22 @@ def test_settings_for_short_tracks():
     tracks = [walk(str(n), range(n)) for n in range(40, 121)]
     assert cutoff_that_fits(tracks, Cleaner()) == 60
     assert cutoff_that_fits([walk("a", range(300)), *tracks[:2]], Cleaner()) == 257
-    assert [strides_that_fit(n) for n in (5, 60, 65, 257)] == [[1], [1, 4], [1, 4, 16], [1, 16, 128]]
+    assert [strides_that_fit(n) for n in (5, 60, 65, 257)] == [
+        [1],
+        [1, 4],
+        [1, 4, 16],
+        [1, 16, 128],
+    ]
 
 
 @pytest.mark.parametrize(
     ("treatment", "counts"),
-    {"pbs": (49, 245, 121), "cxcl1": (48, 194, 120), "cxcl8": (60, 228, 128), "fmlp": (42, 802, 12)}.items(),
+    {
+        "pbs": (49, 245, 121),
+        "cxcl1": (48, 194, 120),
+        "cxcl8": (60, 228, 128),
+        "fmlp": (42, 802, 12),
+    }.items(),
 )
 def test_leukocyte_counts(treatment, counts):
     cleaner = Cleaner()
@@ -78,12 +88,19 @@ def test_statistics_equal_direct_sums(seed, lag, missed):
         return np.mean(seen) if (seen := [v for v in values if not np.isnan(v)]) else np.nan
 
     def direct(lag, shift):
-        return mean((r[i + lag] - r[i]) @ (r[i + lag + shift] - r[i + shift]) for i in range(25 - lag - shift))
+        return mean(
+            (r[i + lag] - r[i]) @ (r[i + lag + shift] - r[i + shift])
+            for i in range(25 - lag - shift)
+        )
 
     shifts, lags = np.arange(30), np.arange(1, 30)
     close = {"atol": 1e-10}
-    np.testing.assert_allclose(statistics.dacf(r, lag, shifts), [direct(lag, k) for k in shifts], **close)
-    np.testing.assert_allclose(statistics.vacf(r, 2, shifts), [direct(1, k) / 4 for k in shifts], **close)
+    np.testing.assert_allclose(
+        statistics.dacf(r, lag, shifts), [direct(lag, k) for k in shifts], **close
+    )
+    np.testing.assert_allclose(
+        statistics.vacf(r, 2, shifts), [direct(1, k) / 4 for k in shifts], **close
+    )
     np.testing.assert_allclose(statistics.tamsd(r, lags), [direct(k, 0) for k in lags], **close)
     from_start = [np.sum((r[k] - r[0]) ** 2) if k < 25 else np.nan for k in lags]
     np.testing.assert_allclose(statistics.squared_displacement(r, lags), from_start)
@@ -103,7 +120,10 @@ def shifted(tracks, offsets):
     return [replace(track, positions=track.positions + offsets) for track in tracks]
 
 
-SHAKE, DRIFT = np.random.default_rng(0).normal(0, 0.3, (151, 2)), np.outer(np.arange(151), [0.2, -0.1])
+SHAKE, DRIFT = (
+    np.random.default_rng(0).normal(0, 0.3, (151, 2)),
+    np.outer(np.arange(151), [0.2, -0.1]),
+)
 
 
 def test_stage_correction_removes_shake_and_spares_drift(cells):
@@ -132,5 +152,7 @@ def test_each_artefact_raises_its_own_warning(cells):
     assert raised(shifted(cells, DRIFT)) == {"shared_drift"}
     assert raised(shifted(cells[:1], jump) + cells[1:]) == {"jumps"}
     assert raised([*cells, replace(cells[3], id="copy", movie="other")]) == {"duplicates"}
-    rounded = [replace(t, positions=(3 * t.positions).round() + 500 * i) for i, t in enumerate(cells)]
+    rounded = [
+        replace(t, positions=(3 * t.positions).round() + 500 * i) for i, t in enumerate(cells)
+    ]
     assert raised(rounded) == {"zero_steps"}

@@ -36,12 +36,17 @@ def test_the_docs_page_runs(documented):
     np.testing.assert_allclose(model.vacf(model.row(found["truth"]), lags), expected, atol=1e-9)
 
     positions = le.simulate("friction.py", {"D": 1, "mu": 2}, 0.05, 1500)
-    assert le.evidence("friction.py", positions, 0.05).median == pytest.approx({"D": 1, "mu": 2}, rel=0.25)
+    assert le.evidence("friction.py", positions, 0.05).median == pytest.approx(
+        {"D": 1, "mu": 2}, rel=0.25
+    )
 
 
 def test_circling_matches_a_dense_gaussian(documented):
     values = {"D": 0.3, "gamma": 0.4, "omega": 2.0, "sigma": 0.1}
-    positions, model = le.simulate("circling.py", values, 0.3, 150), le.get_model("circling.py+noise")
+    positions, model = (
+        le.simulate("circling.py", values, 0.3, 150),
+        le.get_model("circling.py+noise"),
+    )
     positions[[5, 90, 91]] = np.nan
     dense = dense_log_likelihood(lambda lags: model.msd(model.row(values), lags), positions, 0.3)
     assert le.log_likelihood(model, positions, 0.3, values) == pytest.approx(dense, abs=1e-6)
@@ -55,7 +60,10 @@ def test_the_papers_memory_equations_give_the_built_in_likelihood(dt):
         lambda D, gamma, a, A: np.kron([[-gamma, A], [1, -a]], np.eye(2)),
         lambda D, **_: np.sqrt(2 * D) * np.eye(4, 2),
     )
-    values, positions = {"D": 1, "gamma": 3.5, "a": 1, "A": 2}, le.simulate("MK", VALUES["MK"], dt, 300)
+    values, positions = (
+        {"D": 1, "gamma": 3.5, "a": 1, "A": 2},
+        le.simulate("MK", VALUES["MK"], dt, 300),
+    )
     expected = le.log_likelihood("MK", positions, dt, from_kernel(**values))
     assert le.log_likelihood(model, positions, dt, values) == pytest.approx(expected, rel=1e-9)
     assert le.log_likelihood(model, positions, dt, values | {"A": 4}) == -np.inf

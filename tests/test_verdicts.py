@@ -65,7 +65,11 @@ def test_a_track_that_cannot_be_fitted_costs_no_other_its_result(protocol):
     }
     tracks = [good, *(le.Track(name, frames, positions, 1.0) for name, positions in bad.items())]
     tracks.append(replace(good.part(slice(4)), id="too_short"))
-    table = le.compare(tracks, protocol, intervals=[1, 2], **ANY).set_index(["track", "interval"]).sort_index()
+    table = (
+        le.compare(tracks, protocol, intervals=[1, 2], **ANY)
+        .set_index(["track", "interval"])
+        .sort_index()
+    )
     for name, interval in (("straight", 1), ("absurd", 1), ("constant", 2), ("too_short", 2)):
         assert (table.loc[name, interval]["flags"] == f"unfit:{name}").all()
         assert not table.loc[name, interval]["selected"].any()
@@ -74,10 +78,16 @@ def test_a_track_that_cannot_be_fitted_costs_no_other_its_result(protocol):
 
 def test_verdicts_in_words():
     log_z = {"clear": [0, 5, 1], "close": [0, 5, 2.5], "poor": [9, 0, 0], "unfit": [np.nan] * 3}
-    rows = [(t, m, z) for t, values in log_z.items() for m, z in zip(["BM", "OU", "MK"], values, strict=True)]
+    rows = [
+        (t, m, z)
+        for t, values in log_z.items()
+        for m, z in zip(["BM", "OU", "MK"], values, strict=True)
+    ]
     table = pd.DataFrame(rows, columns=["track", "model", "log_z"]).assign(interval=1.0)
     table["flags"] = np.where(table["track"] == "unfit", "unfit:constant", "")
-    table = table.assign(fit=np.where(table["track"] == "poor", "poor", "good"), misfit="tails;drift")
+    table = table.assign(
+        fit=np.where(table["track"] == "poor", "poor", "good"), misfit="tails;drift"
+    )
     assert le.verdicts(rank(table, flag_poor_fit=True))["verdict"].tolist() == [
         "OU, decisively.",
         "OU is best, but not decisively over MK.",
@@ -88,7 +98,9 @@ def test_verdicts_in_words():
 
 
 def rejected(model, tracks):
-    table = fit_tracks(le.get_model(model), tracks, 0, estimator={"target_error": 0.2}, check_fit=True)
+    table = fit_tracks(
+        le.get_model(model), tracks, 0, estimator={"target_error": 0.2}, check_fit=True
+    )
     return table["evidence"]
 
 
@@ -119,7 +131,9 @@ def test_each_kind_of_misfit_is_named():
         "changing_variance": normal * np.linspace(0.3, 2, 400)[:, None],
         "drift": normal + 0.3,
     }
-    tracks = [le.Track(name, np.arange(400), each.cumsum(axis=0), 1.0) for name, each in steps.items()]
+    tracks = [
+        le.Track(name, np.arange(400), each.cumsum(axis=0), 1.0) for name, each in steps.items()
+    ]
     for row in rejected("BM", tracks).itertuples():
         assert row.track in row.misfit.split(";")
 
@@ -144,10 +158,15 @@ def test_certain_calls_give_the_dirichlet_posterior():
 
 def test_share_differences():
     rng = np.random.default_rng(0)
-    parts = [pd.DataFrame({"dataset": d, "share": rng.normal(m, 0.05, 4000)}) for d, m in (("a", 0.6), ("b", 0.5))]
+    parts = [
+        pd.DataFrame({"dataset": d, "share": rng.normal(m, 0.05, 4000)})
+        for d, m in (("a", 0.6), ("b", 0.5))
+    ]
     row = share_differences(pd.concat(parts).assign(interval=5, model="OU"), 0).iloc[0]
     assert (row["first"], row["second"]) == ("a", "b")
-    assert [row["difference"], row["probability_first_larger"]] == pytest.approx([0.1, 0.92], abs=0.015)
+    assert [row["difference"], row["probability_first_larger"]] == pytest.approx(
+        [0.1, 0.92], abs=0.015
+    )
 
 
 def test_widening_spares_ratios_and_fixed_values():

@@ -40,7 +40,11 @@ def undisturbed(tmp_path_factory):
 def planned(folder, *arguments, **options):
     """The rules that would run, with their numbers of jobs."""
     output = snakemake(folder, "--dry-run", *arguments, **options)
-    return {rule: int(jobs) for rule, jobs in re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE) if rule not in ("total", "all")}
+    return {
+        rule: int(jobs)
+        for rule, jobs in re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE)
+        if rule not in ("total", "all")
+    }
 
 
 @quick_run
@@ -54,7 +58,9 @@ def test_quick_config_makes_every_figure_in_the_docs(quick):
     for path in quick.glob("results/**/*.h5"):
         assert read_provenance(path)["settings"]["code"]
     snakemake(quick, "--report", quick / "report.html", config=QUICK)
-    assert "A true preferred speed shows as a ring" in " ".join((quick / "report.html").read_text().replace("\\n", " ").split())
+    assert "A true preferred speed shows as a ring" in " ".join(
+        (quick / "report.html").read_text().replace("\\n", " ").split()
+    )
 
 
 @quick_run
@@ -88,9 +94,16 @@ def test_a_changed_module_reruns_only_what_it_affects(quick, tmp_path):
 @quick_run
 def test_all_doubtful_calls_can_be_reexamined(quick):
     run = "results/datasets/simulated/published"
-    snakemake(quick, f"{run}/reexamination_all.csv", "--config", "reexamine={chunk_size: 8}", config=QUICK)
-    first, every = (le.read_tables(quick / f"{run}/reexamination{name}.h5") for name in ("", "_all"))
-    assert every["progress"][["examined", "left"]].iloc[0].tolist() == [1 + first["progress"]["left"][0], 0]
+    snakemake(
+        quick, f"{run}/reexamination_all.csv", "--config", "reexamine={chunk_size: 8}", config=QUICK
+    )
+    first, every = (
+        le.read_tables(quick / f"{run}/reexamination{name}.h5") for name in ("", "_all")
+    )
+    assert every["progress"][["examined", "left"]].iloc[0].tolist() == [
+        1 + first["progress"]["left"][0],
+        0,
+    ]
     assert len(first["reexamined"].merge(every["reexamined"])) == 1
 
 
@@ -106,10 +119,14 @@ def test_the_workflow_and_the_library_agree(undisturbed):
 def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, tmp_path):
     small_project(tmp_path, chunk_size=3)
     command = snakemake_command(tmp_path, EVIDENCE, cores=1)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
         finished = (line for line in process.stderr if "Finished" in line and "fit_model" in line)
         next(finished), next(finished)
-        kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/**/every_1/*/*.h5")}
+        kept = {
+            path: path.stat().st_mtime_ns for path in tmp_path.glob("results/**/every_1/*/*.h5")
+        }
         time.sleep(0.5)  # into the third job
         os.killpg(process.pid, signal.SIGKILL)
     assert 2 <= len(kept) < 8
@@ -123,7 +140,12 @@ def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, t
 @small_run
 def test_the_generic_cluster_profile(undisturbed, tmp_path):
     env = os.environ | {"PATH": f"{PROJECT / 'tests/cluster'}{os.pathsep}{os.environ['PATH']}"}
-    profile = ["--profile", PROJECT / "profiles/cluster-generic", "--seconds-between-status-checks", 1]
+    profile = [
+        "--profile",
+        PROJECT / "profiles/cluster-generic",
+        "--seconds-between-status-checks",
+        1,
+    ]
     snakemake(small_project(tmp_path), EVIDENCE, *profile, env=env)
     submitted = (tmp_path / "submitted.txt").read_text().splitlines()
     assert len(submitted) == 6  # import, four fits, compare; cleaning stays local
@@ -169,7 +191,10 @@ def test_a_datasets_name_cannot_lead_outside_results(name):
 
 
 def test_the_shipped_configs_are_valid_and_every_key_is_documented():
-    manual, default = (PROJECT / "config/README.md").read_text(), load_yaml(PROJECT / "config/config.yaml")
+    manual, default = (
+        (PROJECT / "config/README.md").read_text(),
+        load_yaml(PROJECT / "config/config.yaml"),
+    )
     for path in PROJECT.glob("config/*.yaml"):
         check_config(default | load_yaml(path), SCHEMA)
     keys = load_yaml(SCHEMA)["properties"]

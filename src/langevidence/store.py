@@ -27,9 +27,9 @@ _UNITS = {
         "µm": "x y displacement sigma",
         "µm²": "msd tamsd predicted_msd msd_from_data msd_from_simulation",
         "µm s⁻¹": "v_x v_y speed half_width",
-        "µm² s⁻²": "vacf predicted_vacf",
+        "µm² s⁻²": "vacf predicted_vacf predicted_secant_vacf",
         "µm² s⁻¹": "D_from_data D_from_simulation",
-        "nat": "log_z error log_bayes_factor log_z_cheap log_z_exact deviation",
+        "nat": "log_z error log_bayes_factor log_z_cheap log_z_exact log_z_rival deviation",
     }.items()
     for name in names.split()
 }

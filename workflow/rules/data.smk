@@ -1,12 +1,10 @@
-"""Raw files that the workflow makes or fetches itself."""
+# Raw files that the workflow makes or fetches itself.
 
 
 rule simulate_dataset:
     output:
         raw=SIMULATED,
         truth="results/raw/simulated_truth.h5",
-    params:
-        settings("simulate_dataset", seed=config["seed"], **config["simulation"]),
     log:
         "results/logs/simulate_dataset.log",
     benchmark:
@@ -15,29 +13,29 @@ rule simulate_dataset:
         ENVIRONMENT
     resources:
         **needs(1000, 10),
+    params:
+        settings("simulate_dataset", seed=config["seed"], **config["simulation"]),
     script:
         "../../scripts/simulate_dataset.py"
 
 
 rule download_file:
     output:
-        DOWNLOADS + "/{name}",
+        f"{DOWNLOADS}/{{name}}",
+    log:
+        "results/logs/download_file/{name}.log",
+    benchmark:
+        "results/benchmarks/download_file/{name}.tsv"
     wildcard_constraints:
         name="|".join(map(re.escape, MANIFEST["sha256"])),
+    localrule: True
+    conda:
+        ENVIRONMENT
     params:
         # The checksum fixes the content, so neither the source nor the code is tracked.
         lambda wildcards: {
             "address": MANIFEST["address"],
             "sha256": MANIFEST["sha256"][wildcards.name],
         },
-    log:
-        "results/logs/download_file/{name}.log",
-    benchmark:
-        "results/benchmarks/download_file/{name}.tsv"
-    conda:
-        ENVIRONMENT
-    localrule: True
     script:
         "../../scripts/download_file.py"
-
-

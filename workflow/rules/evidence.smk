@@ -1,14 +1,12 @@
-"""Evidences in chunks of tracks, and all that follows from them."""
+# Evidences in chunks of tracks, and all that follows from them.
 
 
 rule fit_model:
     input:
-        tracks=RUN + "/every_{stride}/tracks.h5",
+        tracks=f"{RUN}/every_{{stride}}/tracks.h5",
         model=model_files,
     output:
-        RUN + "/every_{stride}/{model}/{start}-{stop}.h5",
-    params:
-        fit_settings,
+        f"{RUN}/every_{{stride}}/{{model}}/{{start}}-{{stop}}.h5",
     log:
         "results/logs/fit_model/{dataset}/{protocol}/{stride}/{model}/{start}-{stop}.log",
     benchmark:
@@ -17,6 +15,8 @@ rule fit_model:
         ENVIRONMENT
     resources:
         **needs(1000, 5 + config["chunk_size"] / 60),
+    params:
+        fit_settings,
     script:
         "../../scripts/fit_model.py"
 
@@ -29,9 +29,13 @@ rule compare_models:
         evidence=f"{RUN}/evidence.csv",
         parameters=f"{RUN}/parameters.csv",
         priors=f"{RUN}/priors.csv",
-        verdicts=report(f"{RUN}/verdicts.csv", "../report/verdicts.rst", "{dataset}", "{protocol}", {"name": "verdicts (table)"}),
-    params:
-        lambda wildcards: settings("compare_models", seed=config["seed"], names=names(wildcards)),
+        verdicts=report(
+            f"{RUN}/verdicts.csv",
+            "../report/verdicts.rst",
+            "{dataset}",
+            "{protocol}",
+            {"name": "verdicts (table)"},
+        ),
     log:
         "results/logs/compare_models/{dataset}/{protocol}.log",
     benchmark:
@@ -40,6 +44,8 @@ rule compare_models:
         ENVIRONMENT
     resources:
         **needs(2000, 15),
+    params:
+        lambda wildcards: settings("compare_models", seed=config["seed"], names=names(wildcards)),
     script:
         "../../scripts/compare_models.py"
 
@@ -50,18 +56,23 @@ rule predict_statistics:
         comparison=f"{RUN}/comparison.h5",
     output:
         f"{RUN}/predictions.h5",
-    wildcard_constraints:
-        protocol="published",
-    params:
-        lambda wildcards: settings("predict_statistics", seed=config["seed"], names=names(wildcards), **config["predictions"]),
     log:
         "results/logs/predict_statistics/{dataset}/{protocol}.log",
     benchmark:
         "results/benchmarks/predict_statistics/{dataset}/{protocol}.tsv"
+    wildcard_constraints:
+        protocol="published",
     conda:
         ENVIRONMENT
     resources:
         **needs(1500, 20),
+    params:
+        lambda wildcards: settings(
+            "predict_statistics",
+            seed=config["seed"],
+            names=names(wildcards),
+            **config["predictions"],
+        ),
     script:
         "../../scripts/predict_statistics.py"
 
@@ -74,8 +85,6 @@ rule vary_priors:
     output:
         f"{RUN}/sensitivity.h5",
         f"{RUN}/sensitivity.csv",
-    params:
-        sensitivity_settings,
     log:
         "results/logs/vary_priors/{dataset}/{protocol}.log",
     benchmark:
@@ -84,6 +93,8 @@ rule vary_priors:
         ENVIRONMENT
     resources:
         **needs(1500, 5 + config["sensitivity"]["tracks"] / 10),
+    params:
+        sensitivity_settings,
     script:
         "../../scripts/vary_priors.py"
 
@@ -93,18 +104,22 @@ rule compare_datasets:
         expand(f"{RUN}/comparison.h5", dataset=DATASETS, allow_missing=True),
     output:
         tables="results/across/{protocol}/population.h5",
-        shares=report("results/across/{protocol}/shares.csv", "../report/shares.rst", "Across datasets", "{protocol}", {"name": "shares (table)"}),
+        shares=report(
+            "results/across/{protocol}/shares.csv",
+            "../report/shares.rst",
+            "Across datasets",
+            "{protocol}",
+            {"name": "shares (table)"},
+        ),
         differences="results/across/{protocol}/share_differences.csv",
-    params:
-        settings("compare_datasets", seed=config["seed"]),
     log:
         "results/logs/compare_datasets/{protocol}.log",
     benchmark:
         "results/benchmarks/compare_datasets/{protocol}.tsv"
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
+    params:
+        settings("compare_datasets", seed=config["seed"]),
     script:
         "../../scripts/compare_datasets.py"
-
-

@@ -1,7 +1,5 @@
-"""A rule for each figure, drawn from stored tables alone.
-
-Each entry is name: (module in langevidence.figures, inputs). The caption is report/<name>.rst.
-"""
+# A rule for each figure, drawn from stored tables alone.
+# Each entry is name: (module in langevidence.figures, inputs). The caption is report/<name>.rst.
 
 SYNTHETIC_FIGURES = {
     "identification": ("identification", study_files("identification")),
@@ -11,7 +9,7 @@ SYNTHETIC_FIGURES = {
     "sweep_others": ("sweep", study_files("sweep", ["OU", "Hat"])),
     "ou_approximation": ("ou_approximation", study_files("sweep")),
     "sampler_convergence": ("sampler_convergence", study_files("convergence")),
-    "synthetic_ess": ("synthetic_ess", study_files("paper_estimator") + study_files("identification")),
+    "synthetic_ess": ("synthetic_ess", estimator_files("paper") + estimator_files("adaptive")),
     "position_error": ("position_error", study_files("position_error")),
     "exact_hat": ("exact_hat", study_files("exact_hat")),
 }
@@ -20,7 +18,10 @@ DATASET_FIGURES = {
     "data_checks": ("data_checks", f"{DATASET}/overview.h5"),
     "displacements": ("displacements", f"{DATASET}/statistics.h5"),
     "velocities": ("velocities", f"{DATASET}/statistics.h5"),
-    "protocol_shift": ("protocol_shift", expand(COMPARISON, protocol=PROTOCOLS, allow_missing=True)),
+    "protocol_shift": (
+        "protocol_shift",
+        expand(COMPARISON, protocol=PROTOCOLS, allow_missing=True),
+    ),
 }
 RUN_FIGURES = {
     "selected_models": ("selected_models", COMPARISON),
@@ -63,14 +64,14 @@ for prefix, folder, category, subcategory, figures in (
                     labels={"name": figure.replace("_", " ")},
                 ),
                 f"results/{folder}/figures/{figure}.pdf",
-            params:
-                figure_settings(figure_module),
             log:
                 f"results/logs/plot_figure/{folder}/{figure}.log",
             benchmark:
                 f"results/benchmarks/plot_figure/{folder}/{figure}.tsv"
+            localrule: True
             conda:
                 ENVIRONMENT
-            localrule: True
+            params:
+                figure_settings(figure_module),
             script:
                 "../../scripts/plot_figure.py"

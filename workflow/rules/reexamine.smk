@@ -1,4 +1,4 @@
-"""Doubtful Hat calls under the exact likelihood: the first few, or all of them in chunks."""
+# Doubtful Hat calls under the exact likelihood: the first few, or all of them in chunks.
 
 
 checkpoint list_doubtful_calls:
@@ -6,15 +6,15 @@ checkpoint list_doubtful_calls:
         f"{RUN}/comparison.h5",
     output:
         f"{RUN}/doubtful.h5",
-    params:
-        settings("list_doubtful_calls"),
     log:
         "results/logs/list_doubtful_calls/{dataset}/{protocol}.log",
     benchmark:
         "results/benchmarks/list_doubtful_calls/{dataset}/{protocol}.tsv"
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
+    params:
+        settings("list_doubtful_calls"),
     script:
         "../../scripts/list_doubtful_calls.py"
 
@@ -24,19 +24,19 @@ rule reexamine_calls:
         tracks=f"{RUN}/cleaned.h5",
         comparison=f"{RUN}/comparison.h5",
     output:
-        RUN + "/exact/{calls}.h5",
-    wildcard_constraints:
-        calls=r"first|\d+-\d+",
-    params:
-        reexamination_settings,
+        f"{RUN}/exact/{{calls}}.h5",
     log:
         "results/logs/reexamine_calls/{dataset}/{protocol}/{calls}.log",
     benchmark:
         "results/benchmarks/reexamine_calls/{dataset}/{protocol}/{calls}.tsv"
+    wildcard_constraints:
+        calls=r"first|\d+-\d+",
     conda:
         ENVIRONMENT
     resources:
         **needs(1500, 10 + 3 * config["reexamine"]["chunk_size"]),
+    params:
+        reexamination_settings,
     script:
         "../../scripts/reexamine_calls.py"
 
@@ -46,20 +46,18 @@ rule judge_calls:
         comparison=f"{RUN}/comparison.h5",
         exact=exact_files,
     output:
-        RUN + "/reexamination{extent}.h5",
-        RUN + "/reexamination{extent}.csv",
-    wildcard_constraints:
-        extent="(_all)?",
-    params:
-        lambda wildcards: settings("judge_calls", names=names(wildcards)),
+        f"{RUN}/reexamination{{extent}}.h5",
+        f"{RUN}/reexamination{{extent}}.csv",
     log:
         "results/logs/judge_calls/{dataset}/{protocol}{extent}.log",
     benchmark:
         "results/benchmarks/judge_calls/{dataset}/{protocol}{extent}.tsv"
+    wildcard_constraints:
+        extent="(_all)?",
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
+    params:
+        lambda wildcards: settings("judge_calls", names=names(wildcards)),
     script:
         "../../scripts/judge_calls.py"
-
-

@@ -1,4 +1,4 @@
-"""From raw files to cleaned, subsampled tracks, and what they show before any fit."""
+# From raw files to cleaned, subsampled tracks, and what they show before any fit.
 
 
 rule import_tracks:
@@ -7,8 +7,6 @@ rule import_tracks:
         y_file=lambda wildcards: DATASETS[wildcards.dataset].get("y_file", []),
     output:
         f"{DATASET}/tracks.h5",
-    params:
-        import_settings,
     log:
         "results/logs/import_tracks/{dataset}.log",
     benchmark:
@@ -17,6 +15,8 @@ rule import_tracks:
         ENVIRONMENT
     resources:
         **needs(2000, 15),
+    params:
+        import_settings,
     script:
         "../../scripts/import_tracks.py"
 
@@ -27,15 +27,15 @@ checkpoint clean_tracks:
     output:
         f"{RUN}/cleaned.h5",
         f"{RUN}/cleaning.csv",
-    params:
-        cleaning_settings,
     log:
         "results/logs/clean_tracks/{dataset}/{protocol}.log",
     benchmark:
         "results/benchmarks/clean_tracks/{dataset}/{protocol}.tsv"
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
+    params:
+        cleaning_settings,
     script:
         "../../scripts/clean_tracks.py"
 
@@ -44,16 +44,16 @@ rule subsample_tracks:
     input:
         f"{RUN}/cleaned.h5",
     output:
-        RUN + "/every_{stride}/tracks.h5",
-    params:
-        settings("subsample_tracks"),
+        f"{RUN}/every_{{stride}}/tracks.h5",
     log:
         "results/logs/subsample_tracks/{dataset}/{protocol}/{stride}.log",
     benchmark:
         "results/benchmarks/subsample_tracks/{dataset}/{protocol}/{stride}.tsv"
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
+    params:
+        settings("subsample_tracks"),
     script:
         "../../scripts/subsample_tracks.py"
 
@@ -64,9 +64,13 @@ rule check_tracks:
         cleaned=expand(f"{RUN}/cleaned.h5", protocol=PROTOCOLS, allow_missing=True),
     output:
         f"{DATASET}/overview.h5",
-        report(f"{DATASET}/checks.csv", "../report/checks.rst", "{dataset}", "Data", {"name": "checks (table)"}),
-    params:
-        lambda wildcards: settings("check_tracks", names=names(wildcards), protocols=PROTOCOLS),
+        report(
+            f"{DATASET}/checks.csv",
+            "../report/checks.rst",
+            "{dataset}",
+            "Data",
+            {"name": "checks (table)"},
+        ),
     log:
         "results/logs/check_tracks/{dataset}.log",
     benchmark:
@@ -75,6 +79,8 @@ rule check_tracks:
         ENVIRONMENT
     resources:
         **needs(1500, 15),
+    params:
+        lambda wildcards: settings("check_tracks", names=names(wildcards), protocols=PROTOCOLS),
     script:
         "../../scripts/check_tracks.py"
 
@@ -84,14 +90,6 @@ rule describe_tracks:
         f"{DATASET}/{PROTOCOLS[0]}/cleaned.h5",
     output:
         f"{DATASET}/statistics.h5",
-    params:
-        lambda wildcards: settings(
-            "describe_tracks",
-            seed=config["seed"],
-            names=names(wildcards),
-            intervals=DATASETS[wildcards.dataset].get("intervals"),
-            velocity_slice=DATASETS[wildcards.dataset].get("velocity_slice"),
-        ),
     log:
         "results/logs/describe_tracks/{dataset}.log",
     benchmark:
@@ -100,7 +98,13 @@ rule describe_tracks:
         ENVIRONMENT
     resources:
         **needs(1000, 20),
+    params:
+        lambda wildcards: settings(
+            "describe_tracks",
+            seed=config["seed"],
+            names=names(wildcards),
+            intervals=DATASETS[wildcards.dataset].get("intervals"),
+            velocity_slice=DATASETS[wildcards.dataset].get("velocity_slice"),
+        ),
     script:
         "../../scripts/describe_tracks.py"
-
-

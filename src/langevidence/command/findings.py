@@ -33,7 +33,7 @@ def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
 
 def _selection(comparison: Tables) -> Iterator[str]:
     table = comparison["counts"].merge(comparison["shares"])
-    yield f"  {'interval':>10}  {'model':<12}{'selected':>9}{'decisively':>12}{'poor fit':>10}   share of cells (95%)"
+    yield "    interval  model        selected  decisively  poor fit   share of cells (95%)"
     for totals in comparison["fit_counts"].itertuples():
         for place, row in enumerate(rows_with(table, interval=totals.interval).itertuples()):
             interval = "" if place else f"{row.interval:g} s"

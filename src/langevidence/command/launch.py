@@ -1,9 +1,13 @@
 """Starting Snakemake on the workflow that came with this package."""
 
+import os
 import re
+import shlex
 import subprocess
 import sys
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +21,24 @@ WORKFLOW = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.pa
 _FAULT = "Error: "  # how a job starts the line that explains a user's mistake
 
 
-def snakemake(arguments: Iterable[object], **options: Any) -> subprocess.Popen[str]:
-    command = [sys.executable, "-m", "snakemake", "--snakefile", WORKFLOW / "Snakefile", *arguments]
-    return subprocess.Popen(list(map(str, command)), text=True, **options)
+@contextmanager
+def snakemake(arguments: Iterable[object], **options: Any) -> Iterator[subprocess.Popen[str]]:
+    with _python() as python:
+        command = [python, "-m", "snakemake", "--snakefile", WORKFLOW / "Snakefile", *arguments]
+        with subprocess.Popen(list(map(str, command)), text=True, **options) as process:
+            yield process
+
+
+@contextmanager
+def _python() -> Iterator[Path]:
+    """Snakemake hands its interpreter's path to the shell unquoted, so one with a space in it is
+    reached through a link."""
+    if os.name != "posix" or shlex.quote(sys.executable) == sys.executable:
+        yield Path(sys.executable)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (link := Path(folder, "environment")).symlink_to(sys.prefix)
+        yield link / Path(sys.executable).relative_to(sys.prefix)
 
 
 def run_quietly(arguments: Iterable[object], log: Path, title: str) -> None:

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from langevidence.figures.panels import grouped_strips
-from langevidence.figures.style import GREY, MODEL_COLOURS, grid, symbol, title
+from langevidence.figures.style import GREY, MODEL_COLOURS, grid, plain_number, symbol, title
 from langevidence.tables import Tables
 
 TABLES = ("map_errors",)
@@ -22,7 +22,7 @@ def draw(tables: Tables) -> Figure:
         panel.axhspan(-10, 10, color="0.93", zorder=0)
         panel.axhline(0, color=GREY, lw=0.7, ls=":", zorder=0)
         panel.set_yscale("symlog", linthresh=10)
-        panel.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+        panel.yaxis.set_major_formatter(plain_number)
         title(panel, model)
     panels[0, 0].set_ylabel("Error of the MAP estimate (%)")
     return figure

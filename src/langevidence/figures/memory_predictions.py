@@ -10,6 +10,7 @@ from langevidence.figures.style import (
     grid,
     heading,
     logarithmic,
+    plain_number,
     say_empty,
     seconds,
 )
@@ -23,22 +24,32 @@ def draw(tables: Tables) -> Figure:
     curves = tables["memory_curves"]
     count, interval = curves["tracks"].iloc[0], curves["interval"].iloc[0]
     heading(figure, curves, f"{count} MK tracks at {seconds(interval)}")
-    for panel, rows, measured, predicted, label in (
-        (msd, curves[1:], "tamsd", "predicted_msd", "MSD (µm²)"),
-        (vacf, curves, "vacf", "predicted_vacf", "VACF (µm² s⁻²)"),
-    ):
-        if not count:
+    if not count:
+        for panel in figure.axes:
             say_empty(panel, "No track selects MK")
-            continue
-        panel.plot(rows["lag"], rows[measured], color=INK, label="Measured")
-        panel.plot(
-            rows["lag"], rows[predicted], "--", color=MODEL_COLOURS["MK"], label="MK at the MAP"
-        )
+        return figure
+    colour = MODEL_COLOURS["MK"]
+    msd.plot(curves["lag"][1:], curves["tamsd"][1:], color=INK, label="Measured")
+    msd.plot(curves["lag"][1:], curves["predicted_msd"][1:], "--", color=colour, label="MK")
+    logarithmic(msd)
+    vacf.plot(curves["lag"], curves["vacf"], color=INK, label="Measured, secant velocity")
+    vacf.plot(
+        curves["lag"], curves["predicted_vacf"], "--", color=colour, label="MK, true velocity"
+    )
+    early = curves[:5]  # later on, averaging over a frame makes no difference
+    vacf.plot(
+        early["lag"],
+        early["predicted_secant_vacf"],
+        "o",
+        color=colour,
+        clip_on=False,
+        label="MK, secant velocity",
+    )
+    vacf.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(interval)), linscale=0.5)
+    vacf.xaxis.set_major_formatter(plain_number)
+    vacf.set_xlim(left=0)
+    vacf.axhline(0, color=GREY, lw=0.7, ls=":", zorder=0)
+    for panel, label in ((msd, "MSD (µm²)"), (vacf, "VACF (µm² s⁻²)")):
         panel.set(xlabel="Lag τ (s)", ylabel=label)
         panel.legend()
-    if count:
-        logarithmic(msd)
-        vacf.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(interval)), linscale=0.5)
-        vacf.set_xlim(left=0)
-        vacf.axhline(0, color=GREY, lw=0.7, ls=":", zorder=0)
     return figure

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import PowerNorm, to_rgb
 from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 
 from langevidence.arrays import Array
-from langevidence.figures.style import GREY, INK, RED, logarithmic, plain, say_empty
+from langevidence.figures.style import GREY, INK, RED, logarithmic, plain, plain_number, say_empty
 
 _MANY = 300  # points, above which a layer is drawn smaller and as an image
 VELOCITY = "µm s⁻¹"
@@ -56,6 +56,7 @@ def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
     ticks.set_minor_locator(SymmetricalLogLocator(base=10, linthresh=1))
     powers = 10.0 ** np.arange(0 if decades < 6 else 1, 20, 1 + decades // 9)
     ticks.set_ticks([*-powers[::-1], 0, *powers])
+    ticks.set_major_formatter(plain_number)
     panel.set(**{f"{axis}lim": limits, f"{axis}label": label})
     (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
 
@@ -82,7 +83,7 @@ def stacked_bars(panel: Axes, counts: pd.DataFrame, palette: Mapping[str, str]) 
         left += values
     panel.set_yticks(places, [plain(name) for name in counts.index])
     panel.set(xlim=(0, widest), ylim=(len(counts) - 0.5, -0.5), xlabel="Tracks")
-    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def _ink_on(colour: str) -> str:
@@ -107,7 +108,9 @@ def velocity_plane(panel: Axes, table: pd.DataFrame) -> None:
     # A spike of resting cells would otherwise leave all else blank.
     top = np.quantile(table["density"][table["density"] > 0], 0.995)
     axes = density.columns, density.index
-    mesh = panel.pcolormesh(*axes, density, cmap="viridis", vmin=0, vmax=top, rasterized=True)
+    mesh = panel.pcolormesh(
+        *axes, density, cmap="viridis", norm=PowerNorm(0.6, 0, top), rasterized=True
+    )
     panel.figure.colorbar(mesh, ax=panel, label="Density (s² µm⁻²)", extend="max", shrink=0.9)
     panel.set(xlabel=f"$V_x$ ({VELOCITY})", ylabel=f"$V_y$ ({VELOCITY})", aspect="equal")
     panel.locator_params(nbins=4)
@@ -122,7 +125,14 @@ def slopes(panel: Axes, lags: Array, msd: Array) -> None:
         panel.plot(
             early, 4 * msd[0] * (early / early[0]) ** 2, "--", color=INK, lw=0.8, label="∝ τ²"
         )
-        panel.plot(late, 4 * msd[-1] * late / late[-1], "-.", color=INK, lw=0.8, label="∝ τ")
+        panel.plot(
+            late,
+            3 * (msd / lags)[lags >= late[0]].max() * late,
+            "-.",
+            color=INK,
+            lw=0.8,
+            label="∝ τ",
+        )
 
 
 def log_edges(values: Array, count: int = 25) -> Array:

@@ -24,8 +24,7 @@ def draw(tables: Tables) -> Figure:
         panel.set_ylabel("Priors")
         changed = rows.groupby("track")["changed"].any()
         title(
-            panel,
-            f"Δt = {seconds(interval)}: the best model changes for {changed.sum()} of {len(changed)} tracks",
+            panel, f"Δt = {seconds(interval)}: {changed.sum()} of {len(changed)} selections change"
         )
     heading(figure, tables["counts"])
     model_legend(figure, models)

@@ -43,6 +43,8 @@ def draw(tables: Tables) -> Figure:
     counts = pd.crosstab([calls["interval"], kinds], calls["outcome"])
     counts.index = [f"{kind}, {seconds(interval)}" for interval, kind in counts.index]
     stacked_bars(outcomes, counts.reindex(columns=list(_OUTCOMES), fill_value=0), _OUTCOMES)
+    spare = max(4 - len(counts), 0) / 2
+    outcomes.set_ylim(len(counts) - 0.5 + spare, -0.5 - spare)
     handles = [Patch(color=colour, label=outcome) for outcome, colour in _OUTCOMES.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure

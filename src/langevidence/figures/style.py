@@ -24,7 +24,7 @@ SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#999999"
 _FURTHER_COLOURS = (RED, "#5D3A9B", SKY, "#7F7F7F", "#F0E442")
 WIDTH = 7.2  # inches: a journal's two columns
 
-_STYLE = {
+_STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7,
@@ -79,11 +79,9 @@ def plain(text: object) -> str:
 
 def heading(figure: Figure, table: Any, *more: str) -> None:
     """Name the dataset and protocol that a table belongs to."""
-    names = [
-        table[key].iloc[0]
-        for key in ("dataset", "protocol")
-        if key in table and table[key].nunique() == 1
-    ]
+    forms = {"dataset": "{}", "protocol": "{} protocol"}
+    single = (key for key in forms if key in table and table[key].nunique() == 1)
+    names = [forms[key].format(table[key].iloc[0]) for key in single]
     figure.suptitle(plain(" · ".join([*names, *more])), fontsize=9, wrap=True)
 
 
@@ -104,6 +102,11 @@ def model_legend(figure: Figure, models: Sequence[str], *more: Any) -> None:
 
 def short(model: str) -> str:
     return model.removesuffix(NOISE)
+
+
+def plain_number(value: float, _: object = None) -> str:
+    """A tick label such as −100, for axes that would print −10²."""
+    return f"{value:,.10g}".replace("-", "−")
 
 
 def seconds(interval: float) -> str:
@@ -129,7 +132,7 @@ def logarithmic(panel: Axes, axes: str = "xy") -> None:
         axis.set_minor_formatter(NullFormatter())
         if high < 100 * low:
             axis.set_major_locator(LogLocator(subs=(1, 3)))
-            axis.set_major_formatter(lambda value, _: f"{value:g}")
+            axis.set_major_formatter(plain_number)
 
 
 def symbol(parameter: str) -> str:

@@ -57,7 +57,7 @@ def climb(objective: Callable[[Array], Array], starts: Array, lower: Array, uppe
 
 def spread_starts(points: Array, values: Array, count: int, separation: float) -> Array:
     """The best points that are at least `separation` apart."""
-    values, chosen = values.copy(), []
+    values, chosen = values.copy(), list[Array]()
     while len(chosen) < count and values.max() > -np.inf:
         chosen.append(points[values.argmax()])
         values[np.square(points - chosen[-1]).sum(axis=1) < separation**2] = -np.inf

@@ -35,8 +35,7 @@ class Mixture(NamedTuple):
 
     def moved_to(self, points: Array) -> "Mixture":
         """A component at each point, shaped like the one that is densest there."""
-        columns = np.ascontiguousarray(points.T)
-        parts = [_density(*(x[k : k + 1] for x in self), columns) for k in range(len(self.shares))]
+        parts = [Mixture(*(x[[k]] for x in self)).density(points) for k in range(len(self.shares))]
         return Mixture(np.ones(len(points)), points, self.roots[np.argmax(parts, axis=0)])
 
 

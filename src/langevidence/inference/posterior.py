@@ -16,7 +16,7 @@ class Posterior:
         self.lower, self.upper = np.log(prior.lower[prior.free]), np.log(prior.upper[prior.free])
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        """ln of the density in the coordinates, and of the density in θ, which the MAP maximises."""
+        """ln of the density in the coordinates, and of that in θ, which the MAP maximises."""
         with np.errstate(all="ignore"):
             density = _finite(self._likelihood(self.best_rows(points))) - self._prior.log_volume
         return density, density - points.sum(axis=1)

@@ -55,7 +55,7 @@ def verdicts(ranked: pd.DataFrame) -> pd.DataFrame:
 
 
 def selection_counts(ranked: pd.DataFrame) -> pd.DataFrame:
-    """For each interval and model: how often it is best, decisively best, and best but a poor fit."""
+    """By interval and model: how often it is best, decisively best, and best but a poor fit."""
     decisive = verdicts(ranked).set_index(_CASE)["decisive"]
     table = ranked.join(decisive, on=_CASE)
     table["decisive"] &= table["selected"]

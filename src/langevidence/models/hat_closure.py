@@ -18,8 +18,8 @@ from langevidence.models.hat_dynamics import (
     HAT_PARAMETERS,
     HatDynamics,
     flow_terms,
-    speed_relaxation_rate,
     mean_square_speed,
+    speed_relaxation_rate,
 )
 from langevidence.models.lanes import WIDTH, by_lanes, fill, first, load, log, split, sqrt, store
 from langevidence.models.model import SIGMA, Likelihood, steps_between

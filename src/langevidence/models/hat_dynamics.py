@@ -66,7 +66,7 @@ def _ring_sharpness(rows: Array) -> Array:
 def _diffusion_table() -> tuple[Array, Array]:
     """The long-time diffusion coefficient over ⟨|v|²⟩²/2D, against 1/(1 + z); 1 for a thin ring.
 
-    It is the maximum over fields χ(v) of ⟨v·χ⟩ − D⟨|∇χ|²⟩/2, here with χ = v × a polynomial in |v|².
+    It is the maximum over fields χ(v) of ⟨v·χ⟩ − D⟨|∇χ|²⟩/2, here v × a polynomial in |v|².
     """
     places, powers = np.linspace(0, 1, 41), np.arange(6)[:, None]
     nodes, weights = np.polynomial.legendre.leggauss(40)
@@ -120,7 +120,8 @@ def simulate_hat(
     speed = math.sqrt(max(v_r**2 - width * ndtri(rng.random() * ndtr(v_r**2 / width)), 0))
     velocity = speed * np.exp(2j * np.pi * rng.random())
     h = dt / substeps
-    moves = _integrate(velocity, *flow_terms(row, h / 2), strength, h, substeps, steps, rng)
+    e, b = map(float, flow_terms(row, h / 2))
+    moves = _integrate(velocity, e, b, strength, h, substeps, steps, rng)
     return observe(moves, row[3] if len(row) > 3 else 0.0, rng)
 
 

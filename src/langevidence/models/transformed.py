@@ -34,7 +34,7 @@ class TransformedTrack:
         columns = [np.diff(self.velocities, axis=0), *(-self._trapezoid(term) for term in terms)]
         whitened = self._whiten(np.stack(columns, axis=-1)).reshape(-1, len(columns))
         # The Gram matrix's triangular root keeps the form positive where the terms cancel.
-        root = np.linalg.qr(whitened, mode="r")
+        root = np.linalg.qr(whitened).R
 
         def form(*coefficients: Array) -> Array:
             return np.square(root[:, :1] + root[:, 1:] @ np.array(coefficients)).sum(axis=0) / 2

@@ -76,7 +76,8 @@ def _sweeps(paper: Mapping[str, str], study: Tables) -> Iterator[Claim]:
     yield (
         "Approximate less exact ln Z of OU",
         paper["ou_approximation"],
-        f"median size {gaps.mean().abs().median():.2f}; at worst {gaps.mean()[worst]:.2f}, at Δt = {worst:g}",
+        f"median size {gaps.mean().abs().median():.2f}; "
+        f"at worst {gaps.mean()[worst]:.2f}, at Δt = {worst:g}",
         f"± {gaps.sem()[worst]:.2f} at the worst (standard error)",
     )
 

@@ -18,7 +18,6 @@ from langevidence.tracks.track import Track
 Source: TypeAlias = Callable[[], Iterable[Track]]
 
 SHOWN_TRACKS = 300  # drawn one by one; averages use all
-BINS = 61
 _BROWNIAN_STEPS = 200_000
 
 
@@ -78,20 +77,22 @@ def velocity_histograms(
 ) -> Tables:
     """Densities in the plane, and along V_x where |V_y| is under `slice_width`; by default that is
     about an eighth of the largest speed shown."""
-    speeds = (np.hypot(*values.T) for values in velocities())
-    tops = [np.nanquantile(each, 0.98) for each in speeds if np.isfinite(each).any()]
-    limit = 1.1 * float(np.quantile(tops or [1], 0.9)) or 1.0
+    speeds = (np.hypot(*values[~np.isnan(values[:, 0])].T) for values in velocities())
+    sizes = [(np.quantile(each, 0.98), len(each)) for each in speeds if len(each)]
+    tops, counts = np.transpose(sizes or [(1, 0)])
+    limit = 1.1 * float(np.quantile(tops, 0.9)) or 1.0
+    bins = 2 * int(np.clip(np.sqrt(counts.sum()) / 4, 8, 30)) + 1  # odd, so that one holds zero
     width = slice_width or float(f"{limit / 8:.1g}")
-    edges = np.linspace(-limit, limit, BINS + 1)
-    plane, line, total, in_slice = np.zeros((BINS, BINS)), np.zeros(BINS), 0, 0
+    edges = np.linspace(-limit, limit, bins + 1)
+    plane, line, total, in_slice = np.zeros((bins, bins)), np.zeros(bins), 0, 0
     for values in velocities():
         values = values[~np.isnan(values[:, 0])]
-        plane += np.histogram2d(values[:, 0], values[:, 1], BINS, [[-limit, limit]] * 2)[0]
+        plane += np.histogram2d(values[:, 0], values[:, 1], bins, [[-limit, limit]] * 2)[0]
         near = values[np.abs(values[:, 1]) < width, 0]
-        line += np.histogram(near, BINS, (-limit, limit))[0]
+        line += np.histogram(near, bins, (-limit, limit))[0]
         total, in_slice = total + len(values), in_slice + len(near)
     centres, size = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
-    grid = {"v_x": np.repeat(centres, BINS), "v_y": np.tile(centres, BINS)}
+    grid = {"v_x": np.repeat(centres, bins), "v_y": np.tile(centres, bins)}
     return {
         "velocity_plane": pd.DataFrame(grid | {"density": plane.ravel() / max(total, 1) / size**2}),
         "velocity_slice": pd.DataFrame(

@@ -31,11 +31,15 @@ class Predictions:
         lags = self._lags(fits, self.finest)
         shifts, times = np.append(0, lags), np.append(0, lags) * self.finest
         vacfs = (statistics.vacf(p, self.finest, shifts) for p in self._paths(fits, self.finest))
+        covariances = (
+            model.step_covariance(row, self.finest, lags[-1] + 1)[shifts] for row in rows
+        )
         curves = {
             "lag": times,
             "tamsd": np.append(0, self._tamsd(fits, self.finest, lags)),
             "predicted_msd": mean_curve((model.msd(row, times) for row in rows), len(times)),
             "vacf": mean_curve(vacfs, len(times)),
+            "predicted_secant_vacf": 2 * mean_curve(covariances, len(times)) / self.finest**2,
             "predicted_vacf": mean_curve((model.vacf(row, times) for row in rows), len(times)),
         }
         table = self._comparison["parameters"]
@@ -100,9 +104,9 @@ class Predictions:
         return (track.every(round(interval / track.frame_interval)).filled() for track in tracks)
 
     def _lags(self, fits: pd.DataFrame, interval: float) -> Array:
-        """Up to the length that half the tracks reach; beyond it, few would make the average."""
+        """Up to the length that nine tracks in ten reach, so each lag averages the same cells."""
         lengths = [len(path) for path in self._paths(fits, interval)] or [2]
-        return statistics.spaced_lags(int(np.median(lengths)) - 1)
+        return statistics.spaced_lags(int(np.quantile(lengths, 0.1)) - 1)
 
     def _tamsd(self, fits: pd.DataFrame, interval: float, lags: Array) -> Array:
         return mean_curve(

@@ -41,7 +41,7 @@ def simulated_track(
 def ensemble(
     model: str, values: Values | None, count: int, dt: float, steps: int, seed: int, label: str
 ) -> tuple[list[Track], pd.DataFrame]:
-    """Tracks and their true parameters; without `values`, each draws its own as in the benchmark."""
+    """Tracks and their true parameters; without `values`, each is drawn as in the benchmark."""
     tracks, truth = [], []
     for number in range(count):
         id, rng = f"{model}:{number}", stream(seed, label, model, number)

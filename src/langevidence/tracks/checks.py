@@ -65,11 +65,8 @@ def _correlation(series: list[tuple[Array, Array]]) -> tuple[float, float, float
     together = sum(np.bincount(frame, axis) ** 2 for axis in values.T)
     if not (weight := (cells - 1) @ own) > 0:
         return 0.0, 1.0, 1.0
-    return (
-        float((together - own).sum() / weight),
-        cells @ (cells - 1) / 2,
-        cells @ cells / len(frames),
-    )
+    pairs, company = cells @ (cells - 1) / 2, cells @ cells / len(frames)
+    return float((together - own).sum() / weight), float(pairs), float(company)
 
 
 def _zero_steps(movie: str, steps: list[tuple[Array, Array]]) -> Check:

@@ -81,7 +81,7 @@ def on_one_clock(tracks: Sequence[Track], interval: float) -> list[Track]:
         if not math.isclose(track.frame_interval, interval, rel_tol=_SAME_INTERVAL):
             raise InputError(
                 f"Track {track.id} has a frame interval of {track.frame_interval:g} s, but others "
-                f"have {interval:g} s. Make a dataset of each, or set frame_interval if one is wrong."
+                f"have {interval:g} s. Make a dataset of each, or set frame_interval for all."
             )
     return [
         t if t.frame_interval == interval else replace(t, frame_interval=interval) for t in tracks

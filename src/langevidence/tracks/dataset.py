@@ -33,7 +33,7 @@ class Importer:
             if self.settings.get("stage_correction"):
                 tracks, skipped = correct_stage(tracks)
                 reading.warnings += [
-                    f"{movie} never has {FEWEST_CELLS} cells at once, so its stage is not corrected."
+                    f"{movie} never has {FEWEST_CELLS} cells at once; its stage is not corrected."
                     for movie in skipped
                 ]
             counts = reading.tracks_in_file, reading.points_in_file, reading.untracked

@@ -25,7 +25,7 @@ def read_clock(spots: Spots) -> Clock:
     assert stamps is not None
     if len(bad := np.flatnonzero(~np.isfinite(stamps))):
         raise InputError(
-            f"a point of track {_name(spots, bad[0])} has no frame or time. Fill it in, or remove it."
+            f"a point of track {_name(spots, bad[0])} has no frame or time. Mend or remove it."
         )
     order = np.lexsort((stamps, spots.track))
     # Pairs of points that follow each other in one track.

@@ -106,7 +106,7 @@ def _series(record: Mapping[str, Any], names: list[str], length: int = 0) -> dic
 
 
 def _read_utrack(records: list[dict[str, Any]]) -> Spots:
-    """Each row is a segment; seqOfEvents gives the first frame, and where segments split or merge."""
+    """Each row is a segment; seqOfEvents gives the first frame, and the splits and merges."""
     pieces = []
     for record in records:
         segments = np.atleast_2d(record["tracksCoordAmpCG"]).astype(float)

@@ -15,9 +15,10 @@ def single_cell_paths(spots: Spots, frames: Array) -> list[tuple[str, str, Array
     """(movie, id, points in order of frame) for each path. Adds any warnings to `spots`."""
     sizes = np.bincount(spots.track, minlength=len(spots.names))
     if sizes.max() > MOST_POINTS:
+        _, id = spots.names[int(sizes.argmax())]
         raise InputError(
-            f"track {spots.names[sizes.argmax()][1]} has {sizes.max():,} points, over the limit of "
-            f"{MOST_POINTS:,}. Check the track column, or split the track."
+            f"track {id} has {sizes.max():,} points, over the limit of {MOST_POINTS:,}. "
+            "Check the track column, or split the track."
         )
     chain = _chains(spots, frames)
     order = np.lexsort((frames, chain, spots.track))

@@ -13,7 +13,7 @@ from langevidence.tracks.readers.spots import Spots, plain_text
 
 
 def read_workbook(path: Path, read: Callable[[Iterator[Row]], Spots]) -> list[Spots]:
-    """Sheets that hold no tracks are skipped with a warning; a fault in one that does is an error."""
+    """A sheet without tracks is skipped with a warning; a fault in one with tracks is an error."""
     found: dict[str, Spots] = {}
     skipped: dict[str, InputError] = {}
     for name, rows in _sheets(path):

@@ -60,7 +60,7 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
 
 
 class _Body:
-    """Gathers the rows below a header: numbers as arrays, text as codes into its distinct values."""
+    """Gathers the rows below a header: numbers as arrays, text as codes for distinct values."""
 
     def __init__(self, header: Header, numbers: NumberReader, strict: bool) -> None:
         self._header, self._numbers, self._strict = header, numbers, strict
@@ -154,7 +154,9 @@ def _spots(header: Header, columns: Mapping[str, Any]) -> Spots:
         list(names),
         np.array(owners, int)[key],
         np.column_stack([numbers["x"], numbers["y"]]),
-        *(numbers.get(role) for role in ("frame", "time", "z")),
+        frame=numbers.get("frame"),
+        time=numbers.get("time"),
+        z=numbers.get("z"),
         length_unit=_length_unit(header, columns),
         time_unit=header.units.get("time"),
         untracked=int((~tracked).sum()),
