@@ -2,7 +2,7 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
-WORKFLOW = $(BIN)/python -m langevidence workflow $(if $(CONFIG),--configfile $(CONFIG)) $(ARGS)
+WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
 
 .PHONY: all environment test lint benchmark slurm-test pins
 

@@ -24,8 +24,8 @@ def by_celerite(rows: Array, positions: Array) -> Array:
         process.kernel = terms.TermConvolution(both, DT)
         with np.errstate(all="ignore"):
             process.recompute(quiet=True)
-        values.append(sum(map(process.log_likelihood, velocities)) - velocities.size * np.log(DT))
-    return np.array(values)
+            values.append(sum(map(process.log_likelihood, velocities)))
+    return np.array(values) - velocities.size * np.log(DT)
 
 
 def by_levinson(rows: Array, positions: Array) -> Array:

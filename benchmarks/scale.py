@@ -40,7 +40,7 @@ def run(_: Sequence[int]) -> None:
         folders = {name: Path(scratch, name) for name in ("1x", "10x", "long", "plan", "run")}
         table = [
             (name, workflow(folders[name], {"simulation": {"tracks": tracks}}))
-            for name, tracks in (("1x", 360), ("10x", 3600))
+            for name, tracks in (("1x", 375), ("10x", 3750))
         ]
         for name in ("long", "plan", "run"):
             folders[name].mkdir()

@@ -43,7 +43,7 @@ predictions:
   diffusion_steps: 10000 # of each long simulation
 
 simulation: # results/raw/simulated.csv
-  tracks: 360
+  tracks: 375
   longest: 1088
   sigma: 0.1
 

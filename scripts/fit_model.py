@@ -2,6 +2,7 @@ from job import Job, run
 
 from langevidence.inference.batch import bounds_for, fit_tracks, prior_table
 from langevidence.models.catalogue import get_model
+from langevidence.progress import reported
 from langevidence.store import iter_tracks, read_tables
 
 
@@ -11,7 +12,7 @@ def main(job: Job) -> None:
     dt, speed = read_tables(job.input.tracks)["scale"].iloc[0]
     scale = (dt, speed) if settings["noise_aware"] else None
     bounds = bounds_for(model, settings["priors"], scale, settings["sigma"])
-    tracks = job.progress(iter_tracks(job.input.tracks, start, stop), stop - start)
+    tracks = reported(iter_tracks(job.input.tracks, start, stop), stop - start, job.output[0])
     tables = fit_tracks(
         model, tracks, job.seed, bounds=bounds, estimator=settings["evidence"], check_fit=True
     )

@@ -1,19 +1,15 @@
 """What every script shares: its settings, its log, and how it fails."""
 
 import sys
-import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from langevidence import store
 from langevidence.errors import InputError
 from langevidence.tables import Tables, labelled
-
-Item = TypeVar("Item")
-_QUIET = 15.0  # seconds between reports of progress
 
 
 class Job:
@@ -37,14 +33,6 @@ class Job:
         print(message, file=sys.stderr, flush=True)
         with suppress(OSError), self._log.open("a", encoding="utf-8") as log:
             print(message, file=log)
-
-    def progress(self, items: Iterable[Item], total: int) -> Iterator[Item]:
-        spoken = time.monotonic()
-        for done, item in enumerate(items):
-            if time.monotonic() - spoken > _QUIET:
-                self.say(f"{self.output[0]}: {done} of {total} tracks")
-                spoken = time.monotonic()
-            yield item
 
 
 def run(main: Callable[[Job], None]) -> None:

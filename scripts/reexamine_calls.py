@@ -2,6 +2,7 @@ from job import Job, run
 
 from langevidence.inference.doubtful import doubtful_calls, first_calls
 from langevidence.inference.reexamine import reexamine
+from langevidence.progress import reported
 from langevidence.store import iter_tracks, read_index, read_tables
 
 
@@ -15,7 +16,7 @@ def main(job: Job) -> None:
         calls = calls.iloc[slice(*map(int, job.wildcards.calls.split("-")))]
     wanted = set(calls["track"])
     tracks = {track.id: track for track in iter_tracks(job.input.tracks) if track.id in wanted}
-    pending = job.progress(calls.itertuples(), len(calls))
+    pending = reported(calls.itertuples(), len(calls), job.output[0])
     job.save(
         job.output[0],
         reexamine(pending, tracks, comparison["priors"], job.seed, settings["evidence"]),

@@ -153,6 +153,8 @@ def test_matlab_layouts(tmp_path):
         assert contents(le.read_tracks(path, 1, 1, columns, variable=name)) == EXPECTED, name
     with pytest.raises(le.InputError, match="--variable"):
         le.read_tracks(path, 1, 1)
+    savemat(old := tmp_path / "old.mat", {"long": np.array(POINTS)}, format="4")
+    assert contents(le.read_tracks(old, 1, 1, LONG)) == EXPECTED
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(le.InputError, match="cannot be opened"):
         le.read_tracks(path, 1, 1)
@@ -194,6 +196,9 @@ def test_wide_tables(tmp_path):
 
     cases = [
         (saved("a", wide, header=["x1", "y1", "x2", "y2"]), {"layout": "xy_columns"}),
+        (saved("e", wide[:, ::-1], header=["y2", "x2", "y1", "x1"]), {"layout": "xy_columns"}),
+        (saved("f", wide, header=True, index=True), {"layout": "xy_columns"}),
+        (saved("g", wide, lineterminator=",\n\n"), {"layout": "xy_columns"}),
         (saved("b", wide, index=True), {"layout": "xy_columns"}),
         (saved("c", wide.T, na_rep="NaN"), {"layout": "xy_rows"}),
         (saved("d", np.nan_to_num(wide)), {"layout": "xy_columns", "padding": 0}),

@@ -316,7 +316,7 @@ def test_thousands_marks(read):
         ("id,t,x,y\n1,0,1,2\n1,1,2", "line 3 has 3 cells"),
         ("id;t;x;y\n1;0;1.5;2\n1;1;2,5;3\n", "line 3, column x.*decimal mark"),
         ("id,frame,x,y\n1,0,1,2\n1,0.5,2,3\n", "no whole number"),
-        ("id,frame,x,y\n1,0,1,2\n1,,2,3\n", "no frame or time"),
+        ("id,frame,x,y\n1,0,1,2\n1,,2,3\n", "line 3, column frame.*no frame or time"),
         ("id,frame,x,y\n1,0,1,2\n1,99999999999,2,3\n", "over the limit"),
         ("id,t,x [um],y [px]\n1,0,1,2\n1,1,2,3\n", "mix"),
         ("id,t,x,y,x,y\n1,0,1,2,3,4\n1,1,2,3,4,5\n", "could both be x"),

@@ -43,6 +43,7 @@ def _selection(comparison: Tables) -> Iterator[str]:
             )
         for number, what in (
             (totals.no_model_fits, "fit no model"),
+            (totals.untested - totals.unfit, "are too short for a test of fit"),
             (totals.unfit, "could not be fitted"),
         ):
             if number:

@@ -19,6 +19,10 @@ from langevidence.errors import InputError
 # A wheel carries the workflow; an editable install finds it in the checkout.
 WORKFLOW = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent.parent
 _FAULT = "Error: "  # how a job starts the line that explains a user's mistake
+_LOCKED = (
+    "Another run is using the output folder, or one was killed there. If none is running: "
+    "langevidence workflow --directory FOLDER --unlock"
+)
 
 
 @contextmanager
@@ -56,7 +60,9 @@ def run_quietly(arguments: Iterable[object], log: Path, title: str) -> None:
             if found := re.match(r"(\d+) of (\d+) steps", line):
                 bar.total = int(found[2])
                 bar.update(int(found[1]) - bar.n)
-            elif line.startswith((_FAULT, "LockException")):
+            elif "cannot be locked" in line:
+                faults.append(_LOCKED)
+            elif line.startswith(_FAULT):
                 faults.append(line.removeprefix(_FAULT).strip())
     if process.returncode:
         cause = " ".join(dict.fromkeys(faults)) or "A step of the workflow failed."

@@ -23,6 +23,8 @@ def draw(tables: Tables) -> Figure:
         panel.axhline(0, color=GREY, lw=0.7, ls=":", zorder=0)
         panel.set_yscale("symlog", linthresh=10)
         panel.yaxis.set_major_formatter(plain_number)
+        panel.set_yticks([-100, -30, -10, -5, 0, 5, 10, 30, 100, 1000])
         title(panel, model)
-    panels[0, 0].set_ylabel("Error of the MAP estimate (%)")
+    top = max(100, 120 * errors["relative_error"].max())
+    panels[0, 0].set(ylabel="Error of the MAP estimate (%)", ylim=(-100, top))
     return figure

@@ -129,9 +129,7 @@ def _laplace(posterior: Posterior, mode: Array) -> Component:
         np.ones((1, len(mode))),
         _NUDGE,
     )
-    # The prior's density is zero past a wall, so the Hessian there is not finite.
-    at_wall = np.minimum(mode - posterior.lower, posterior.upper - mode).min() < _NUDGE
     rates = np.linalg.eigvalsh(curvature)
-    usable = not at_wall and rates[0] > 1e-13 * rates[-1] > 0
+    usable = rates[0] > 1e-13 * rates[-1] > 0
     covariance = INFLATION**2 * np.linalg.inv(curvature) if usable else None
     return Component(np.exp(mode), covariance, np.exp(posterior.lower), np.exp(posterior.upper))

@@ -14,6 +14,7 @@ from langevidence.arrays import Array
 from langevidence.models.compiled import helper, kernel
 from langevidence.models.lanes import (
     WIDTH,
+    Lanes,
     by_lanes,
     fill,
     first,
@@ -25,7 +26,7 @@ from langevidence.models.lanes import (
     store,
 )
 
-_STRETCH = 16  # frames between checks for a steady state
+_STRETCH = 32  # frames between checks for a steady state
 _SETTLED = 1e-12  # change of the gains over a stretch below which they count as constant
 
 
@@ -86,9 +87,7 @@ def _run(table: Array, steps: Array, dt: float, record: Array) -> Array:
     next_gap = np.full(frames + 1, frames)
     for frame in range(frames - 1, -1, -1):
         next_gap[frame] = frame if np.isnan(steps[frame, 0]) else next_gap[frame + 1]
-    gapless = next_gap[0] == frames
-    result = np.empty((2, table.shape[1]))
-    terms = np.empty((10, WIDTH))
+    result, terms = np.empty((2, table.shape[1])), np.empty((11, WIDTH))
     for start in range(0, table.shape[1], WIDTH):
         for lane in range(WIDTH):
             row = start + lane
@@ -96,77 +95,101 @@ def _run(table: Array, steps: Array, dt: float, record: Array) -> Array:
             fast = one_frame(table[2, row], table[3, row], dt)
             for k in range(5):
                 terms[k, lane], terms[5 + k, lane] = slow[k], fast[k]
-        decay1, decay2 = load(terms[0], 0), load(terms[5], 0)
-        q00 = load(terms[2], 0) + load(terms[7], 0) + 2 * dt * load(table[4], start)
-        q01, q11 = load(terms[3], 0), load(terms[4], 0)
-        q02, q22 = load(terms[8], 0), load(terms[9], 0)
-        decay11, decay12, decay22 = decay1 * decay1, decay1 * decay2, decay2 * decay2
-        error = load(table[5], start) * load(table[5], start)
-        exact = gapless and largest(error) == 0  # then component 0 is always zero
+            terms[2, lane] += fast[2] + 2 * dt * table[4, row]
+            terms[10, lane] = table[5, row] ** 2
+        # Two calls, so that each is compiled with its flag as a constant.
+        if next_gap[0] == frames and not len(record) and largest(load(terms[10], 0)) == 0:
+            log_det, quadratic = _filter_block(terms, steps, next_gap, record, True)
+        else:
+            log_det, quadratic = _filter_block(terms, steps, next_gap, record, False)
+        store(result[0], start, log_det)
+        store(result[1], start, quadratic)
+    return result
 
-        zero = fill(0.0)
-        p00, p01, p02 = error, zero, zero
-        p11, p12, p22 = load(terms[1], 0), zero, load(terms[6], 0)
-        x0 = x1 = x2 = y0 = y1 = y2 = zero
-        gain1 = gain2 = kept = precision = quadratic = powers = log_det = zero
-        product = fill(1.0)
-        frame = 0
-        while frame < frames:
-            before = (gain1, gain2, precision)
-            stop = min(frame + _STRETCH, frames)
-            for i in range(frame, stop):
-                reach1, reach2 = p11 + p12, p12 + p22
-                mean_x, mean_y = x1 + x2, y1 + y2
-                if exact:
-                    p00 = (q00 + reach1) + reach2
-                else:
-                    reach1, reach2 = reach1 + p01, reach2 + p02
-                    p00 = (q00 + p00) + (p01 + p02) + (reach1 + reach2)
-                    mean_x, mean_y = mean_x + x0, mean_y + y0
-                p01, p02 = decay1 * reach1 + q01, decay2 * reach2 + q02
-                p11, p12, p22 = decay11 * p11 + q11, decay12 * p12, decay22 * p22 + q22
-                if next_gap[i] == i:
-                    x0, x1, x2 = mean_x, decay1 * x1, decay2 * x2
-                    y0, y1, y2 = mean_y, decay1 * y1, decay2 * y2
-                    continue
-                total = p00 + error
-                precision = 1.0 / total
-                gain1, gain2 = p01 * precision, p02 * precision
-                p11, p12, p22 = p11 - gain1 * p01, p12 - gain1 * p02, p22 - gain2 * p02
-                miss_x, miss_y = steps[i, 0] - mean_x, steps[i, 1] - mean_y
-                x1, x2 = decay1 * x1 + gain1 * miss_x, decay2 * x2 + gain2 * miss_x
-                y1, y2 = decay1 * y1 + gain1 * miss_y, decay2 * y2 + gain2 * miss_y
-                if not exact:
-                    kept = error * precision
-                    p00, p01, p02 = kept * p00, kept * p01, kept * p02
-                    x0, y0 = zero - kept * miss_x, zero - kept * miss_y
-                quadratic += (miss_x * miss_x + miss_y * miss_y) * precision
-                product, power = split(product * total)
+
+@helper
+def _filter_block(
+    terms: Array, steps: Array, next_gap: Array, record: Array, plain: bool
+) -> tuple[Lanes, Lanes]:
+    """`plain` promises no position error, gap or record; component 0 is then always zero."""
+    decay1, decay2, error = load(terms[0], 0), load(terms[5], 0), load(terms[10], 0)
+    q00, q01, q11 = load(terms[2], 0), load(terms[3], 0), load(terms[4], 0)
+    q02, q22 = load(terms[8], 0), load(terms[9], 0)
+    decay11, decay12, decay22 = decay1 * decay1, decay1 * decay2, decay2 * decay2
+    zero, product = fill(0.0), fill(1.0)
+    p00, p01, p02 = error, zero, zero
+    p11, p12, p22 = load(terms[1], 0), zero, load(terms[6], 0)
+    x0 = x1 = x2 = y0 = y1 = y2 = zero
+    gain1 = gain2 = kept = precision = quadratic = powers = log_det = zero
+    frame = 0
+    while frame < len(steps):
+        before = (gain1, gain2, precision)
+        stop = min(frame + _STRETCH, len(steps))
+        for i in range(frame, stop):
+            if i % 4 == 0:
+                product, power = split(product)
                 powers += power
+            reach1, reach2, mean_x, mean_y = p11 + p12, p12 + p22, x1 + x2, y1 + y2
+            if plain:
+                total = (q00 + reach1) + reach2
+            else:
+                reach1, reach2 = reach1 + p01, reach2 + p02
+                p00 = (q00 + p00) + (p01 + p02) + (reach1 + reach2)
+                total, mean_x, mean_y = p00 + error, mean_x + x0, mean_y + y0
+            p01, p02 = decay1 * reach1 + q01, decay2 * reach2 + q02
+            p11, p12, p22 = decay11 * p11 + q11, decay12 * p12, decay22 * p22 + q22
+            if not plain and next_gap[i] == i:
+                x0, x1, x2 = mean_x, decay1 * x1, decay2 * x2
+                y0, y1, y2 = mean_y, decay1 * y1, decay2 * y2
+                continue
+            precision = 1.0 / total
+            gain1, gain2 = p01 * precision, p02 * precision
+            p11, p12, p22 = p11 - gain1 * p01, p12 - gain1 * p02, p22 - gain2 * p02
+            miss_x, miss_y = steps[i, 0] - mean_x, steps[i, 1] - mean_y
+            x1, x2 = gain1 * miss_x + decay1 * x1, gain2 * miss_x + decay2 * x2
+            y1, y2 = gain1 * miss_y + decay1 * y1, gain2 * miss_y + decay2 * y2
+            quadratic += (miss_x * miss_x + miss_y * miss_y) * precision
+            product *= total
+            if not plain:
+                kept = error * precision
+                p00, p01, p02 = kept * p00, kept * p01, kept * p02
+                x0, y0 = zero - kept * miss_x, zero - kept * miss_y
                 if len(record):
                     scale = math.sqrt(first(precision))
                     record[i, 0], record[i, 1] = first(miss_x) * scale, first(miss_y) * scale
-            change = magnitude(gain1 - before[0]) + magnitude(gain2 - before[1])
-            change += magnitude(1.0 - before[2] / precision)
-            frame, stop = stop, next_gap[frame]
-            if stop <= frame or len(record) or not largest(change) < _SETTLED:
-                continue
-            squares_x = squares_y = zero
-            for i in range(frame, stop):
-                miss_x, miss_y = (steps[i, 0] - x1) - x2, (steps[i, 1] - y1) - y2
-                if not exact:
-                    miss_x, miss_y = miss_x - x0, miss_y - y0
-                    x0, y0 = zero - kept * miss_x, zero - kept * miss_y
-                x1, x2 = gain1 * miss_x + decay1 * x1, gain2 * miss_x + decay2 * x2
-                y1, y2 = gain1 * miss_y + decay1 * y1, gain2 * miss_y + decay2 * y2
-                squares_x += miss_x * miss_x
-                squares_y += miss_y * miss_y
-            quadratic += (squares_x + squares_y) * precision
+        change = magnitude(gain1 - before[0]) + magnitude(gain2 - before[1])
+        change += magnitude(1.0 - before[2] / precision)
+        frame, stop = stop, next_gap[frame]
+        if stop > frame and not len(record) and largest(change) < _SETTLED:
+            state, squares = _coast(
+                (x0, x1, x2, y0, y1, y2),
+                steps[frame:stop],
+                (kept, gain1, gain2, decay1, decay2),
+                plain,
+            )
+            x0, x1, x2, y0, y1, y2 = state
+            quadratic += squares * precision
             log_det -= (stop - frame) * log(precision)
             frame = stop
-        store(result[0], start, log_det + log(product) + math.log(2) * powers)
-        store(result[1], start, quadratic)
-    return result
+    return log_det + log(product) + math.log(2) * powers, quadratic
+
+
+@helper
+def _coast(state: Lanes, steps: Array, constants: Lanes, plain: bool) -> tuple[Lanes, Lanes]:
+    """The means under constant gains, and the sum of the squared innovations."""
+    x0, x1, x2, y0, y1, y2 = state
+    kept, gain1, gain2, decay1, decay2 = constants
+    zero = squares_x = squares_y = fill(0.0)
+    for i in range(len(steps)):
+        miss_x, miss_y = (steps[i, 0] - x1) - x2, (steps[i, 1] - y1) - y2
+        if not plain:
+            miss_x, miss_y = miss_x - x0, miss_y - y0
+            x0, y0 = zero - kept * miss_x, zero - kept * miss_y
+        x1, x2 = gain1 * miss_x + decay1 * x1, gain2 * miss_x + decay2 * x2
+        y1, y2 = gain1 * miss_y + decay1 * y1, gain2 * miss_y + decay2 * y2
+        squares_x += miss_x * miss_x
+        squares_y += miss_y * miss_y
+    return (x0, x1, x2, y0, y1, y2), squares_x + squares_y
 
 
 @kernel

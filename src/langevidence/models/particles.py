@@ -211,11 +211,14 @@ def _exp(x: Lanes) -> Lanes:
 def _resample(cloud: Array, scratch: Array, target: Array, offset: float) -> None:
     """Systematic resampling by the guided weights, which then leaves 1/guide as the weight."""
     count = cloud.shape[1]
-    parent, reached = 0, scratch[1, 0]
+    # Mark where each particle's offspring begin, then fill forwards: no branch to mispredict.
+    parents, reached = np.zeros(count + 1, np.int32), offset
     for k in range(count):
-        while reached < k + offset and parent < count - 1:
-            parent += 1
-            reached += scratch[1, parent]
+        parents[min(int(reached), count)] = k
+        reached += scratch[1, k]
+    parent = 0
+    for k in range(count):
+        parent = max(parent, parents[k])
         for quantity in range(4):
             target[quantity, k] = cloud[quantity, parent]
         target[4, k] = -scratch[0, parent]

@@ -8,11 +8,14 @@ from langevidence.studies.sweep import GENERATORS
 from langevidence.studies.trials import ensemble, fit_models
 from langevidence.tables import Tables, log_evidences, stack
 
+_TARGET_ERROR = 0.5  # small beside the scatter between tracks
+
 
 def run(interval: str, settings: Mapping[str, Any], seed: int) -> Tables:
     size = settings["tracks"], float(interval), settings["steps"]
     tracks, truth = ensemble("Hat", GENERATORS["Hat"], *size, seed, f"exact {float(interval)}")
-    fits = stack([fit_models(PAPER_MODELS, tracks, seed), fit_models(["Hat-exact"], tracks, seed)])
+    exact = fit_models(["Hat-exact"], tracks, seed, estimator={"target_error": _TARGET_ERROR})
+    fits = stack([fit_models(PAPER_MODELS, tracks, seed), exact])
     hats = ["Hat", "Hat-exact"]
 
     estimates = fits["parameters"].merge(truth.drop(columns="model"))

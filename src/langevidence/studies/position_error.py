@@ -8,6 +8,7 @@ import numpy as np
 
 from langevidence.inference.compare import fit_interval, protocol_models
 from langevidence.inference.ranking import rank, verdicts
+from langevidence.progress import reported
 from langevidence.protocols import NOISE_AWARE, PUBLISHED, family
 from langevidence.seeds import stream
 from langevidence.studies.trials import ensemble
@@ -19,8 +20,8 @@ from langevidence.tracks.track import Track
 def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
     size = settings["tracks"], settings["dt"], settings["steps"]
     tracks, _ = ensemble(generator, None, *size, seed, "position error")
-    parts = []
-    for level in settings["levels"]:
+    parts, levels = [], settings["levels"]
+    for level in reported(levels, len(levels), f"Levels of error for {generator} tracks"):
         seen = [blurred(track, level, stream(seed, "blur", track.id)) for track in tracks]
         for protocol in (PUBLISHED, NOISE_AWARE):
             models = protocol_models(protocol)

@@ -9,6 +9,7 @@ import pandas as pd
 from langevidence.models.catalogue import get_model
 from langevidence.models.linear import ExponentialModel
 from langevidence.models.memory_kernel import from_kernel
+from langevidence.progress import reported
 from langevidence.protocols import PAPER_MODELS
 from langevidence.studies.trials import ensemble, fit_models
 from langevidence.tables import Tables, labelled, log_evidences, stack
@@ -30,7 +31,7 @@ def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
     models, estimator = (*PAPER_MODELS, "OU-approx"), settings["evidence"]
     evidence = stack(
         fit_models(models, [track.every(stride) for track in tracks], seed, None, estimator)
-        for stride in strides
+        for stride in reported(strides, len(strides), f"Intervals for {generator} tracks")
     )["evidence"].drop(columns=["probability", "selected"])  # OU-approx is no rival
 
     log_z = log_evidences(evidence)

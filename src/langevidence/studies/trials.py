@@ -10,6 +10,7 @@ from langevidence.inference.batch import fit_tracks
 from langevidence.inference.priors import Bounds
 from langevidence.inference.ranking import rank
 from langevidence.models.catalogue import get_model
+from langevidence.progress import reported
 from langevidence.seeds import stream
 from langevidence.tables import Tables, stack
 from langevidence.tracks.track import Track
@@ -60,7 +61,11 @@ def fit_models(
 ) -> Tables:
     fits = stack(
         fit_tracks(
-            get_model(name), tracks, seed, bounds=(priors or {}).get(name), estimator=estimator
+            get_model(name),
+            reported(tracks, len(tracks), f"Fits of {name} to simulated tracks"),
+            seed,
+            bounds=(priors or {}).get(name),
+            estimator=estimator,
         )
         for name in models
     )

@@ -70,7 +70,7 @@ def find_roles(header: Sequence[str], given: Mapping[str, str | int]) -> dict[st
         decided.add("frame")  # a recognised frame column would override the user's time
     if "positionx" in keys and "trackid" not in keys and "track" not in given:
         roles |= {"track": keys.index("parent")} if "parent" in keys else {}  # older Imaris
-    for role in NAMES.keys() - decided - roles.keys():
+    for role in [role for role in NAMES if role not in decided and role not in roles]:
         for pattern in NAMES[role]:
             found = [
                 i for i, key in enumerate(keys) if re.fullmatch(pattern, key) and i not in chosen

@@ -22,11 +22,13 @@ def read_spots(path: Path, options: ReadOptions) -> list[Spots]:
 
     def read_table(rows: Iterator[Row], strict: bool = False) -> Spots:
         if options.layout:
-            return wide_spots(read_matrix(rows, options), _second_matrix(options), options)
+            matrix = read_matrix(rows, options, strict=strict)
+            return wide_spots(matrix, _second_matrix(options), options)
         return read_rows(rows, options, strict=strict)
 
     start = _first_bytes(path)
-    if start.startswith(b"MATLAB") and b"MAT-file" in start:
+    version_4 = path.suffix.lower() == ".mat" and start[2:4] == b"\0\0"  # has no signature
+    if version_4 or (start.startswith(b"MATLAB") and b"MAT-file" in start):
         from langevidence.tracks.readers.matlab import read_matlab  # scipy.io is slow to import
 
         return [read_matlab(path, options)]

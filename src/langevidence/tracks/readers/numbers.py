@@ -8,13 +8,17 @@ import numpy as np
 from langevidence.arrays import Array
 from langevidence.errors import InputError
 
-_MISSING = {"", "na", "n/a", "#n/a", "none", "null", "-", "--"}
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--"}
 _MARKS = {".": ",", ",": "."}
 _SETTLE = 'Set `decimal` (--decimal) to "." or ",".'
 
 
 def looks_numeric(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?", cell.strip()))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
 
 
 class NumberReader:
@@ -58,7 +62,7 @@ class NumberReader:
 
     def _read_one(self, cell: str, column: str, line: int) -> float:
         text, mark = cell.strip().replace("−", "-"), self._mark or "."
-        if text.lower() in _MISSING:
+        if is_missing(text):
             return np.nan
         other = _MARKS[mark]
         if grouped := re.fullmatch(rf"([-+]?\d{{1,3}}(?:[{other}'\s]\d{{3}})+)(\{mark}\d*)?", text):

@@ -81,6 +81,13 @@ class _Body:
             else:
                 values = self._numbers.read(column, self._header.label(role), lines)
             self._parts[role].append(values)
+        clock = "frame" if "frame" in cells else "time"
+        for row in np.flatnonzero(np.isnan(self._parts[clock][-1])):
+            if track_label(cells["track"][row]):
+                raise InputError(
+                    f"line {lines[row]}, column {self._header.label(clock)}: the point has no "
+                    "frame or time. Fill it in, or remove the line."
+                )
         self._count += len(rows)
 
     def columns(self) -> dict[str, Any]:
