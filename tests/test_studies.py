@@ -23,9 +23,9 @@ from langevidence.inference.summary import summarise_fits
 from langevidence.protocols import PAPER_MODELS, PUBLISHED
 from langevidence.studies import claims, convergence
 from langevidence.studies.description import describe
+from langevidence.studies.ensembles import benchmark_values
 from langevidence.studies.predictions import Predictions
 from langevidence.studies.simulated_dataset import simulate_dataset
-from langevidence.studies.trials import benchmark_values
 from langevidence.tables import labelled, stack
 from langevidence.tracks.statistics import typical_speed
 

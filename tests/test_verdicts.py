@@ -10,7 +10,7 @@ from langevidence.inference.batch import fit_tracks
 from langevidence.inference.population import sample_shares, share_differences
 from langevidence.inference.priors import widened
 from langevidence.inference.ranking import rank
-from langevidence.studies.trials import ensemble
+from langevidence.studies.ensembles import ensemble
 
 ANY = {"min_points": 3, "min_displacement": 0}
 

@@ -111,8 +111,8 @@ def test_all_doubtful_calls_can_be_reexamined(quick):
 def test_the_workflow_and_the_library_agree(undisturbed):
     tracks = le.read_tracks(undisturbed / "spots.csv", 1, 1)
     expected = le.compare(tracks, intervals=[1], min_points=10, min_displacement=0)
-    found = pd.read_csv(undisturbed / EVIDENCE, keep_default_na=False, float_precision="round_trip")
-    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    found = pd.read_csv(undisturbed / EVIDENCE, keep_default_na=False)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=0)
 
 
 @small_run

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 
 from langevidence.config import check_config, find_files, load_yaml
 from langevidence.digest import code_digest, module_path
@@ -25,7 +26,8 @@ def explained(function):
         try:
             return function(*arguments)
         except InputError as error:
-            raise SystemExit(f"Error: {error}") from None
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+            raise SystemExit(1) from None
 
     return wrapped
 

@@ -89,6 +89,8 @@ rule vary_priors:
         "results/logs/vary_priors/{dataset}/{protocol}.log",
     benchmark:
         "results/benchmarks/vary_priors/{dataset}/{protocol}.tsv"
+    wildcard_constraints:
+        protocol="noise_aware",
     conda:
         ENVIRONMENT
     resources:

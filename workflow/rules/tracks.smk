@@ -3,8 +3,7 @@
 
 rule import_tracks:
     input:
-        files=raw_files,
-        y_file=lambda wildcards: DATASETS[wildcards.dataset].get("y_file", []),
+        raw_inputs,
     output:
         f"{DATASET}/tracks.h5",
     log:

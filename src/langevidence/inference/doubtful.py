@@ -32,7 +32,7 @@ def first_calls(
 
 
 def judge_calls(calls: pd.DataFrame, exact: pd.DataFrame | None) -> pd.DataFrame:
-    """A call stands or falls only by more than two errors, and only on a converged evidence.
+    """A call stands or falls only by more than three errors, and only on a converged evidence.
 
     Where the cut at stiff rings matters, the evidence is a lower bound: it can confirm the Hat,
     but cannot rule it out.
@@ -42,7 +42,7 @@ def judge_calls(calls: pd.DataFrame, exact: pd.DataFrame | None) -> pd.DataFrame
     results = exact[[*_CASE, "log_z", "error", "flags"]].rename(columns={"log_z": "log_z_exact"})
     table = calls.merge(results, on=_CASE)
     table["exact_margin"] = margin = table["log_z_exact"] - table["log_z_rival"]
-    sure = (margin.abs() > 2 * table["error"]) & ~table["flags"].str.contains("unconverged")
+    sure = (margin.abs() > 3 * table["error"]) & ~table["flags"].str.contains("unconverged")
     sure &= (margin > 0) | ~table["flags"].str.contains("stiff_cut")
     same = (margin > 0) == (table["cheap_margin"] > 0)
     table["outcome"] = np.select([sure & same, sure], OUTCOMES[:2], OUTCOMES[2])

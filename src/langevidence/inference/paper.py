@@ -96,31 +96,39 @@ def paper_estimate(posterior: Posterior, rng: np.random.Generator, samples: int)
 
 def _find_modes(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array]:
     lower, upper = posterior.lower, posterior.upper
-    offsets = 1e-5 * np.vstack([np.zeros(len(lower)), np.eye(len(lower)), -np.eye(len(lower))])
-
-    def descend(point: Array) -> tuple[float, Array]:
-        heights = np.maximum(posterior.peak_density(point + offsets), -1e300)
-        ahead, behind = heights[1:].reshape(2, -1)
-        return -heights[0], (behind - ahead) / 2e-5
-
     sobol = qmc.Sobol(len(lower), rng=rng).random_base2(math.ceil(math.log2(STARTS)))
     modes, heights, repeats = np.empty((0, len(lower))), np.empty(0), 0
     for start in qmc.scale(sobol[:STARTS], lower, upper):
-        found = minimize(
-            descend,
-            start,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.column_stack([lower, upper]),
-            options={"ftol": 1e-13},
-        )
-        if (np.abs(modes - found.x).max(axis=1) < _SAME_MODE).any():
+        mode, height = _ascend(posterior, start)
+        if (np.abs(modes - mode).max(axis=1) < _SAME_MODE).any():
             repeats += 1
             if repeats == PATIENCE:
                 break
         else:
-            modes, heights, repeats = np.vstack([modes, found.x]), np.append(heights, -found.fun), 0
+            modes, heights, repeats = np.vstack([modes, mode]), np.append(heights, height), 0
     return modes, heights
+
+
+def _ascend(posterior: Posterior, start: Array) -> tuple[Array, float]:
+    offsets = 1e-5 * np.vstack([np.zeros(len(start)), np.eye(len(start)), -np.eye(len(start))])
+
+    def loss(point: Array, stretch: float = 1.0) -> tuple[float, Array]:
+        heights = np.maximum(posterior.peak_density(point / stretch + offsets), -1e100)
+        ahead, behind = heights[1:].reshape(2, -1)
+        return -heights[0], (behind - ahead) / (2e-5 * stretch)
+
+    # In a box, scipy's first step is the whole gradient, which would send every start to a corner.
+    stretch = math.sqrt(max(1.0, float(np.linalg.norm(loss(start)[1]))))
+    found = minimize(
+        loss,
+        start * stretch,
+        args=(stretch,),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([posterior.lower, posterior.upper]) * stretch,
+        options={"ftol": 1e-13, "gtol": 1e-5 / stretch},
+    )
+    return np.clip(found.x / stretch, posterior.lower, posterior.upper), -found.fun
 
 
 def _laplace(posterior: Posterior, mode: Array) -> Component:

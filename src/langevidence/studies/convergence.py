@@ -13,8 +13,8 @@ from langevidence.inference.priors import make_prior
 from langevidence.inference.weights import integral_of
 from langevidence.models.hat import Hat
 from langevidence.seeds import stream
+from langevidence.studies.ensembles import ensemble
 from langevidence.studies.sweep import GENERATORS
-from langevidence.studies.trials import ensemble
 from langevidence.tables import Tables
 
 TEST_BOUNDS = (0.1, 5.0)

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from langevidence.protocols import PAPER_MODELS
+from langevidence.studies.ensembles import ensemble
 from langevidence.studies.sweep import GENERATORS
-from langevidence.studies.trials import ensemble, fit_models
+from langevidence.studies.trials import fit_models
 from langevidence.tables import Tables, log_evidences, stack
 
 _TARGET_ERROR = 0.5  # small beside the scatter between tracks

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from langevidence.protocols import PAPER_MODELS
-from langevidence.studies.trials import ensemble, fit_models
+from langevidence.studies.ensembles import ensemble
+from langevidence.studies.trials import fit_models
 from langevidence.tables import Tables, labelled
 
 _NARROW = (1e-2, 10.0)

@@ -11,7 +11,7 @@ from langevidence.inference.ranking import rank, verdicts
 from langevidence.progress import reported
 from langevidence.protocols import NOISE_AWARE, PUBLISHED, family
 from langevidence.seeds import stream
-from langevidence.studies.trials import ensemble
+from langevidence.studies.ensembles import ensemble
 from langevidence.tables import Tables, labelled, stack
 from langevidence.tracks.statistics import typical_speed
 from langevidence.tracks.track import Track

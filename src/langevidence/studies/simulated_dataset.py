@@ -5,7 +5,7 @@ import pandas as pd
 
 from langevidence.protocols import PAPER_MODELS
 from langevidence.seeds import stream
-from langevidence.studies.trials import Values, log_uniform, simulated_track
+from langevidence.studies.ensembles import Values, log_uniform, simulated_track
 
 FRAME_INTERVAL = 5.0  # s
 _SPEED = 0.15  # µm/s

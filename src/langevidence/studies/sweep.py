@@ -11,7 +11,8 @@ from langevidence.models.linear import ExponentialModel
 from langevidence.models.memory_kernel import from_kernel
 from langevidence.progress import reported
 from langevidence.protocols import PAPER_MODELS
-from langevidence.studies.trials import ensemble, fit_models
+from langevidence.studies.ensembles import ensemble
+from langevidence.studies.trials import fit_models
 from langevidence.tables import Tables, labelled, log_evidences, stack
 from langevidence.tracks.cleaning import strides_for
 from langevidence.tracks.statistics import spaced_lags, tamsd

@@ -7,6 +7,13 @@ def raw_files(wildcards):
     return find_files(DATASETS[wildcards.dataset], made_by_rules)
 
 
+def raw_inputs(wildcards, with_braces=False):
+    """Snakemake reads braces in a path as a wildcard, so such files are tracked through params."""
+    y_file = DATASETS[wildcards.dataset].get("y_file")
+    paths = raw_files(wildcards) + [y_file] * bool(y_file)
+    return [path for path in paths if ("{" in path) == with_braces]
+
+
 @functools.cache
 def stored_size(path, modified):
     from langevidence.store import read_index

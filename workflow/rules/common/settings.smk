@@ -23,9 +23,11 @@ def names(wildcards):
 
 
 def import_settings(wildcards):
-    later = ("name", "label", "files", "intervals", "sigma", "velocity_slice")
-    given = DATASETS[wildcards.dataset].items()
-    return settings("import_tracks", **{key: value for key, value in given if key not in later})
+    later = ("name", "label", "intervals", "sigma", "velocity_slice")
+    given = {key: value for key, value in DATASETS[wildcards.dataset].items() if key not in later}
+    given["files"] = raw_files(wildcards)
+    modified = list(map(os.path.getmtime, raw_inputs(wildcards, with_braces=True)))
+    return settings("import_tracks", modified=modified, **given)
 
 
 def cleaning_settings(wildcards):

@@ -82,7 +82,7 @@ class _Body:
                 values = self._numbers.read(column, self._header.label(role), lines)
             self._parts[role].append(values)
         clock = "frame" if "frame" in cells else "time"
-        for row in np.flatnonzero(np.isnan(self._parts[clock][-1])):
+        for row in np.flatnonzero(np.isnan(self._parts[clock][-1])).tolist():
             if track_label(cells["track"][row]):
                 raise InputError(
                     f"line {lines[row]}, column {self._header.label(clock)}: the point has no "
