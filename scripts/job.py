@@ -1,11 +1,17 @@
-"""What every script shares: its settings, its log, and how it fails."""
+"""What every script shares: its settings, its log, and how it ends."""
 
+import gc
+
+# Collecting garbage during imports, and tidying up at exit, would double a short job's time.
+gc.set_threshold(200_000)
+
+import os
 import sys
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from langevidence import store
 from langevidence.errors import InputError
@@ -17,12 +23,12 @@ class Job:
         self.input, self.output = snakemake.input, snakemake.output
         self.wildcards, self.config = snakemake.wildcards, snakemake.config
         self.settings: dict[str, Any] = snakemake.params[0]
-        # A step that draws no random numbers does not rerun with the seed; it records the current.
         self.seed: int = self.config["seed"]
         self._log = Path(snakemake.log[0])
-        self._log.write_text("")
+        with suppress(OSError):
+            self._log.write_text("")
 
-    def create(self, path: str) -> Any:
+    def create(self, path: str) -> AbstractContextManager[store.Writer]:
         return store.create(path, self.settings | dict(self.wildcards.items()), self.seed)
 
     def save(self, path: str, tables: Tables) -> None:
@@ -35,13 +41,14 @@ class Job:
             print(message, file=log)
 
 
-def run(main: Callable[[Job], None]) -> None:
-    job = Job(sys.modules["__main__"].snakemake)
+def run(main: Callable[[Job], None]) -> NoReturn:
+    job, status = Job(sys.modules["__main__"].snakemake), 1
     try:
         main(job)
+        status = 0
     except InputError as error:
         job.say(f"Error: {error}")
-        sys.exit(1)
     except Exception:
         job.say(traceback.format_exc())
-        sys.exit(1)
+    sys.stdout.flush()
+    os._exit(status)

@@ -54,6 +54,6 @@ def _reexamination(tables: Tables) -> Iterator[str]:
     outcomes, left = tables["reexamined"]["outcome"], tables["progress"]["left"].iloc[0]
     if len(outcomes) or left:
         counts = [f"{(outcomes == outcome).sum()}" for outcome in ("stands", "falls", "open")]
-        yield "  Doubtful Hat calls: {} stand, {} fall, {} stay open, {} not re-examined.".format(
+        yield "  Calls that the exact Hat could change: {} stand, {} fall, {} stay open, {} not re-examined.".format(
             *counts, left
         )
