@@ -344,6 +344,8 @@ def test_data_in_memory():
         contents(le.read_tracks(frame.to_numpy(), 1, 1, {"track": 1, "frame": 2, "x": 3, "y": 4}))
         == EXPECTED
     )
+    assert contents(le.read_tracks(frame.to_dict("list"), 1, 1)) == EXPECTED
+    assert contents(le.read_tracks([[7.0, 8.5], [7.5, 9.0]], 1, 1)) == EXPECTED[1:]
     padded = [track.filled() for track in le.read_tracks(frame, 1, 1)]
     assert contents(read_quietly(padded, 1, 1)) == EXPECTED
     assert [track.id for track in read_quietly({"left": padded[0]}, 1, 1)] == ["data:left"]

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from langevidence.inference.doubtful import OUTCOMES
 from langevidence.store import read_tables
 from langevidence.tables import Tables, rows_with
 
@@ -53,7 +54,8 @@ def _selection(comparison: Tables) -> Iterator[str]:
 def _reexamination(tables: Tables) -> Iterator[str]:
     outcomes, left = tables["reexamined"]["outcome"], tables["progress"]["left"].iloc[0]
     if len(outcomes) or left:
-        counts = [f"{(outcomes == outcome).sum()}" for outcome in ("stands", "falls", "open")]
-        yield "  Calls that the exact Hat could change: {} stand, {} fall, {} stay open, {} not re-examined.".format(
-            *counts, left
+        stand, fall, undecided = ((outcomes == outcome).sum() for outcome in OUTCOMES)
+        yield (
+            f"  Calls that the exact Hat could change: {stand} stand, {fall} fall, "
+            f"{undecided} stay open, {left} not re-examined."
         )

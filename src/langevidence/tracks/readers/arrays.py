@@ -1,6 +1,6 @@
 """Tracks in arrays: a long matrix, or one matrix or record for each track."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,10 @@ from langevidence.tracks.readers.wide import wide_spots
 
 
 def read_arrays(data: Any, options: ReadOptions) -> Spots:
+    if isinstance(data, Mapping) and _all_flat(data.values()):  # named columns
+        data = _table(1, data)
+    elif isinstance(data, list | tuple) and _all_flat(data):  # rows
+        data = _table(1, data).to_numpy()
     if isinstance(data, pd.DataFrame) and not options.layout:
         return read_frame(data, options)
     if isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2:
@@ -65,6 +69,14 @@ def read_each(tracks: Sequence[Any], options: ReadOptions, ids: Sequence[Any] = 
     return read_frame(frame.reset_index(drop=True), replace(options, columns=columns))
 
 
+def _all_flat(items: Collection[Any]) -> bool:
+    def is_flat(item: Any) -> bool:
+        series = isinstance(item, list | tuple | pd.Series) or getattr(item, "ndim", 0) == 1
+        return series and len(item) > 0 and np.isscalar(next(iter(item)))
+
+    return len(items) > 0 and all(map(is_flat, items))
+
+
 def _table(id: object, track: Any) -> pd.DataFrame:
     try:
         if isinstance(track, pd.DataFrame):
@@ -73,4 +85,4 @@ def _table(id: object, track: Any) -> pd.DataFrame:
             return pd.DataFrame(track)
         return pd.DataFrame(np.atleast_2d(np.asarray(track, float)))
     except (TypeError, ValueError) as error:
-        raise InputError(f"track {id} is no table of numbers ({error}).") from None
+        raise InputError(f"track {id} is no table of numbers ({error}). Check its shape.") from None
