@@ -1,4 +1,5 @@
-# For --software-deployment-method conda. A test holds it to pyproject.toml.
+# The dependencies, for conda. A test holds them to pyproject.toml.
+name: langevidence
 channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 
 from langevidence.arrays import Array
 from langevidence.figures.style import GREY, INK, RED, logarithmic, plain, plain_number, say_empty
+from langevidence.protocols import DECISIVE
 
 _MANY = 300  # points, above which a layer is drawn smaller and as an image
 VELOCITY = "µm s⁻¹"
@@ -55,6 +56,8 @@ def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
     decades = np.log10(-limits[0] * limits[1])
     ticks.set_minor_locator(SymmetricalLogLocator(base=10, linthresh=1))
     powers = 10.0 ** np.arange(0 if decades < 6 else 1, 20, 1 + decades // 9)
+    if decades < 3:
+        powers = np.union1d(powers, DECISIVE)
     ticks.set_ticks([*-powers[::-1], 0, *powers])
     ticks.set_major_formatter(plain_number)
     panel.set(**{f"{axis}lim": limits, f"{axis}label": label})
