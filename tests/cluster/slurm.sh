@@ -24,7 +24,11 @@ stop() {
 
 export SLURM_CONF=$work/slurm.conf PATH=$project/.venv/bin:$PATH
 trap stop EXIT
-mkdir "$work"/{state,spool}
+mkdir "$work"/{state,spool,bin}
+# Inside a job the plugin clears SLURM_*, and srun would then look for another cluster.
+printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v srun)" >"$work/bin/srun"
+chmod +x "$work/bin/srun"
+PATH=$work/bin:$PATH
 cat >"$SLURM_CONF" <<EOF
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
@@ -62,7 +66,7 @@ timeout 60 bash -c 'until sinfo --noheader 2>/dev/null | grep -qw idle; do sleep
 
 quick() { snakemake --snakefile "$project/Snakefile" --configfile "$project/config/quick.yaml" "$@"; }
 quick --directory "$work/cluster" --profile "$project/profiles/slurm" --slurm-status-command squeue \
-    --slurm-no-account --slurm-init-seconds-before-status-checks 5 >"$work/cluster.log" 2>&1
+    --retries 0 --slurm-no-account --slurm-init-seconds-before-status-checks 5 >"$work/cluster.log" 2>&1
 echo "Slurm ran $(squeue --noheader --states=completed | wc -l) jobs in its last ten minutes."
 quick --directory "$work/local" --cores all >"$work/local.log" 2>&1
 python "$project/tests/same_results.py" "$work/cluster" "$work/local"
