@@ -16,6 +16,10 @@ def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
     for protocol in protocols:
         lines += ["", protocol, *_selection(read_tables(folder / protocol / "comparison.h5"))]
         lines += _reexamination(read_tables(folder / protocol / "reexamination.h5"))
+    lines += [
+        "",
+        "MK can imitate OU: where both kinds of cell occur, read the sum of their shares.",
+    ]
     checks = read_tables(folder / "overview.h5", "checks")["checks"]
     warnings = [f"{row.movie}: {row.warning}" for row in checks.itertuples() if row.warning]
     if len(warnings) > _MOST_WARNINGS:
