@@ -29,7 +29,9 @@ def costs(folder: Path) -> pd.DataFrame:
     """By rule, from Snakemake's benchmark files."""
     root = folder / "results/benchmarks"
     jobs = pd.concat(
-        pd.read_csv(path, sep="\t", na_values="-").assign(rule=path.relative_to(root).parts[0])
+        pd.read_csv(path, sep="\t", na_values="-").assign(
+            rule=Path(path.relative_to(root).parts[0]).stem
+        )
         for path in root.rglob("*.tsv")
     )
     return jobs.groupby("rule").agg(seconds=("s", "sum"), MB=("max_rss", "max")).round()

@@ -107,8 +107,7 @@ def rejected(model, tracks):
 @pytest.mark.parametrize("model", VALUES)
 def test_poor_fit_is_rare_on_tracks_from_the_fitted_model(model):
     tracks = tracks_of(model, VALUES[model] | {"sigma": 0.03}, 200, 0.2, 100)
-    # 5%, plus two standard errors of a rate measured on 200 tracks.
-    assert (rejected(f"{model}+noise", tracks)["fit"] == "poor").mean() <= 0.08
+    assert (rejected(f"{model}+noise", tracks)["fit"] == "poor").mean() <= 0.05
 
 
 def test_poor_fit_catches_stop_and_go():
