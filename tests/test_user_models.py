@@ -94,6 +94,9 @@ def test_mistakes_are_explained(tmp_path):
     for path, message in (("empty.py", "must set `model`"), ("absent.py", "does not exist")):
         with pytest.raises(le.InputError, match=message):
             le.get_model(tmp_path / path)
+    unstable = le.LinearModel("Unstable", positive("D"), lambda D: np.eye(2), lambda D: np.eye(2))
+    with pytest.raises(le.InputError, match="zero all over the prior"):
+        le.evidence(unstable, le.simulate("BM", {"D": 1}, 1, 5), 1)
     lopsided = le.LinearModel("Bad", positive("D"), lambda D: -np.eye(2), lambda D: np.eye(3))
     with pytest.raises(le.InputError, match="drift must be n×n"):
         le.simulate(lopsided, {"D": 1}, 1, 5)

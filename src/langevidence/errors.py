@@ -24,6 +24,11 @@ class UnfitTrackError(InputError):
         self.reason = reason
 
 
+class NoSupportError(UnfitTrackError):
+    def __init__(self) -> None:
+        super().__init__("no_support", "The likelihood is zero all over the prior; widen it.")
+
+
 class TrackWarning(UserWarning):
     """Something about the data or an estimate that the user should know."""
 

@@ -8,7 +8,7 @@ draws alone, with a share from the earlier, wider proposals and from the prior.
 import numpy as np
 
 from langevidence.arrays import Array
-from langevidence.errors import UnfitTrackError
+from langevidence.errors import NoSupportError
 from langevidence.inference import scale
 from langevidence.inference.climb import Peaks, climb, spread_starts
 from langevidence.inference.mixture import Mixture, blend
@@ -56,7 +56,7 @@ def explore(posterior: Posterior, rng: np.random.Generator, budget: int) -> tupl
     count = min(512 * size, max(budget // 8, 128))
     pool = Pool(posterior, count, rng)
     if not np.isfinite(pool.log_density).any():
-        raise UnfitTrackError("no_support", "The likelihood is zero all over the prior; widen it.")
+        raise NoSupportError
     scattered = spread_starts(pool.points, pool.peak_density, 3 * size + 1, separation=2.0)
     _close_in(pool, count, budget)
     promising = spread_starts(pool.points, pool.peak_density, size + 1, separation=1.0)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from langevidence.errors import InputError, UnfitTrackError, require_positive
+from langevidence.errors import InputError, NoSupportError, require_positive
 from langevidence.inference.adaptive import adaptive_estimate
 from langevidence.inference.fit import Fit, summarise
 from langevidence.inference.posterior import Posterior, make_posterior
@@ -60,5 +60,5 @@ def evidence(
     else:
         estimate = adaptive_estimate(make_posterior(law, track, dt, prior), rng, error, budget)
     if not np.isfinite(estimate.integral.log_z):
-        raise UnfitTrackError("no_support", "The likelihood is zero all over the prior; widen it.")
+        raise NoSupportError
     return summarise(law, prior, dt, estimate)

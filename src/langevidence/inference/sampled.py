@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from langevidence.arrays import Array
-from langevidence.errors import UnfitTrackError
+from langevidence.errors import NoSupportError
 from langevidence.inference.adaptive import explore
 from langevidence.inference.mixture import Mixture, blend, fit_mixture
 from langevidence.inference.pool import Draws, Pool, draw
@@ -41,7 +41,7 @@ def sampled_estimate(
     start = _starting_proposal(model, positions, dt, prior, rng)
     pool.extend(start, 2 * _ROUND)
     if not np.isfinite(pool.log_density).any():
-        raise UnfitTrackError("no_support", "The likelihood is zero all over the prior; widen it.")
+        raise NoSupportError
     for _ in range(_MOST_ROUNDS):
         mixture = pool.fit(30)
         pool.extend(blend([(0.7, mixture), (0.3, mixture.inflated(2))]), _ROUND)
