@@ -7,6 +7,8 @@ import pandas as pd
 
 Tables: TypeAlias = dict[str, pd.DataFrame]
 
+CASE = ["track", "interval"]  # the columns that name one comparison of models
+
 
 def stack(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:
     """Tables of the same name, one below the other."""
@@ -30,11 +32,10 @@ def map_estimates(parameters: pd.DataFrame, model: str, interval: float) -> pd.D
     return rows.pivot(index="track", columns="parameter", values="map")
 
 
-def log_evidences(evidence: pd.DataFrame, *keys: str) -> pd.DataFrame:
+def log_evidences(evidence: pd.DataFrame) -> pd.DataFrame:
     """A row for each track and interval, a column for each model, both in their order."""
-    index = [*keys, "track", "interval"]
-    wide = evidence.pivot(index=index, columns="model", values="log_z")
-    rows = pd.MultiIndex.from_frame(evidence[index].drop_duplicates())
+    wide = evidence.pivot(index=CASE, columns="model", values="log_z")
+    rows = pd.MultiIndex.from_frame(evidence[CASE].drop_duplicates())
     return wide.reindex(index=rows, columns=evidence["model"].unique())
 
 

@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 
 from langevidence.protocols import DECISIVE
+from langevidence.tables import CASE
 
 OUTCOMES = ("stands", "falls", "open")
-_CASE = ["track", "interval"]
 
 
 def doubtful_calls(evidence: pd.DataFrame) -> pd.DataFrame:
     """Where the Hat is best or close, but flagged; its strongest claims first."""
     doubted = evidence["flags"].str.contains("hat_folded|hat_coarse")
     hats = evidence[doubted].rename(columns={"log_z": "log_z_cheap"})
-    others = evidence[~doubted].dropna(subset="log_z").sort_values("log_z").groupby(_CASE).tail(1)
-    rivals = others[[*_CASE, "model", "log_z"]].set_axis([*_CASE, "rival", "log_z_rival"], axis=1)
-    calls = hats[[*_CASE, "model", "log_z_cheap"]].merge(rivals, on=_CASE)
+    others = evidence[~doubted].dropna(subset="log_z").sort_values("log_z").groupby(CASE).tail(1)
+    rivals = others[[*CASE, "model", "log_z"]].set_axis([*CASE, "rival", "log_z_rival"], axis=1)
+    calls = hats[[*CASE, "model", "log_z_cheap"]].merge(rivals, on=CASE)
     calls["cheap_margin"] = calls["log_z_cheap"] - calls["log_z_rival"]
     calls["call"] = calls["model"].where(calls["cheap_margin"] > 0, calls["rival"])
     calls = calls[calls["cheap_margin"] >= -DECISIVE]
@@ -39,8 +39,8 @@ def judge_calls(calls: pd.DataFrame, exact: pd.DataFrame | None) -> pd.DataFrame
     """
     if exact is None:
         exact = calls.head(0).assign(log_z=0.0, error=0.0, flags="")
-    results = exact[[*_CASE, "log_z", "error", "flags"]].rename(columns={"log_z": "log_z_exact"})
-    table = calls.merge(results, on=_CASE)
+    results = exact[[*CASE, "log_z", "error", "flags"]].rename(columns={"log_z": "log_z_exact"})
+    table = calls.merge(results, on=CASE)
     table["exact_margin"] = margin = table["log_z_exact"] - table["log_z_rival"]
     sure = (margin.abs() > 3 * table["error"]) & ~table["flags"].str.contains("unconverged")
     sure &= (margin > 0) | ~table["flags"].str.contains("stiff_cut")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from langevidence.protocols import DECISIVE
-from langevidence.tables import log_evidences
+from langevidence.tables import CASE, log_evidences
 
 EXPORTED = [
     "track",
@@ -17,14 +17,13 @@ EXPORTED = [
     "selected",
     "flags",
 ]
-_CASE = ["track", "interval"]
 
 
 def rank(evidence: pd.DataFrame, *, flag_poor_fit: bool = False) -> pd.DataFrame:
     """Adds `probability` (equal prior odds) and `selected`, and puts each track's rows together."""
     order = np.lexsort((evidence["interval"], pd.factorize(evidence["track"])[0]))
     table = evidence.iloc[order].reset_index(drop=True)
-    case = table.groupby(_CASE, sort=False).ngroup()
+    case = table.groupby(CASE, sort=False).ngroup()
     relative = np.exp(table["log_z"] - table["log_z"].groupby(case).transform("max"))
     table["probability"] = relative / relative.groupby(case).transform("sum")
     table["selected"] = table["log_z"].groupby(case).rank(method="first", ascending=False) == 1
@@ -38,7 +37,7 @@ def rank(evidence: pd.DataFrame, *, flag_poor_fit: bool = False) -> pd.DataFrame
 def verdicts(ranked: pd.DataFrame) -> pd.DataFrame:
     """A row for each track and interval, from the table that `compare` returns."""
     wide = log_evidences(ranked)
-    flags = ranked.pivot(index=_CASE, columns="model", values="flags").reindex_like(wide)
+    flags = ranked.pivot(index=CASE, columns="model", values="flags").reindex_like(wide)
     models, rows = wide.columns.to_numpy(), []
     for case, log_z, notes in zip(wide.index, wide.to_numpy(), flags.to_numpy(), strict=True):
         if np.isnan(log_z).all():
@@ -51,13 +50,13 @@ def verdicts(ranked: pd.DataFrame) -> pd.DataFrame:
         words = _in_words(models[best], rivals, notes[best].split(";"))
         rows.append((*case, models[best], margin, not rivals, ";".join(rivals), notes[best], words))
     columns = ["best", "log_bayes_factor", "decisive", "rivals", "flags", "verdict"]
-    return pd.DataFrame(rows, columns=_CASE + columns)
+    return pd.DataFrame(rows, columns=CASE + columns)
 
 
-def selection_counts(ranked: pd.DataFrame) -> pd.DataFrame:
+def selection_counts(ranked: pd.DataFrame, judged: pd.DataFrame) -> pd.DataFrame:
     """By interval and model: how often it is best, decisively best, and best but a poor fit."""
-    decisive = verdicts(ranked).set_index(_CASE)["decisive"]
-    table = ranked.join(decisive, on=_CASE)
+    decisive = judged.set_index(CASE)["decisive"]
+    table = ranked.join(decisive, on=CASE)
     table["decisive"] &= table["selected"]
     table["poor_fit"] = table["selected"] & (table["fit"] == "poor")
     columns = ["selected", "decisive", "poor_fit"]
@@ -72,7 +71,7 @@ def fit_counts(ranked: pd.DataFrame) -> pd.DataFrame:
         "untested": ranked["fit"] == "untested",
         "no_model_fits": ranked["fit"] == "poor",
     }
-    cases = ranked[_CASE].assign(tracks=True, **kinds).groupby(_CASE).all()
+    cases = ranked[CASE].assign(tracks=True, **kinds).groupby(CASE).all()
     return cases.groupby("interval").sum().reset_index()
 
 

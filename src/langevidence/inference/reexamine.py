@@ -23,7 +23,7 @@ def reexamine(
     return stack(
         fit_tracks(
             ExactHat(noisy=call.model.endswith(NOISE)),
-            [tracks[call.track].every(round(call.interval / tracks[call.track].frame_interval))],
+            [tracks[call.track].at_interval(call.interval)],
             seed,
             bounds=stored_bounds(priors, call.model, call.interval),
             estimator=estimator,

@@ -24,7 +24,7 @@ def prior_sensitivity(
     """For cleaned tracks: each verdict as it was, and with the bounds moved by `decades`."""
     parts = []
     for dt in comparison["verdicts"]["interval"].unique():
-        sampled = [track.every(round(dt / track.frame_interval)) for track in tracks]
+        sampled = [track.at_interval(dt) for track in tracks]
         parts.append(_at_interval(sampled, dt, models, comparison, decades, seed))
     return pd.concat(parts, ignore_index=True)
 

@@ -8,13 +8,13 @@ from langevidence.tables import Tables
 
 def summarise_fits(fits: Tables, protocol: Protocol, seed: int) -> Tables:
     ranked = rank(fits["evidence"], flag_poor_fit=protocol.noise_aware)
-    draws = share_draws(ranked, seed)
+    judged, draws = verdicts(ranked), share_draws(ranked, seed)
     return {
         "evidence": ranked,
         "parameters": fits["parameters"],
         "priors": fits["priors"].drop_duplicates(),
-        "verdicts": verdicts(ranked),
-        "counts": selection_counts(ranked),
+        "verdicts": judged,
+        "counts": selection_counts(ranked, judged),
         "fit_counts": fit_counts(ranked),
         "shares": summarise_shares(draws),
         "share_draws": draws,

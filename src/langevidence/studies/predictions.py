@@ -12,9 +12,8 @@ from langevidence.models.brownian import Brownian
 from langevidence.models.memory_kernel import MemoryKernel
 from langevidence.seeds import stream
 from langevidence.studies.description import Source, mean_curve, velocity_histograms
-from langevidence.tables import Tables, labelled, map_estimates, stack, stored_bounds
+from langevidence.tables import Tables, labelled, map_estimates, rows_with, stack, stored_bounds
 from langevidence.tracks import statistics
-from langevidence.tracks.track import Track
 
 
 class Predictions:
@@ -42,11 +41,10 @@ class Predictions:
             "predicted_secant_vacf": 2 * mean_curve(covariances, len(times)) / self.finest**2,
             "predicted_vacf": mean_curve((model.vacf(row, times) for row in rows), len(times)),
         }
-        table = self._comparison["parameters"]
-        chosen = (table["model"] == "MK") & (table["interval"] == self.finest)
+        table = rows_with(self._comparison["parameters"], model="MK", interval=self.finest)
         return {
             "memory_curves": pd.DataFrame(curves).assign(interval=self.finest, tracks=len(fits)),
-            "memory_fits": table[chosen & table["track"].isin(fits.index)],
+            "memory_fits": table[table["track"].isin(fits.index)],
         }
 
     def hat(self, split: float) -> Tables:
@@ -95,13 +93,12 @@ class Predictions:
         }
 
     def _winners(self, model: str, interval: float) -> pd.DataFrame:
-        verdicts = self._comparison["verdicts"]
-        won = verdicts["track"][(verdicts["best"] == model) & (verdicts["interval"] == interval)]
+        won = rows_with(self._comparison["verdicts"], best=model, interval=interval)["track"]
         return map_estimates(self._comparison["parameters"], model, interval).reindex(won)
 
     def _paths(self, fits: pd.DataFrame, interval: float) -> Iterator[Array]:
-        tracks: Iterator[Track] = (track for track in self._source() if track.id in fits.index)
-        return (track.every(round(interval / track.frame_interval)).filled() for track in tracks)
+        tracks = (track for track in self._source() if track.id in fits.index)
+        return (track.at_interval(interval).filled() for track in tracks)
 
     def _lags(self, fits: pd.DataFrame, interval: float) -> Array:
         """Up to the length that nine tracks in ten reach, so each lag averages the same cells."""

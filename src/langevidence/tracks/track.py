@@ -44,6 +44,10 @@ class Track:
         kept, interval = elapsed % stride == 0, float(f"{self.frame_interval * stride:.12g}")
         return Track(self.id, elapsed[kept] // stride, self.positions[kept], interval, self.movie)
 
+    def at_interval(self, interval: float) -> "Track":
+        """Sampled every `interval` seconds, which is a multiple of the frame interval."""
+        return self.every(round(interval / self.frame_interval))
+
     def filled(self) -> Array:
         """Positions with a row for every frame, NaN where one was missed."""
         elapsed = self.frames - self.frames[:1]
