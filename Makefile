@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
 
-.PHONY: all environment test lint benchmark slurm-test pins
+.PHONY: all environment test lint benchmark slurm-test docs pins
 
 all: environment
 	$(WORKFLOW) --cores $(CORES) --rerun-incomplete
@@ -36,6 +36,9 @@ benchmark: environment
 
 slurm-test: environment
 	bash tests/cluster/slurm.sh
+
+docs: environment
+	$(BIN)/python -m langevidence.report.reference docs
 
 # Needs uv.
 pins:

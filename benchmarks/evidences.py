@@ -10,13 +10,13 @@ import numpy as np
 import langevidence as le
 from benchmarks.likelihoods import by_levinson
 from benchmarks.timing import DT, show, timed, track
+from langevidence.analysis.protocols import PAPER_LAWS
 from langevidence.arrays import Array
-from langevidence.inference.paper import paper_estimate
-from langevidence.inference.posterior import Posterior
-from langevidence.inference.priors import make_prior
-from langevidence.models.linear import ExponentialModel
+from langevidence.estimators.paper import paper_estimate
+from langevidence.estimators.posterior import Posterior
+from langevidence.estimators.priors import make_prior
+from langevidence.models.linear import LinearLaw
 from langevidence.models.model import Model
-from langevidence.protocols import PAPER_MODELS
 
 _SEEDS = 10
 
@@ -59,14 +59,14 @@ def by_paper(model: Model, positions: Array, levinson: float) -> tuple[float, fl
 
     posterior = Posterior(counted, make_prior(model))
     seconds, estimate = timed(paper_estimate, posterior, np.random.default_rng(0), 100_000)
-    if isinstance(model, ExponentialModel) and model.name != "BM":
+    if isinstance(model, LinearLaw) and model.name != "BM":
         seconds += rows_seen * levinson - filtering
     return seconds, estimate.integral.log_z
 
 
 def run(sizes: Sequence[int]) -> None:
     warnings.simplefilter("ignore")
-    models = [le.get_model(name) for name in PAPER_MODELS]
+    models = [le.get_model(name) for name in PAPER_LAWS]
     for steps in sizes:
         positions = track(steps)
         exact = [le.evidence(m, positions, DT, 999, target_error=0.002).log_z for m in models]

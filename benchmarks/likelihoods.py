@@ -8,7 +8,7 @@ from celerite2 import GaussianProcess, terms
 import langevidence as le
 from benchmarks.timing import DT, show, timed, track
 from langevidence.arrays import Array
-from langevidence.models.levinson import levinson_log_likelihood
+from langevidence.filters.levinson import levinson_log_likelihood
 from langevidence.models.memory_kernel import MemoryKernel
 
 MODEL = MemoryKernel()
@@ -19,8 +19,9 @@ def by_celerite(rows: Array, positions: Array) -> Array:
     velocities = np.ascontiguousarray(np.diff(positions, axis=0).T / DT)
     process = GaussianProcess(terms.RealTerm(a=1.0, c=1.0), DT * np.arange(velocities.shape[1]))
     values = []
-    for strength, d1, c1, d2, c2 in zip(rows[:, 0], *MODEL.spectrum(rows[:, 1:])[:4], strict=True):
-        both = terms.RealTerm(a=strength * c1, c=d1) + terms.RealTerm(a=strength * c2, c=d2)
+    for row in rows:
+        d1, slow, d2, fast, _ = MODEL.spectrum(MODEL.named(row))
+        both = terms.RealTerm(a=slow, c=d1) + terms.RealTerm(a=fast, c=d2)
         process.kernel = terms.TermConvolution(both, DT)
         with np.errstate(all="ignore"):
             process.recompute(quiet=True)
@@ -29,7 +30,9 @@ def by_celerite(rows: Array, positions: Array) -> Array:
 
 
 def by_levinson(rows: Array, positions: Array) -> Array:
-    return np.array([levinson_log_likelihood(MODEL, row, positions, DT) for row in rows])
+    steps = np.diff(positions, axis=0)
+    covariances = (MODEL.step_covariance(row, DT, len(steps)) for row in rows)
+    return np.array([levinson_log_likelihood(covariance, steps) for covariance in covariances])
 
 
 def run(sizes: Sequence[int]) -> None:

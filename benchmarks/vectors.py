@@ -9,14 +9,13 @@ import numpy as np
 
 import langevidence as le
 from benchmarks.timing import DT, show, track
-from langevidence.models import hat, hat_closure, kalman, levinson, particles
-from langevidence.models.memory_kernel import MemoryKernel
+from langevidence.filters import closure, kalman, levinson, particles, transformed
 
 _ARITHMETIC = r"\bv?(?:f[n]?m(?:add|sub)\d+|add|sub|mul|div|sqrt)"
 KERNELS: dict[str, Any] = {
     "Kalman filter": kalman._run,
-    "Hat Jacobian": hat._log_jacobian,
-    "closure filter": hat_closure._filter,
+    "Hat Jacobian": transformed._cubic_log_jacobian,
+    "closure filter": closure._filter,
     "particle filter": particles._forward_pass,
     "Levinson": levinson._toeplitz_log_density,
 }
@@ -26,7 +25,7 @@ def run(_: Sequence[int]) -> None:
     positions, table = track(10), []
     for name in ("MK", "Hat", "Hat+noise", "Hat-exact"):
         le.log_likelihood(name, positions, DT, dict.fromkeys(le.get_model(name).names, 1.0))
-    levinson.levinson_log_likelihood(MemoryKernel(), np.ones(4), positions, DT)
+    levinson.levinson_log_likelihood(np.eye(10)[0], np.diff(positions, axis=0))
     for name, kernel in KERNELS.items():
         # Code from the cache cannot be inspected, so compile again with the same options.
         fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)

@@ -1,4 +1,5 @@
-# The dependencies, for conda. A test holds them to pyproject.toml.
+# The dependencies, for conda. A test holds them to pyproject.toml. Snakemake is left out: a job
+# borrows the one that started it, and a second version here would shadow that.
 name: langevidence
 channels: [conda-forge, nodefaults]
 dependencies:
@@ -12,7 +13,7 @@ dependencies:
       - h5py>=3.11
       - jsonschema>=4.21
       - matplotlib>=3.10
-      - numba>=0.61
+      - numba>=0.61,<0.69
       - numpy>=2.0
       - pandas>=2.2
       - platformdirs>=4.2
@@ -21,5 +22,4 @@ dependencies:
       - pyyaml>=6.0
       - scipy>=1.15
       - seaborn>=0.13
-      - snakemake[reports]>=9.11
       - tqdm>=4.66

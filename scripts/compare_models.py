@@ -1,18 +1,13 @@
 from job import Job, run
 
-from langevidence.files import export_csv
-from langevidence.inference.ranking import EXPORTED
-from langevidence.inference.summary import summarise_fits
-from langevidence.protocols import get_protocol
+from langevidence.analysis.comparison import compare_models
 from langevidence.store import read_joined
 
 
 def main(job: Job) -> None:
-    tables = summarise_fits(read_joined(job.input), get_protocol(job.wildcards.protocol), job.seed)
-    job.save(job.output.comparison, tables)
-    export_csv(tables["evidence"][EXPORTED], job.output.evidence)
-    for name in ("parameters", "priors", "verdicts"):
-        export_csv(tables[name], job.output[name])
+    tables = compare_models(read_joined(job.input), job.settings)
+    job.save(job.output.tables, tables)
+    job.export(tables, "evidence", "parameters", "priors", "verdicts")
 
 
 run(main)

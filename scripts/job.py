@@ -14,26 +14,34 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from langevidence import store
+from langevidence.analysis.settings import Settings
 from langevidence.errors import InputError
-from langevidence.tables import Tables, labelled
+from langevidence.files import export_csv
+from langevidence.tables import Tables, exported, labelled
 
 
 class Job:
     def __init__(self, snakemake: Any) -> None:
         self.input, self.output = snakemake.input, snakemake.output
         self.wildcards, self.config = snakemake.wildcards, snakemake.config
-        self.settings: dict[str, Any] = snakemake.params[0]
-        self.seed: int = self.config["seed"]
+        self.params: dict[str, Any] = snakemake.params[0]
+        # From the params alone, so that nothing can affect a result without rerunning its job.
+        self.settings = Settings.from_config(self.params)
         self._log = Path(snakemake.log[0])
         with suppress(OSError):
             self._log.write_text("")
 
     def create(self, path: str) -> AbstractContextManager[store.Writer]:
-        return store.create(path, self.settings | dict(self.wildcards.items()), self.seed)
+        return store.create(path, self.params | dict(self.wildcards.items()), self.config["seed"])
 
     def save(self, path: str, tables: Tables) -> None:
         with self.create(path) as file:
-            file.add_tables(labelled(tables, **self.settings.get("names", {})))
+            file.add_tables(labelled(tables, **self.params.get("names", {})))
+
+    def export(self, tables: Tables, *names: str) -> None:
+        """Each of these tables as CSV, to the output of its name."""
+        for name in names:
+            export_csv(exported(name, tables[name]), self.output[name])
 
     def say(self, message: str) -> None:
         print(message, file=sys.stderr, flush=True)

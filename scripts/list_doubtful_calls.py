@@ -1,11 +1,11 @@
 from job import Job, run
 
-from langevidence.inference.doubtful import doubtful_calls
-from langevidence.store import read_tables
+from langevidence.analysis.doubtful import doubtful_calls
+from langevidence.store import read_joined
 
 
 def main(job: Job) -> None:
-    evidence = read_tables(job.input[0], "evidence")["evidence"]
+    evidence = read_joined(job.input, "evidence")["evidence"]
     job.save(job.output[0], {"calls": doubtful_calls(evidence)})
 
 

@@ -7,7 +7,7 @@ from langevidence.store import read_joined
 
 
 def main(job: Job) -> None:
-    figure = import_module(f"langevidence.figures.{job.settings['module']}")
+    figure = import_module(job.params["source"])
     render(figure.draw, read_joined(job.input, *figure.TABLES), job.output)
 
 

@@ -1,13 +1,13 @@
 from job import Job, run
 
-from langevidence.store import iter_tracks, read_tables
-from langevidence.studies.predictions import Predictions
+from langevidence.analysis.predictions import predict_statistics
+from langevidence.store import iter_tracks, read_joined
 
 
 def main(job: Job) -> None:
-    predict = Predictions(lambda: iter_tracks(job.input.tracks), read_tables(job.input.comparison))
-    tables = predict.memory() | predict.hat(job.settings["hat_split"])
-    job.save(job.output[0], tables | predict.diffusion(job.settings["diffusion_steps"], job.seed))
+    comparison = read_joined([job.input.comparison], "evidence", "verdicts", "parameters", "priors")
+    tables = predict_statistics(lambda: iter_tracks(job.input.tracks), comparison, job.settings)
+    job.save(job.output[0], tables)
 
 
 run(main)

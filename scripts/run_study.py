@@ -4,8 +4,8 @@ from job import Job, run
 
 
 def main(job: Job) -> None:
-    study = import_module(f"langevidence.studies.{job.settings['module']}")
-    job.save(job.output[0], study.run(job.wildcards.part, job.settings, job.seed))
+    study = import_module(job.params["source"])
+    job.save(job.output[0], study.run(job.wildcards.part, job.settings, **job.params["sizes"]))
 
 
 run(main)

@@ -5,8 +5,7 @@ from langevidence.studies.simulated_dataset import simulate_dataset
 
 
 def main(job: Job) -> None:
-    tracks, longest, sigma = (job.settings[key] for key in ("tracks", "longest", "sigma"))
-    raw, truth = simulate_dataset(tracks, longest, sigma, job.seed)
+    raw, truth = simulate_dataset(**job.params["simulation"], seed=job.settings.seed)
     export_csv(raw, job.output.raw)
     job.save(job.output.truth, {"truth": truth})
 

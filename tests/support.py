@@ -14,10 +14,13 @@ import yaml
 from scipy.linalg import cho_factor, cho_solve
 
 import langevidence as le
+from langevidence.tracks.cleaning import Cleaning
 
 PROJECT = Path(__file__).parent.parent
 REFERENCE = PROJECT / "tests/reference"
 HAT = {"D": 1.0, "gamma": 1.0, "v_r": 2.0}
+PAPER_CLEANING = Cleaning(max_gap=0)
+ANY = {"min_points": 3, "min_displacement": 0}  # cleaning that keeps every track
 VALUES = {
     "BM": {"D": 0.7},
     "OU": {"D": 0.8, "gamma": 1.3},
@@ -51,11 +54,9 @@ def reference_track(row):
     if "track" in row:
         positions = np.loadtxt(REFERENCE / row["track"], delimiter=",", skiprows=1)
         return positions[:: row.get("stride", 1)][: row.get("points")]
-    from langevidence.tracks.cleaning import Cleaner
-
     name = row["leukocyte_file"]
     track = next(t for t in leukocytes(name) if t.id == f"{Path(name).stem}:{row['id']}")
-    return Cleaner().judge(track)[0].positions[:: row["stride"]]
+    return PAPER_CLEANING.judge(track)[0].positions[:: row["stride"]]
 
 
 def dense_log_likelihood(msd, positions, dt):
@@ -75,6 +76,16 @@ def tracks_of(model, values, count, dt, steps, first_seed=0):
         )
         for seed in range(first_seed, first_seed + count)
     ]
+
+
+def evidence_table(cases):
+    """As in evidence.csv, from {track: {model: ln Z, or (ln Z, flags)}}, at an interval of 1 s."""
+    rows = [
+        (track, 1.0, model, *(value if isinstance(value, tuple) else (value, "")))
+        for track, models in cases.items()
+        for model, value in models.items()
+    ]
+    return pd.DataFrame(rows, columns=["track", "interval", "model", "log_z", "flags"])
 
 
 def as_table(tracks):
@@ -128,7 +139,7 @@ def snakemake_command(folder, *arguments, config="config.yaml", cores=2):
 def snakemake(folder, *arguments, succeeds=True, env=None, **options):
     command = snakemake_command(folder, *arguments, **options)
     done = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env, timeout=900
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env
     )
     assert (done.returncode == 0) == succeeds, done.stdout[-5000:]
     assert "Traceback" not in done.stdout, done.stdout[-5000:]

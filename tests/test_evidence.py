@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 from scipy.special import logsumexp
-from support import HAT, VALUES, leukocytes, reference, reference_track
+from support import HAT, PAPER_CLEANING, VALUES, leukocytes, reference, reference_track
 
 import langevidence as le
-from langevidence.inference import scale
-from langevidence.inference.posterior import make_posterior
-from langevidence.inference.priors import make_prior
-from langevidence.protocols import NOISE_AWARE, PAPER_MODELS
+from langevidence.analysis.protocols import NOISE_AWARE, PAPER_LAWS
+from langevidence.estimators import scale
+from langevidence.estimators.posterior import make_posterior
+from langevidence.estimators.priors import make_prior
 from langevidence.tracks.cleaning import Cleaner
 
 ROWS = reference("evidence.json")
@@ -27,7 +27,7 @@ def test_reference_evidences(row):
 
 def random_track(seed):
     rng = np.random.default_rng(seed)
-    name = str(rng.choice([*PAPER_MODELS, "Hat"]))
+    name = str(rng.choice([*PAPER_LAWS, "Hat"]))
     ranges = {"gamma": (0.1, 30), "u": (2, 100), "v_r": (0.3, 4)}
 
     def draw(low, high):
@@ -53,7 +53,7 @@ def test_errors_cover_a_much_longer_run(name):
 
 
 def test_errors_cover_a_much_longer_run_on_real_tracks():
-    kept = list(Cleaner().clean(leukocytes("p4_cxcl1.txt")))[:15]
+    kept = list(Cleaner(PAPER_CLEANING).clean(leukocytes("p4_cxcl1.txt")))[:15]
     cases = [(track.positions[::stride], 8.0 * stride) for track in kept for stride in (1, 16, 128)]
     assert coverage(cases, "Hat") >= 0.9
 
@@ -127,12 +127,21 @@ def test_map_maximises_the_density_in_theta(name):
     assert loss(found) == pytest.approx(best.fun, abs=2e-3)
 
 
-@pytest.mark.parametrize("name", PAPER_MODELS)
+@pytest.mark.parametrize("name", PAPER_LAWS)
 def test_papers_estimator_finds_the_reference(name):
     row = next(row for row in ROWS if row.get("track") == "mk.csv" and row["stride"] == 20)
     fit = le.evidence(name, reference_track(row), row["dt"], estimator="paper")
     assert 1 < fit.ess < 100_000
     assert fit.log_z == pytest.approx(row["log_z"][name], abs=4 * fit.error)
+
+
+def test_papers_estimator_is_unconverged_below_ten_effective_draws():
+    positions = le.simulate("BM", {"D": 1}, 0.1, 500)
+    fits = [
+        le.evidence(name, positions, 0.1, estimator="paper", samples=3000) for name in PAPER_LAWS
+    ]
+    assert ["unconverged" in fit.flags for fit in fits] == [fit.ess < 10 for fit in fits]
+    assert {fit.ess < 10 for fit in fits} == {True, False}
 
 
 @pytest.mark.parametrize("name", NOISE_AWARE.models)
@@ -157,7 +166,7 @@ def test_noisy_models_agree_with_nested_sampling(name, generator):
     )
 
 
-@pytest.mark.parametrize("name", [*PAPER_MODELS, *NOISE_AWARE.models])
+@pytest.mark.parametrize("name", [*PAPER_LAWS, *NOISE_AWARE.models])
 def test_three_points_are_enough(name):
     fit = le.evidence(name, [[0, 0], [40, 10], [55, -30]], 640)
     assert np.isfinite(fit.log_z)

@@ -1,14 +1,12 @@
 import numpy as np
-import pandas as pd
 import pytest
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 from support import HAT, reference, reference_track
 
 import langevidence as le
-from langevidence.inference.doubtful import doubtful_calls, judge_calls
+from langevidence.filters.particles import Dynamics, particle_filter
 from langevidence.models.hat_exact import ExactHat
-from langevidence.models.model import steps_between
-from langevidence.models.particles import Dynamics, particle_filter
+from langevidence.models.observation import steps_between
 
 
 @pytest.mark.parametrize("row", reference("hat_exact.json"), ids=lambda row: str(row["dt"]))
@@ -82,25 +80,41 @@ def test_a_collapsed_filter_says_so():
         le.log_likelihood("Hat-exact", positions, 1, HAT)
 
 
-def test_calls_stand_fall_or_stay_open():
-    cases = {  # the cheap Hat's ln Z and flags; the exact one's; the outcome. BM has 0.
-        "confirmed": (5, "hat_folded", 4, "", "stands"),
-        "lower bound suffices": (5, "hat_folded", 4, "stiff_cut", "stands"),
-        "refuted": (5, "hat_folded", -4, "", "falls"),
-        "lower bound cannot refute": (5, "hat_folded", -4, "stiff_cut", "open"),
-        "within the error": (5, "hat_folded", 0.3, "", "open"),
-        "collapsed": (5, "hat_coarse", -9, "unconverged", "open"),
-        "rival overturned": (-1, "hat_coarse", 2, "", "falls"),
-        "rival confirmed": (-1, "hat_folded", -2, "", "stands"),
-        "far behind": (-4, "hat_folded", 0, "", None),
-        "not flagged": (5, "", 0, "", None),
-    }
-    cheap = [(k, "Hat", *case[:2]) for k, case in cases.items()] + [(k, "BM", 0, "") for k in cases]
-    evidence = pd.DataFrame(cheap, columns=["track", "model", "log_z", "flags"]).assign(interval=1)
-    exact = pd.DataFrame(
-        [(k, *case[2:4]) for k, case in cases.items()], columns=["track", "log_z", "flags"]
+def test_evidence_with_position_error_matches_a_grid_of_filters():
+    positions = le.simulate("Hat", HAT | {"sigma": 0.3}, 0.5, 20)
+    positions[6] = np.nan
+    priors = {"D": 1, "gamma": 1, "v_r": [1, 4], "sigma": [0.05, 1]}
+    fit = le.evidence("Hat-exact+noise", positions, 0.5, priors=priors)
+    middles = (np.arange(14) + 0.5) / 14
+    rows = np.array([(1, 1, 4**i, 0.05 * 20**j) for i in middles for j in middles])
+    model, rng = le.get_model("Hat-exact+noise"), np.random.default_rng(1)
+    values = model.sampled_likelihood(positions, 0.5, rng, effort=8)(rows)
+    assert fit.model == "Hat-exact+noise"
+    assert fit.log_z == pytest.approx(logsumexp(values) - np.log(len(rows)), abs=0.3)
+    assert fit.samples.mean(axis=0) == pytest.approx(softmax(values) @ rows, rel=0.1)
+
+
+def test_a_ring_near_the_cut_is_flagged_and_one_beyond_it_counts_as_zero():
+    stiff = {"D": 1.0, "gamma": 8.0, "v_r": 2.0}  # 64 speed relaxations a frame; the cut is at 100
+    positions, model = le.simulate("Hat", stiff, 1, 5), ExactHat()
+    near = le.evidence(model, positions, 1, priors=stiff | {"gamma": [6, 10]}, target_error=1)
+    far = le.evidence(model, positions, 1, priors=stiff | {"gamma": [1, 2]}, target_error=1)
+    assert ("stiff_cut" in near.flags, "stiff_cut" in far.flags) == (True, False)
+    rows = np.array([model.row(stiff | {"gamma": gamma}) for gamma in (12, 13)])
+    assert np.isfinite(model.likelihood(positions, 1)(rows)).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("dt", [0.5, 1.5])
+def test_the_stated_shortfall_covers_the_closures(dt):
+    values, model = HAT | {"sigma": 0.02 * dt}, le.get_model("Hat+noise")
+    positions = le.simulate(model, values, dt, 30)
+    exact, cheap = (
+        le.evidence(each, positions, dt, target_error=1).log_z
+        for each in (model.exact_form(), model)
     )
-    judged = judge_calls(doubtful_calls(evidence), exact.assign(interval=1, error=0.2))
-    assert dict(judged[["track", "outcome"]].to_numpy()) == {
-        k: c[4] for k, c in cases.items() if c[4]
-    }
+    assert 3 < exact - cheap < 3 + model.shortfall(positions)
+
+
+def test_steps_with_heavy_tails_have_no_shortfall():
+    positions = np.random.default_rng(0).standard_t(3, (100, 2)).cumsum(axis=0)
+    assert le.get_model("Hat+noise").shortfall(positions) == 0

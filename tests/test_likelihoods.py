@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import HAT, VALUES, dense_log_likelihood, reference, reference_track
 
 import langevidence as le
-from langevidence.models.levinson import levinson_log_likelihood
+from langevidence.filters.levinson import levinson_log_likelihood
 from langevidence.models.memory_kernel import from_kernel
 
 LINEAR = ["BM", "OU", "MK", "BM+noise", "OU+noise", "MK+noise"]
@@ -30,7 +30,10 @@ def test_reference_values(row):
 def test_filter_equals_levinson_and_cholesky(name, seed, steps):
     model, values, positions, _ = random_case(name, seed, steps)
     row, value = model.row(values), le.log_likelihood(name, positions, 0.2, values)
-    assert value == pytest.approx(levinson_log_likelihood(model, row, positions, 0.2), abs=1e-7)
+    levinson = levinson_log_likelihood(
+        model.step_covariance(row, 0.2, steps), np.diff(positions, axis=0)
+    )
+    assert value == pytest.approx(levinson, abs=1e-7)
     dense = dense_log_likelihood(lambda lags: model.msd(row, lags), positions, 0.2)
     assert value == pytest.approx(dense, abs=1e-5)
 
@@ -144,7 +147,18 @@ def test_noisy_hat_is_a_density_even_where_the_approximation_folds(gamma):
         ("OU", np.eye(2), 1, {"D": 1}, "OU takes D, gamma"),
         ("BM", np.eye(2), 1, {"D": -1}, "D must be a positive"),
         ("BM", np.eye(2), 0, {"D": 1}, "dt must be a positive"),
-        ("BM", np.eye(3), 1, {"D": 1}, r"shape \(frames, 2\)"),
+        ("BM", np.eye(4), 1, {"D": 1}, r"shape \(frames, 2\)"),
+        ("Hat", np.eye(3), 1, HAT, "Hat is a law of the plane"),
+        ("Hat+drift", np.eye(2), 1, HAT, "Hat cannot take a drift"),
+        ("OU-approx+noise", np.eye(2), 1, HAT, "cannot take position error"),
+        ("BM", np.eye(2), 1, {"D": 1, "sigma": 1, "sigma_z": 1}, "have no z"),
+        (
+            "BM+drift",
+            np.eye(2),
+            1,
+            {"D": 1, "drift_x": np.nan, "drift_y": 0},
+            "drift_x must be a finite",
+        ),
         ("BM", [[0, 0], [np.inf, 1]], 1, {"D": 1}, "infinite"),
         ("Hat", [[0, 0], [np.nan, 0], [1, 1]], 1, HAT, "cannot skip missed frames"),
     ],

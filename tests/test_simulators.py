@@ -5,7 +5,7 @@ from scipy.integrate import cumulative_trapezoid
 from support import HAT, VALUES
 
 import langevidence as le
-from langevidence.models.hat_dynamics import matched_ou, simulate_hat
+from langevidence.models.hat_dynamics import Ring
 from langevidence.tracks import statistics
 
 
@@ -59,8 +59,7 @@ def test_hat_starts_and_stays_in_its_stationary_density(values, step):
 def test_hat_simulator_converges_as_substeps_shrink():
     def mean_square_step(substeps):
         rng = np.random.default_rng(substeps)
-        positions = simulate_hat(np.array([1.0, 1, 2]), 1.0, 40_000, substeps, rng)
-        return np.square(np.diff(positions, axis=0)).sum(axis=1).mean()
+        return np.square(Ring(**HAT).steps(1.0, 40_000, substeps, rng)).sum(axis=1).mean()
 
     limit = mean_square_step(400)
     usual = np.square(np.diff(le.simulate("Hat", HAT, 1.0, 40_000), axis=0)).sum(axis=1).mean()
@@ -70,9 +69,8 @@ def test_hat_simulator_converges_as_substeps_shrink():
 
 @pytest.mark.parametrize("v_r", [0.01, 1.0, 1.6])
 def test_matched_ou_has_the_hats_long_time_msd(v_r):
-    row = np.array([1.0, 1.0, v_r])
-    ou_row = matched_ou(row)
-    dt = 20 / ou_row[1]
+    matched = Ring(1.0, 1.0, v_r).matched_ou()
+    ou_row, dt = le.get_model("OU").row(matched), 20 / matched["gamma"]
     steps = np.diff(le.simulate("Hat", HAT | {"v_r": v_r}, dt, 20_000), axis=0)
     expected = le.get_model("OU").msd(ou_row, np.array([dt]))[0]
     assert np.square(steps).sum(axis=1).mean() == pytest.approx(expected, rel=0.04)

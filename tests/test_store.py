@@ -1,9 +1,11 @@
+import errno
 import hashlib
 import subprocess
 import sys
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -25,13 +27,13 @@ TABLE = pd.DataFrame(
 def stored(tmp_path):
     with store.create(tmp_path / "a.h5", {"key": [1]}, seed=7) as file:
         file.add_tracks(tracks_of("BM", VALUES["BM"], 600, 5.0, 3))
-        file.add_tables({"table": TABLE, "empty": TABLE[:0]})
+        file.add_tables({"evidence": TABLE, "verdicts": TABLE[["track"]][:0]})
     return tmp_path / "a.h5"
 
 
 def test_round_trip(stored):
-    pd.testing.assert_frame_equal(le.read_tables(stored)["table"], TABLE)
-    assert list(le.read_tables(stored)["empty"]) == list(TABLE)
+    pd.testing.assert_frame_equal(le.read_tables(stored)["evidence"], TABLE)
+    assert list(le.read_tables(stored)["verdicts"]) == ["track"]
     expected = tracks_of("BM", VALUES["BM"], 300, 5.0, 3, first_seed=250)
     for found, track in zip(store.iter_tracks(stored, 250, 550), expected, strict=True):
         assert (found.id, found.positions.tolist()) == (track.id, track.positions.tolist())
@@ -43,7 +45,7 @@ def test_round_trip(stored):
     }
     with h5py.File(stored) as file:
         assert [
-            file[name].attrs["unit"] for name in ("tracks/points/x", "tables/table/interval")
+            file[name].attrs["unit"] for name in ("tracks/points/x", "tables/evidence/interval")
         ] == ["µm", "s"]
 
 
@@ -67,6 +69,27 @@ def test_a_file_of_format_1_always_opens():
         "prior_edge:D",
     ]
     assert store.read_provenance(path)["settings"] == {"model": "BM"}
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_file_that_h5py_holds_open_is_read(stored, mode):
+    with h5py.File(stored, mode):
+        pd.testing.assert_frame_equal(le.read_tables(stored)["evidence"], TABLE)
+
+
+def test_a_healthy_file_is_never_called_damaged(stored, tmp_path, monkeypatch):
+    with pytest.raises(le.InputError, match=r"no table 'shares'\. It holds evidence, verdicts\.$"):
+        le.read_tables(stored, "shares")
+    h5py.File(foreign := tmp_path / "images.h5", "w").close()
+    with pytest.raises(le.InputError, match=r"no result of langevidence\. Check the path\.$"):
+        le.read_tables(foreign)
+
+    def forbidden(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(Path, "open", forbidden)  # root may read any real file
+    with pytest.raises(le.InputError, match=r"cannot be read.*permissions"):
+        le.read_tables(stored)
 
 
 def test_a_newer_format_is_refused(stored):
@@ -93,7 +116,7 @@ for limit in (0, 3000, 100_000, 700_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
     try:
         with store.create({str(stored)!r}, dict(), 0) as file:
-            file.add_tables(dict(big=pandas.DataFrame(dict(x=numpy.arange(1e5), id="a"))))
+            file.add_tables(dict(evidence=pandas.DataFrame(dict(ess=numpy.arange(1e5), track="a"))))
     except InputError as error:
         print(error)
 """
@@ -114,16 +137,16 @@ def test_exports_hold_no_formulas(tmp_path):
 
 @pytest.fixture(params=["folder", "server"])
 def source(request, tmp_path):
-    (folder := tmp_path / "source").mkdir()
+    (folder := tmp_path / "données 1").mkdir()
     (folder / "a b.txt").write_bytes(b"tracks")
     if request.param == "folder":
         yield str(folder)
         return
     with HTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
     ) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
+        yield f"http://127.0.0.1:{server.server_port}/{folder.name}"
         server.shutdown()
 
 
@@ -139,3 +162,10 @@ def test_downloads(source, tmp_path, monkeypatch):
         assert not list(target.parent.iterdir())
     fetch("a b.txt", source, checksum, target)
     assert target.read_bytes() == b"tracks"
+
+
+@pytest.mark.parametrize("address", ["http://[::1", "http://127.0.0.1:pört/a", "a\0b"])
+def test_an_impossible_address_is_explained(address, tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    with pytest.raises(le.InputError, match="Could not fetch"):
+        fetch("a.txt", address, "0", tmp_path / "a.txt")

@@ -2,9 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
-from support import PROJECT, VALUES, tracks_of
+from support import ANY, PROJECT, VALUES, tracks_of
 
 import langevidence as le
+from langevidence.analysis.description import describe_tracks
+from langevidence.analysis.predictions import Predictions
+from langevidence.analysis.protocols import PAPER_LAWS
+from langevidence.analysis.settings import Settings
 from langevidence.config import load_yaml
 from langevidence.figures import (
     bayes_factors,
@@ -18,28 +22,16 @@ from langevidence.figures import (
     velocities,
 )
 from langevidence.figures.style import render
-from langevidence.inference.batch import bounds_for, fit_tracks, prior_table
-from langevidence.inference.summary import summarise_fits
-from langevidence.protocols import PAPER_MODELS, PUBLISHED
 from langevidence.studies import claims, convergence
-from langevidence.studies.description import describe
 from langevidence.studies.ensembles import benchmark_values
-from langevidence.studies.predictions import Predictions
 from langevidence.studies.simulated_dataset import simulate_dataset
-from langevidence.tables import labelled, stack
+from langevidence.tables import labelled
 from langevidence.tracks.statistics import typical_speed
 
 
 def comparison_of(tracks, strides):
-    fits = []
-    for model in map(le.get_model, PAPER_MODELS):
-        for stride in strides:
-            sampled = [track.every(stride) for track in tracks]
-            fits.append(fit_tracks(model, sampled, 0))
-            fits.append(
-                {"priors": prior_table(model, bounds_for(model), sampled[0].frame_interval)}
-            )
-    return summarise_fits(stack(fits), PUBLISHED, 0)
+    intervals = [stride * tracks[0].frame_interval for stride in strides]
+    return le.compare(tracks, intervals=intervals, tables=True, **ANY)
 
 
 def test_benchmark_parameters_follow_the_caption():
@@ -56,16 +48,14 @@ def test_the_simulated_dataset_moves_like_amoebae():
     raw, truth = simulate_dataset(60, 1088, 0.0, seed=0)
     with pytest.warns(le.TrackWarning, match="missed frames"):
         tracks = le.read_tracks(raw)
-    assert set(truth["model"]) == set(PAPER_MODELS)
+    assert set(truth["model"]) == set(PAPER_LAWS)
     assert tracks[0].frame_interval == 5
     assert typical_speed(tracks) == pytest.approx(0.15, rel=0.15)
 
 
 def test_the_papers_sampler_converges_on_the_cubature():
-    settings = {"tracks": 3, "dt": 0.1, "steps": 100, "samples": [100, 100_000]}
-    errors = (
-        convergence.run("Hat", settings, 0)["convergence"].groupby("samples")["deviation"].mean()
-    )
+    tables = convergence.run("Hat", Settings(), 3, 0.1, 100, samples=[100, 100_000])
+    errors = tables["convergence"].groupby("samples")["deviation"].mean()
     assert errors[100_000] < 0.05 < errors[100]
 
 
@@ -83,7 +73,7 @@ def test_predictions_match_true_memory_tracks():
 
 def test_descriptions_match_brownian_motion():
     tracks = tracks_of("BM", {"D": 2.0}, 100, 1.0, 1000)
-    tables = describe(lambda: tracks, [1, 4], None, 0)
+    tables = describe_tracks(lambda: tracks, Settings(intervals=[1, 4]))
     early = tables["msd"].query("lag <= 10")
     np.testing.assert_allclose(early["tamsd"], 8 * early["lag"], rtol=0.05)
     line = tables["velocity_slice"].query("interval == 4")
@@ -109,7 +99,8 @@ def test_figures_take_any_intervals_empty_panels_and_odd_names(tmp_path, strides
     comparison["verdicts"]["best"] = "OU"  # so that no track is left for the panels of the others
     predict = Predictions(lambda: tracks, comparison)
     tables = comparison | predict.memory() | predict.hat(0.1) | predict.diffusion(10, 0)
-    tables = labelled(tables | describe(lambda: tracks, strides, None, 0), dataset=r"$\oops{$")
+    tables |= describe_tracks(lambda: tracks, Settings(intervals=0.1 * np.array(strides)))
+    tables = labelled(tables, dataset=r"$\oops{$")
     empty = (memory_predictions, memory_parameters, hat_tracks, diffusion)
     for module in (*empty, selected_models, bayes_factors, ess, shares, velocities):
         figure = module.draw(tables)

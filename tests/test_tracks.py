@@ -4,12 +4,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import VALUES, leukocytes, tracks_of
+from support import PAPER_CLEANING, VALUES, leukocytes, tracks_of
 
 import langevidence as le
 from langevidence.tracks import statistics
 from langevidence.tracks.checks import check_tracks
-from langevidence.tracks.cleaning import Cleaner, cutoff_that_fits, strides_for, strides_that_fit
+from langevidence.tracks.cleaning import (
+    Cleaner,
+    Cleaning,
+    cutoff_that_fits,
+    strides_for,
+    strides_that_fit,
+)
 from langevidence.tracks.stage import correct_stage
 
 
@@ -18,7 +24,7 @@ def walk(id, frames, pace=1.0):
 
 
 def test_cleaning_follows_the_papers_order():
-    cleaner = Cleaner(min_displacement=2, min_points=4)
+    cleaner = Cleaner(Cleaning(min_displacement=2, min_points=4, max_gap=0))
     tracks = [
         walk("tie", [0, 1, 2, 3, 5, 6, 7, 8]),
         walk("short and immobile", [0, 1, 2]),  # exactly 2 µm is immobile
@@ -32,7 +38,9 @@ def test_cleaning_follows_the_papers_order():
 def test_gaps_are_bridged_up_to_the_limit_and_never_filled():
     positions = np.outer(np.arange(20.0), [1, 0])
     positions[[3, 4, 12, 13, 14]] = np.nan
-    (kept,) = Cleaner(0, 3, max_gap=2).clean([le.Track("a", np.arange(20), positions, 5.0)])
+    (kept,) = Cleaner(Cleaning(0, 3, max_gap=2)).clean(
+        [le.Track("a", np.arange(20), positions, 5.0)]
+    )
     np.testing.assert_array_equal(kept.filled(), positions[:12])
     np.testing.assert_array_equal(kept.every(4).filled(), positions[:12:4])
     assert kept.every(4).frame_interval == 20
@@ -53,8 +61,8 @@ def test_intervals_are_multiples_of_the_frame_interval():
 
 def test_settings_for_short_tracks():
     tracks = [walk(str(n), range(n)) for n in range(40, 121)]
-    assert cutoff_that_fits(tracks, Cleaner()) == 60
-    assert cutoff_that_fits([walk("a", range(300)), *tracks[:2]], Cleaner()) == 257
+    assert cutoff_that_fits(tracks, PAPER_CLEANING) == 60
+    assert cutoff_that_fits([walk("a", range(300)), *tracks[:2]], PAPER_CLEANING) == 257
     assert [strides_that_fit(n) for n in (5, 60, 65, 257)] == [
         [1],
         [1, 4],
@@ -73,7 +81,7 @@ def test_settings_for_short_tracks():
     }.items(),
 )
 def test_leukocyte_counts(treatment, counts):
-    cleaner = Cleaner()
+    cleaner = Cleaner(PAPER_CLEANING)
     list(cleaner.clean(t for donor in range(2, 6) for t in leukocytes(f"p{donor}_{treatment}.txt")))
     assert tuple(cleaner.log()["outcome"].value_counts()[["immobile", "short", "kept"]]) == counts
 

@@ -3,10 +3,20 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import EVIDENCE, HAT, PROJECT, VALUES, dense_log_likelihood, small_project, snakemake
+from support import (
+    ANY,
+    EVIDENCE,
+    HAT,
+    PROJECT,
+    VALUES,
+    dense_log_likelihood,
+    small_project,
+    snakemake,
+    tracks_of,
+)
 
 import langevidence as le
-from langevidence.models.hat_dynamics import log_stationary_density
+from langevidence.models.hat_dynamics import Ring
 from langevidence.models.memory_kernel import from_kernel
 
 BLOCKS = re.findall(r"```python\n(.*?)```", (PROJECT / "docs/own-models.md").read_text(), re.DOTALL)
@@ -74,7 +84,7 @@ def test_a_cubic_drift_gives_the_built_in_hat():
         "Cubic",
         positive(*HAT),
         lambda v, gamma, v_r: -gamma * v * (np.sum(v**2, axis=-1, keepdims=True) - v_r**2),
-        lambda v, D, gamma, v_r: log_stationary_density((D, gamma, v_r), v),
+        lambda v, D, gamma, v_r: Ring(D, gamma, v_r).log_stationary(v),
     )
     positions = le.simulate("Hat", HAT, 0.1, 200)
     expected = le.log_likelihood("Hat", positions, 0.1, HAT)
@@ -87,6 +97,43 @@ def test_the_workflow_takes_them_up(documented):
     assert list(pd.read_csv(EVIDENCE)["model"].unique()[4:]) == ["Circling", "Friction"]
     small_project(documented, models=["circling.py", "friction.py"], protocols=["noise_aware"])
     assert "noise_aware leaves out friction.py" in snakemake(documented, "--dry-run")
+
+
+def test_a_model_that_cannot_take_error_is_left_out_with_a_warning(documented):
+    tracks = tracks_of("OU", VALUES["OU"], 1, 0.2, 20)
+    with pytest.warns(le.TrackWarning, match="noise_aware leaves out friction.py"):
+        table = le.compare(tracks, "noise_aware", intervals=[0.2], models=["friction.py"], **ANY)
+    assert len(table) == 4
+
+
+class Blurred(le.Model):
+    """OU+noise as a user would write it, with the error first."""
+
+    name = "Blurred"
+    parameters = (
+        le.Parameter("sigma", (1e-3, 1e1), length=1),
+        le.Parameter("gamma", (0.5, 2), time=-1),
+    )
+
+    def likelihood(self, positions, dt):
+        ou = le.get_model("OU+noise").likelihood(positions, dt)
+        return lambda rows: ou(np.column_stack([np.ones(len(rows)), rows[:, ::-1]]))
+
+    def simulate(self, row, dt, steps, rng):
+        raise NotImplementedError
+
+    def with_noise(self):
+        return self
+
+
+def test_a_users_own_bounds_are_never_rescaled(documented):
+    tracks, models = tracks_of("OU", VALUES["OU"], 1, 0.5, 20), [Blurred(), "circling.py"]
+    options = {"intervals": [0.5], "models": models, "tables": True, "target_error": 0.3}
+    priors = le.compare(tracks, "noise_aware", **options, **ANY)["priors"]
+    bounds = {(row.model, row.parameter): (row.lower, row.upper) for row in priors.itertuples()}
+    assert (bounds["Blurred", "gamma"], bounds["Blurred", "sigma"]) == ((0.5, 2), (1e-3, 10))
+    assert bounds["Circling+noise", "gamma"] == (1e-4, 10)
+    assert bounds["Circling+noise", "sigma"] == bounds["OU+noise", "sigma"] != (1e-3, 10)
 
 
 def test_mistakes_are_explained(tmp_path):

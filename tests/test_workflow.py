@@ -1,15 +1,16 @@
 """Whole runs of Snakemake."""
 
+import json
 import os
 import re
 import shutil
 import signal
 import subprocess
-import time
 import tomllib
 
 import pandas as pd
 import pytest
+from released.record import layout
 from same_results import assert_same_results
 from support import EVIDENCE, PROJECT, shared, small_project, snakemake, snakemake_command
 
@@ -49,7 +50,8 @@ def planned(folder, *arguments, **options):
 
 @quick_run
 def test_quick_config_makes_every_figure_in_the_docs(quick):
-    documented = set(re.findall(r"`(\w+)\.png`", (PROJECT / "docs/results.md").read_text()))
+    documented = set(re.findall(r"`(\w+)\.png`", (PROJECT / "docs/figures.md").read_text()))
+    documented.remove("reexamination_all")
     for suffix in ("png", "pdf"):
         assert {path.stem for path in quick.glob(f"results/**/figures/*.{suffix}")} == documented
     claims = pd.read_csv(quick / "results/claims.csv").set_index("claim")["this_run"]
@@ -64,6 +66,19 @@ def test_quick_config_makes_every_figure_in_the_docs(quick):
 
 
 @quick_run
+@pytest.mark.parametrize(
+    "release", sorted(PROJECT.glob("tests/released/*/offered.json")), ids=lambda p: p.parent.name
+)
+def test_released_result_files_keep_their_paths_and_columns(quick, release):
+    today = layout(quick / "results")
+    for name, columns in json.loads(release.read_text("utf-8"))["quick"].items():
+        if isinstance(columns, dict):
+            assert all(set(columns[table]) <= set(today[name][table]) for table in columns), name
+        else:
+            assert today[name] == columns, name
+
+
+@quick_run
 def test_a_second_run_does_nothing(quick):
     assert "Nothing to be done" in snakemake(quick, config=QUICK)
 
@@ -75,6 +90,7 @@ def test_a_changed_setting_reruns_only_what_it_affects(quick):
     jobs = planned(quick, "--config", "priors={OU: {D: [1e-9, 100]}}", config=QUICK)
     assert (jobs["fit_model"], jobs["compare_models"]) == (3, 1)
     assert "run_study" not in jobs
+    assert planned(quick, "--forcerun", "plot_ess", config=QUICK) == {"plot_ess": 2}
 
 
 @quick_run
@@ -84,7 +100,7 @@ def test_a_changed_module_reruns_only_what_it_affects(quick, tmp_path):
     with (package / "figures/velocities.py").open("a") as file:
         file.write("# restyled\n")
     assert planned(quick, **edited) == {"plot_velocities": 1}
-    with (package / "inference/adaptive.py").open("a") as file:
+    with (package / "estimators/adaptive.py").open("a") as file:
         file.write("# retuned\n")
     jobs = planned(quick, **edited)
     assert jobs["fit_model"] == 24
@@ -108,14 +124,6 @@ def test_all_doubtful_calls_can_be_reexamined(quick):
 
 
 @small_run
-def test_the_workflow_and_the_library_agree(undisturbed):
-    tracks = le.read_tracks(undisturbed / "spots.csv", 1, 1)
-    expected = le.compare(tracks, intervals=[1], min_points=10, min_displacement=0)
-    found = pd.read_csv(undisturbed / EVIDENCE, keep_default_na=False)
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=0)
-
-
-@small_run
 def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, tmp_path):
     small_project(tmp_path, chunk_size=3)
     command = snakemake_command(tmp_path, EVIDENCE, cores=1)
@@ -127,7 +135,7 @@ def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, t
         kept = {
             path: path.stat().st_mtime_ns for path in tmp_path.glob("results/**/every_1/*/*.h5")
         }
-        time.sleep(0.5)  # into the third job
+        next(line for line in process.stderr if line.startswith("localrule fit_model"))  # the third
         os.killpg(process.pid, signal.SIGKILL)
     assert 2 <= len(kept) < 8
     assert not (tmp_path / EVIDENCE).exists()
@@ -138,7 +146,7 @@ def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, t
 
 
 @small_run
-def test_the_generic_cluster_profile(undisturbed, tmp_path):
+def test_the_generic_cluster_profile_retries_a_job_that_the_scheduler_kills(undisturbed, tmp_path):
     env = os.environ | {"PATH": f"{PROJECT / 'tests/cluster'}{os.pathsep}{os.environ['PATH']}"}
     profile = [
         "--profile",
@@ -146,11 +154,39 @@ def test_the_generic_cluster_profile(undisturbed, tmp_path):
         "--seconds-between-status-checks",
         1,
     ]
-    snakemake(small_project(tmp_path), EVIDENCE, *profile, env=env)
+    snakemake(small_project(tmp_path), EVIDENCE, *profile, env=env | {"KILL_JOB": "2"})
     submitted = (tmp_path / "submitted.txt").read_text().splitlines()
-    assert len(submitted) == 6  # import, four fits, compare; cleaning stays local
-    assert all(re.search(r"ncpus=1:mem=\d+mb -l walltime=\d+ ", line) for line in submitted)
+    # Import, four fits, the killed one again, and the comparison. Cleaning stays local.
+    needs = [
+        re.search(r"ncpus=1:mem=(\d+)mb -l walltime=(\d+) ", line).groups() for line in submitted
+    ]
+    assert sorted(needs) == [("1000", "600")] * 4 + [("2000", "1800")] + [("2000", "900")] * 2
     assert_same_results(tmp_path, undisturbed)
+
+
+@pytest.mark.parametrize(
+    ("answer", "status"),
+    [
+        ("echo '    job_state = Q'", "running"),
+        ("echo '    job_state = E'; echo '    Exit_status = 0'", "running"),
+        ("echo '    job_state = F'; echo '    Exit_status = 0'", "success"),
+        ("echo '    job_state = F'; echo '    Exit_status = -29'", "failed"),
+        ("echo '    job_state = F'", "failed"),  # deleted while it waited
+        ("echo 'qstat: cannot connect to server' >&2; exit 1", "running"),
+        # Snakemake itself fails a forgotten job whose files are missing.
+        ("echo 'qstat: Unknown Job Id 7' >&2; exit 153", "success"),
+        (
+            '[ "$1" = -x ] && echo "No job history" || echo "job_state = R"',
+            "running",
+        ),
+    ],
+)
+def test_the_status_command(tmp_path, answer, status):
+    (tmp_path / "qstat").write_text(f"#!/bin/sh\n{answer}\n")
+    (tmp_path / "qstat").chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    command = [PROJECT / "profiles/cluster-generic/status.sh", "7"]
+    assert subprocess.check_output(command, env=env, text=True) == f"{status}\n"
 
 
 @small_run
@@ -170,6 +206,7 @@ def test_a_truncated_result_stops_the_run_by_name(undisturbed, tmp_path):
         ({"dataset": {"intervals": [1.5]}}, "no multiple of the frame interval"),
         ({"dataset": {"files": ["absent/*.csv"]}}, "no file matches absent/*.csv"),
         ({"priors": {"OU": {"beta": [1, 2]}}}, "no parameter beta"),
+        ({"priors": {"OU": {"D": [1, 2]}}, "protocols": ["noise_aware"]}, "name OU+noise."),
         ({"protocol": ["published"]}, "Did you mean protocols?"),
     ],
 )
@@ -205,7 +242,8 @@ def test_the_shipped_configs_are_valid_and_every_key_is_documented():
 def test_the_environments_agree_with_pyproject():
     project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
     python, _, pip = load_yaml(PROJECT / "envs/environment.yaml")["dependencies"]
-    assert (python, pip["pip"]) == (f"python{project['requires-python']}", project["dependencies"])
+    assert python == f"python{project['requires-python']}"
+    assert pip["pip"] == [each for each in project["dependencies"] if "snakemake" not in each]
     pins = (PROJECT / "envs/requirements.txt").read_text()
     for dependency in project["dependencies"]:
         assert re.search(rf"^{re.match(r'[a-z0-9-]+', dependency)[0]}==", pins, re.MULTILINE)

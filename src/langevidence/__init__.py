@@ -8,23 +8,23 @@ from langevidence.version import __version__
 # Loaded on first use, so that a job that only reads or plots does not import numba.
 _HOMES = {
     "DriftModel": "models.user_drift",
-    "Fit": "inference.fit",
+    "Fit": "estimators.fit",
     "InputError": "errors",
     "LinearModel": "models.user_linear",
     "Model": "models.model",
-    "Parameter": "models.model",
+    "Parameter": "models.parameters",
     "Track": "tracks.track",
     "TrackWarning": "errors",
-    "compare": "inference.compare",
-    "evidence": "inference.evidence",
+    "compare": "analysis.pipeline",
+    "evidence": "estimators.evidence",
     "exact_log_likelihood": "models.api",
     "get_model": "models.catalogue",
     "log_likelihood": "models.api",
-    "model_shares": "inference.population",
+    "model_shares": "analysis.shares",
     "read_tables": "store",
     "read_tracks": "tracks.readers.read",
     "simulate": "models.api",
-    "verdicts": "inference.ranking",
+    "verdicts": "analysis.ranking",
 }
 __all__ = ["__version__"]
 __all__ += _HOMES

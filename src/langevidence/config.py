@@ -3,7 +3,7 @@
 import difflib
 import glob
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
@@ -39,6 +39,27 @@ def check_config(config: dict[str, Any], schema_file: str | Path) -> None:
 
 def load_yaml(path: str | Path) -> Any:
     return yaml.safe_load(Path(path).read_text(encoding="utf-8"))
+
+
+def with_defaults(config: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The config, with each default that it does not set, also within a section."""
+    merged = {**defaults, **config}
+    for key, section in defaults.items():
+        if isinstance(section, Mapping):
+            merged[key] = {**section, **merged[key]}
+    return merged
+
+
+def dataset_labels(datasets: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    """What tables and figures call each dataset. A label that is shared gets the name added, since
+    tables are grouped by it."""
+    labels = {dataset["name"]: dataset.get("label", dataset["name"]) for dataset in datasets}
+    while shared := {label for label, count in Counter(labels.values()).items() if count > 1}:
+        labels = {
+            name: f"{label} ({name})" if label in shared else label
+            for name, label in labels.items()
+        }
+    return labels
 
 
 def find_files(dataset: Mapping[str, Any], to_be_made: Iterable[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -14,21 +15,42 @@ def module_path(module: str) -> Path:
 
 @cache
 def code_digest(*sources: Path) -> str:
-    """Digest the given files and every module of this package that they import, at any depth."""
+    contents = sorted(source.read_bytes() for source in code_behind(*sources))
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
+
+
+def code_behind(*sources: Path) -> set[Path]:
+    """The given files and all of ours that they import, at any depth."""
     found, waiting = set(), list(sources)
     while waiting:
         source = waiting.pop()
         if source not in found:
             found.add(source)
             waiting += _imports(source)
-    contents = sorted(source.read_bytes() for source in found)
-    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
+    return found
 
 
 @cache
 def _imports(source: Path) -> list[Path]:
-    modules = []
-    for node in ast.walk(ast.parse(source.read_bytes())):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(PACKAGE.name):
-            modules += [str(node.module), *(f"{node.module}.{item.name}" for item in node.names)]
-    return [path for path in map(module_path, modules) if path.is_file()]
+    paths = []
+    for module in _modules_named(ast.parse(source.read_bytes())):
+        if module.startswith(f"{PACKAGE.name}."):
+            paths.append(module_path(module))
+        elif PACKAGE not in source.parents:  # a script imports its neighbours by their bare names
+            paths.append(source.with_name(f"{module}.py"))
+    return [path for path in paths if path.is_file()]
+
+
+def _modules_named(node: ast.AST) -> Iterator[str]:
+    """In import statements that run, and in texts of the form "module:object"."""
+    match node:
+        case ast.If(test=ast.Name(id="TYPE_CHECKING")):
+            return
+        case ast.Import(names=names):
+            yield from (each.name for each in names)
+        case ast.ImportFrom(module=str(module), names=names):
+            yield from (module, *(f"{module}.{each.name}" for each in names))
+        case ast.Constant(value=str(text)) if text.startswith(f"{PACKAGE.name}.") and ":" in text:
+            yield text.partition(":")[0]
+    for child in ast.iter_child_nodes(node):
+        yield from _modules_named(child)

@@ -34,6 +34,16 @@ class TrackWarning(UserWarning):
 
 
 def require_positive(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if not 0 < (number := _as_float(value)) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}.")
-    return float(value)
+    return number
+
+
+def require_finite(name: str, value: object) -> float:
+    if not math.isfinite(number := _as_float(value)):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return number
+
+
+def _as_float(value: object) -> float:
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan

@@ -1,5 +1,6 @@
 """The one place that knows the HDF5 layout, which docs/results.md describes."""
 
+import errno
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,28 +12,15 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from langevidence.columns import TABLES, TRACK_INDEX, TRACK_POINTS, Table
 from langevidence.errors import StoreError
 from langevidence.files import PatientFile, atomic
-from langevidence.tables import Tables, stack
+from langevidence.tables import Tables, as_text, as_typed, stack, up_to_date
 from langevidence.tracks.track import Track
 from langevidence.version import __version__
 
 FORMAT_VERSION = 1
 _BATCH = 256  # tracks in memory at once
-# By column name. Other numbers have no dimension, or a `unit` column beside them.
-_UNITS = {
-    name: unit
-    for unit, names in {
-        "s": "interval frame_interval lag shift",
-        "µm": "x y displacement sigma",
-        "µm²": "msd tamsd predicted_msd msd_from_data msd_from_simulation",
-        "µm s⁻¹": "v_x v_y speed half_width",
-        "µm² s⁻²": "vacf predicted_vacf predicted_secant_vacf",
-        "µm² s⁻¹": "D_from_data D_from_simulation",
-        "nat": "log_z error log_bayes_factor log_z_cheap log_z_exact log_z_rival deviation",
-    }.items()
-    for name in names.split()
-}
 
 
 class Writer:
@@ -41,7 +29,7 @@ class Writer:
 
     def add_tables(self, tables: Mapping[str, pd.DataFrame]) -> None:
         for name, table in tables.items():
-            self._append(f"tables/{name}", {column: table[column] for column in table})
+            self._append(f"tables/{name}", TABLES[name], dict(as_text(table).items()))
 
     def add_tracks(self, tracks: Iterable[Track]) -> None:
         tracks = iter(tracks)
@@ -54,11 +42,11 @@ class Writer:
             }
             frames = np.concatenate([track.frames for track in batch])
             x, y = np.concatenate([track.positions for track in batch]).T
-            self._append("tracks/index", index)
-            self._append("tracks/points", {"frame": frames, "x": x, "y": y})
+            self._append("tracks/index", TRACK_INDEX, index)
+            self._append("tracks/points", TRACK_POINTS, {"frame": frames, "x": x, "y": y})
 
-    def _append(self, name: str, columns: Mapping[str, Any]) -> None:
-        group = self._file.require_group(name)
+    def _append(self, name: str, declared: Table, columns: Mapping[str, Any]) -> None:
+        group, units = self._file.require_group(name), declared.units()
         group.attrs["columns"] = json.dumps(list(columns))
         for column, series in columns.items():
             values = np.asarray(series)
@@ -72,7 +60,7 @@ class Writer:
                     chunks=(int(np.clip(len(values), 16, 16384)),),
                     fletcher32=not text,
                 )
-                dataset.attrs["unit"] = _UNITS.get(column, "")
+                dataset.attrs["unit"] = units[column]
             dataset = group[column]
             dataset.resize((len(dataset) + len(values),))
             if len(values):
@@ -99,18 +87,24 @@ def create(path: str | Path, settings: Mapping[str, Any], seed: int) -> Iterator
 def read_tables(path: str | Path, *names: str) -> Tables:
     """The named tables of a result file, or all of them."""
     with _open(path) as file:
-        return {name: _read(file[f"tables/{name}"]) for name in names or file.get("tables", ())}
+        tables = file.get("tables", {})
+        if absent := [name for name in names if name not in tables]:
+            held = ", ".join(tables) or "only tracks"
+            raise StoreError(f"{path} has no table {absent[0]!r}. It holds {held}.")
+        return {name: _read(tables[name]) for name in names or tables}
 
 
 def read_joined(paths: Iterable[str | Path], *names: str) -> Tables:
-    """The named tables, or all, from whichever files have them; those of one name are stacked."""
+    """For a stage: the named tables, or all, from whichever files have them. Those of one name are
+    stacked, and their flags are typed."""
 
     def present(path: str | Path) -> Tables:
         with _open(path) as file:
             tables = file.get("tables", {})
-            return {name: _read(tables[name]) for name in tables if name in names or not names}
+            wanted = (name for name in tables if name in names or not names)
+            return {name: up_to_date(name, _read(tables[name])) for name in wanted}
 
-    return stack(map(present, paths))
+    return {name: as_typed(table) for name, table in stack(map(present, paths)).items()}
 
 
 def read_provenance(path: str | Path) -> dict[str, Any]:
@@ -154,16 +148,27 @@ def _open(path: str | Path) -> Iterator[h5py.File]:
     if not Path(path).is_file():
         raise StoreError(f"{path} does not exist. Run the workflow to make it.")
     try:
-        # Files never change once written, and many cluster file systems cannot lock.
-        with h5py.File(path, "r", locking=False) as file:
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise StoreError(
-                    f"{path} has format version {version}, but langevidence {__version__} reads "
-                    f"up to {FORMAT_VERSION}. Upgrade langevidence to open it."
-                )
+        # Through a file object HDF5 takes no lock, which many cluster file systems lack, and does
+        # not clash with another handle in this process. Files never change once written.
+        with Path(path).open("rb") as raw, h5py.File(raw, "r") as file:
+            _require_format(path, file.attrs.get("format_version"))
             yield file
     except (OSError, KeyError, RuntimeError, UnicodeError) as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):  # the system's, not HDF5's
+            raise StoreError(
+                f"{path} cannot be read ({error}). Check its permissions and its disk."
+            ) from None
         raise StoreError(
-            f"{path} is damaged, or is not the result file expected ({error}). "
-            "Delete it and run the workflow again."
+            f"{path} is damaged, or is not the result file expected ({error}). If the workflow "
+            "wrote it, delete it and run the workflow again."
         ) from None
+
+
+def _require_format(path: str | Path, version: int | None) -> None:
+    if version is None:
+        raise StoreError(f"{path} is an HDF5 file, but no result of langevidence. Check the path.")
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{path} has format version {version}, but langevidence {__version__} reads "
+            f"up to {FORMAT_VERSION}. Upgrade langevidence to open it."
+        )

@@ -3,11 +3,16 @@
 import functools
 import math
 import sys
+import warnings
 
-from langevidence.config import check_config, find_files, load_yaml
+from langevidence.analysis.protocols import PROTOCOLS as KNOWN_PROTOCOLS
+from langevidence.analysis.settings import Settings, default_config
+from langevidence.config import check_config, dataset_labels, find_files, load_yaml, with_defaults
 from langevidence.digest import code_digest, module_path
 from langevidence.errors import InputError
-from langevidence.protocols import NOISE, get_protocol
+from langevidence.estimators.options import PAPER
+from langevidence.figures.registry import FIGURES, Place, Run
+from langevidence.studies.registry import STUDIES
 
 HOME = Path(workflow.basedir)
 ENVIRONMENT = str(HOME / "envs/environment.yaml")
@@ -16,6 +21,12 @@ RUN = f"{DATASET}/{{protocol}}"
 SIMULATED = "results/raw/simulated.csv"
 DOWNLOADS = "results/raw/leukocytes"
 MANIFEST = load_yaml(HOME / "resources/leukocytes.yaml")
+REPORT_SECTIONS = {
+    Place.SYNTHETIC: {"category": "Synthetic studies", "subcategory": "Figures"},
+    Place.DATASET: {"category": "{dataset}", "subcategory": "Data"},
+    Place.PROTOCOL: {"category": "{dataset}", "subcategory": "{protocol}"},
+    Place.ACROSS: {"category": "Across datasets", "subcategory": "{protocol}"},
+}
 
 
 def explained(function):
@@ -34,44 +45,37 @@ def explained(function):
 
 @explained
 def models_by_protocol():
-    """For each protocol, each model's name and where a job finds it."""
-    models = {name: {m: m for m in get_protocol(name).models} for name in config["protocols"]}
-    if config["models"]:
-        from langevidence.inference.compare import protocol_models
+    """For each protocol, each model's name and where a job finds it. Checks the priors too."""
+    if not (config["models"] or config["priors"]):  # spares each job the import of the filters
+        return {name: {m: m for m in KNOWN_PROTOCOLS[name].models} for name in PROTOCOLS}
+    from langevidence.analysis.candidates import candidates, check_priors
 
-        for name, found in models.items():
-            protocol_models(get_protocol(name), config["models"])  # refuses two of one name
-            for path in config["models"]:
-                last = protocol_models(get_protocol(name), [path])[-1]
-                if last.name in found:
-                    logger.warning(f"{name} leaves out {path}, which cannot take position error.")
-                found.setdefault(last.name, path)
-    return models
-
-
-@explained
-def check_priors():
-    for name, bounds in config["priors"].items():
-        from langevidence.inference.priors import make_prior
-        from langevidence.models.catalogue import get_model
-
-        make_prior(get_model(model_source(name), ["sigma"] * name.endswith(NOISE)), bounds)
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        found = {
+            name: candidates(Settings.from_config({**config, "protocol": name}))
+            for name in PROTOCOLS
+        }
+        check_priors(config["priors"], [model for each in found.values() for model, _ in each])
+    for note in notes:
+        logger.warning(str(note.message))
+    return {name: {model.name: source for model, source in found[name]} for name in found}
 
 
-def model_source(name):
-    return next((models[name] for models in MODELS.values() if name in models), name)
+def one_of(names):
+    return "|".join(map(re.escape, names))
 
 
 explained(check_config)(config, HOME / "workflow/schemas/config.schema.yaml")
+config.update(with_defaults(config, default_config()))
 DATASETS = {dataset["name"]: dataset for dataset in config["datasets"]}
+LABELS = dataset_labels(config["datasets"])
 PROTOCOLS = config["protocols"]
 MODELS = models_by_protocol()
-check_priors()
 
 
 wildcard_constraints:
-    dataset="|".join(map(re.escape, DATASETS)),
-    protocol="|".join(PROTOCOLS),
+    dataset=one_of(DATASETS),
+    protocol=one_of(PROTOCOLS),
     stride=r"\d+",
     start=r"\d+",
     stop=r"\d+",
@@ -79,5 +83,5 @@ wildcard_constraints:
 
 
 include: "common/inputs.smk"
-include: "common/settings.smk"
+include: "common/params.smk"
 include: "common/targets.smk"

@@ -14,7 +14,7 @@ rule simulate_dataset:
     resources:
         **needs(1000, 10),
     params:
-        settings("simulate_dataset", seed=config["seed"], **config["simulation"]),
+        job_params("simulate_dataset", "seed", "simulation"),
     script:
         "../../scripts/simulate_dataset.py"
 
@@ -27,7 +27,7 @@ rule download_file:
     benchmark:
         "results/benchmarks/download_file/{name}.tsv"
     wildcard_constraints:
-        name="|".join(map(re.escape, MANIFEST["sha256"])),
+        name=one_of(MANIFEST["sha256"]),
     localrule: True
     conda:
         ENVIRONMENT

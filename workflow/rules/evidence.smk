@@ -16,7 +16,7 @@ rule fit_model:
     resources:
         **needs(1000, 5 + config["chunk_size"] / 60),
     params:
-        fit_settings,
+        fit_params,
     script:
         "../../scripts/fit_model.py"
 
@@ -25,7 +25,7 @@ rule compare_models:
     input:
         fit_files,
     output:
-        comparison=f"{RUN}/comparison.h5",
+        tables=f"{RUN}/comparison.h5",
         evidence=f"{RUN}/evidence.csv",
         parameters=f"{RUN}/parameters.csv",
         priors=f"{RUN}/priors.csv",
@@ -45,7 +45,7 @@ rule compare_models:
     resources:
         **needs(2000, 15),
     params:
-        lambda wildcards: settings("compare_models", seed=config["seed"], names=names(wildcards)),
+        comparison_params,
     script:
         "../../scripts/compare_models.py"
 
@@ -67,12 +67,7 @@ rule predict_statistics:
     resources:
         **needs(1500, 20),
     params:
-        lambda wildcards: settings(
-            "predict_statistics",
-            seed=config["seed"],
-            names=names(wildcards),
-            **config["predictions"],
-        ),
+        prediction_params,
     script:
         "../../scripts/predict_statistics.py"
 
@@ -83,20 +78,18 @@ rule vary_priors:
         comparison=f"{RUN}/comparison.h5",
         models=model_files,
     output:
-        f"{RUN}/sensitivity.h5",
-        f"{RUN}/sensitivity.csv",
+        tables=f"{RUN}/sensitivity.h5",
+        sensitivity=f"{RUN}/sensitivity.csv",
     log:
         "results/logs/vary_priors/{dataset}/{protocol}.log",
     benchmark:
         "results/benchmarks/vary_priors/{dataset}/{protocol}.tsv"
-    wildcard_constraints:
-        protocol="noise_aware",
     conda:
         ENVIRONMENT
     resources:
         **needs(1500, 5 + config["sensitivity"]["tracks"] / 10),
     params:
-        sensitivity_settings,
+        sensitivity_params,
     script:
         "../../scripts/vary_priors.py"
 
@@ -122,6 +115,6 @@ rule compare_datasets:
     conda:
         ENVIRONMENT
     params:
-        settings("compare_datasets", seed=config["seed"]),
+        job_params("compare_datasets", "seed"),
     script:
         "../../scripts/compare_datasets.py"

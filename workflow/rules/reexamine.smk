@@ -14,7 +14,7 @@ checkpoint list_doubtful_calls:
     conda:
         ENVIRONMENT
     params:
-        settings("list_doubtful_calls"),
+        job_params("list_doubtful_calls"),
     script:
         "../../scripts/list_doubtful_calls.py"
 
@@ -36,7 +36,7 @@ rule reexamine_calls:
     resources:
         **needs(1500, 10 + 3 * config["reexamine"]["chunk_size"]),
     params:
-        reexamination_settings,
+        reexamination_params,
     script:
         "../../scripts/reexamine_calls.py"
 
@@ -46,8 +46,8 @@ rule judge_calls:
         comparison=f"{RUN}/comparison.h5",
         exact=exact_files,
     output:
-        f"{RUN}/reexamination{{extent}}.h5",
-        f"{RUN}/reexamination{{extent}}.csv",
+        tables=f"{RUN}/reexamination{{extent}}.h5",
+        reexamined=f"{RUN}/reexamination{{extent}}.csv",
     log:
         "results/logs/judge_calls/{dataset}/{protocol}{extent}.log",
     benchmark:
@@ -58,6 +58,6 @@ rule judge_calls:
     conda:
         ENVIRONMENT
     params:
-        lambda wildcards: settings("judge_calls", names=names(wildcards)),
+        lambda wildcards: job_params("judge_calls", names=table_labels(wildcards)),
     script:
         "../../scripts/judge_calls.py"

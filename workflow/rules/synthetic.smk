@@ -1,25 +1,7 @@
 # Studies on simulated tracks, and the paper's claims beside their results.
+# langevidence/studies/registry.py lists the studies.
 
-GENERATORS = ["BM", "OU", "Hat", "MK"]
-# For each study: its module in langevidence.studies, and the parts that run as separate jobs.
-STUDIES = {
-    "identification": ("identification", GENERATORS),
-    "narrow_priors": ("identification", GENERATORS),
-    "paper_estimator": ("identification", GENERATORS),
-    "adaptive_estimator": ("identification", GENERATORS),
-    "sweep": ("sweep", ["OU", "Hat", "MK"]),
-    "convergence": ("convergence", ["Hat", "OU"]),
-    "position_error": ("position_error", GENERATORS),
-    "exact_hat": ("exact_hat", config["synthetic"]["exact_hat"]["intervals"]),
-}
-STUDY_ESTIMATORS = {"paper_estimator": "paper", "adaptive_estimator": "adaptive"}
-CLAIMED = {
-    "paper_estimator": estimator_files("paper"),
-    **{
-        name: study_files(name)
-        for name in ("identification", "narrow_priors", "sweep", "convergence")
-    },
-}
+CLAIMED = ["identification", "narrow_priors", "paper_estimator", "sweep", "convergence"]
 
 
 rule run_study:
@@ -30,25 +12,25 @@ rule run_study:
     benchmark:
         "results/benchmarks/run_study/{study}/{part}.tsv"
     wildcard_constraints:
-        study="|".join(STUDIES),
+        study=one_of(STUDIES),
     conda:
         ENVIRONMENT
     resources:
         **needs(1000, 20),
     params:
-        study_settings,
+        study_params,
     script:
         "../../scripts/run_study.py"
 
 
 rule check_claims:
     input:
-        **CLAIMED,
+        **{name: study_files(name) for name in CLAIMED},
         datasets=expand(f"{RUN}/comparison.h5", dataset=paper_datasets(), protocol="published"),
         paper=HOME / "resources/paper.yaml",
     output:
-        "results/claims.h5",
-        report(
+        tables="results/claims.h5",
+        claims=report(
             "results/claims.csv",
             "../report/claims.rst",
             "Synthetic studies",
@@ -63,6 +45,6 @@ rule check_claims:
     conda:
         ENVIRONMENT
     params:
-        settings("check_claims", studies=list(CLAIMED), datasets=paper_datasets()),
+        job_params("check_claims", studies=CLAIMED, datasets=paper_datasets()),
     script:
         "../../scripts/check_claims.py"

@@ -15,7 +15,7 @@ rule import_tracks:
     resources:
         **needs(2000, 15),
     params:
-        import_settings,
+        import_params,
     script:
         "../../scripts/import_tracks.py"
 
@@ -24,8 +24,8 @@ checkpoint clean_tracks:
     input:
         f"{DATASET}/tracks.h5",
     output:
-        f"{RUN}/cleaned.h5",
-        f"{RUN}/cleaning.csv",
+        tracks=f"{RUN}/cleaned.h5",
+        cleaning=f"{RUN}/cleaning.csv",
     log:
         "results/logs/clean_tracks/{dataset}/{protocol}.log",
     benchmark:
@@ -34,7 +34,7 @@ checkpoint clean_tracks:
     conda:
         ENVIRONMENT
     params:
-        cleaning_settings,
+        cleaning_params,
     script:
         "../../scripts/clean_tracks.py"
 
@@ -52,7 +52,7 @@ rule subsample_tracks:
     conda:
         ENVIRONMENT
     params:
-        settings("subsample_tracks"),
+        job_params("subsample_tracks"),
     script:
         "../../scripts/subsample_tracks.py"
 
@@ -62,8 +62,8 @@ rule check_tracks:
         tracks=f"{DATASET}/tracks.h5",
         cleaned=expand(f"{RUN}/cleaned.h5", protocol=PROTOCOLS, allow_missing=True),
     output:
-        f"{DATASET}/overview.h5",
-        report(
+        tables=f"{DATASET}/overview.h5",
+        checks=report(
             f"{DATASET}/checks.csv",
             "../report/checks.rst",
             "{dataset}",
@@ -79,7 +79,7 @@ rule check_tracks:
     resources:
         **needs(1500, 15),
     params:
-        lambda wildcards: settings("check_tracks", names=names(wildcards), protocols=PROTOCOLS),
+        lambda wildcards: job_params("check_tracks", "protocols", names=table_labels(wildcards)),
     script:
         "../../scripts/check_tracks.py"
 
@@ -98,12 +98,6 @@ rule describe_tracks:
     resources:
         **needs(1000, 20),
     params:
-        lambda wildcards: settings(
-            "describe_tracks",
-            seed=config["seed"],
-            names=names(wildcards),
-            intervals=DATASETS[wildcards.dataset].get("intervals"),
-            velocity_slice=DATASETS[wildcards.dataset].get("velocity_slice"),
-        ),
+        description_params,
     script:
         "../../scripts/describe_tracks.py"

@@ -68,7 +68,7 @@ properties:
       type: object
       additionalProperties:
         type: [array, number]
-        items: *positive
+        items: { type: number }
         minItems: 2
         maxItems: 2
         description: Give [lower, upper], or one number to fix the parameter.

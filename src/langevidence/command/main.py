@@ -126,7 +126,7 @@ def inspect(file: Path, as_json: bool, **reading: Any) -> None:
     "--min-displacement",
     type=click.FloatRange(0),
     metavar="UM",
-    help="Drop tracks that stay within this of their start.  [default: 2]",
+    help="Drop tracks that stay within this of their start.",
 )
 @click.option(
     "--sigma",
@@ -144,9 +144,9 @@ def run(files: tuple[Path, ...], out: Path, cores: int, **settings: Any) -> None
       langevidence run spots.xml --out analysis
       langevidence run day1/*.csv --out analysis --frame-interval 30 --pixel-size 0.65
     """
-    from langevidence.command.analysis import analyse
+    from langevidence.command.run import run_comparison
 
-    analyse(files, out, cores, settings)
+    run_comparison(files, out, cores, settings)
 
 
 @main.command(context_settings={"ignore_unknown_options": True})

@@ -1,1 +1,1 @@
-"""One module a figure: `draw` takes the stored `TABLES` and returns a Figure."""
+"""One module a figure: its docstring is the caption, and `draw` takes the stored `TABLES`."""

@@ -1,4 +1,7 @@
-"""Each track's Bayes factors against BM and OU, for one dataset or several."""
+"""A point for each track: its ln Bayes factor against BM (left) and against OU (right), with
+medians and quartiles. Above zero the coloured model is favoured, and above 3 decisively. The
+axis is linear between -1 and 1 and logarithmic beyond.
+"""
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D

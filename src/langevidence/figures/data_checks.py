@@ -1,4 +1,6 @@
-"""The tracks, their lengths, what cleaning dropped, and the warnings."""
+"""(a) Tracks as read, moved to a common start. (b) The length of each track's longest run, by what
+cleaning did with it. (c) The counts under each protocol. (d) The kinds of warning raised.
+"""
 
 import numpy as np
 import pandas as pd

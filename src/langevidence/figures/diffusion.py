@@ -1,4 +1,7 @@
-"""Diffusion coefficients of the BM tracks at the coarsest interval, and their MSDs."""
+"""Tracks that select BM at the coarsest interval. (a) D fitted to their few points, and D fitted to
+a long simulation of each track's MK fit at the finest interval. (b) The MSD that each predicts,
+against the mean TAMSD.
+"""
 
 from matplotlib.figure import Figure
 

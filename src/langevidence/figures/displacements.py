@@ -1,4 +1,8 @@
-"""MSD, TAMSDs and the normalised displacement autocorrelation."""
+"""(a) The MSD from each track's start, single tracks' TAMSDs (at most 300) and the mean TAMSD of
+all; dotted lines mark the intervals compared. (b) The mean normalised autocorrelation of
+displacements over a lag. (c) The same against the shift over the lag, where Brownian motion is
+the dashed line.
+"""
 
 import seaborn as sns
 from matplotlib.collections import LineCollection

@@ -1,4 +1,7 @@
-"""Effective sample sizes by interval and model."""
+"""The effective sample size behind each evidence, as stacked histograms split by whether the model
+was selected. A small value means an uncertain evidence. A model whose only parameter is D needs
+no sampling, and shows its number of posterior draws.
+"""
 
 import numpy as np
 import pandas as pd
@@ -14,9 +17,9 @@ from langevidence.figures.style import (
     grid,
     heading,
     seconds,
-    short,
     title,
 )
+from langevidence.models.names import law_of
 from langevidence.tables import Tables
 
 TABLES = ("evidence",)
@@ -39,8 +42,8 @@ def ess_figure(evidence: pd.DataFrame, row: str, labels: tuple[str, str]) -> Fig
         rows = fitted[(fitted[row] == names[i]) & (fitted["model"] == models[j])]
         span = fitted["ess"].min(), fitted["ess"].max()
         ess_histogram(panel, rows["ess"].to_numpy(), rows["marked"].to_numpy(), span)
-        title(panel, f"{short(models[j])}, {names[i]}")
-        panel.set(xlabel="ESS" * (i == len(names) - 1), ylabel="Tracks" * (j == 0))
+        title(panel, f"{law_of(models[j])}, {names[i]}")
+        panel.set(xlabel="ESS" if i == len(names) - 1 else "", ylabel="" if j else "Tracks")
     handles = [Patch(color=RED, label=labels[0]), Patch(color=GREY, label=labels[1])]
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
     return figure

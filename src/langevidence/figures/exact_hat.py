@@ -1,4 +1,7 @@
-"""Parameter bias and Bayes factors against Δt, for the approximate and the exact Hat."""
+"""Simulated Hat tracks (D = gamma = 1, v_r = 2) under the transformed-Gaussian and the exact
+likelihood. (a-c) The posterior median over the true value. (d) The ln Bayes factor against the
+best of BM, OU and MK. Points are medians over tracks, and bars are quartiles.
+"""
 
 import pandas as pd
 from matplotlib.axes import Axes

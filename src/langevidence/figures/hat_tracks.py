@@ -1,4 +1,7 @@
-"""Parameters and velocities of the Hat tracks at the middle interval."""
+"""Tracks that select the Hat at the middle interval, split by their preferred speed. (a, b) MAP
+estimates. (c, d) The secant velocities of the slower and the faster group. A true preferred
+speed shows as a ring.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure

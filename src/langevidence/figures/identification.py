@@ -1,4 +1,8 @@
-"""Selection counts and Bayes factors on tracks from each model."""
+"""Simulated tracks from each model, each with its own random parameters. (a) How often each model
+is selected. (b-e) Each rival's ln Bayes factor against the generating model, with medians and
+quartiles; a point above zero is a wrong call. The axis is linear between -1 and 1 and
+logarithmic beyond.
+"""
 
 from matplotlib.figure import Figure
 

@@ -1,4 +1,7 @@
-"""Relative errors of the generating model's MAP estimates."""
+"""How far the MAP estimate lies from the true value when the generating model is fitted, for the
+simulated identification tracks. Bars are medians and quartiles. The shaded band, within which
+the axis is linear, is 10% either way.
+"""
 
 from matplotlib.figure import Figure
 

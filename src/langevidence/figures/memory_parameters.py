@@ -1,4 +1,7 @@
-"""MAP parameters of the MK tracks at the finest interval."""
+"""MAP estimates for the tracks that select MK at the finest interval: the parameters of the
+equation of motion (a, b), and the two decay rates (c) and weights (d) of the velocity
+autocorrelation. Points in a straight line sit on a bound of the prior.
+"""
 
 from matplotlib.figure import Figure
 

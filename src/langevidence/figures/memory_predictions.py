@@ -1,4 +1,8 @@
-"""Measured against predicted MSD and VACF, for the MK tracks at the finest interval."""
+"""Tracks that select MK at the finest interval. Their mean TAMSD (a) and secant-velocity
+autocorrelation (b), against the mean of what their MAP parameters predict. The secant velocity
+is an average over one frame, so at the shortest lags compare it with the dots. Agreement here
+does not rule out position error as the source of the fast time scale.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -1,4 +1,7 @@
-"""The OU evidence under its exact and its transformed-Gaussian likelihood."""
+"""A test of the approximation that the Hat relies on, where the answer is known: OU's mean ln Bayes
+factor against BM under its exact and its transformed-Gaussian likelihood, on the simulated sweep
+tracks. Insets show the coarsest intervals.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -8,9 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm, to_rgb
 from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 
+from langevidence.analysis.protocols import DECISIVE
 from langevidence.arrays import Array
-from langevidence.figures.style import GREY, INK, RED, logarithmic, plain, plain_number, say_empty
-from langevidence.protocols import DECISIVE
+from langevidence.figures.style import (
+    GREY,
+    INK,
+    RED,
+    logarithmic,
+    plain_number,
+    say_empty,
+    without_tex,
+)
 
 _MANY = 300  # points, above which a layer is drawn smaller and as an image
 VELOCITY = "µm s⁻¹"
@@ -84,7 +92,7 @@ def stacked_bars(panel: Axes, counts: pd.DataFrame, palette: Mapping[str, str]) 
         ]
         panel.bar_label(bars, labels, label_type="center", fontsize=7, color=_ink_on(palette[name]))
         left += values
-    panel.set_yticks(places, [plain(name) for name in counts.index])
+    panel.set_yticks(places, [without_tex(name) for name in counts.index])
     panel.set(xlim=(0, widest), ylim=(len(counts) - 0.5, -0.5), xlabel="Tracks")
     panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 

@@ -1,4 +1,7 @@
-"""Recovery of the generating model against position error, under each protocol."""
+"""Simulated tracks blurred by position error, in units of each track's root-mean-square step. Top:
+how often the generating model is selected. Bottom: how often another model beats every rival by
+more than 3 in ln Z.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure

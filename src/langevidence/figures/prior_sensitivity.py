@@ -1,4 +1,6 @@
-"""Selected models under narrower and wider priors."""
+"""A sample of tracks fitted again with the bounds of every parameter that has units moved inwards
+and outwards. Selections that change with the prior are not settled by the data.
+"""
 
 import pandas as pd
 from matplotlib.figure import Figure

@@ -1,11 +1,14 @@
-"""How each track's selected model moves from published to noise_aware."""
+"""What becomes of each selection once position error is allowed for. Each bar holds the tracks that
+``published`` gives to one model, coloured by what ``noise_aware`` selects. Only tracks that both
+protocols keep are counted.
+"""
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from langevidence.figures.panels import stacked_bars
 from langevidence.figures.style import colours, grid, heading, model_legend, seconds, title
-from langevidence.protocols import family
+from langevidence.models.names import law_of
 from langevidence.tables import Tables
 
 TABLES = ("verdicts", "counts")
@@ -13,12 +16,12 @@ TABLES = ("verdicts", "counts")
 
 def draw(tables: Tables) -> Figure:
     verdicts = tables["verdicts"]
-    models = list(dict.fromkeys(map(family, tables["counts"]["model"])))
+    models = list(dict.fromkeys(map(law_of, tables["counts"]["model"])))
     best = verdicts.pivot(index=["interval", "track"], columns="protocol", values="best").fillna("")
     intervals = best.groupby("interval")
     figure, panels = grid(intervals.ngroups, 1, 0.7 + 0.22 * len(models))
     for panel, (interval, rows) in zip(panels.flat, intervals, strict=True):
-        moves = pd.crosstab(rows["published"], rows["noise_aware"].map(family))
+        moves = pd.crosstab(rows["published"], rows["noise_aware"].map(law_of))
         stacked_bars(
             panel, moves.reindex(index=models, columns=models, fill_value=0), colours(models)
         )

@@ -1,10 +1,14 @@
-"""Doubtful Hat calls under the exact likelihood."""
+"""The first calls that the Hat's approximate likelihood may have decided. (a) Its ln Bayes factor
+against the best rival, before and after using the exact likelihood. (b) A call stands or falls
+if the exact evidence settles it by more than three errors, and is otherwise open.
+"""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from langevidence.analysis.doubtful import Outcome
 from langevidence.figures.panels import (
     bayes_axis,
     points,
@@ -22,7 +26,7 @@ from langevidence.figures.style import (
 from langevidence.tables import Tables
 
 TABLES = ("reexamined", "progress")
-_OUTCOMES = {"stands": INK, "falls": RED, "open": GREY}
+_OUTCOMES: dict[str, str] = {Outcome.STANDS: INK, Outcome.FALLS: RED, Outcome.OPEN: GREY}
 
 
 def draw(tables: Tables) -> Figure:
@@ -39,7 +43,7 @@ def draw(tables: Tables) -> Figure:
         points(margins, rows["cheap_margin"].to_numpy(), rows["exact_margin"].to_numpy(), colour)
     bayes_axis(margins, "ln Bayes factor of the approximate Hat\nagainst its best rival", "x")
     bayes_axis(margins, "The same for the exact Hat")
-    kinds = np.where(calls["cheap_margin"] > 0, "Hat best", "Hat close")
+    kinds = np.where(calls["cheap_margin"] > 0, "Hat best", "Hat behind")
     counts = pd.crosstab([calls["interval"], kinds], calls["outcome"])
     counts.index = [f"{kind}, {seconds(interval)}" for interval, kind in counts.index]
     stacked_bars(outcomes, counts.reindex(columns=list(_OUTCOMES), fill_value=0), _OUTCOMES)

@@ -1,4 +1,7 @@
-"""The error of the paper's sampler against cubature, by number of samples."""
+"""The distance between the paper's importance sampler and adaptive cubature, for the Hat's evidence
+on short simulated tracks from the Hat (a) and from OU (b). The band is one standard deviation
+over tracks, cut off below at a tenth of the mean.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -1,4 +1,7 @@
-"""How many tracks select each model, by interval, for one dataset or several."""
+"""The number of tracks for which each model has the highest evidence, at each sampling interval. A
+narrow win counts as much as a wide one here; the Bayes factors and the shares show the
+difference.
+"""
 
 from matplotlib.figure import Figure
 

@@ -1,4 +1,8 @@
-"""Each model's share of the cells, with 95% credible intervals."""
+"""The share of cells that follows each model, with its 95% credible interval. A close call widens
+the interval instead of casting a vote, and an evidence that is flagged as unreliable gives no
+support. MK can imitate OU, so where both kinds of cell are present MK's share takes in much of
+OU's: read their sum.
+"""
 
 import textwrap
 
@@ -9,9 +13,9 @@ from langevidence.figures.style import (
     grid,
     heading,
     model_legend,
-    plain,
     seconds,
     title,
+    without_tex,
 )
 from langevidence.tables import Tables
 
@@ -26,6 +30,8 @@ def draw(tables: Tables) -> Figure:
     height = 0.8 + 0.11 * (len(models) + 1) * max(len(datasets), 2)
     figure, panels = grid(-(-intervals.ngroups // columns), columns, height, sharey=True)
     for panel, (interval, rows) in zip(panels.flat, intervals, strict=False):
+        if rows["share"].isna().all():
+            panel.text(50, (len(datasets) - 1) / 2, "No usable track", ha="center", color="0.4")
         for row in rows.itertuples():
             place = datasets.index(row.dataset) + 0.75 * (
                 (models.index(row.model) + 0.5) / len(models) - 0.5
@@ -34,7 +40,7 @@ def draw(tables: Tables) -> Figure:
             panel.plot(100 * row.share, place, "o", color=palette[row.model])
         for line in range(1, len(datasets)):
             panel.axhline(line - 0.5, color="0.85", lw=0.6)
-        names = [plain(textwrap.fill(name, 16)) for name in datasets]
+        names = [without_tex(textwrap.fill(name, 16)) for name in datasets]
         panel.set_yticks(*((range(len(names)), names) if len(names) > 1 else ([],)))
         panel.set(xlim=(-2, 102), ylim=(len(datasets) - 0.5, -0.5), xlabel="Share of cells (%)")
         title(panel, f"Δt = {seconds(interval)}")

@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from langevidence.analysis.protocols import PAPER_LAWS
 from langevidence.arrays import Array
 from langevidence.files import atomic
-from langevidence.protocols import NOISE, family
+from langevidence.models.names import law_of
 from langevidence.tables import Tables
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
-MODEL_COLOURS = {"BM": "#0072B2", "OU": "#E69F00", "Hat": "#009E73", "MK": "#CC79A7"}
+MODEL_COLOURS = dict(zip(PAPER_LAWS, ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True))
 SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#999999"
 _FURTHER_COLOURS = (RED, "#5D3A9B", SKY, "#7F7F7F", "#F0E442")
 WIDTH = 7.2  # inches: a journal's two columns
@@ -69,10 +71,10 @@ def letter(panels: Sequence[Axes]) -> None:
 
 def title(panel: Axes, text: str) -> None:
     """To the right, clear of the panel's letter."""
-    panel.set_title(plain(text), loc="right")
+    panel.set_title(without_tex(text), loc="right")
 
 
-def plain(text: object) -> str:
+def without_tex(text: object) -> str:
     """A user's words, never read as TeX."""
     return str(text).replace("$", r"\$")
 
@@ -82,26 +84,24 @@ def heading(figure: Figure, table: Any, *more: str) -> None:
     forms = {"dataset": "{}", "protocol": "{} protocol"}
     single = (key for key in forms if key in table and table[key].nunique() == 1)
     names = [forms[key].format(table[key].iloc[0]) for key in single]
-    figure.suptitle(plain(" · ".join([*names, *more])), fontsize=9, wrap=True)
+    figure.suptitle(without_tex(" · ".join([*names, *more])), fontsize=9, wrap=True)
 
 
 def colours(models: Sequence[str]) -> dict[str, str]:
-    further = list(dict.fromkeys(family(m) for m in models if family(m) not in MODEL_COLOURS))
-    known = MODEL_COLOURS | {m: _FURTHER_COLOURS[i % 5] for i, m in enumerate(further)}
-    return {model: known[family(model)] for model in models}
+    further = dict.fromkeys(law for law in map(law_of, models) if law not in MODEL_COLOURS)
+    known = MODEL_COLOURS | dict(zip(further, cycle(_FURTHER_COLOURS)))
+    return {model: known[law_of(model)] for model in models}
 
 
 def model_legend(figure: Figure, models: Sequence[str], *more: Any) -> None:
-    handles = [Patch(color=colour, label=plain(model)) for model, colour in colours(models).items()]
+    handles = [
+        Patch(color=colour, label=without_tex(model)) for model, colour in colours(models).items()
+    ]
     figure.legend(
         handles=[*handles, *more],
         loc="outside lower center",
         ncols=min(7, len(handles) + len(more)),
     )
-
-
-def short(model: str) -> str:
-    return model.removesuffix(NOISE)
 
 
 def plain_number(value: float, _: object = None) -> str:
@@ -115,7 +115,13 @@ def seconds(interval: float) -> str:
 
 def say_empty(panel: Axes, text: str = "No tracks") -> None:
     panel.text(
-        0.5, 0.5, plain(text), transform=panel.transAxes, ha="center", va="center", color="0.4"
+        0.5,
+        0.5,
+        without_tex(text),
+        transform=panel.transAxes,
+        ha="center",
+        va="center",
+        color="0.4",
     )
     panel.set(xticks=[], yticks=[])
 

@@ -1,4 +1,7 @@
-"""Effective sample sizes on the identification tracks, for each estimator."""
+"""Effective sample sizes on the simulated identification tracks, as stacked histograms. The paper's
+estimator (top) spends a fixed number of draws. The default (bottom) stops at its target error;
+its BM evidence is a quadrature, whose ESS is the number of independent posterior draws.
+"""
 
 from matplotlib.figure import Figure
 

@@ -1,4 +1,7 @@
-"""Distributions of the finite-difference velocity at each interval."""
+"""Displacement over elapsed time, pooled over tracks, at each interval. Left: the density in the
+plane. Right: a slice along the x axis. A ring, or two humps in the slice, suggests a preferred
+speed.
+"""
 
 from matplotlib.figure import Figure
 

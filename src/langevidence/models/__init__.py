@@ -1,1 +1,1 @@
-"""Laws of motion, and the filters that they share."""
+"""Laws of motion, and the observations through which they are seen."""

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,13 +12,15 @@ from scipy.special import logsumexp
 
 from langevidence.arrays import Array
 from langevidence.errors import InputError, TrackWarning, require_positive
-from langevidence.models.catalogue import ModelLike, get_model
+from langevidence.flags import Flag, Flags, Kind
+from langevidence.models.catalogue import get_model, require_seen_through
 from langevidence.models.hat_exact import ExactHat
-from langevidence.models.model import Model, steps_between
+from langevidence.models.model import Model, ModelLike
+from langevidence.models.observation import PLANE, SPACE, Observation, steps_between
 
 _REPEATS = 4
 _MOST_SUBSTEPS = 5000  # a frame
-_FEWEST_EFFECTIVE = 10
+_FEWEST_EFFECTIVE, _WORST_SPREAD = 10, 2.0  # particles, and nats between repeats
 
 
 class LikelihoodEstimate(NamedTuple):
@@ -26,13 +28,19 @@ class LikelihoodEstimate(NamedTuple):
     error: float  # Monte Carlo standard error
     time_step_error: float  # the size of the change when the substep is doubled
     ess: float  # the filter's smallest effective number of particles
-    flags: tuple[str, ...]
+    flags: Flags
 
 
 def simulate(
     model: ModelLike, parameters: Mapping[str, float], dt: float, steps: int, seed: int = 0
 ) -> Array:
-    """A stationary track from the origin, shape (steps + 1, 2)."""
+    """A stationary track from the origin, of shape (steps + 1, axes), in µm.
+
+    model: a name such as "OU+noise", the path of a model's file, or a Model.
+    parameters: a value for each of the model's, in µm and s. sigma_z or drift_z adds a third axis.
+    dt, steps: the seconds from one position to the next, and the number of such steps.
+    seed: of the random numbers.
+    """
     law = get_model(model, parameters)
     if require_positive("steps", steps) % 1:
         raise InputError(f"steps must be a whole number, not {steps}.")
@@ -51,7 +59,7 @@ def log_likelihood(
 
     Only Hat-exact uses the seed; `exact_log_likelihood` gives its errors.
     """
-    law = get_model(model, parameters)
+    law, track = model_and_track(model, positions, parameters)
     if isinstance(law, ExactHat):
         estimate = exact_log_likelihood(positions, dt, parameters, seed=seed)
         if estimate.flags:
@@ -60,7 +68,7 @@ def log_likelihood(
                 f"{message} Use exact_log_likelihood with more particles.", TrackWarning, 2
             )
         return estimate.log_likelihood
-    likelihood = law.likelihood(checked_positions(law, positions), require_positive("dt", dt))
+    likelihood = law.likelihood(track, require_positive("dt", dt))
     return float(likelihood(law.row(parameters)[None])[0])
 
 
@@ -72,9 +80,15 @@ def exact_log_likelihood(
     particles: int = 8192,
     seed: int = 0,
 ) -> LikelihoodEstimate:
-    """The Hat's likelihood by repeated particle filters, at two sizes of substep."""
-    model = ExactHat(noisy="sigma" in parameters)
-    steps, row = steps_between(checked_positions(model, positions)), model.row(parameters)
+    """The Hat's likelihood by repeated particle filters, at two sizes of substep.
+
+    positions: x and y in µm, dt seconds apart. A NaN row is a missed frame.
+    parameters: D, gamma, v_r and, for position error, sigma.
+    particles, seed: of each filter.
+    """
+    model, track = model_and_track(ExactHat(), positions, parameters)
+    assert isinstance(model, ExactHat)
+    steps, row = steps_between(track), model.row(parameters)
     require_positive("particles", particles)
     if model.substeps(row, require_positive("dt", dt)) > _MOST_SUBSTEPS:
         raise InputError(
@@ -89,18 +103,28 @@ def exact_log_likelihood(
     rough, value = (float(logsumexp(runs[:, 0]) - math.log(_REPEATS)) for runs in (coarse, fine))
     spread = math.sqrt((coarse[:, 0].var(ddof=1) + fine[:, 0].var(ddof=1)) / 2)
     ess = float(fine[:, 1].min())
-    flags = () if ess >= _FEWEST_EFFECTIVE and spread < 2 else ("unconverged",)
+    converged = ess >= _FEWEST_EFFECTIVE and spread < _WORST_SPREAD
+    flags = () if converged else (Flag(Kind.UNCONVERGED),)
     return LikelihoodEstimate(value, spread / math.sqrt(_REPEATS), abs(value - rough), ess, flags)
 
 
-def checked_positions(model: Model, positions: ArrayLike) -> Array:
-    """Floats of shape (frames, 2) that start and end on a position that was seen."""
+def model_and_track(
+    model: ModelLike, positions: ArrayLike, given: Collection[str] = ()
+) -> tuple[Model, Array]:
+    """The model on the axes of the positions, and these as floats that start and end on one that
+    was seen. `given` holds the parameter names that the caller has used."""
+    law = get_model(model, given)
     try:
         array = np.array(positions, dtype=float, order="C")
     except (TypeError, ValueError) as error:
-        raise InputError(f"Positions must be numbers of shape (frames, 2): {error}") from None
-    if array.ndim != 2 or array.shape[1] != 2:
-        raise InputError(f"Positions must have shape (frames, 2), not {array.shape}.")
+        raise InputError(f"Positions must be numbers, a row for each frame: {error}") from None
+    if array.ndim != 2 or array.shape[1] not in (PLANE, SPACE):
+        raise InputError(
+            f"Positions must have shape (frames, 2) or (frames, 3), not {array.shape}."
+        )
+    if array.shape[1] < law.observation.axes:
+        raise InputError("The positions have no z. Add it, or leave out sigma_z and drift_z.")
+    law = require_seen_through(law, Observation(axes=array.shape[1]))
     if np.isinf(array).any():
         raise InputError("Positions include an infinite value. Mark a missed frame with NaN.")
     missed = np.isnan(array).any(axis=1)
@@ -108,9 +132,9 @@ def checked_positions(model: Model, positions: ArrayLike) -> Array:
     seen = np.flatnonzero(~missed)
     if len(seen) < 2:
         raise InputError(f"A likelihood needs at least 2 positions; there are {len(seen)}.")
-    if not model.allows_gaps and seen[-1] - seen[0] >= len(seen):
+    if not law.allows_gaps and seen[-1] - seen[0] >= len(seen):
         raise InputError(
-            f"{model.name} cannot skip missed frames. Pass the longest run without NaN, "
+            f"{law.name} cannot skip missed frames. Pass the longest run without NaN, "
             "or use a '+noise' model."
         )
-    return array[seen[0] : seen[-1] + 1]
+    return law, array[seen[0] : seen[-1] + 1]

@@ -1,19 +1,15 @@
 """Brownian motion."""
 
-import numpy as np
-
-from langevidence.arrays import Array
-from langevidence.models.kalman import Spectrum
-from langevidence.models.linear import ExponentialModel
-from langevidence.models.model import WIDE, Parameter
+from langevidence.filters.kalman import Spectrum
+from langevidence.models.linear import LinearLaw
+from langevidence.models.parameters import WIDE, Parameter, Values
 
 
-class Brownian(ExponentialModel):
+class Brownian(LinearLaw):
     """dr/dt = √(2D) ξ"""
 
     law = "BM"
     dynamics = (Parameter("D", WIDE, length=2, time=-1),)
 
-    def spectrum(self, shapes: Array) -> Spectrum:
-        one, none = np.ones(len(shapes)), np.zeros(len(shapes))
-        return Spectrum(one, none, one, none, diffusion=one)
+    def spectrum(self, values: Values) -> Spectrum:
+        return Spectrum(diffusion=values["D"])

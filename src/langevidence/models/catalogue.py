@@ -4,58 +4,59 @@ import runpy
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
-from typing import TypeAlias
+from pkgutil import resolve_name
 
 from langevidence.errors import InputError
-from langevidence.models.brownian import Brownian
-from langevidence.models.hat import Hat
-from langevidence.models.hat_exact import ExactHat
-from langevidence.models.memory_kernel import MemoryKernel
-from langevidence.models.model import SIGMA, Model
-from langevidence.models.ornstein_uhlenbeck import OrnsteinUhlenbeck, TransformedOrnsteinUhlenbeck
+from langevidence.models.model import Model, ModelLike
+from langevidence.models.names import law_of, parse_name
+from langevidence.models.observation import PLAIN, SIGMA, Observation
 
-ModelLike: TypeAlias = Model | str | Path
-
+# A law is imported on first use, so that a job loads only the filters that it runs.
 BUILT_IN = {
-    model.name: model
-    for model in (
-        Brownian(),
-        OrnsteinUhlenbeck(),
-        Hat(),
-        MemoryKernel(),
-        ExactHat(),
-        TransformedOrnsteinUhlenbeck(),
-    )
+    "BM": "langevidence.models.brownian:Brownian",
+    "OU": "langevidence.models.ornstein_uhlenbeck:OrnsteinUhlenbeck",
+    "Hat": "langevidence.models.hat:Hat",
+    "MK": "langevidence.models.memory_kernel:MemoryKernel",
+    "Hat-exact": "langevidence.models.hat_exact:ExactHat",
+    "OU-approx": "langevidence.models.ou_approximate:ApproximateOrnsteinUhlenbeck",
 }
 
 
 def get_model(model: ModelLike, given: Collection[str] = ()) -> Model:
-    """A model from its name or the path of a user's file; either may end in "+noise".
+    """A model from its name or the path of a user's file, followed by any of "+noise" and "+drift".
 
-    `sigma` among the `given` parameter names implies "+noise".
+    The `given` parameter names imply these too: sigma brings position error, drift_x a drift, and
+    sigma_z or drift_z a third axis.
     """
-    noisy = SIGMA.name in given
+    wanted = PLAIN
     if not isinstance(model, Model):
-        name = str(model).removesuffix("+noise")
-        noisy |= name != str(model)
-        if name.endswith(".py"):
-            model = _load(Path(name))
-        elif name in BUILT_IN:
-            model = BUILT_IN[name]
-        else:
-            raise InputError(
-                f"There is no model {str(model)!r}. Choose from {', '.join(BUILT_IN)}, with or "
-                "without '+noise', or give the path of a .py file that defines `model`."
-            )
-    if not noisy or SIGMA.name in model.names:
-        return model
-    if (with_noise := model.with_noise()) is None:
-        raise InputError(f"{model.name} cannot take position error; leave out sigma and '+noise'.")
-    return with_noise
+        law, wanted = parse_name(str(model))
+        model = _find(law)
+    wanted |= Observation.implied_by(set(given) - set(model.names))
+    if SIGMA.name in model.names:  # a user's model may have an error of its own making
+        wanted = Observation(drift=wanted.drift, axes=wanted.axes)
+    return require_seen_through(model, wanted)
 
 
-def _load(path: Path) -> Model:
-    if not path.is_file():
+def require_seen_through(model: Model, wanted: Observation) -> Model:
+    if (seen := model.seen_through(model.observation | wanted)) is not None:
+        return seen
+    if model.seen_through(model.observation | Observation(axes=wanted.axes)) is None:
+        raise InputError(f"{model.name} is a law of the plane; give it x and y alone.")
+    if model.seen_through(model.observation | Observation(drift=wanted.drift)) is None:
+        raise InputError(f"{model.name} cannot take a drift; leave out drift_x and '+drift'.")
+    raise InputError(f"{model.name} cannot take position error; leave out sigma and '+noise'.")
+
+
+def _find(law: str) -> Model:
+    if law in BUILT_IN:
+        return resolve_name(BUILT_IN[law])()
+    if not law.endswith(".py"):
+        raise InputError(
+            f"There is no model {law!r}. Choose from {', '.join(BUILT_IN)}, with or without "
+            "'+noise' and '+drift', or give the path of a .py file that defines `model`."
+        )
+    if not (path := Path(law)).is_file():
         raise InputError(f"The model file {path} does not exist. Check its path under `models`.")
     return _run_file(path.resolve(), path.read_bytes())
 
@@ -65,6 +66,6 @@ def _run_file(path: Path, _content: bytes) -> Model:
     model = runpy.run_path(str(path)).get("model")
     if not isinstance(model, Model):
         raise InputError(f"{path} must set `model` to a LinearModel, a DriftModel or a Model.")
-    if model.name.removesuffix("+noise") in BUILT_IN:
+    if law_of(model.name) in BUILT_IN:
         raise InputError(f"{path} calls its model {model.name}, which is built in. Rename it.")
     return model

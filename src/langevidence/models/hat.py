@@ -1,28 +1,38 @@
-"""The Mexican hat under the paper's transformed-Gaussian likelihood."""
+"""The Mexican hat under its two quick likelihoods: the paper's, and one with position error."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from langevidence.arrays import Array
-from langevidence.models.compiled import kernel
-from langevidence.models.hat_closure import NoisyHat
-from langevidence.models.hat_dynamics import HAT_PARAMETERS, HatDynamics
-from langevidence.models.lanes import WIDTH, by_lanes, fill, load, log, split, store
-from langevidence.models.model import ScaledModel, ScaleForm
-from langevidence.models.transformed import TransformedTrack
+from langevidence.filters import closure
+from langevidence.filters.transformed import TransformedTrack, cubic_log_jacobian
+from langevidence.flags import Kind
+from langevidence.models.hat_dynamics import HatLaw
+from langevidence.models.model import Likelihood, Model, ScaledModel, ScaleForm
+from langevidence.models.observation import NOISY, PLAIN, PLANE, Observation, steps_between
 
-_RUN = 8  # factors multiplied between rescalings; safe while each is within 10^±38
+COARSE = 2.0  # speed relaxations a frame, beyond which the closure loses more than it can spare
+# Nats a step, for each e-fold by which steps are more alike than normal ones. This bounds what
+# `make benchmark ARGS=shortfall` measures.
+_SHORTFALL = 0.75
+_THINNEST = 1e-3
 
 
-@dataclass(frozen=True)
-class Hat(HatDynamics, ScaledModel):
-    """dr/dt = v,  dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ"""
+class _ApproximateHat(HatLaw):
+    def seen_through(self, observation: Observation) -> Model | None:
+        return {PLAIN: Hat(), NOISY: NoisyHat()}.get(observation)
 
-    name = "Hat"
-    parameters = HAT_PARAMETERS
+    def exact_form(self) -> Model:
+        from langevidence.models.hat_exact import ExactHat  # which builds on this module
+
+        return ExactHat(self.observation)
+
+
+class Hat(_ApproximateHat, ScaledModel):
+    """dr/dt = v,  dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ,  as a transformed Gaussian"""
+
     allows_gaps = False
 
     def scale_form(self, positions: Array, dt: float) -> Callable[[Array], ScaleForm]:
@@ -31,42 +41,57 @@ class Hat(HatDynamics, ScaledModel):
         speeds2 = np.square(velocities).sum(axis=1)
         squares = track.quadratic_form(-speeds2[:, None] * velocities, velocities)
 
-        def form(shapes: Array) -> ScaleForm:
-            gamma, ring2 = shapes[:, 0], shapes[:, 1] ** 2
-            h = gamma * dt / 2
-            jacobian = _log_jacobian(by_lanes(1 - h * ring2, h), speeds2[1:])[: len(gamma)]
+        def form(rows: Array) -> ScaleForm:
+            _, gamma, v_r = self.ring(rows)
+            h, ring2 = gamma * dt / 2, v_r**2
+            jacobian = cubic_log_jacobian(1 - h * ring2, h, speeds2[1:])
             constant = track.constant + jacobian + np.log(gamma / np.pi**3) / 2
             quadratic = squares(gamma, gamma * ring2) + gamma * (speeds2[0] - ring2) ** 2 / 4
-            return ScaleForm(constant, track.count + 0.5, quadratic, ring2 * np.sqrt(gamma) / 2)
+            return ScaleForm(constant, track.power + 0.5, quadratic, ring2 * np.sqrt(gamma) / 2)
 
         return form
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
-        track = TransformedTrack(positions, dt)
-        excess = np.square(track.velocities).sum(axis=1, keepdims=True) - row[2] ** 2
-        drift = -row[1] * excess * track.velocities
-        return track.whitened(drift[..., None])[..., 0] / np.sqrt(row[0])
-
-    def with_noise(self) -> NoisyHat:
-        return NoisyHat()
+        track, ring = TransformedTrack(positions, dt), self.ring(row)
+        excess = np.square(track.velocities).sum(axis=1, keepdims=True) - ring.v_r**2
+        force = -ring.gamma * excess * track.velocities
+        return track.whitened(force[..., None])[..., 0] / np.sqrt(ring.D)
 
     def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
         """Past this point the map from V to Q folds, and the likelihood is no density."""
-        return {"hat_folded": rows[:, 1] * rows[:, 2] ** 2 * dt / 2 > 1}
+        ring = self.ring(rows)
+        return {Kind.HAT_FOLDED: ring.gamma * ring.v_r**2 * dt / 2 > 1}
 
 
-@kernel
-def _log_jacobian(table: Array, speeds2: Array) -> Array:
-    """ln Π |(rest + h|V|²)(rest + 3h|V|²)|, where rest = 1 − h v_r²."""
-    result = np.empty(table.shape[1])
-    for start in range(0, len(result), WIDTH):
-        rest, h = load(table[0], start), load(table[1], start)
-        tripled = 3.0 * h
-        product, powers = fill(1.0), fill(0.0)
-        for begin in range(0, len(speeds2), _RUN):
-            for i in range(begin, min(begin + _RUN, len(speeds2))):
-                product *= (rest + h * speeds2[i]) * (rest + tripled * speeds2[i])
-            product, power = split(product)
-            powers += power
-        store(result, start, log(product) + math.log(2) * powers)
-    return result
+@dataclass(frozen=True)
+class NoisyHat(_ApproximateHat):
+    """The same law with position error, by moment closure. That predicts a normal law where the
+    truth is a ring, so it lies below the Hat's own likelihood."""
+
+    observation: Observation = NOISY
+
+    def likelihood(self, positions: Array, dt: float) -> Likelihood:
+        steps = steps_between(positions)
+        return lambda rows: self._closure(rows, dt).log_likelihood(steps, dt)
+
+    def innovations(self, row: Array, positions: Array, dt: float) -> Array:
+        return self._closure(row[None], dt).standardised_steps(steps_between(positions), dt)
+
+    def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
+        return {Kind.HAT_COARSE: self.ring(rows).relaxation_rate * dt > COARSE}
+
+    def shortfall(self, positions: Array) -> float:
+        """A ring gains on a normal law only so far as the steps are more alike in length than
+        normal ones, whose squares have a relative spread of 1. The posterior is no guide: where
+        the closure fails, it settles on no ring at all."""
+        squares = np.square(np.diff(positions, axis=0)).sum(axis=1)
+        squares = squares[~np.isnan(squares)]
+        if len(squares) < 2 or not squares.any():
+            return 0.0
+        spread = np.clip(squares.std() / squares.mean(), _THINNEST, 1)
+        return float(_SHORTFALL * len(squares) * np.log(1 / spread))
+
+    def _closure(self, rows: Array, dt: float) -> closure.Closure:
+        ring, sigma = self.ring(rows), self.named(rows)["sigma"]
+        e, b = ring.flow(dt / closure.SUBSTEPS)
+        return closure.Closure(ring.D, e, b, ring.mean_square_speed / PLANE, sigma**2)

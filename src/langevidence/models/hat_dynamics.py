@@ -1,70 +1,117 @@
-"""The Mexican hat's stationary state, time scales and simulator.
+"""The Mexican hat's stationary state, time scales and simulator. It is a law of the plane.
 
     dr/dt = v,  dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ
 
 In the stationary state |v|² is normal with mean v_r² and variance 2D/γ, cut off at zero. Without
-noise the equation has an exact solution, so all integrators here alternate it with exact free
-flight. That splitting is second order and stable at any step.
+noise the equation has an exact solution, so all integrators alternate it with exact free flight.
 """
 
 import math
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import erf, ndtr, ndtri
 
 from langevidence.arrays import Array
 from langevidence.errors import InputError
-from langevidence.models.compiled import kernel
-from langevidence.models.model import WIDE, Model, Parameter, observe
-from langevidence.models.ornstein_uhlenbeck import VELOCITY_NOISE
+from langevidence.filters.splitting import simulate_steps
+from langevidence.models.model import Law
+from langevidence.models.observation import NOISY, PLANE
+from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Values
 
-HAT_PARAMETERS = (
-    VELOCITY_NOISE,
-    Parameter("gamma", WIDE, length=-2, time=1),
-    Parameter("v_r", (1e-2, 1e2), length=1, time=-1),
-)
-_SUBSTEPS_PER_RELAXATION = 10
+_FEWEST_SUBSTEPS, _SUBSTEPS_PER_RELAXATION = 4, 10
 _MOST_SUBSTEPS = 2e9  # in one simulation: about a minute
 _QUICK_SUBSTEPS = 2e5
 
 
-def log_stationary_density(row: Array, velocities: Array) -> Array:
-    """Written around (|v|² − v_r²)², since the expanded form overflows."""
-    strength, gamma, v_r = row[:3]
-    excess = np.square(velocities).sum(axis=-1) - v_r**2
-    norm = (
-        np.pi**1.5 * np.sqrt(strength / gamma) * (1 + erf(v_r**2 * np.sqrt(gamma / strength) / 2))
+class Ring(NamedTuple):
+    """The Hat's own parameters: numbers, or arrays with a value for each row."""
+
+    D: Any
+    gamma: Any
+    v_r: Any
+
+    @property
+    def sharpness(self) -> Array:
+        """The centre of the law of |v|² over its width."""
+        return self.v_r**2 * np.sqrt(self.gamma / (2 * self.D))
+
+    @property
+    def mean_square_speed(self) -> Array:
+        z = self.sharpness
+        return self.v_r**2 * (1 + np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * ndtr(z) * z))
+
+    @property
+    def relaxation_rate(self) -> Array:
+        """That of the speed, 2γ⟨|v|²⟩: the fastest rate, which a time step has to resolve."""
+        return 2 * self.gamma * self.mean_square_speed
+
+    def matched_ou(self) -> Values:
+        """The OU law with the same ⟨|v|²⟩ and long-time diffusion."""
+        mean = self.mean_square_speed
+        rate = self.D / (mean * np.interp(1 / (1 + self.sharpness), *_diffusion_table()))
+        return {"D": rate * mean / PLANE, "gamma": rate}
+
+    def log_stationary(self, velocities: Array) -> Array:
+        """Written around (|v|² − v_r²)², since the expanded form overflows."""
+        excess = np.square(velocities).sum(axis=-1) - self.v_r**2
+        norm = np.pi**1.5 * np.sqrt(self.D / self.gamma) * (1 + erf(self.sharpness / np.sqrt(2)))
+        return -self.gamma * excess**2 / (4 * self.D) - np.log(norm)
+
+    def flow(self, time: float) -> tuple[Array, Array]:
+        """(e, b) such that, without noise, v becomes v/√(e + b|v|²) after `time`."""
+        exponent = -2 * self.gamma * self.v_r**2 * time
+        return np.exp(np.maximum(exponent, -100)), -np.expm1(exponent) / self.v_r**2
+
+    def steps(self, dt: float, count: int, substeps: int, rng: np.random.Generator) -> Array:
+        """Simulated displacements, from a stationary start."""
+        if substeps * count > _MOST_SUBSTEPS:
+            raise InputError(
+                f"This Hat is too stiff to simulate: it needs {substeps:.3g} substeps a frame. "
+                "Lower gamma·v_r²·dt or the number of steps."
+            )
+        width = math.sqrt(2 * self.D / self.gamma)
+        square = self.v_r**2 - width * ndtri(rng.random() * ndtr(self.sharpness))
+        velocity = math.sqrt(max(square, 0)) * np.exp(2j * np.pi * rng.random())
+        h = dt / substeps
+        e, b = map(float, self.flow(h / 2))
+        return simulate_steps(velocity, e, b, float(self.D), h, substeps, count, rng)
+
+
+class HatLaw(Law):
+    """What the Hat's three likelihoods share."""
+
+    law = "Hat"
+    dynamics = (
+        VELOCITY_NOISE,
+        Parameter("gamma", WIDE, length=-2, time=1),
+        Parameter("v_r", (1e-2, 1e2), length=1, time=-1),
     )
-    return -gamma * excess**2 / (4 * strength) - np.log(norm)
+    richest = NOISY
 
+    def ring(self, rows: Array) -> Ring:
+        values = self.named(rows)
+        return Ring(*(values[name] for name in Ring._fields))
 
-def mean_square_speed(rows: Array) -> Array:
-    z = _ring_sharpness(rows)
-    return rows.T[2] ** 2 * (1 + np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * ndtr(z) * z))
+    def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
+        moves = self.ring(row).steps(dt, steps, self._simulation_substeps(row, dt), rng)
+        return self.observation.positions(moves, self.named(row), rng)
 
+    def stationary_density(self, row: Array, velocities: Array) -> Array:
+        return np.exp(self.ring(row).log_stationary(velocities))
 
-def speed_relaxation_rate(rows: Array) -> Array:
-    """The fastest rate in the dynamics, 2γ⟨|v|²⟩, which a time step has to resolve."""
-    return 2 * rows.T[1] * mean_square_speed(rows)
+    def checked_by_simulation(self, row: Array, dt: float, steps: int) -> bool:
+        return self._simulation_substeps(row, dt) * steps < _QUICK_SUBSTEPS
 
-
-def matched_ou(rows: Array) -> Array:
-    """Rows (D, gamma) of the OU model with the same ⟨|v|²⟩ and long-time diffusion."""
-    mean = mean_square_speed(rows)
-    rate = rows.T[0] / (mean * np.interp(1 / (1 + _ring_sharpness(rows)), *_diffusion_table()))
-    return np.stack([rate * mean / 2, rate], axis=-1)
-
-
-def _ring_sharpness(rows: Array) -> Array:
-    """z: the centre of the law of |v|² over its width."""
-    strength, gamma, v_r = rows.T[:3]
-    return v_r**2 * np.sqrt(gamma / (2 * strength))
+    def _simulation_substeps(self, row: Array, dt: float) -> int:
+        relaxations = self.ring(row).relaxation_rate * dt
+        return _FEWEST_SUBSTEPS + math.ceil(_SUBSTEPS_PER_RELAXATION * relaxations)
 
 
 @cache
 def _diffusion_table() -> tuple[Array, Array]:
-    """The long-time diffusion coefficient over ⟨|v|²⟩²/2D, against 1/(1 + z); 1 for a thin ring.
+    """The long-time diffusion coefficient over ⟨|v|²⟩²/2D, against 1/(1 + z) for sharpness z.
 
     It is the maximum over fields χ(v) of ⟨v·χ⟩ − D⟨|∇χ|²⟩/2, here v × a polynomial in |v|².
     """
@@ -81,71 +128,3 @@ def _diffusion_table() -> tuple[Array, Array]:
         load = across @ (square * density)
         ratios.append(load @ np.linalg.solve(stiffness, load) / (square @ density) ** 2)
     return places, np.array(ratios)
-
-
-def flow_terms(rows: Array, time: float) -> tuple[Array, Array]:
-    """(e, b) such that, without noise, v becomes v/√(e + b|v|²) after `time`."""
-    _, gamma, v_r = rows.T[:3]
-    exponent = -2 * gamma * v_r**2 * time
-    return np.exp(np.maximum(exponent, -100)), -np.expm1(exponent) / v_r**2
-
-
-class HatDynamics(Model):
-    """What the Hat's three likelihoods share. A row is (D, gamma, v_r), and perhaps sigma."""
-
-    def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
-        return simulate_hat(row, dt, steps, _simulation_substeps(row, dt), rng)
-
-    def stationary_density(self, row: Array, velocities: Array) -> Array:
-        return np.exp(log_stationary_density(row, velocities))
-
-    def checked_by_simulation(self, row: Array, dt: float, steps: int) -> bool:
-        return _simulation_substeps(row, dt) * steps < _QUICK_SUBSTEPS
-
-
-def _simulation_substeps(row: Array, dt: float) -> int:
-    return 4 + math.ceil(_SUBSTEPS_PER_RELAXATION * speed_relaxation_rate(row) * dt)
-
-
-def simulate_hat(
-    row: Array, dt: float, steps: int, substeps: int, rng: np.random.Generator
-) -> Array:
-    strength, gamma, v_r = row[:3]
-    if substeps * steps > _MOST_SUBSTEPS:
-        raise InputError(
-            f"This Hat is too stiff to simulate: it needs {substeps:.3g} substeps a frame. "
-            "Lower gamma·v_r²·dt or the number of steps."
-        )
-    width = math.sqrt(2 * strength / gamma)
-    speed = math.sqrt(max(v_r**2 - width * ndtri(rng.random() * ndtr(v_r**2 / width)), 0))
-    velocity = speed * np.exp(2j * np.pi * rng.random())
-    h = dt / substeps
-    e, b = map(float, flow_terms(row, h / 2))
-    moves = _integrate(velocity, e, b, strength, h, substeps, steps, rng)
-    return observe(moves, row[3] if len(row) > 3 else 0.0, rng)
-
-
-@kernel
-def _integrate(
-    velocity: complex,
-    e: float,
-    b: float,
-    strength: float,
-    h: float,
-    substeps: int,
-    steps: int,
-    rng: np.random.Generator,
-) -> Array:
-    kick = math.sqrt(2 * strength * h)
-    wiggle = kick * h * math.sqrt(substeps / 12)  # what the trapezoid rule leaves out
-    moves = np.empty((steps, 2))
-    for i in range(steps):
-        move = wiggle * complex(rng.standard_normal(), rng.standard_normal())
-        for _ in range(substeps):
-            velocity *= 1 / math.sqrt(e + b * (velocity.real**2 + velocity.imag**2))
-            change = kick * complex(rng.standard_normal(), rng.standard_normal())
-            move += h * (velocity + 0.5 * change)
-            velocity += change
-            velocity *= 1 / math.sqrt(e + b * (velocity.real**2 + velocity.imag**2))
-        moves[i, 0], moves[i, 1] = move.real, move.imag
-    return moves

@@ -1,106 +1,84 @@
-"""What BM, OU and MK share: Gaussian steps, exact with position error and missed frames."""
+"""What BM, OU and MK share: Gaussian steps, exact under any observation and with missed frames."""
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
 
 import numpy as np
 
 from langevidence.arrays import Array
-from langevidence.models.kalman import (
-    Spectrum,
-    filter_steps,
-    simulate_component,
-    standardised_steps,
-)
-from langevidence.models.model import (
-    SIGMA,
-    Parameter,
-    ScaledModel,
-    ScaleForm,
-    observe,
-    steps_between,
-)
+from langevidence.filters import kalman
+from langevidence.filters.kalman import Spectrum
+from langevidence.models.model import Law, ScaledModel, ScaleForm
+from langevidence.models.observation import FULL, steps_between
+from langevidence.models.parameters import Values
 
 
-@dataclass(frozen=True)
-class ExponentialModel(ScaledModel):
-    """A model whose VACF is a sum of at most two exponentials and a spike at zero."""
+class LinearLaw(Law, ScaledModel):
+    """A law whose VACF is a sum of at most two exponentials and a spike at zero."""
 
-    law: ClassVar[str]
-    dynamics: ClassVar[tuple[Parameter, ...]]
-    noisy: bool = False
+    richest = FULL
 
     @abstractmethod
-    def spectrum(self, shapes: Array) -> Spectrum:
-        """The VACF at D = 1, from rows of the parameters after D."""
-
-    @property
-    def name(self) -> str:
-        return self.law + "+noise" * self.noisy
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.dynamics + (SIGMA,) * self.noisy
-
-    def with_noise(self) -> Self:
-        return replace(self, noisy=True)
+    def spectrum(self, values: Values) -> Spectrum: ...
 
     def scale_form(self, positions: Array, dt: float) -> Callable[[Array], ScaleForm]:
         steps = steps_between(positions)
-        count = float(np.count_nonzero(~np.isnan(steps[:, 0])))
+        power = np.count_nonzero(~np.isnan(steps)) / 2
 
-        def form(shapes: Array) -> ScaleForm:
-            log_det, squares = filter_steps(self.spectrum(shapes), self._sigma(shapes), steps, dt)
-            constant = -log_det - count * np.log(2 * np.pi)
-            return ScaleForm(constant, count, squares / 2, np.zeros(len(shapes)))
+        def form(rows: Array) -> ScaleForm:
+            log_det, squares = kalman.filter_steps(*self._parts(rows), steps, dt)
+            constant = -log_det / 2 - power * np.log(2 * np.pi)
+            return ScaleForm(constant, power, squares / 2, np.zeros(len(rows)))
 
         return form
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
-        sigma = self._sigma(row[None])
-        return standardised_steps(self._scaled(row), sigma, steps_between(positions), dt)
+        return kalman.standardised_steps(*self._parts(row[None]), steps_between(positions), dt)
 
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
-        moves = np.sqrt(2 * self._scaled(row).diffusion * dt) * rng.standard_normal((steps, 2))
-        for rate, variance in self._components(row):
-            moves += simulate_component(rate, variance, dt, steps, rng)
-        return observe(moves, self._sigma(row[None])[0], rng)
+        spectrum, _, drift = self._parts(row)
+        axes = self.observation.axes
+        moves = np.sqrt(2 * spectrum.diffusion * dt) * rng.standard_normal((steps, axes))
+        for rate, variance in spectrum.components():
+            moves += kalman.simulate_component(rate, variance, dt, steps, axes, rng)
+        return self.observation.positions(moves + drift * dt, self.named(row), rng)
 
     def msd(self, row: Array, lags: Array) -> Array:
-        total = 4 * self._scaled(row).diffusion * lags + 4 * self._sigma(row[None]) ** 2 * (
-            lags > 0
-        )
-        for rate, variance in self._components(row):
-            total += 4 * variance / rate**2 * _ramp(rate * lags)
-        return total
+        spectrum, errors, drift = self._parts(row)
+        blur = np.where(lags > 0, 2 * errors @ errors, 0)
+        return self.observation.axes * axis_msd(spectrum, lags) + (drift @ drift) * lags**2 + blur
 
     def vacf(self, row: Array, lags: Array) -> Array:
-        """Of the true velocity, summed over x and y; zero for BM, which has none."""
-        terms = [2 * size * np.exp(-rate * np.abs(lags)) for rate, size in self._components(row)]
-        return sum(terms, np.zeros(np.shape(lags)))
+        """Of the true velocity, summed over the axes. Brownian motion adds nothing to it."""
+        spectrum, _, drift = self._parts(row)
+        total = np.full(np.shape(lags), drift @ drift)
+        for rate, variance in spectrum.components():
+            total += self.observation.axes * variance * np.exp(-rate * np.abs(lags))
+        return total
 
     def step_covariance(self, row: Array, dt: float, count: int) -> Array:
-        """The first row of the paper's Toeplitz matrix Σ."""
+        """Of the steps along x: the first row of the paper's Toeplitz matrix Σ."""
+        spectrum, (error, *_), _ = self._parts(row)
         covariance = np.zeros(count)
-        covariance[0] = self.msd(row, np.array([dt]))[0] / 2
-        covariance[1:2] = -(self._sigma(row[None]) ** 2)
-        for rate, variance in self._components(row):
+        covariance[0] = axis_msd(spectrum, np.array(dt)) + 2 * error**2
+        covariance[1:2] = -(error**2)
+        for rate, variance in spectrum.components():
             reach = np.expm1(-rate * dt) / rate
             covariance[1:] += variance * reach**2 * np.exp(-rate * dt * np.arange(count - 1))
         return covariance
 
-    def _sigma(self, rows: Array) -> Array:
-        return rows[:, -1] if self.noisy else np.zeros(len(rows))
+    def _parts(self, rows: Array) -> tuple[Spectrum, Array, Array]:
+        values = self.named(rows)
+        seen = self.observation
+        return self.spectrum(values), seen.errors(values), seen.drifts(values)
 
-    def _scaled(self, row: Array) -> Spectrum:
-        slow, slow_size, fast, fast_size, diffusion = self.spectrum(row[None, 1:])
-        return Spectrum(slow, row[0] * slow_size, fast, row[0] * fast_size, row[0] * diffusion)
 
-    def _components(self, row: Array) -> list[tuple[float, float]]:
-        pairs = np.reshape(self._scaled(row)[:4], (2, 2))
-        return [(rate, variance) for rate, variance in pairs if variance > 0]
+def axis_msd(spectrum: Spectrum, lags: Array) -> Array:
+    """Along one axis, without position error or drift."""
+    total = 2 * spectrum.diffusion * np.asarray(lags, float)
+    for rate, variance in spectrum.components():
+        total = total + 2 * variance / rate**2 * _ramp(rate * lags)
+    return total
 
 
 def _ramp(x: Array) -> Array:

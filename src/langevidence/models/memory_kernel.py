@@ -2,17 +2,14 @@
 
 import math
 
-import numpy as np
-
 from langevidence.arrays import Array
 from langevidence.errors import InputError
-from langevidence.models.kalman import Spectrum
-from langevidence.models.linear import ExponentialModel
-from langevidence.models.model import WIDE, Parameter
-from langevidence.models.ornstein_uhlenbeck import VELOCITY_NOISE
+from langevidence.filters.kalman import Spectrum
+from langevidence.models.linear import LinearLaw
+from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Values
 
 
-class MemoryKernel(ExponentialModel):
+class MemoryKernel(LinearLaw):
     """dr/dt = v,  dv/dt = −γ v + A ∫ exp(−a (t − t′)) v(t′) dt′ + √(2D) ξ
 
     Its VACF is 2D (C1 exp(−d1 τ) + C2 exp(−d2 τ)), and it is fitted in d1, u = d2/d1, s = C2/C1.
@@ -26,13 +23,13 @@ class MemoryKernel(ExponentialModel):
         Parameter("s", (0.02, 50.0)),
     )
 
-    def spectrum(self, shapes: Array) -> Spectrum:
-        d1, u, s = shapes.T[:3]
-        c1 = 1 / (d1 * (1 + s * u))
-        return Spectrum(d1, c1, u * d1, s * c1, diffusion=np.zeros(len(shapes)))
+    def spectrum(self, values: Values) -> Spectrum:
+        d1, u, s = values["d1"], values["u"], values["s"]
+        slow_variance = values["D"] / (d1 * (1 + s * u))
+        return Spectrum(d1, slow_variance, u * d1, s * slow_variance)
 
     def derived(self, row: Array) -> dict[str, tuple[float, str]]:
-        d1, c1, d2, c2, _ = (float(value[0]) for value in self.spectrum(row[None, 1:]))
+        d1, c1, d2, c2, _ = map(float, self.spectrum({**self.named(row), "D": 1.0}))
         s = c2 / c1
         a = math.sqrt(d1 * d2 * (d2 + s * d1) / (d1 + s * d2))
         return {

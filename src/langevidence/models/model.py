@@ -1,48 +1,35 @@
-"""What every law of motion provides."""
+"""What every model provides."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import erf
 
 from langevidence.arrays import Array
-from langevidence.errors import InputError, require_positive
-from langevidence.units import unit_label
+from langevidence.errors import InputError, require_finite, require_positive
+from langevidence.models.names import model_name
+from langevidence.models.observation import ERRORS, NOISY, PLAIN, Observation
+from langevidence.models.parameters import Parameter, Values
 
 Likelihood: TypeAlias = Callable[[Array], Array]
 """From parameter rows, shape (rows, parameters), to ln L of one track, shape (rows,)."""
 
-WIDE = (1e-4, 1e2)
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A positive parameter in µm^length s^time, with the bounds of its log-uniform prior."""
-
-    name: str
-    bounds: tuple[float, float]
-    length: int = 0
-    time: int = 0
-
-    @property
-    def unit(self) -> str:
-        return unit_label(self.length, self.time)
-
-
-SIGMA = Parameter("sigma", (1e-3, 1e1), length=1)
+STRENGTH = "D"  # of the noise that drives the motion
 
 
 class Model(ABC):
-    """A law of motion in the plane.
+    """A law of motion, seen through an observation.
 
-    Positions have shape (frames, 2), with NaN rows for missed frames. A `row` holds one value for
-    each of `parameters`, in that order.
+    Positions have shape (frames, axes), with NaN rows for missed frames. A `row` holds one value
+    for each of `parameters`, in that order.
     """
 
     allows_gaps = True
+    observation = PLAIN
 
     @property
     @abstractmethod
@@ -61,7 +48,7 @@ class Model(ABC):
         """Positions of a stationary track that starts at the origin."""
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array | None:
-        """One-step prediction errors over their standard deviations, shape (steps, 2)."""
+        """One-step prediction errors over their standard deviations, shape (steps, axes)."""
         return None
 
     def checked_by_simulation(self, row: Array, dt: float, steps: int) -> bool:
@@ -71,6 +58,16 @@ class Model(ABC):
     def with_noise(self) -> "Model | None":
         """The same law seen through Gaussian position error `sigma`, where that is possible."""
         return None
+
+    def seen_through(self, observation: Observation) -> "Model | None":
+        """The same law under another observation, where that is possible."""
+        if observation == self.observation:
+            return self
+        return self.with_noise() if observation == NOISY else None
+
+    def scaled_to_data(self) -> tuple[Parameter, ...]:
+        """The parameters whose bounds a protocol may rescale. A user's own are never among them."""
+        return self.observation.parameters
 
     def msd(self, row: Array, lags: Array) -> Array:
         raise InputError(f"{self.name} has no closed-form MSD; measure it on a simulated track.")
@@ -86,18 +83,71 @@ class Model(ABC):
         """For each flag, the rows at which the likelihood cannot be trusted."""
         return {}
 
+    def shortfall(self, positions: Array) -> float:
+        """At most how many nats an approximate likelihood takes from this track's evidence."""
+        return 0.0
+
+    def exact_form(self) -> "Model":
+        """The same model without its approximation."""
+        return self
+
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
+
+    def named(self, rows: Array) -> Values:
+        """The values of one row, or the columns of several, by name."""
+        return dict(zip(self.names, np.transpose(rows), strict=True))
 
     def row(self, values: Mapping[str, float]) -> Array:
         if set(values) != set(self.names):
             given = ", ".join(values) or "none"
             raise InputError(f"{self.name} takes {', '.join(self.names)}; you gave {given}.")
-        free_of_error = {SIGMA.name} if values.get(SIGMA.name) == 0 else set()
-        return np.array(
-            [0.0 if n in free_of_error else require_positive(n, values[n]) for n in self.names]
-        )
+        return np.array([_checked(each, values[each.name]) for each in self.parameters])
+
+
+ModelLike: TypeAlias = Model | str | Path
+
+
+def is_position_error(name: str) -> bool:
+    """Such a parameter may also be zero."""
+    return any(name == error.name for error in ERRORS)
+
+
+def _checked(parameter: Parameter, value: float) -> float:
+    if parameter.is_positive and not (is_position_error(parameter.name) and value == 0):
+        return require_positive(parameter.name, value)
+    return require_finite(parameter.name, value)
+
+
+@dataclass(frozen=True)
+class Law(Model):
+    """A built-in model. A subclass states its dynamics, and the observation brings the rest."""
+
+    law: ClassVar[str]
+    dynamics: ClassVar[tuple[Parameter, ...]]
+    richest: ClassVar[Observation] = PLAIN  # the most that its likelihood can carry
+
+    observation: Observation = PLAIN
+
+    @property
+    def name(self) -> str:
+        return model_name(self.law, self.observation)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.dynamics + self.observation.parameters
+
+    def seen_through(self, observation: Observation) -> Model | None:
+        if observation | self.richest != self.richest:
+            return None
+        return replace(self, observation=observation)
+
+    def with_noise(self) -> Model | None:
+        return self.seen_through(self.observation | NOISY)
+
+    def scaled_to_data(self) -> tuple[Parameter, ...]:
+        return self.parameters
 
 
 class ScaleForm(NamedTuple):
@@ -114,21 +164,26 @@ class ScaleForm(NamedTuple):
 
 
 class ScaledModel(Model):
-    """A model whose first parameter, D, only scales the covariance, and so integrates out."""
+    """A model in which D only scales the covariance, and so integrates out."""
 
     @abstractmethod
     def scale_form(self, positions: Array, dt: float) -> Callable[[Array], ScaleForm]:
-        """The function takes rows without D, and with sigma/√D in place of sigma."""
+        """The function takes rows at D = 1, whose position errors are in units of √D."""
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
-        form = self.scale_form(positions, dt)
-        powers = self.scale_powers
-        return lambda rows: form(rows[:, 1:] / rows[:, :1] ** powers).at(rows[:, 0])
+        form, powers = self.scale_form(positions, dt), self.scale_powers
+
+        def evaluate(rows: Array) -> Array:
+            strength = self.named(rows)[STRENGTH]
+            return form(rows / strength[:, None] ** powers).at(strength)
+
+        return evaluate
 
     @property
     def scale_powers(self) -> Array:
-        """The power of D that `scale_form` expects each further parameter to be divided by."""
-        return np.array([0.5 * (name == SIGMA.name) for name in self.names[1:]])
+        """The power of D by which `scale_form` expects each parameter to be divided."""
+        powers = {STRENGTH: 1.0} | {error.name: 0.5 for error in ERRORS}
+        return np.array([powers.get(name, 0.0) for name in self.names])
 
 
 class SampledModel(Model):
@@ -143,17 +198,3 @@ class SampledModel(Model):
     @abstractmethod
     def stand_ins(self, positions: Array, dt: float) -> list[Likelihood]:
         """Cheap approximations, which only show the estimator where to look."""
-
-
-def steps_between(positions: Array) -> Array:
-    """Each frame's displacement from the last position seen, or NaN for a missed frame."""
-    seen = np.flatnonzero(~np.isnan(positions[:, 0]))
-    steps = np.full((len(positions) - 1, 2), np.nan)
-    steps[seen[1:] - 1] = np.diff(positions[seen], axis=0)
-    return steps
-
-
-def observe(steps: Array, sigma: float, rng: np.random.Generator) -> Array:
-    """Add up steps from the origin, and blur the positions with error `sigma`."""
-    positions = np.vstack([np.zeros(2), np.cumsum(steps, axis=0)])
-    return positions + sigma * rng.standard_normal(positions.shape) if sigma else positions

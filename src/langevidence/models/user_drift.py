@@ -7,8 +7,10 @@ import numpy as np
 
 from langevidence.arrays import Array
 from langevidence.errors import InputError
-from langevidence.models.model import Likelihood, Parameter, observe
-from langevidence.models.transformed import TransformedTrack
+from langevidence.filters.transformed import TransformedTrack
+from langevidence.models.model import STRENGTH, Likelihood
+from langevidence.models.observation import PLANE
+from langevidence.models.parameters import Parameter
 from langevidence.models.user import UserModel
 
 _VALUES_AT_ONCE = 50_000  # rows × steps; keeps the temporaries in cache
@@ -35,7 +37,7 @@ class DriftModel(UserModel):
         log_stationary: Callable[..., Array] | None = None,
     ) -> None:
         super().__init__(name, parameters)
-        if "D" not in self.names:
+        if STRENGTH not in self.names:
             raise InputError(f"{name}: add a Parameter named D, the strength of the noise.")
         self._drift, self._log_stationary = drift, log_stationary
 
@@ -52,16 +54,16 @@ class DriftModel(UserModel):
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
         track = TransformedTrack(positions, dt)
         drift = self._force(track.velocities, row[None]).transpose(1, 2, 0)
-        return track.whitened(drift)[..., 0] / np.sqrt(row[self.names.index("D")])
+        return track.whitened(drift)[..., 0] / np.sqrt(self.named(row)[STRENGTH])
 
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
         """Heun's method from rest; the first frames are discarded as a warm-up."""
-        h, velocity = dt / _SUBSTEPS, np.zeros((1, 2))
-        size = math.sqrt(2 * row[self.names.index("D")] * h)
-        moves = np.zeros((_WARM_UP + steps, 2))
+        h, velocity = dt / _SUBSTEPS, np.zeros((1, PLANE))
+        size = math.sqrt(2 * self.named(row)[STRENGTH] * h)
+        moves = np.zeros((_WARM_UP + steps, PLANE))
         with np.errstate(all="ignore"):
             for move in moves:
-                for kick in size * rng.standard_normal((_SUBSTEPS, 2)):
+                for kick in size * rng.standard_normal((_SUBSTEPS, PLANE)):
                     force = self._force(velocity, row[None])[0]
                     later = self._force(velocity + h * force + kick, row[None])[0]
                     change = h * (force + later) / 2 + kick
@@ -69,17 +71,17 @@ class DriftModel(UserModel):
                     velocity = velocity + change
         if not np.isfinite(moves).all():
             raise InputError(f"{self.name} is too stiff to simulate at dt = {dt:g}; lower dt.")
-        return observe(moves[_WARM_UP:], 0.0, rng)
+        return self.observation.positions(moves[_WARM_UP:], self.named(row), rng)
 
     def _evaluate(self, track: TransformedTrack, rows: Array) -> Array:
-        velocities, strength = track.velocities, rows[:, self.names.index("D")]
+        velocities, strength = track.velocities, self.named(rows)[STRENGTH]
         whitened = track.whitened(self._force(velocities, rows).transpose(1, 2, 0))
-        gaussian = -track.count * np.log(strength) - (whitened**2).sum((0, 1)) / (2 * strength)
+        gaussian = -track.power * np.log(strength) - (whitened**2).sum((0, 1)) / (2 * strength)
         nudge = 1e-5 * np.abs(velocities).mean()
         by_x, by_y = (
             (self._force(velocities[1:] + shift, rows) - self._force(velocities[1:] - shift, rows))
             * (track.dt / (4 * nudge))
-            for shift in nudge * np.eye(2)
+            for shift in nudge * np.eye(PLANE)
         )
         jacobian = (1 - by_x[..., 0]) * (1 - by_y[..., 1]) - by_x[..., 1] * by_y[..., 0]
         start = self._log_start(velocities, rows)
@@ -87,13 +89,13 @@ class DriftModel(UserModel):
 
     def _log_start(self, velocities: Array, rows: Array) -> Array:
         if self._log_stationary is not None:
-            values = dict(zip(self.names, rows.T, strict=True))
-            return self._log_stationary(velocities[0], **values)
+            return self._log_stationary(velocities[0], **self.named(rows))
         mean_square = np.square(velocities).sum(axis=1).mean()
         return -velocities[0] @ velocities[0] / mean_square - np.log(np.pi * mean_square)
 
     def _force(self, velocities: Array, rows: Array) -> Array:
-        values = {n: rows[:, i, None, None] for i, n in enumerate(self.names) if n != "D"}
+        values = {name: column[:, None, None] for name, column in self.named(rows).items()}
+        del values[STRENGTH]
         force = np.asarray(self._drift(velocities[None], **values))
         if force.shape[1:] != velocities.shape:
             raise InputError(

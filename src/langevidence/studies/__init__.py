@@ -1,1 +1,1 @@
-"""Experiments on simulated tracks, and summaries of real ones."""
+"""Experiments on simulated tracks."""

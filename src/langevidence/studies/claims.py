@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from langevidence.tables import Tables, log_evidences
+from langevidence.tables import Tables, from_rows, log_evidences
 
 NO_DATA = "not run: data not supplied"
 Claim = tuple[str, str, str, str]  # the claim, the paper's value, ours, and our uncertainty
@@ -28,7 +28,7 @@ def claims_table(
         *_ess(paper["ess"], studies["paper_estimator"]["evidence"]),
         *_dictyostelium(paper["datasets"], datasets),
     ]
-    return pd.DataFrame(rows, columns=["claim", "paper", "this_run", "uncertainty"])
+    return from_rows("claims", rows)
 
 
 def _identification(paper: Mapping[str, str], study: Tables, title: str) -> Iterator[Claim]:

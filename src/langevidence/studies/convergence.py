@@ -1,40 +1,42 @@
 """The paper's importance sampler against adaptive cubature, as the number of samples grows."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from scipy.integrate import cubature
 
-from langevidence.inference.paper import PaperProposal
-from langevidence.inference.posterior import Posterior
-from langevidence.inference.priors import make_prior
-from langevidence.inference.weights import integral_of
+from langevidence.analysis.settings import Settings
+from langevidence.estimators.paper import PaperProposal
+from langevidence.estimators.posterior import Posterior
+from langevidence.estimators.priors import make_prior
+from langevidence.estimators.weights import integral_of
 from langevidence.models.hat import Hat
 from langevidence.seeds import stream
 from langevidence.studies.ensembles import ensemble
 from langevidence.studies.sweep import GENERATORS
-from langevidence.tables import Tables
+from langevidence.tables import Tables, from_rows, labelled
 
 TEST_BOUNDS = (0.1, 5.0)
 
 
-def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
-    size = settings["tracks"], settings["dt"], settings["steps"]
-    tracks, _ = ensemble(generator, GENERATORS[generator], *size, seed, "convergence")
+def run(
+    generator: str, settings: Settings, tracks: int, dt: float, steps: int, samples: Sequence[int]
+) -> Tables:
+    seed = settings.seed
+    simulated, _ = ensemble(
+        generator, GENERATORS[generator], tracks, dt, steps, seed, "convergence"
+    )
     model, rows = Hat(), []
     prior = make_prior(model, dict.fromkeys(model.names, TEST_BOUNDS))
-    for track in tracks:
+    for track in simulated:
         posterior = Posterior(model.likelihood(track.positions, track.frame_interval), prior)
         rng = stream(seed, "sampler", track.id)
         proposal = PaperProposal(posterior, rng)
         exact = log_z_by_cubature(posterior, posterior.evaluate(proposal.modes)[0].max())
-        for count in settings["samples"]:
+        for count in samples:
             log_z = integral_of(proposal.weigh(count, rng)[1]).log_z
-            rows.append((generator, track.id, count, log_z, exact, abs(log_z - exact)))
-    columns = ["generator", "track", "samples", "log_z", "log_z_exact", "deviation"]
-    return {"convergence": pd.DataFrame(rows, columns=columns)}
+            rows.append((track.id, count, log_z, exact, abs(log_z - exact)))
+    return labelled({"convergence": from_rows("convergence", rows)}, generator=generator)
 
 
 def log_z_by_cubature(posterior: Posterior, log_peak: float) -> float:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from langevidence.models.catalogue import get_model
 from langevidence.seeds import stream
+from langevidence.tables import from_rows
 from langevidence.tracks.track import Track
 
 Values = dict[str, float]
@@ -41,4 +42,4 @@ def ensemble(
         own = values or benchmark_values(model, rng)
         tracks.append(simulated_track(id, model, own, dt, steps, rng))
         truth += [(id, model, name, value) for name, value in own.items()]
-    return tracks, pd.DataFrame(truth, columns=["track", "model", "parameter", "true_value"])
+    return tracks, from_rows("truth", truth)

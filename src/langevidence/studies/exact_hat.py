@@ -1,22 +1,23 @@
 """The Hat's approximate likelihood beside the exact one, on true Hat tracks at one interval."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
-from langevidence.protocols import PAPER_MODELS
+from langevidence.analysis.protocols import PAPER_LAWS
+from langevidence.analysis.settings import Settings
+from langevidence.estimators.options import Estimator
 from langevidence.studies.ensembles import ensemble
 from langevidence.studies.sweep import GENERATORS
 from langevidence.studies.trials import fit_models
 from langevidence.tables import Tables, log_evidences, stack
 
-_TARGET_ERROR = 0.5  # small beside the scatter between tracks
+_ROUGH = Estimator(target_error=0.5)  # small beside the scatter between tracks
 
 
-def run(interval: str, settings: Mapping[str, Any], seed: int) -> Tables:
-    size = settings["tracks"], float(interval), settings["steps"]
-    tracks, truth = ensemble("Hat", GENERATORS["Hat"], *size, seed, f"exact {float(interval)}")
-    exact = fit_models(["Hat-exact"], tracks, seed, estimator={"target_error": _TARGET_ERROR})
-    fits = stack([fit_models(PAPER_MODELS, tracks, seed), exact])
+def run(interval: str, settings: Settings, tracks: int, steps: int) -> Tables:
+    dt, seed = float(interval), settings.seed
+    simulated, truth = ensemble("Hat", GENERATORS["Hat"], tracks, dt, steps, seed, f"exact {dt}")
+    exact = fit_models(["Hat-exact"], simulated, replace(settings, evidence=_ROUGH))
+    fits = stack([fit_models(PAPER_LAWS, simulated, settings), exact])
     hats = ["Hat", "Hat-exact"]
 
     estimates = fits["parameters"].merge(truth.drop(columns="model"))

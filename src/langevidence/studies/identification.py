@@ -1,28 +1,30 @@
 """Is the generating model recovered? The same tracks serve each prior and estimator."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
-from langevidence.protocols import PAPER_MODELS
+from langevidence.analysis.protocols import PAPER_LAWS
+from langevidence.analysis.settings import Settings
+from langevidence.models.catalogue import get_model
+from langevidence.models.parameters import WIDE
 from langevidence.studies.ensembles import ensemble
 from langevidence.studies.trials import fit_models
 from langevidence.tables import Tables, labelled
 
-_NARROW = (1e-2, 10.0)
-NARROW_PRIORS = {
-    "BM": {"D": _NARROW},
-    "OU": {"D": _NARROW, "gamma": _NARROW},
-    "Hat": {"D": _NARROW, "gamma": _NARROW},
-    "MK": {"D": _NARROW, "d1": _NARROW},
-}
+_NARROW = (1e-2, 10.0)  # in place of the usual wide bounds
 
 
-def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
-    size = settings["tracks"], settings["dt"], settings["steps"]
-    tracks, truth = ensemble(generator, None, *size, seed, "identification")
-    priors = NARROW_PRIORS if settings.get("narrow") else None
-    fits = fit_models(PAPER_MODELS, tracks, seed, priors, settings["evidence"])
+def run(
+    generator: str, settings: Settings, tracks: int, dt: float, steps: int, narrow: bool = False
+) -> Tables:
+    simulated, truth = ensemble(generator, None, tracks, dt, steps, settings.seed, "identification")
+    if narrow:
+        settings = replace(settings, priors={law: _narrowed(law) for law in PAPER_LAWS})
+    fits = fit_models(PAPER_LAWS, simulated, settings)
     errors = truth.merge(fits["parameters"])[[*truth.columns, "map"]]
     errors["relative_error"] = errors["map"] / errors["true_value"] - 1
-    labels = {"generator": generator, "estimator": settings["evidence"]["estimator"]}
+    labels = {"generator": generator, "estimator": settings.evidence.estimator}
     return labelled(fits | {"map_errors": errors}, **labels)
+
+
+def _narrowed(law: str) -> dict[str, tuple[float, float]]:
+    return {each.name: _NARROW for each in get_model(law).parameters if each.bounds == WIDE}

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from langevidence.protocols import PAPER_MODELS
+from langevidence.analysis.protocols import PAPER_LAWS
 from langevidence.seeds import stream
 from langevidence.studies.ensembles import Values, log_uniform, simulated_track
+from langevidence.tables import from_rows
 
 FRAME_INTERVAL = 5.0  # s
 _SPEED = 0.15  # µm/s
@@ -21,7 +22,7 @@ def simulate_dataset(
     tables, truth = [], []
     for number in range(1, tracks + 1):
         rng = stream(seed, "dataset", number)
-        model = str(rng.choice(PAPER_MODELS))
+        model = str(rng.choice(PAPER_LAWS))
         values = _amoeba(model, rng)
         if rng.random() < _IMMOBILE:
             model, values = "BM", {"D": 1e-5}
@@ -38,8 +39,7 @@ def simulate_dataset(
             pd.DataFrame(columns | {"x [um]": positions[:, 0], "y [um]": positions[:, 1]})
         )
         truth += [(f"simulated:{number}", model, name, value) for name, value in values.items()]
-    columns_of_truth = ["track", "model", "parameter", "true_value"]
-    return pd.concat(tables).round(4), pd.DataFrame(truth, columns=columns_of_truth)
+    return pd.concat(tables).round(4), from_rows("truth", truth)
 
 
 def _amoeba(model: str, rng: np.random.Generator) -> Values:

@@ -1,16 +1,16 @@
 """Bayes factors as the same tracks are sampled ever more coarsely."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from langevidence.analysis.protocols import PAPER_LAWS
+from langevidence.analysis.settings import Settings
 from langevidence.models.catalogue import get_model
-from langevidence.models.linear import ExponentialModel
+from langevidence.models.linear import LinearLaw
 from langevidence.models.memory_kernel import from_kernel
 from langevidence.progress import reported
-from langevidence.protocols import PAPER_MODELS
 from langevidence.studies.ensembles import ensemble
 from langevidence.studies.trials import fit_models
 from langevidence.tables import Tables, labelled, log_evidences, stack
@@ -24,14 +24,19 @@ GENERATORS = {
 }
 
 
-def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
-    values, dt = GENERATORS[generator], settings["dt"]
-    size = settings["tracks"], dt, settings["steps"]
-    tracks, _ = ensemble(generator, values, *size, seed, "sweep")
-    strides = strides_for(settings["intervals"], dt)
-    models, estimator = (*PAPER_MODELS, "OU-approx"), settings["evidence"]
+def run(
+    generator: str,
+    settings: Settings,
+    tracks: int,
+    dt: float,
+    steps: int,
+    intervals: Sequence[float],
+) -> Tables:
+    values, size, seed = GENERATORS[generator], (tracks, dt, steps), settings.seed
+    simulated, _ = ensemble(generator, values, *size, seed, "sweep")
+    strides, models = strides_for(intervals, dt), (*PAPER_LAWS, "OU-approx")
     evidence = stack(
-        fit_models(models, [track.every(stride) for track in tracks], seed, None, estimator)
+        fit_models(models, [track.every(stride) for track in simulated], settings)
         for stride in reported(strides, len(strides), f"Intervals for {generator} tracks")
     )["evidence"].drop(columns=["probability", "selected"])  # OU-approx is no rival
 
@@ -45,7 +50,7 @@ def run(generator: str, settings: Mapping[str, Any], seed: int) -> Tables:
     sweep = factors.agg(log_bayes_factor="mean", deviation="std", tracks="count").reset_index()
 
     model, lags = get_model(generator), spaced_lags(strides[-1])
-    if isinstance(model, ExponentialModel):
+    if isinstance(model, LinearLaw):
         msd = model.msd(model.row(values), lags * dt)
     else:
         others, _ = ensemble(generator, values, *size, seed, "sweep msd")

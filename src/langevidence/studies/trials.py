@@ -1,32 +1,23 @@
 """Several models fitted to the same simulated tracks, and ranked."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
-from langevidence.inference.batch import fit_tracks
-from langevidence.inference.priors import Bounds
-from langevidence.inference.ranking import rank
+from langevidence.analysis.fitting import fit_tracks
+from langevidence.analysis.ranking import rank
+from langevidence.analysis.settings import Settings
+from langevidence.estimators.priors import make_prior
 from langevidence.models.catalogue import get_model
 from langevidence.progress import reported
 from langevidence.tables import Tables, stack
 from langevidence.tracks.track import Track
 
 
-def fit_models(
-    models: Iterable[str],
-    tracks: Sequence[Track],
-    seed: int,
-    priors: Mapping[str, Bounds] | None = None,
-    estimator: Mapping[str, Any] | None = None,
-) -> Tables:
-    fits = stack(
-        fit_tracks(
-            get_model(name),
-            reported(tracks, len(tracks), f"Fits of {name} to simulated tracks"),
-            seed,
-            bounds=(priors or {}).get(name),
-            estimator=estimator,
-        )
-        for name in models
-    )
+def fit_models(names: Iterable[str], tracks: Sequence[Track], settings: Settings) -> Tables:
+    """Under the paper's priors, or those of the settings, and without tests of fit."""
+    parts = []
+    for model in map(get_model, names):
+        pending = reported(tracks, len(tracks), f"Fits of {model.name} to simulated tracks")
+        prior = make_prior(model, settings.priors.get(model.name))
+        parts.append(fit_tracks(model, pending, prior, settings.evidence, settings.seed))
+    fits = stack(parts)
     return fits | {"evidence": rank(fits["evidence"])}

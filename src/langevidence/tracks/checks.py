@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from langevidence.arrays import Array
+from langevidence.tables import from_rows
 from langevidence.tracks.track import Track
 
 _ZERO_STEPS = 0.02
@@ -33,7 +34,7 @@ def check_tracks(tracks: Iterable[Track]) -> pd.DataFrame:
         checks += _shared_motion(movie, steps)
         checks += [_zero_steps(movie, steps), _jumps(movie, cells, steps)]
         checks.append(_copies(movie, cells, owners))
-    return pd.DataFrame(checks, columns=list(Check._fields))
+    return from_rows("checks", checks)
 
 
 def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]:
@@ -43,13 +44,13 @@ def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Che
     shaking = shake > max(_SHARED, 4 / np.sqrt(pairs))
     advice = "the stage shakes. Set stage_correction: true, or register the images."
     message = f"Cells jerk together (correlation {shake:.2f}): {advice}"
-    yield Check("stage_shake", movie, shake, message * bool(shaking))
+    yield Check("stage_shake", movie, shake, message if shaking else "")
     # Persistent cells can agree for long by chance, so only the number of cells helps here.
     drift, _, cells = _correlation(steps)
     drifting = drift > max(_SHARED, 2.5 / cells) + max(shake, 0)
     advice = "the stage drifts, or the cells follow a cue. No model here includes that."
     message = f"Cells move together (correlation {drift:.2f}): {advice}"
-    yield Check("shared_drift", movie, drift, message * bool(drifting))
+    yield Check("shared_drift", movie, drift, message if drifting else "")
 
 
 def _correlation(series: list[tuple[Array, Array]]) -> tuple[float, float, float]:
@@ -76,7 +77,7 @@ def _zero_steps(movie: str, steps: list[tuple[Array, Array]]) -> Check:
         f"{share:.0%} of steps are exactly zero: positions are probably whole pixels. "
         "Trust noise_aware over published, and coarser intervals over the finest."
     )
-    return Check("zero_steps", movie, share, message * bool(share > _ZERO_STEPS))
+    return Check("zero_steps", movie, share, message if share > _ZERO_STEPS else "")
 
 
 def _jumps(movie: str, tracks: list[Track], steps: list[tuple[Array, Array]]) -> Check:
@@ -87,7 +88,7 @@ def _jumps(movie: str, tracks: list[Track], steps: list[tuple[Array, Array]]) ->
         if len(sizes) > 10 and sizes.max() > _JUMP * np.quantile(sizes, 0.9) > 0
     ]
     message = f"Sudden jumps, perhaps to another cell, in {_some(jumping)}. Check their links."
-    return Check("jumps", movie, len(jumping), message * bool(jumping))
+    return Check("jumps", movie, len(jumping), message if jumping else "")
 
 
 def _copies(movie: str, tracks: list[Track], owners: dict[int, str]) -> Check:
@@ -106,7 +107,7 @@ def _copies(movie: str, tracks: list[Track], owners: dict[int, str]) -> Check:
         else:
             owners.update(dict.fromkeys(sketch, track.id))
     message = f"Duplicated tracks, which would count twice: {_some(copies)}. Remove the copies."
-    return Check("duplicates", movie, len(copies), message * bool(copies))
+    return Check("duplicates", movie, len(copies), message if copies else "")
 
 
 def _some(names: list[str]) -> str:

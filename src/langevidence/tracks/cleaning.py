@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from langevidence.errors import InputError, require_positive
+from langevidence.tables import from_rows
 from langevidence.tracks.screening import FEWEST_POINTS
 from langevidence.tracks.track import Track
 
@@ -16,14 +17,13 @@ DEFAULT_STRIDES = (1, 16, 128)
 _SAME_INTERVAL = 1e-3  # relative; intervals measured from rounded time stamps differ this much
 
 
-@dataclass
-class Cleaner:
-    """Keeps each track's longest run, then drops the immobile, then the short."""
+@dataclass(frozen=True)
+class Cleaning:
+    """Keep each track's longest run, then drop the immobile, then the short."""
 
     min_displacement: float = 2.0  # µm
     min_points: int = 257
-    max_gap: int = 0  # missed frames in a row that a run may bridge
-    _log: list[tuple[str, int, int, float, str]] = field(default_factory=list, repr=False)
+    max_gap: int = 5  # missed frames in a row that a run may bridge
 
     def judge(self, track: Track) -> tuple[Track, float, str]:
         """The longest run (the first, of equals), how far it strays, and its outcome."""
@@ -36,25 +36,33 @@ class Cleaner:
             return run, reach, "immobile"
         return run, reach, "short" if len(run) < self.min_points else "kept"
 
+
+@dataclass
+class Cleaner:
+    """Applies the rules, and keeps a log."""
+
+    rules: Cleaning
+    _log: list[tuple[str, int, int, float, str]] = field(default_factory=list, repr=False)
+
     def clean(self, tracks: Iterable[Track]) -> Iterator[Track]:
         for track in tracks:
-            run, reach, outcome = self.judge(track)
+            run, reach, outcome = self.rules.judge(track)
             self._log.append((track.id, len(track), len(run), reach, outcome))
             if outcome == "kept":
                 yield run
-        counts = Counter(entry[-1] for entry in self._log)
+        counts = Counter(outcome for *_, outcome in self._log)
         if not counts["kept"]:
-            longest = max((entry[2] for entry in self._log if entry[-1] == "short"), default=0)
+            longest = max(self.log().query("outcome == 'short'")["points"], default=0)
             raise InputError(
                 f"Cleaning left none of the {len(self._log)} tracks: {counts['immobile']} immobile "
-                f"(within {self.min_displacement:g} µm of their start; lower min_displacement, or "
-                f"check pixel_size) and {counts['short']} short (under {self.min_points} points, "
-                f"the longest has {longest}; lower min_points, and choose intervals to suit)."
+                f"(within {self.rules.min_displacement:g} µm of their start; lower "
+                f"min_displacement, or check pixel_size) and {counts['short']} short (under "
+                f"{self.rules.min_points} points, the longest has {longest}; lower min_points, and "
+                "choose intervals to suit)."
             )
 
     def log(self) -> pd.DataFrame:
-        columns = ["track", "points_read", "points", "displacement", "outcome"]
-        return pd.DataFrame(self._log, columns=columns)
+        return from_rows("cleaning", self._log)
 
 
 def strides_for(intervals: Sequence[float] | None, frame_interval: float) -> list[int]:
@@ -88,16 +96,16 @@ def on_one_clock(tracks: Sequence[Track], interval: float) -> list[Track]:
     ]
 
 
-def cutoff_that_fits(tracks: Sequence[Track], cleaner: Cleaner) -> int:
-    """The cleaner's own if it keeps a quarter of the moving tracks that have ten points or more;
+def cutoff_that_fits(tracks: Sequence[Track], rules: Cleaning) -> int:
+    """The rules' own if it keeps a quarter of the moving tracks that have ten points or more;
     otherwise one that keeps three quarters of them."""
-    judged = (cleaner.judge(track) for track in tracks)
+    judged = (rules.judge(track) for track in tracks)
     lengths = np.array([len(run) for run, _, outcome in judged if outcome != "immobile"])
     if not len(lengths):
-        return cleaner.min_points
+        return rules.min_points
     usable = lengths[lengths >= min(10, lengths.max())]
-    if np.mean(usable >= cleaner.min_points) >= 0.25:
-        return cleaner.min_points
+    if np.mean(usable >= rules.min_points) >= 0.25:
+        return rules.min_points
     return max(FEWEST_POINTS, int(np.quantile(usable, 0.25, method="lower")))
 
 

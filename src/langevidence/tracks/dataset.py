@@ -5,9 +5,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from langevidence.tables import Tables
+from langevidence.tables import Tables, from_rows
 from langevidence.tracks.cleaning import on_one_clock
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.read import read_files
@@ -42,8 +40,7 @@ class Importer:
             yield from tracks
 
     def tables(self) -> Tables:
-        columns = ["file", "format", "tracks", "points", "untracked"]
         return {
-            "files": pd.DataFrame(self._files, columns=columns),
-            "warnings": pd.DataFrame(self._warnings, columns=["file", "warning"]),
+            "files": from_rows("files", self._files),
+            "warnings": from_rows("warnings", self._warnings),
         }

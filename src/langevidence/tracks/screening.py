@@ -20,7 +20,7 @@ def require_fittable(positions: Array) -> None:
     if np.abs(positions[seen]).max() > LARGEST_POSITION:
         raise absurd
     velocities = np.diff(positions[seen], axis=0) / np.diff(seen)[:, None]
-    speeds = np.hypot(*velocities.T)
+    speeds = np.hypot.reduce(velocities, axis=1)
     if not speeds.any():
         raise UnfitTrackError("constant", "The track never moves. Leave it out.")
     if not 1 / LARGEST_POSITION < speeds.max() < _LARGEST_JUMP * np.median(speeds[speeds > 0]):

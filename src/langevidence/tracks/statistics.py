@@ -23,9 +23,9 @@ def squared_displacement(positions: Array, lags: Array) -> Array:
 def tamsd(positions: Array, lags: Array) -> Array:
     result = np.full(len(lags), np.nan)
     for i, lag in enumerate(lags):
-        squares = np.square(displacements(positions, lag)).ravel()
-        if seen := np.count_nonzero(squares == squares):
-            result[i] = 2 * np.nansum(squares) / seen
+        squares = np.square(displacements(positions, lag))
+        if pairs := np.count_nonzero(~np.isnan(squares[:, 0])):
+            result[i] = np.nansum(squares) / pairs
     return result
 
 
@@ -37,8 +37,8 @@ def dacf(positions: Array, lag: int, shifts: Array) -> Array:
     size = 1 << (2 * len(moves)).bit_length()
     series = np.column_stack([np.nan_to_num(moves), ~np.isnan(moves[:, 0])])
     sums = np.fft.irfft(np.abs(np.fft.rfft(series, size, axis=0)) ** 2, axis=0)[: len(moves)]
-    pairs = np.where(sums[:, 2] > 0.5, sums[:, 2].round(), np.nan)
-    return _at((sums[:, 0] + sums[:, 1]) / pairs, shifts)
+    products, pairs = sums[:, :-1].sum(axis=1), sums[:, -1].round()
+    return _at(products / np.where(pairs > 0, pairs, np.nan), shifts)
 
 
 def vacf(positions: Array, dt: float, lags: Array) -> Array:
@@ -50,7 +50,7 @@ def typical_speed(tracks: Iterable[Track]) -> float:
     """The median, over tracks that move, of the root-mean-square secant speed; 1 if none does."""
     speeds = []
     for track in tracks:
-        lengths = np.hypot(*np.diff(track.positions, axis=0).T) / np.diff(track.frames)
+        lengths = np.hypot.reduce(np.diff(track.positions, axis=0), axis=1) / np.diff(track.frames)
         if 0 < lengths.max(initial=0) < LARGEST_POSITION:
             speeds.append(np.sqrt(np.mean(lengths**2)) / track.frame_interval)
     return float(np.median(speeds)) if speeds else 1.0

@@ -10,7 +10,7 @@ def raw_files(wildcards):
 def raw_inputs(wildcards, with_braces=False):
     """Snakemake reads braces in a path as a wildcard, so such files are tracked through params."""
     y_file = DATASETS[wildcards.dataset].get("y_file")
-    paths = raw_files(wildcards) + [y_file] * bool(y_file)
+    paths = raw_files(wildcards) + ([y_file] if y_file else [])
     return [path for path in paths if ("{" in path) == with_braces]
 
 
@@ -48,8 +48,9 @@ def fit_files(wildcards):
 
 
 def model_files(wildcards):
-    chosen = [wildcards.model] if "model" in wildcards.keys() else MODELS[wildcards.protocol]
-    return [source for source in map(model_source, chosen) if source.endswith(".py")]
+    sources = MODELS[wildcards.protocol]
+    chosen = [wildcards.model] if "model" in wildcards.keys() else sources
+    return [sources[name] for name in chosen if sources.get(name) in config["models"]]
 
 
 def exact_files(wildcards):
@@ -63,14 +64,24 @@ def exact_files(wildcards):
     return [f"{RUN.format_map(wildcards)}/exact/{part}.h5" for part in parts]
 
 
-def estimator_files(estimator):
-    """The identification study under this estimator, which the config may already have chosen."""
-    chosen = estimator == config["evidence"]["estimator"]
-    return study_files("identification" if chosen else f"{estimator}_estimator")
+def study_files(name):
+    """Those of a study, or of one part as in "sweep/MK"."""
+    name, _, part = name.partition("/")
+    study = STUDIES[name]
+    if study.estimator == config["evidence"]["estimator"]:
+        name = study.module  # the plain study has run with this estimator already
+    parts = study.parts
+    if isinstance(parts, str):
+        parts = config["synthetic"][study.module][parts]
+    return [f"results/synthetic/{name}/{each}.h5" for each in ([part] if part else parts)]
 
 
-def study_files(study, parts=None):
-    return [f"results/synthetic/{study}/{part}.h5" for part in parts or STUDIES[study][1]]
+def figure_inputs(figure):
+    if figure.place == Place.SYNTHETIC:
+        return [path for study in figure.reads for path in study_files(study)]
+    every = {"dataset": DATASETS, "protocol": PROTOCOLS}
+    unfixed = {key: values for key, values in every.items() if f"{{{key}}}" not in figure.place}
+    return expand([f"results/{path}" for path in figure.reads], allow_missing=True, **unfixed)
 
 
 def paper_datasets():

@@ -1,27 +1,21 @@
 # The files that each named target asks for.
 
 
+def figure_targets(figure):
+    """Its PNG for each dataset and protocol that the config asks it of."""
+    pattern = f"results/{figure.place}/figures/{figure.name}.png"
+    protocols = PROTOCOLS if "{protocol}" in pattern else [None]
+    wanted = [name for name in protocols if figure.when(Run(config, name))]
+    return expand(pattern, dataset=DATASETS, protocol=wanted)
+
+
+def targets_in(*places):
+    return [path for entry in FIGURES if entry.place in places for path in figure_targets(entry)]
+
+
 def synthetic_targets():
-    beyond_the_paper = [] if "noise_aware" in PROTOCOLS else ["position_error", "exact_hat"]
-    figures = [name for name in SYNTHETIC_FIGURES if name not in beyond_the_paper]
-    return ["results/claims.csv", *expand("results/synthetic/figures/{name}.png", name=figures)]
+    return ["results/claims.csv", *targets_in(Place.SYNTHETIC)]
 
 
 def experiment_targets():
-    dataset = ["data_checks", "displacements", "velocities"]
-    dataset += ["protocol_shift"] if len(PROTOCOLS) > 1 else []
-    targets = expand(f"{DATASET}/figures/{{name}}.png", dataset=DATASETS, name=dataset)
-    for protocol in PROTOCOLS:
-        run = ["selected_models", "bayes_factors", "ess", "reexamination"]
-        if protocol == "published":
-            run += ["memory_predictions", "memory_parameters", "hat_tracks", "diffusion"]
-        elif config["sensitivity"]["tracks"]:
-            run += ["prior_sensitivity"]
-        across = ["shares"]
-        if len(DATASETS) > 1 or config["include_synthetic"]:
-            across += ["selected_models", "bayes_factors"]
-        targets += expand(
-            f"{RUN}/figures/{{name}}.png", dataset=DATASETS, protocol=protocol, name=run
-        )
-        targets += [f"results/across/{protocol}/figures/{name}.png" for name in across]
-    return targets
+    return targets_in(Place.DATASET, Place.PROTOCOL, Place.ACROSS)

@@ -1,0 +1,90 @@
+"""The stage that fits one model to many tracks."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from langevidence.analysis.goodness import misfit
+from langevidence.analysis.protocols import FitTest
+from langevidence.analysis.ranking import Quality
+from langevidence.analysis.settings import Settings
+from langevidence.errors import UnfitTrackError
+from langevidence.estimators.evidence import fit_track
+from langevidence.estimators.fit import Fit
+from langevidence.estimators.options import Estimator
+from langevidence.estimators.priors import Prior, Scale, make_prior
+from langevidence.flags import Flag, Kind
+from langevidence.models.api import model_and_track
+from langevidence.models.model import Model
+from langevidence.models.observation import SIGMA
+from langevidence.seeds import stream
+from langevidence.tables import Tables, from_rows
+from langevidence.tracks.screening import require_fittable
+from langevidence.tracks.track import Track
+
+
+def fit_model(
+    model: Model, tracks: Iterable[Track], scale: pd.DataFrame, settings: Settings
+) -> Tables:
+    """The tables `evidence`, `parameters` and `priors`, for some of the tracks behind `scale`."""
+    protocol, typical = settings.protocol, Scale(scale["interval"].item(), scale["speed"].item())
+    bounds = dict(settings.priors.get(model.name, {}))
+    if settings.sigma is not None and protocol.observation.noise and SIGMA.name in model.names:
+        bounds[SIGMA.name] = settings.sigma
+    prior = make_prior(model, bounds, typical if protocol.scales_priors else None)
+    used = [
+        (typical.dt, model.name, each.name, each.unit, *each.bounds, str(each.shape))
+        for each in prior.parameters
+    ]
+    fits = fit_tracks(model, tracks, prior, settings.evidence, settings.seed, protocol.fit_tests)
+    return fits | {"priors": from_rows("priors", used)}
+
+
+def fit_tracks(
+    model: Model,
+    tracks: Iterable[Track],
+    prior: Prior,
+    estimator: Estimator,
+    seed: int,
+    tests: Sequence[FitTest] = (),
+) -> Tables:
+    """The tables `evidence` and `parameters`. A track that cannot be fitted gets a flagged row.
+
+    Each fit's random numbers depend only on the seed, the track's id and length, and the model.
+    """
+    evidences, parameters = list[tuple[Any, ...]](), []
+    for track in tracks:
+        positions, dt = track.filled(), track.frame_interval
+        keys, rng = (track.id, dt, model.name), stream(seed, track.id, len(track), model.name)
+        try:
+            require_fittable(positions)
+            fit = fit_track(*model_and_track(model, positions), dt, prior, estimator, rng)
+        except UnfitTrackError as error:
+            flags = (Flag(Kind.UNFIT, error.reason),)
+            evidences.append(
+                (*keys, math.nan, math.nan, 0.0, flags, Quality.UNTESTED.value, (), 0.0)
+            )
+            continue
+        failed = misfit(model, fit, positions, dt, tests, rng)
+        quality = Quality.UNTESTED if failed is None else Quality.POOR if failed else Quality.GOOD
+        estimate = fit.log_z, fit.error, float(fit.ess), fit.flags
+        evidences.append(
+            (*keys, *estimate, quality.value, failed or (), model.shortfall(positions))
+        )
+        parameters += [(*keys, *row) for row in _parameter_rows(model, fit)]
+    return {
+        "evidence": from_rows("evidence", evidences, without=("probability", "selected")),
+        "parameters": from_rows("parameters", parameters),
+    }
+
+
+def _parameter_rows(model: Model, fit: Fit) -> list[tuple[Any, ...]]:
+    units = {each.name: each.unit for each in model.parameters}
+    fitted = [
+        (name, unit, fit.map[name], fit.median[name], *fit.credible_range[name])
+        for name, unit in units.items()
+    ]
+    derived = model.derived(model.row(fit.map)).items()
+    return fitted + [(name, unit, value, *[math.nan] * 3) for name, (value, unit) in derived]

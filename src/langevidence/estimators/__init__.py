@@ -1,0 +1,1 @@
+"""One track and one model in, a Fit out."""

@@ -1,0 +1,61 @@
+"""One model's evidence and posterior for one track."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.estimators.priors import Prior
+from langevidence.estimators.weights import Estimate
+from langevidence.flags import Flag, Flags, Kind
+from langevidence.models.model import Model
+
+_EDGE = 0.01  # the outer part of a prior's range
+_PILED = 0.05  # posterior mass there that counts as a pile: five times the prior's
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: str
+    log_z: float
+    error: float  # standard error of log_z
+    ess: float
+    map: dict[str, float]
+    median: dict[str, float]
+    interval: dict[str, tuple[float, float]]  # the released name of `credible_range`
+    derived: dict[str, float]  # further quantities at the MAP
+    priors: dict[str, tuple[float, float]]
+    flags: Flags
+    samples: Array = field(repr=False, compare=False)  # posterior rows, in the order of `map`
+
+    @property
+    def credible_range(self) -> dict[str, tuple[float, float]]:
+        """The central 95% of each parameter's posterior."""
+        return self.interval
+
+
+def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
+    low, median, high = np.quantile(estimate.rows, [0.025, 0.5, 0.975], axis=0).tolist()
+    best = prior.within(estimate.best)
+    flags = [] if estimate.converged else [Flag(Kind.UNCONVERGED)]
+    flags += [Flag(Kind.PRIOR_EDGE, name) for name in _piled(prior, estimate.rows)]
+    flags += [
+        Flag(kind) for kind, rows in model.doubts(estimate.rows, dt).items() if rows.mean() > 0.5
+    ]
+    return Fit(
+        model.name,
+        *estimate.integral,
+        map=dict(zip(model.names, best.tolist(), strict=True)),
+        median=dict(zip(model.names, median, strict=True)),
+        interval=dict(zip(model.names, zip(low, high, strict=True), strict=True)),
+        derived={name: value for name, (value, _) in model.derived(best).items()},
+        priors=prior.bounds(),
+        flags=tuple(flags),
+        samples=estimate.rows,
+    )
+
+
+def _piled(prior: Prior, rows: Array) -> list[str]:
+    places = prior.places(rows)
+    masses = np.maximum((places < _EDGE).mean(axis=0), (places > 1 - _EDGE).mean(axis=0))
+    return [name for name, mass in zip(prior.free_names, masses, strict=True) if mass > _PILED]

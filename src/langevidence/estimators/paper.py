@@ -1,0 +1,145 @@
+"""The paper's estimator: importance sampling from Laplace approximations at every mode found."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
+from scipy.stats import Covariance, multivariate_normal, qmc, truncnorm
+
+from langevidence.arrays import Array
+from langevidence.estimators.climb import derivatives
+from langevidence.estimators.posterior import Posterior
+from langevidence.estimators.weights import Estimate, integral_of, posterior_points
+
+STARTS = 100
+PATIENCE = 20  # starts in a row that find no new mode
+TEMPERATURE = 2.0  # z
+INFLATION = 4.0  # c
+FALLBACK_WIDTH = 2.0  # c_f
+PRIOR_SHARE = 0.5  # ω
+_SAME_MODE = 1e-2  # in log-parameters; the paper gives no tolerance
+_NUDGE = 1e-4
+_FEWEST_EFFECTIVE = 10  # below this ESS, neither ln Z nor its error can be trusted
+
+
+@dataclass(frozen=True)
+class Component:
+    """A normal in θ. Without a covariance it is the fallback: diagonal, and cut to the prior."""
+
+    centre: Array
+    covariance: Array | None
+    lower: Array
+    upper: Array
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        if self.covariance is None:
+            return truncnorm.rvs(
+                *self._truncation(), size=(count, len(self.centre)), random_state=rng
+            )
+        normals = rng.standard_normal((count, len(self.centre)))
+        return self.centre * (1 + normals @ np.linalg.cholesky(self.covariance).T)
+
+    def log_density(self, thetas: Array) -> Array:
+        if self.covariance is None:
+            left, right, centre, width = self._truncation()
+            at_centre = truncnorm.logpdf(centre, left, right, centre, width).sum()
+            return at_centre - np.square((thetas - centre) / width).sum(axis=1) / 2
+        root = Covariance.from_cholesky(np.linalg.cholesky(self.covariance))
+        relative = multivariate_normal.logpdf(thetas / self.centre - 1, cov=root)
+        return np.atleast_1d(relative) - np.log(self.centre).sum()
+
+    def _truncation(self) -> tuple[Array, Array, Array, Array]:
+        width = FALLBACK_WIDTH * self.centre
+        left, right = (self.lower - self.centre) / width, (self.upper - self.centre) / width
+        return left, right, self.centre, width
+
+
+class PaperProposal:
+    """Covariances are of θ/centre, which keeps them well conditioned."""
+
+    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        self._posterior = posterior
+        self.modes, heights = _find_modes(posterior, rng)
+        self.shares = softmax(heights / TEMPERATURE)
+        self.components = [_laplace(posterior, mode) for mode in self.modes]
+
+    def weigh(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The log-parameters of `count` draws, and their log weights."""
+        lower, upper = self._posterior.lower, self._posterior.upper
+        shares = np.array([PRIOR_SHARE, *(1 - PRIOR_SHARE) * self.shares])
+        from_prior, *sizes = rng.multinomial(count, shares)
+        thetas = np.vstack(
+            [np.exp(rng.uniform(lower, upper, (from_prior, len(lower))))]
+            + [part.sample(size, rng) for part, size in zip(self.components, sizes, strict=True)]
+        )
+        inside = ((thetas >= np.exp(lower)) & (thetas <= np.exp(upper))).all(axis=1)
+        points, log_weights = np.zeros_like(thetas), np.full(count, -np.inf)
+        if inside.any():
+            points[inside] = np.log(thetas[inside])
+            terms = [-points[inside].sum(axis=1) - np.log(upper - lower).sum()]
+            used = shares > 1e-300
+            parts = (part for part, use in zip(self.components, used[1:], strict=True) if use)
+            terms += [part.log_density(thetas[inside]) for part in parts]
+            proposal = logsumexp(np.array(terms) + np.log(shares[used])[:, None], axis=0)
+            log_weights[inside] = self._posterior.peak_density(points[inside]) - proposal
+        return points, log_weights
+
+
+def paper_estimate(posterior: Posterior, rng: np.random.Generator, samples: int) -> Estimate:
+    proposal = PaperProposal(posterior, rng)
+    points, log_weights = proposal.weigh(samples, rng)
+    rows = posterior.best_rows(posterior_points(points, log_weights, rng))
+    best = posterior.best_rows(proposal.modes[[proposal.shares.argmax()]])[0]
+    integral = integral_of(log_weights)
+    return Estimate(integral, best, rows, converged=integral.ess >= _FEWEST_EFFECTIVE)
+
+
+def _find_modes(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array]:
+    lower, upper = posterior.lower, posterior.upper
+    sobol = qmc.Sobol(len(lower), rng=rng).random_base2(math.ceil(math.log2(STARTS)))
+    modes, heights, repeats = np.empty((0, len(lower))), np.empty(0), 0
+    for start in qmc.scale(sobol[:STARTS], lower, upper):
+        mode, height = _ascend(posterior, start)
+        if (np.abs(modes - mode).max(axis=1) < _SAME_MODE).any():
+            repeats += 1
+            if repeats == PATIENCE:
+                break
+        else:
+            modes, heights, repeats = np.vstack([modes, mode]), np.append(heights, height), 0
+    return modes, heights
+
+
+def _ascend(posterior: Posterior, start: Array) -> tuple[Array, float]:
+    offsets = 1e-5 * np.vstack([np.zeros(len(start)), np.eye(len(start)), -np.eye(len(start))])
+
+    def loss(point: Array, stretch: float = 1.0) -> tuple[float, Array]:
+        heights = np.maximum(posterior.peak_density(point / stretch + offsets), -1e100)
+        ahead, behind = heights[1:].reshape(2, -1)
+        return -heights[0], (behind - ahead) / (2e-5 * stretch)
+
+    # In a box, scipy's first step is the whole gradient, which would send every start to a corner.
+    stretch = math.sqrt(max(1.0, float(np.linalg.norm(loss(start)[1]))))
+    found = minimize(
+        loss,
+        start * stretch,
+        args=(stretch,),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([posterior.lower, posterior.upper]) * stretch,
+        options={"ftol": 1e-13, "gtol": 1e-5 / stretch},
+    )
+    return np.clip(found.x / stretch, posterior.lower, posterior.upper), -found.fun
+
+
+def _laplace(posterior: Posterior, mode: Array) -> Component:
+    _, _, (curvature,) = derivatives(
+        lambda ratios: posterior.peak_density(mode + np.log(ratios)),
+        np.ones((1, len(mode))),
+        _NUDGE,
+    )
+    rates = np.linalg.eigvalsh(curvature)
+    usable = rates[0] > 1e-13 * rates[-1] > 0
+    covariance = INFLATION**2 * np.linalg.inv(curvature) if usable else None
+    return Component(np.exp(mode), covariance, np.exp(posterior.lower), np.exp(posterior.upper))

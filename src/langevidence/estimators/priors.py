@@ -1,0 +1,152 @@
+"""Independent priors, and the coordinates in which the estimators explore them.
+
+A coordinate is ln θ under a log-uniform prior, the number of standard deviations under a normal
+one, and θ stretched to a fixed span under a uniform one. A step of 1 is then a large one in each.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.errors import InputError
+from langevidence.models.model import Model, is_position_error
+from langevidence.models.parameters import Parameter, Shape
+
+Bounds: TypeAlias = Mapping[str, float | Sequence[float]]
+"""For each parameter named, (lower, upper), or one number that fixes it."""
+
+BENCHMARK_DT = 0.1  # the paper's benchmarks sit here, at speeds near 1
+_UNIFORM_SPAN = 8.0
+_NORMAL_REACH = 6.0  # standard deviations; two parts in 10⁹ of the prior lie beyond
+
+
+class Scale(NamedTuple):
+    """What a dataset's priors are scaled to."""
+
+    dt: float
+    speed: float
+
+    def unit_of(self, parameter: Parameter) -> float:
+        """Its unit in the system where dt is the benchmarks' and the speed is 1."""
+        time = self.dt / BENCHMARK_DT
+        return (self.speed * time) ** parameter.length * time**parameter.time
+
+
+class Prior:
+    """`points` hold coordinates of the free parameters only, and `rows` all parameters' values."""
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.parameters = tuple(parameters)
+        self.names = tuple(each.name for each in parameters)
+        self.lower, self.upper = np.array([each.bounds for each in parameters], float).T
+        self.free = self.lower < self.upper
+        free = [each for each, is_free in zip(parameters, self.free, strict=True) if is_free]
+        self.free_names = [each.name for each in free]
+        self.is_log = np.array([each.shape == Shape.LOG_UNIFORM for each in free], bool)
+        self._is_normal = np.array([each.shape == Shape.NORMAL for each in free], bool)
+        self._origin, self._stretch, start, end = np.reshape(list(map(_axis, free)), (-1, 4)).T
+        self.box = start, end
+        widths = np.where(self._is_normal, math.sqrt(2 * math.pi), end - start)
+        self._log_volume, self._log_stretch = np.log(widths).sum(), np.log(self._stretch).sum()
+
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {each.name: each.bounds for each in self.parameters}
+
+    def rows(self, points: Array) -> Array:
+        rows = np.tile(self.lower, (len(points), 1))
+        values = np.exp(points)
+        if not self.is_log.all():
+            values = np.where(self.is_log, values, self._origin + self._stretch * points)
+        rows[:, self.free] = values
+        return rows
+
+    def points(self, rows: Array) -> Array:
+        points = (rows[:, self.free] - self._origin) / self._stretch
+        points[:, self.is_log] = np.log(points[:, self.is_log])
+        return points
+
+    def log_density(self, points: Array) -> Array:
+        """In the coordinates."""
+        return -self._log_volume - np.square(points[:, self._is_normal]).sum(axis=1) / 2
+
+    def log_jacobian(self, points: Array) -> Array:
+        """ln |dθ/d coordinates|"""
+        return points @ self.is_log.astype(float) + self._log_stretch
+
+    def within(self, row: Array) -> Array:
+        """The row with any rounding past a hard bound undone."""
+        hard = [each.shape != Shape.NORMAL for each in self.parameters]
+        return np.where(hard, np.clip(row, self.lower, self.upper), row)
+
+    def places(self, rows: Array) -> Array:
+        """Where each free parameter lies in its range: from 0 to 1, and for a normal prior from
+        three standard deviations below the mean to three above."""
+        start, end = (np.where(self._is_normal, edge / 2, edge) for edge in self.box)
+        return (self.points(rows) - start) / (end - start)
+
+
+def _axis(parameter: Parameter) -> tuple[float, float, float, float]:
+    """The origin and stretch of a free parameter's coordinate, and where that starts and ends."""
+    lower, upper = parameter.bounds
+    if parameter.shape == Shape.NORMAL:
+        return (lower + upper) / 2, (upper - lower) / 4, -_NORMAL_REACH, _NORMAL_REACH
+    if parameter.shape == Shape.UNIFORM:
+        return lower, (upper - lower) / _UNIFORM_SPAN, 0.0, _UNIFORM_SPAN
+    return 0.0, 1.0, math.log(lower), math.log(upper)
+
+
+def make_prior(model: Model, given: Bounds | None = None, scale: Scale | None = None) -> Prior:
+    """The model's own bounds, scaled to the data where it allows that, or else those given."""
+    given = given or {}
+    if unknown := set(given) - set(model.names):
+        raise InputError(
+            f"{model.name} has no parameter {', '.join(sorted(unknown))} to put a prior on; "
+            f"it has {', '.join(model.names)}."
+        )
+    parameters = []
+    for parameter in model.parameters:
+        unit = scale.unit_of(parameter) if scale and parameter in model.scaled_to_data() else 1.0
+        bounds = given.get(parameter.name, [unit * bound for bound in parameter.bounds])
+        parameters.append(replace(parameter, bounds=_checked(model, parameter, bounds)))
+    return Prior(parameters)
+
+
+def widened(model: Model, bounds: Bounds, decades: float) -> Bounds:
+    """Each prior of a parameter with units made wider, or narrower if `decades` is negative.
+    Ratios such as MK's u define their model, and stay."""
+    return {
+        each.name: _widened(each, 10.0**decades) if each.unit else each.bounds
+        for each in make_prior(model, bounds).parameters
+    }
+
+
+def _widened(parameter: Parameter, factor: float) -> tuple[float, float]:
+    lower, upper = parameter.bounds
+    if lower == upper or parameter.shape == Shape.UNIFORM:  # beyond its bounds it may mean nothing
+        return lower, upper
+    if parameter.shape == Shape.NORMAL:
+        middle, reach = (lower + upper) / 2, factor * (upper - lower) / 2
+        return middle - reach, middle + reach
+    factor = max(factor, (lower / upper) ** (1 / 3))  # never into the middle third
+    return lower / factor, upper * factor
+
+
+def _checked(model: Model, parameter: Parameter, bounds: Any) -> tuple[float, float]:
+    try:
+        lower, upper = map(float, [bounds] * 2 if np.ndim(bounds) == 0 else bounds)
+    except (TypeError, ValueError):
+        lower = upper = math.nan
+    floor = 0 if parameter.is_positive else -math.inf
+    if floor < lower <= upper < math.inf or (
+        is_position_error(parameter.name) and lower == upper == 0
+    ):
+        return lower, upper
+    order, kind = ("0 < lower", "positive") if parameter.is_positive else ("lower", "finite")
+    raise InputError(
+        f"The prior of {parameter.name} in {model.name} is {bounds!r}. Give [lower, upper] with "
+        f"{order} < upper, or one {kind} number to fix it."
+    )

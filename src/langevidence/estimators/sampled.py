@@ -1,0 +1,102 @@
+"""Evidence from a likelihood that is itself an unbiased estimate.
+
+Such an estimate can stand in the importance weights as it is, and their scatter then includes its
+noise. Each evaluation is dear, so the proposal starts from the model's cheap stand-ins.
+"""
+
+import math
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.errors import NoSupportError
+from langevidence.estimators.adaptive import explore
+from langevidence.estimators.mixture import Mixture, blend, fit_mixture
+from langevidence.estimators.pool import (
+    LEVELLED_WHILE_REFINING,
+    ONE_FROM_THE_PRIOR,
+    Draws,
+    Pool,
+    draw,
+)
+from langevidence.estimators.posterior import Posterior
+from langevidence.estimators.priors import Prior
+from langevidence.estimators.weights import POSTERIOR_DRAWS, Estimate, integral_of, posterior_points
+from langevidence.models.model import SampledModel
+
+_ROUND = 256
+_MOST_ROUNDS = 8
+_FIRST_SCAN = 32  # draws from the whole prior
+_ENOUGH = 50  # effective draws at which the proposal is good enough
+_LEVELLED_EARLY, _LEVELLED_LATE = 30, 15  # more than usual, since noise makes weights heavy
+_PROBES = 16  # posterior points at which the filter's noise is measured
+_STAND_IN_BUDGET = 30_000  # evaluations spent on exploring each cheap likelihood
+_FIRST_EFFORT, _MOST_EFFORT = 2, 32
+_GOOD_SPREAD, _WORST_SPREAD = 0.9, 2.0  # of ln L; past the second, error bars mean little
+_MARGIN = 0.33  # noisy weights are skewed, so their error reads low
+
+
+def sampled_estimate(
+    model: SampledModel,
+    positions: Array,
+    dt: float,
+    prior: Prior,
+    rng: np.random.Generator,
+    target_error: float,
+    budget: int,
+) -> Estimate:
+    def posterior_at(effort: int) -> Posterior:
+        return Posterior(model.sampled_likelihood(positions, dt, rng, effort), prior)
+
+    pool = Pool(posterior_at(_FIRST_EFFORT), _FIRST_SCAN, rng)
+    start = _starting_proposal(model, positions, dt, prior, rng)
+    pool.extend(start, 2 * _ROUND)
+    if not np.isfinite(pool.log_density).any():
+        raise NoSupportError
+    for _ in range(_MOST_ROUNDS):
+        mixture = pool.proposal(_LEVELLED_EARLY)
+        pool.extend(blend([(0.7, mixture), (0.3, mixture.inflated(2))]), _ROUND)
+        if pool.ess > _ENOUGH:
+            break
+
+    spacing = POSTERIOR_DRAWS // _PROBES
+    typical = posterior_points(pool.points, pool.log_weights, rng)[spacing // 2 :: spacing]
+    effort, spread = _FIRST_EFFORT, _spread(pool.posterior, typical)
+    while spread > _GOOD_SPREAD and effort < _MOST_EFFORT:
+        effort *= 2
+        spread = _spread(posterior_at(effort), typical)
+
+    proposal = blend([(0.85, pool.proposal(_LEVELLED_LATE)), (0.15, pool.history)])
+    posterior, batches = posterior_at(effort), []
+    while True:
+        batches.append(draw(posterior, proposal, _ROUND, _ROUND // ONE_FROM_THE_PRIOR, rng))
+        draws = Draws(*map(np.concatenate, zip(*batches, strict=True)))
+        integral = integral_of(draws.log_weights)
+        if integral.error <= _MARGIN * target_error or len(draws.points) * effort >= budget:
+            break
+    # A noisy likelihood cannot be climbed, so the MAP is that of a smooth fit to the draws.
+    points = posterior_points(draws.points, draws.log_weights, rng)
+    smooth = fit_mixture(points, np.ones(len(points)), rng)
+    best = points[[np.argmax(np.log(smooth.density(points)) - prior.log_jacobian(points))]]
+    converged = integral.error <= target_error and spread <= _WORST_SPREAD
+    return Estimate(integral, posterior.best_rows(best)[0], posterior.best_rows(points), converged)
+
+
+def _starting_proposal(
+    model: SampledModel, positions: Array, dt: float, prior: Prior, rng: np.random.Generator
+) -> Mixture:
+    parts = []
+    for likelihood in model.stand_ins(positions, dt):
+        pool, _ = explore(Posterior(likelihood, prior), rng, _STAND_IN_BUDGET)
+        mixture = pool.proposal(LEVELLED_WHILE_REFINING)
+        parts += [(1.0, mixture.inflated(1.5)), (0.5, mixture.inflated(4))]
+    return blend((share / sum(share for share, _ in parts), part) for share, part in parts)
+
+
+def _spread(posterior: Posterior, points: Array) -> float:
+    """The standard deviation of ln L between repeats, pooled over the points that have any."""
+    repeats = np.array([posterior.evaluate(points)[0] for _ in range(3)])
+    if not np.isfinite(repeats).all():
+        return math.inf
+    variances = repeats.var(axis=0, ddof=1)
+    return math.sqrt(variances.sum() / max(1, np.count_nonzero(variances > 1e-12)))

@@ -1,0 +1,1 @@
+"""The numerical engines. They take arrays, and know nothing of laws or their parameters."""

@@ -1,0 +1,241 @@
+"""An unbiased particle filter for planar dv/dt = f(v) + √(2D) ξ, where f points along v.
+
+Each substep applies the exact noiseless flow v → v/√(e + b|v|²) and then free flight. The kicks
+of the flight are steered, and the particles resampled, by a guide: the density of all later
+positions under an OU model, which a backward pass gives exactly. Weights undo the steering, so the
+guide affects only the variance. Given the velocities, position error is Gaussian and is filtered,
+not sampled.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.filters.compiled import helper, kernel
+from langevidence.filters.lanes import WIDTH, Lanes, largest, load, sqrt, store
+
+BATCH = 128  # particle counts are multiples of this, and so of WIDTH
+_CHECKS_PER_FRAME = 6
+_X, _Y, _VX, _VY, _LOG_WEIGHT = range(5)  # the rows of a cloud of particles
+
+
+class Dynamics(NamedTuple):
+    strength: float
+    flow: Callable[[float], tuple[Array, Array]]  # (e, b) for a given time
+    log_stationary: Callable[[Array], Array]
+    guide_rate: float
+    sigma: float
+
+
+def particle_filter(
+    dynamics: Dynamics,
+    steps: Array,
+    dt: float,
+    substeps: int,
+    particles: int,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """An estimate of ln L, and the smallest effective number of particles on the way."""
+    h = dt / substeps
+    kick2 = 2 * dynamics.strength * h
+    totals = _observation_variances(steps, dynamics.sigma**2, substeps * kick2 * h**2 / 12)
+    decay = math.exp(-dynamics.guide_rate * h)
+    guides, kicks = _backward_pass(steps, totals, dynamics.sigma**2, decay, kick2, h, substeps)
+
+    count = BATCH * math.ceil(particles / BATCH)
+    _, _, vv, _, _, *eta_v = guides[0]
+    precision = vv + dynamics.guide_rate / dynamics.strength
+    normals = rng.standard_normal((count, 2))
+    velocities = np.array(eta_v) / precision + normals / math.sqrt(precision)
+    log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=1) / 2
+    cloud = np.zeros((5, count))
+    cloud[_LOG_WEIGHT] = dynamics.log_stationary(velocities) - log_proposal
+    e, b = dynamics.flow(h / 2)
+    cloud[[_VX, _VY]] = velocities.T / np.sqrt(e + b * np.square(velocities).sum(axis=1))
+    e, b = dynamics.flow(h)
+    substep = float(e), float(b), h, kick2
+    return _forward_pass(cloud, guides, kicks, steps, totals, dynamics.sigma**2, substep, rng)
+
+
+@kernel
+def _observation_variances(steps: Array, error: float, wiggle: float) -> Array:
+    """Of each observed step about a particle's trapezoid sum."""
+    totals = np.empty(len(steps))
+    variance = error
+    for i in range(len(steps)):
+        variance += wiggle
+        totals[i] = variance + error
+        if not np.isnan(steps[i, 0]):
+            variance *= error / totals[i]
+    return totals
+
+
+@kernel
+def _backward_pass(
+    steps: Array, totals: Array, error: float, decay: float, kick2: float, h: float, substeps: int
+) -> tuple[Array, Array]:
+    """For each substep: the guide exp(−½ zᵀΛz + ηᵀz) in z = (r, v) before the kick, and the steered
+    kick, whose mean is push − pull·z."""
+    guides, kicks = np.empty((len(steps) * substeps, 7)), np.empty((len(steps) * substeps, 5))
+    rr = rv = vv = 0.0
+    eta_r = eta_v = 0j  # x and y as one complex number
+    for i in range(len(steps) - 1, -1, -1):
+        if not np.isnan(steps[i, 0]):
+            kept, step = error / totals[i], complex(steps[i, 0], steps[i, 1])
+            rr, rv = kept**2 * rr + 1 / totals[i], kept * rv
+            eta_r, eta_v = kept * eta_r + rr * step, eta_v + rv * step
+        for j in range((i + 1) * substeps - 1, i * substeps - 1, -1):
+            rv, vv, eta_v = decay * rv, decay**2 * vv, decay * eta_v
+            along_r, along_v = rr * h / 2 + rv, rv * h / 2 + vv
+            variance = 1 / (1 / kick2 + along_r * h / 2 + along_v)
+            push = variance * (eta_r * h / 2 + eta_v)
+            pull_r, pull_v = variance * along_r, variance * (along_r * h + along_v)
+            _set(kicks[j], (push.real, push.imag, pull_r, pull_v, variance))
+            rr, rv = rr - variance * along_r**2, rv - variance * along_r * along_v
+            vv -= variance * along_v**2
+            eta_r, eta_v = eta_r - along_r * push, eta_v - along_v * push
+            rv, vv, eta_v = rv + h * rr, vv + 2 * h * rv + h * h * rr, eta_v + h * eta_r
+            _set(guides[j], (rr, rv, vv, eta_r.real, eta_r.imag, eta_v.real, eta_v.imag))
+    return guides, kicks
+
+
+@helper
+def _set(row: Array, values: tuple[float, ...]) -> None:
+    for i, value in enumerate(values):
+        row[i] = value
+
+
+@kernel
+def _forward_pass(
+    cloud: Array,
+    guides: Array,
+    kicks: Array,
+    steps: Array,
+    totals: Array,
+    error: float,
+    substep: tuple[float, float, float, float],
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    count, substeps = cloud.shape[1], len(guides) // len(steps)
+    spare, normals = np.empty_like(cloud), np.empty((2, count))
+    log_guides, weights = np.empty(count), np.empty(count)
+    stride = max(2, substeps // _CHECKS_PER_FRAME)
+    log_likelihood, fewest = 0.0, float(count)
+    for i in range(len(steps)):
+        for j in range(i * substeps, (i + 1) * substeps):
+            if j % stride == 0:
+                log_mean, effective = _weigh(cloud, guides[j], log_guides, weights)
+                if not effective >= 1 - 1e-9:
+                    return -np.inf, 0.0
+                fewest = min(fewest, effective)
+                if effective < count / 2:
+                    _resample(cloud, log_guides, weights, spare, rng.random())
+                    cloud, spare = spare, cloud
+                    log_likelihood += log_mean
+            _draw_normals(normals, rng)
+            log_likelihood += _advance(cloud, kicks[j], normals, substep)
+        if not np.isnan(steps[i, 0]):
+            log_likelihood -= math.log(2 * math.pi * totals[i])
+            for start in range(0, count, WIDTH):
+                x, y = load(cloud[_X], start) - steps[i, 0], load(cloud[_Y], start) - steps[i, 1]
+                store(
+                    cloud[_LOG_WEIGHT],
+                    start,
+                    load(cloud[_LOG_WEIGHT], start) - (0.5 / totals[i]) * (x * x + y * y),
+                )
+                store(cloud[_X], start, (error / totals[i]) * x)
+                store(cloud[_Y], start, (error / totals[i]) * y)
+    log_mean, effective = _weigh(cloud, np.zeros(guides.shape[1]), log_guides, weights)
+    return log_likelihood + log_mean, min(fewest, effective)
+
+
+@helper
+def _draw_normals(normals: Array, rng: np.random.Generator) -> None:
+    """Each draw serves four particles, turned by right angles: no bias, a quarter of the cost."""
+    quarter = normals.shape[1] // 4
+    for k in range(quarter):
+        x, y = rng.standard_normal(), rng.standard_normal()
+        for turn in range(4):
+            normals[0, 4 * k + turn], normals[1, 4 * k + turn] = x, y
+            x, y = -y, x
+
+
+@helper
+def _advance(
+    cloud: Array, kick: Array, normals: Array, substep: tuple[float, float, float, float]
+) -> float:
+    """Move and reweight each particle; return the ln weight that all of them gain."""
+    push_x, push_y, pull_r, pull_v, variance = kick
+    e, b, h, free_variance = substep
+    spread, half_precision = math.sqrt(variance), 0.5 / free_variance
+    for start in range(0, cloud.shape[1], WIDTH):
+        x, y = load(cloud[_X], start), load(cloud[_Y], start)
+        vx, vy = load(cloud[_VX], start), load(cloud[_VY], start)
+        zx, zy = load(normals[0], start), load(normals[1], start)
+        kick_x = push_x - pull_r * x - pull_v * vx + spread * zx
+        kick_y = push_y - pull_r * y - pull_v * vy + spread * zy
+        weight = 0.5 * (zx * zx + zy * zy) - half_precision * (kick_x * kick_x + kick_y * kick_y)
+        store(cloud[_LOG_WEIGHT], start, load(cloud[_LOG_WEIGHT], start) + weight)
+        store(cloud[_X], start, x + h * (vx + 0.5 * kick_x))
+        store(cloud[_Y], start, y + h * (vy + 0.5 * kick_y))
+        vx, vy = vx + kick_x, vy + kick_y
+        g = 1.0 / sqrt(e + b * (vx * vx + vy * vy))
+        store(cloud[_VX], start, g * vx)
+        store(cloud[_VY], start, g * vy)
+    return math.log(variance / free_variance)
+
+
+@helper
+def _weigh(cloud: Array, guide: Array, log_guides: Array, weights: Array) -> tuple[float, float]:
+    """Fill in ln guide and the normalised guided weights; return their ln mean and ESS."""
+    rr, rv, vv, eta_x, eta_y, eta_vx, eta_vy = guide
+    count, top = cloud.shape[1], -np.inf
+    for start in range(0, count, WIDTH):
+        x, y = load(cloud[_X], start), load(cloud[_Y], start)
+        vx, vy = load(cloud[_VX], start), load(cloud[_VY], start)
+        value = eta_x * x + eta_y * y + eta_vx * vx + eta_vy * vy
+        value -= 0.5 * rr * (x * x + y * y) + 0.5 * vv * (vx * vx + vy * vy)
+        value -= rv * (x * vx + y * vy)
+        store(log_guides, start, value)
+        store(weights, start, value + load(cloud[_LOG_WEIGHT], start))
+        top = max(top, largest(value + load(cloud[_LOG_WEIGHT], start)))
+    for start in range(0, count, WIDTH):
+        store(weights, start, _exp(load(weights, start) - top))
+    total = squares = 0.0
+    for k in range(count):
+        total += weights[k]
+        squares += weights[k] ** 2
+    weights *= count / total
+    return top + math.log(total / count), total**2 / squares
+
+
+@helper
+def _exp(x: Lanes) -> Lanes:
+    """exp(x) for x ≤ 0, to a part in 10⁹ wherever it matters, in vector instructions."""
+    t = x * (-1 / 256)
+    value = 1.0 / (1.0 + t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120))))))
+    for _ in range(8):
+        value *= value
+    return value
+
+
+@helper
+def _resample(
+    cloud: Array, log_guides: Array, weights: Array, target: Array, offset: float
+) -> None:
+    """Systematic resampling by the guided weights, which then leaves 1/guide as the weight."""
+    count = cloud.shape[1]
+    # Mark where each particle's offspring begin, then fill forwards: no branch to mispredict.
+    parents, reached = np.zeros(count + 1, np.int32), offset
+    for k in range(count):
+        parents[min(int(reached), count)] = k
+        reached += weights[k]
+    parent = 0
+    for k in range(count):
+        parent = max(parent, parents[k])
+        for quantity in range(_LOG_WEIGHT):
+            target[quantity, k] = cloud[quantity, parent]
+        target[_LOG_WEIGHT, k] = -log_guides[parent]

@@ -1,1 +1,0 @@
-"""Priors, evidence estimators, diagnostics and comparison."""

@@ -1,0 +1,80 @@
+"""What `langevidence run` prints when it has finished."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from langevidence.analysis.doubtful import Outcome
+from langevidence.store import read_joined, read_tables
+from langevidence.tables import Tables, rows_with
+
+_MOST_WARNINGS = 12
+_COUNTED = ("counts", "fit_counts", "shares")
+
+
+def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
+    folder, lines = results / "datasets" / dataset, []
+    for protocol in protocols:
+        lines += [
+            "",
+            protocol,
+            *_selection(read_joined([folder / protocol / "comparison.h5"], *_COUNTED)),
+        ]
+        lines += _reexamination(read_tables(folder / protocol / "reexamination.h5"))
+    lines += [
+        "",
+        "MK can imitate OU: where both kinds of cell occur, read the sum of their shares.",
+    ]
+    checks = read_tables(folder / "overview.h5", "checks")["checks"]
+    warnings = [f"{row.movie}: {row.warning}" for row in checks.itertuples() if row.warning]
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [
+            f"{len(warnings) - _MOST_WARNINGS} more are in {folder / 'checks.csv'}"
+        ]
+    lines += ["", "Warnings" if warnings else "No warnings about the data."]
+    lines += [
+        textwrap.fill(text, 100, initial_indent="  - ", subsequent_indent="    ")
+        for text in warnings
+    ]
+    lines += ["", f"Report:    {results / 'report.html'}"]
+    lines += [f"Verdicts:  {folder / protocols[-1] / 'verdicts.csv'}", f"All else:  {folder}"]
+    return "\n".join(lines)
+
+
+def _selection(comparison: Tables) -> Iterator[str]:
+    table = comparison["counts"].merge(comparison["shares"])
+    yield "    interval  model        selected  decisively  poor fit   share of cells (95%)"
+    for totals in comparison["fit_counts"].itertuples():
+        for place, row in enumerate(rows_with(table, interval=totals.interval).itertuples()):
+            interval = "" if place else f"{row.interval:g} s"
+            yield (
+                f"  {interval:>10}  {row.model:<12}{row.selected:>9}{row.decisive:>12}"
+                f"{row.poor_fit:>10}   {_share(row)}"
+            )
+        untrusted = rows_with(table, interval=totals.interval)["untrusted"].sum()
+        for number, what in (
+            (totals.no_model_fits, "fit no model"),
+            (untrusted, "are won by an unreliable evidence, which counts for no share"),
+            (totals.untested - totals.unfit, "are too short for a test of fit"),
+            (totals.unfit, "could not be fitted"),
+        ):
+            if number:
+                yield f"  {'':10}  {number} of {totals.tracks} tracks {what}"
+
+
+def _share(row: Any) -> str:
+    if math.isnan(row.share):
+        return "no usable track"
+    return f"{row.share:>4.0%} ({row.low:.0%} to {row.high:.0%})"
+
+
+def _reexamination(tables: Tables) -> Iterator[str]:
+    outcomes, left = tables["reexamined"]["outcome"], tables["progress"]["left"].iloc[0]
+    if len(outcomes) or left:
+        stand, fall, undecided = ((outcomes == outcome).sum() for outcome in Outcome)
+        yield (
+            f"  Calls that the exact Hat could change: {stand} stand, {fall} fall, "
+            f"{undecided} stay open, {left} not re-examined."
+        )
