@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
 
-.PHONY: all environment test lint benchmark slurm-test docs pins
+.PHONY: all environment test claims oldest-test lint benchmark slurm-test docs pins
 
 all: environment
 	$(WORKFLOW) --cores $(CORES) --rerun-incomplete
@@ -22,6 +22,16 @@ environment: .venv/installed
 
 test: environment
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+claims: environment
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --quiet -m claim
+
+# The tests again, with each dependency at its lower bound. Needs uv.
+oldest-test:
+	uv venv --quiet --clear --python 3.11 .venv-oldest
+	uv pip compile pyproject.toml --extra cluster --quiet --python-version 3.11 --resolution lowest-direct --no-annotate -o .venv-oldest/bounds.txt
+	uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/bounds.txt --editable ".[cluster,test]" pip
+	.venv-oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: environment
 	$(BIN)/python -m ruff check

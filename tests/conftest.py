@@ -7,3 +7,14 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Print what the tests marked `claim` have measured: the figures in docs/claims.md."""
+    figures = {}
+    for report in terminalreporter.stats.get("passed", ()):
+        for name, value in report.user_properties:
+            figures.setdefault(name, []).append(value)
+    for name, values in sorted(figures.items()):
+        span = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values))))
+        terminalreporter.write_line(f"{name}: {span} ({len(values)} measured)")

@@ -16,10 +16,13 @@ from langevidence.tracks.cleaning import Cleaner
 ROWS = reference("evidence.json")
 
 
+@pytest.mark.claim
 @pytest.mark.parametrize("row", ROWS, ids=lambda r: f"{r.get('track') or r['id']}-{r['stride']}")
-def test_reference_evidences(row):
+def test_reference_evidences(row, record_property):
     fits = {name: le.evidence(name, reference_track(row), row["dt"]) for name in row["log_z"]}
     assert {name: fit.log_z for name, fit in fits.items()} == pytest.approx(row["log_z"], abs=0.05)
+    for name, fit in fits.items():
+        record_property("Distance from a reference evidence", abs(fit.log_z - row["log_z"][name]))
     assert max(fit.error for fit in fits.values()) <= 0.02
     if abs(row["hat_folded_mass"] - 0.5) > 0.05:
         assert ("hat_folded" in fits["Hat"].flags) == (row["hat_folded_mass"] > 0.5)
@@ -47,9 +50,12 @@ def coverage(cases, name):
     return np.mean(inside)
 
 
+@pytest.mark.claim
 @pytest.mark.parametrize("name", ["OU", "Hat", "MK"])
-def test_errors_cover_a_much_longer_run(name):
-    assert coverage(map(random_track, range(50)), name) >= 0.9
+def test_errors_cover_a_much_longer_run(name, record_property):
+    share = float(coverage(map(random_track, range(50)), name))
+    record_property("Within two errors of a long run, by model", share)
+    assert share >= 0.9
 
 
 def test_errors_cover_a_much_longer_run_on_real_tracks():

@@ -19,13 +19,17 @@ def rejected(name, tracks, tests=tuple(FitTest)):
     ]
 
 
+@pytest.mark.claim
 @pytest.mark.parametrize("model", VALUES)
-def test_poor_fit_is_rare_on_tracks_from_the_fitted_model(model):
+def test_poor_fit_is_rare_on_tracks_from_the_fitted_model(model, record_property):
     tracks = tracks_of(model, VALUES[model] | {"sigma": 0.03}, 200, 0.2, 100)
-    assert (rejected(f"{model}+noise", tracks)["fit"] == "poor").mean() <= 0.05
+    share = float((rejected(f"{model}+noise", tracks)["fit"] == "poor").mean())
+    record_property("poor_fit on true tracks, by model", share)
+    assert 0 < share <= 0.05
 
 
-def test_poor_fit_catches_stop_and_go():
+@pytest.mark.claim
+def test_poor_fit_catches_stop_and_go(record_property):
     rng, tracks = np.random.default_rng(0), []
     for track in tracks_of("Hat", HAT, 20, 0.2, 200):
         going = np.cumsum(rng.random(200) < 1 / 20) % 2
@@ -33,7 +37,9 @@ def test_poor_fit_catches_stop_and_go():
         positions = np.vstack([[0, 0], steps.cumsum(axis=0)]) + rng.normal(0, 0.03, (201, 2))
         tracks.append(replace(track, positions=positions))
     table = le.compare(tracks, "noise_aware", intervals=[0.2], target_error=0.2, **ANY)
-    assert table[table["selected"]]["flags"].str.contains("poor_fit").mean() >= 0.8
+    caught = int(table[table["selected"]]["flags"].str.contains("poor_fit").sum())
+    record_property("poor_fit on stop-and-go tracks, of 20", caught)
+    assert caught >= 16
 
 
 def test_each_kind_of_misfit_is_named():

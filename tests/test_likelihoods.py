@@ -121,9 +121,11 @@ def test_memory_parameters_convert_both_ways():
     assert found == pytest.approx(expected)
 
 
-def test_noisy_hat_is_just_below_the_particle_filter():
+@pytest.mark.claim
+def test_noisy_hat_lies_below_the_particle_filter(record_property):
     row = next(row for row in reference("hat_exact.json") if "sigma" in row["parameters"])
     value = le.log_likelihood("Hat+noise", reference_track(row), row["dt"], row["parameters"])
+    record_property("Hat+noise below the reference ln L", row["log_likelihood"] - value)
     assert row["log_likelihood"] - 8 <= value <= row["log_likelihood"]
 
 

@@ -40,11 +40,12 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pipeline")
     tracks = [
         *tracks_of("Hat", HAT, 2, 0.5, 60),
-        *tracks_of("Hat", HAT, 1, 0.5, 36, first_seed=2),
         *tracks_of("BM", VALUES["BM"], 2, 0.5, 40),
         *tracks_of("BM", {"D": 1e-4}, 1, 0.5, 40),
         *tracks_of("OU", VALUES["OU"], 1, 0.5, 9),
     ]
+    for track in tracks_of("BM", {"D": 0.01}, 2, 0.5, 36):  # one jump folds the paper's Hat
+        tracks.append(replace(track, positions=track.positions + 30 * (track.frames[:, None] > 9)))
     tracks[0] = tracks[0].part(~np.isin(tracks[0].frames, [30, 31, 55, 56, 57]))
     table = as_table([replace(t, positions=2 * t.positions) for t in tracks])
     table.rename(columns={"track": "who"}).to_csv(folder / "spots.csv", index=False)

@@ -9,7 +9,8 @@ import langevidence as le
 from langevidence.studies.ensembles import ensemble
 
 
-def test_position_error_reads_as_memory_only_under_published():
+@pytest.mark.claim
+def test_position_error_reads_as_memory_only_under_published(record_property):
     tracks = tracks_of("OU", {"D": 3.7e-5, "gamma": 1 / 300, "sigma": 0.2}, 20, 5.0, 500)
     published = le.verdicts(le.compare(tracks, intervals=[5]))
     assert (published["best"] == "MK").all()
@@ -17,15 +18,24 @@ def test_position_error_reads_as_memory_only_under_published():
     misled = aware["decisive"] & (aware["best"] != "OU+noise")
     assert list(aware["interval"].unique()) == [5, 80, 640]
     assert misled.groupby(aware["interval"]).sum().max() <= 1
+    record_property("Blurred OU, published: MK wins of 20", int((published["best"] == "MK").sum()))
+    record_property(
+        "Blurred OU, published: median ln Bayes factor",
+        float(published["log_bayes_factor"].median()),
+    )
+    record_property("Blurred OU, noise_aware: decisively wrong of 60", int(misled.sum()))
 
 
+@pytest.mark.claim
 @pytest.mark.parametrize("model", ["MK", "Hat"])
-def test_true_models_are_still_recovered_through_position_error(model):
+def test_true_models_are_still_recovered_through_position_error(model, record_property):
     exact, _ = ensemble(model, None, 20, 0.1, 2000, 0, "identification")
     rng = np.random.default_rng(0)
     tracks = [replace(t, positions=t.positions + rng.normal(0, 0.02, (2001, 2))) for t in exact]
     found = le.verdicts(le.compare(tracks, "noise_aware", intervals=[0.1], **ANY))
-    assert (found["best"] == f"{model}+noise").sum() >= 17
+    recovered = int((found["best"] == f"{model}+noise").sum())
+    record_property(f"Blurred {model}: recovered of 20", recovered)
+    assert recovered >= 17
 
 
 def test_units_do_not_move_bayes_factors():

@@ -3,7 +3,6 @@
 import functools
 import math
 import sys
-import warnings
 
 from langevidence.analysis.protocols import PROTOCOLS as KNOWN_PROTOCOLS
 from langevidence.analysis.settings import Settings, default_config
@@ -48,17 +47,14 @@ def models_by_protocol():
     """For each protocol, each model's name and where a job finds it. Checks the priors too."""
     if not (config["models"] or config["priors"]):  # spares each job the import of the filters
         return {name: {m: m for m in KNOWN_PROTOCOLS[name].models} for name in PROTOCOLS}
-    from langevidence.analysis.candidates import candidates, check_priors
+    from langevidence.analysis.candidates import candidates, unused_settings
 
-    with warnings.catch_warnings(record=True, action="always") as notes:
-        found = {
-            name: candidates(Settings.from_config({**config, "protocol": name}))
-            for name in PROTOCOLS
-        }
-        check_priors(config["priors"], [model for each in found.values() for model, _ in each])
-    for note in notes:
-        logger.warning(str(note.message))
-    return {name: {model.name: source for model, source in found[name]} for name in found}
+    runs = {name: Settings.from_config({**config, "protocol": name}) for name in PROTOCOLS}
+    for message in unused_settings(list(runs.values())):
+        logger.warning(message)
+    return {
+        name: {each.model.name: each.source for each in candidates(runs[name])} for name in runs
+    }
 
 
 def one_of(names):

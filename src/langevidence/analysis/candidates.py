@@ -1,13 +1,12 @@
 """The models that a comparison fits, and the priors that were set for them."""
 
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from langevidence.analysis.protocols import Protocol
 from langevidence.analysis.settings import Settings
-from langevidence.errors import InputError, TrackWarning
-from langevidence.estimators.priors import Bounds, make_prior
+from langevidence.errors import InputError
+from langevidence.estimators.priors import make_prior
 from langevidence.models.catalogue import get_model
 from langevidence.models.model import Model, ModelLike
 from langevidence.models.names import law_of
@@ -25,27 +24,30 @@ def under(protocol: Protocol, source: ModelLike) -> Model | None:
 
 
 def candidates(settings: Settings) -> list[Candidate]:
-    """The protocol's models and the added ones. Warns of any that it has to leave out."""
-    protocol, found = settings.protocol, []
-    for source in (*protocol.models, *settings.models):
-        if (model := under(protocol, source)) is not None:
-            found.append(Candidate(model, source))
-            continue
-        name = source.name if isinstance(source, Model) else source
-        warnings.warn(
-            f"{protocol.name} leaves out {name}, which cannot take position error. "
-            "Compare it under published.",
-            TrackWarning,
-            stacklevel=4,
-        )
+    """The protocol's models, and those of the added ones that it can take."""
+    sources = (*settings.protocol.models, *settings.models)
+    seen = ((under(settings.protocol, source), source) for source in sources)
+    found = [Candidate(model, source) for model, source in seen if model is not None]
     if len({model.name for model, _ in found}) < len(found):
         raise InputError("Two of the models share a name. Name each once, and only added ones.")
     return found
 
 
-def check_priors(priors: Mapping[str, Bounds], models: Iterable[Model]) -> None:
-    """Priors that would go unused are refused, unless their law's fitted form has its own."""
-    fitted = {model.name: model for model in models}
+def unused_settings(runs: Sequence[Settings]) -> Iterator[str]:
+    """A warning for each model or prior that is passed over, in runs that differ by protocol.
+
+    Priors that no run would use are refused, unless their law's fitted form has its own.
+    """
+    for settings in runs:
+        for source in settings.models:
+            if under(settings.protocol, source) is None:
+                name = source.name if isinstance(source, Model) else source
+                yield (
+                    f"{settings.protocol.name} leaves out {name}, which cannot take position "
+                    "error. Compare it under published."
+                )
+    fitted = {model.name: model for settings in runs for model, _ in candidates(settings)}
+    priors = runs[0].priors
     for name, bounds in priors.items():
         if name in fitted:
             make_prior(fitted[name], bounds)
@@ -54,6 +56,6 @@ def check_priors(priors: Mapping[str, Bounds], models: Iterable[Model]) -> None:
         cause = f"priors names {name}, which is not fitted."
         if not forms:
             raise InputError(f"{cause} The models are {', '.join(fitted)}.")
-        if not all(form in priors for form in forms):
+        if not any(form in priors for form in forms):
             raise InputError(f"{cause} To set that law's priors here, name {' or '.join(forms)}.")
-        warnings.warn(f"{cause} Those for {forms[0]} are used.", TrackWarning, stacklevel=4)
+        yield f"{cause} Those for {next(form for form in forms if form in priors)} are used."

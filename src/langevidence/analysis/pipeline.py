@@ -1,19 +1,20 @@
 """The stages in a row, in one process: what the workflow does for one dataset and protocol."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tqdm import tqdm
 
-from langevidence.analysis.candidates import candidates, check_priors
+from langevidence.analysis.candidates import candidates, unused_settings
 from langevidence.analysis.comparison import compare_models
 from langevidence.analysis.fitting import fit_model
 from langevidence.analysis.protocols import get_protocol
 from langevidence.analysis.ranking import rank_under
 from langevidence.analysis.sampling import subsample
 from langevidence.analysis.settings import Settings
-from langevidence.errors import InputError
+from langevidence.errors import InputError, TrackWarning
 from langevidence.estimators.options import Estimator
 from langevidence.estimators.priors import Bounds
 from langevidence.models.model import Model, ModelLike
@@ -61,6 +62,8 @@ def compare(
         cleaning=Cleaning(min_displacement, min_points, max_gap),
         evidence=Estimator(**estimator),
     )
+    for message in unused_settings([settings]):
+        warnings.warn(message, TrackWarning, stacklevel=2)
     fits = fit_all(tracks, settings)
     if not tables:
         return exported("evidence", rank_under(settings.protocol, fits["evidence"]))
@@ -73,7 +76,6 @@ def fit_all(tracks: Iterable[Track], settings: Settings) -> Tables:
     tracks = _checked(tracks)
     strides = strides_for(settings.intervals, tracks[0].frame_interval)
     models = [model for model, _ in candidates(settings)]
-    check_priors(settings.priors, models)
     cleaner = Cleaner(settings.cleaning_rules)
     kept = list(cleaner.clean(tracks))
     fits = stack(fit_at_stride(kept, stride, models, settings) for stride in strides)
