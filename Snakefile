@@ -1,6 +1,6 @@
 from snakemake.utils import min_version
 
-min_version("9.11")
+min_version("9.12")
 
 
 configfile: Path(workflow.basedir) / "config/config.yaml"

@@ -15,7 +15,7 @@ dependencies:
       - matplotlib>=3.10
       - numba>=0.61,<0.69
       - numpy>=2.0
-      - pandas>=2.2
+      - pandas>=2.2.3
       - platformdirs>=4.2
       - pymatreader>=1.0
       - python-calamine>=0.3
