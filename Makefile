@@ -29,8 +29,8 @@ claims: environment
 # The tests again, with each dependency at its lower bound. Needs uv.
 oldest-test:
 	uv venv --quiet --clear --python 3.11 .venv-oldest
-	uv pip compile pyproject.toml --extra cluster --quiet --python-version 3.11 --resolution lowest-direct --no-annotate -o .venv-oldest/bounds.txt
-	uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/bounds.txt --editable ".[cluster,test]" pip
+	uv pip compile pyproject.toml --extra cluster --extra formats --quiet --python-version 3.11 --resolution lowest-direct --no-annotate -o .venv-oldest/bounds.txt
+	uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/bounds.txt --editable ".[cluster,formats,test]" pip
 	.venv-oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: environment
@@ -52,7 +52,7 @@ docs: environment
 
 # Needs uv.
 pins:
-	uv pip compile pyproject.toml --extra cluster --extra test $(PINNING) -o envs/requirements.txt
+	uv pip compile pyproject.toml --extra cluster --extra formats --extra test $(PINNING) -o envs/requirements.txt
 	uv pip compile pyproject.toml --extra peers --constraint envs/requirements.txt $(PINNING) -o envs/requirements-peers.txt
 
 pins: PINNING = --quiet --universal --python-version 3.11 --no-header --no-annotate

@@ -10,15 +10,16 @@ dependencies:
       - defusedxml>=0.7
       - emcee>=3.1
       - filelock>=3.13
-      - h5py>=3.11
+      - h5py>=3.13
       - jsonschema>=4.21
+      - mat-io>=1.0; sys_platform != 'linux' or platform_machine == 'x86_64'
       - matplotlib>=3.10
       - numba>=0.61,<0.69
-      - numpy>=2.0
+      - numpy>=2.2.2
       - pandas>=2.2.3
       - platformdirs>=4.2
       - pymatreader>=1.0
-      - python-calamine>=0.3
+      - python-calamine>=0.4
       - pyyaml>=6.0
       - scipy>=1.15
       - seaborn>=0.13

@@ -1,5 +1,6 @@
 from job import Job, run
 
+from langevidence.tracks.checks import in_sentences
 from langevidence.tracks.dataset import Importer
 
 
@@ -8,8 +9,8 @@ def main(job: Job) -> None:
     with job.create(job.output[0]) as file:
         file.add_tracks(importer.tracks(job.params["files"]))
         file.add_tables(tables := importer.tables())
-    for row in tables["warnings"].itertuples():
-        job.say(f"Warning: {row.file}: {row.warning}")
+    for warning in in_sentences(tables["warnings"]["file"], tables["warnings"]["warning"]):
+        job.say(f"Warning: {warning}")
 
 
 run(main)

@@ -44,8 +44,15 @@ def folder(tmp_path_factory):
         *tracks_of("BM", {"D": 1e-4}, 1, 0.5, 40),
         *tracks_of("OU", VALUES["OU"], 1, 0.5, 9),
     ]
-    for track in tracks_of("BM", {"D": 0.01}, 2, 0.5, 36):  # one jump folds the paper's Hat
-        tracks.append(replace(track, positions=track.positions + 30 * (track.frames[:, None] > 9)))
+    # Cells that jitter and jump fold the paper's Hat; cells of one speed outrun its closure.
+    rng, frames = np.random.default_rng(0), np.arange(40)
+    for number in range(3):
+        jitter = rng.normal(0, 0.3, (40, 2)) + np.outer(frames > 9 + 6 * number, [15, 0])
+        turns = np.exp(2j * np.pi * rng.random(40)).cumsum()
+        later = frames + 100 * (number + 1)  # alone in their frames, so the stage leaves them be
+        tracks.append(le.Track("jump", later, jitter, 0.5))
+        tracks.append(le.Track("ring", later, np.column_stack([turns.real, turns.imag]), 0.5))
+    tracks[4] = replace(tracks[4], frames=tracks[4].frames + 500)
     tracks[0] = tracks[0].part(~np.isin(tracks[0].frames, [30, 31, 55, 56, 57]))
     table = as_table([replace(t, positions=2 * t.positions) for t in tracks])
     table.rename(columns={"track": "who"}).to_csv(folder / "spots.csv", index=False)

@@ -4,8 +4,10 @@ Never record a release again: its folder in released/ stands for what users have
 """
 
 import json
+import os
 import re
 import tarfile
+import time
 
 import pandas as pd
 import pytest
@@ -29,6 +31,11 @@ def offered(release, what):
 def unpacked(release, folder):
     with tarfile.open(release / "results.tar.xz") as archive:
         archive.extractall(folder, filter="data")
+    # Snakemake reruns a job whose script is newer than its result, as in any fresh checkout.
+    written = {path: path.stat().st_mtime for path in folder.rglob("*")}
+    delay = time.time() - max(when for path, when in written.items() if path.is_file())
+    for path, when in written.items():
+        os.utime(path, (when + delay, when + delay))
     return folder
 
 

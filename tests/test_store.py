@@ -38,7 +38,7 @@ def test_round_trip(stored):
     for found, track in zip(store.iter_tracks(stored, 250, 550), expected, strict=True):
         assert (found.id, found.positions.tolist()) == (track.id, track.positions.tolist())
     assert store.read_provenance(stored) == {
-        "format_version": 1,
+        "format_version": 2,
         "package_version": le.__version__,
         "seed": 7,
         "settings": {"key": [1]},
@@ -95,7 +95,7 @@ def test_a_healthy_file_is_never_called_damaged(stored, tmp_path, monkeypatch):
 def test_a_newer_format_is_refused(stored):
     with h5py.File(stored, "r+") as file:
         file.attrs["format_version"] = store.FORMAT_VERSION + 1
-    with pytest.raises(le.InputError, match=r"a\.h5 has format version 2.*Upgrade"):
+    with pytest.raises(le.InputError, match=r"a\.h5 has format version 3.*Upgrade"):
         le.read_tables(stored)
 
 

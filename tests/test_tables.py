@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import read_quietly
 
 import langevidence as le
-from langevidence.tracks.readers import options, paths
+from langevidence.tracks.readers import limits, paths
 
 POINTS = [
     (1, 0, 1.5, 20.25),
@@ -204,13 +204,13 @@ def test_uneven_time_stamps_are_reported(read):
         read(table([0, 10, 20, 35, 45, 55, 65]), None, 1)
 
 
-def test_untracked_spots_dummies_and_z(read):
+def test_untracked_spots_and_dummies(read):
     extra = "".join(f"{id},0,1,1,0,0\n" for id in ("", "None", "ø", "-1")) + "1,2,9,9,0,True\n"
     assert (
         contents(read(text_of("id,t,x,y,z,dummy", "{id},{f},{x},{y},{n},False") + extra, 1, 1))
         == EXPECTED
     )
-    for note in ("4 spots that are in no track", "1 dummy", "z varies"):
+    for note in ("4 spots that are in no track", "1 dummy", "(1 of 10 points)"):
         assert note in read.warned
 
 
@@ -329,7 +329,7 @@ def test_refusals_name_the_file_and_the_cause(read, text, message):
 
 def test_limits(read, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(options.LARGEST_FILE + 1)
+        file.truncate(limits.LARGEST_FILE + 1)
     with pytest.raises(le.InputError, match="limit of 2 GB"):
         le.read_tracks(tmp_path / "huge.csv")
     monkeypatch.setattr(paths, "MOST_POINTS", 2)

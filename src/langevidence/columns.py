@@ -50,6 +50,8 @@ _PLANE = (
 )
 _X_Y = Column("x", "The position along x", "µm"), Column("y", "The same along y", "µm")
 _DATASET = Column("dataset", "The dataset's label")
+_CONDITION = Column("condition", "The strain or treatment; empty where none is named")
+_REPLICATE = Column("replicate", "The repeat of the experiment; by default the movie")
 _PROTOCOL = Column("protocol", "The protocol's name")
 _ESTIMATES = (
     _TRACK,
@@ -98,9 +100,14 @@ TRACK_INDEX = Table(
         Column("movie", "Tracks that were filmed together share it"),
         Column("frame_interval", "The time from one frame to the next", "s"),
         Column("points", "Its number of positions"),
+        _CONDITION,
+        _REPLICATE,
     ],
 )
-TRACK_POINTS = Table("position, in the order of the index", [Column("frame", "Its frame"), *_X_Y])
+TRACK_POINTS = Table(
+    "position, in the order of the index",
+    [Column("frame", "Its frame"), *_X_Y, Column("z", "The same along z; NaN if planar", "µm")],
+)
 
 TABLES = {
     "files": Table(
@@ -114,7 +121,16 @@ TABLES = {
         ],
     ),
     "warnings": Table(
-        "note from reading a file", [Column("file", "Its name"), Column("warning", "The note")]
+        "note from reading a file",
+        [
+            Column("file", "Its name; empty for the whole dataset"),
+            Column("warning", "The note"),
+            Column(
+                "check",
+                "`calibration` or `pooling` if it could overturn the results; else `reading`",
+                if_absent="reading",
+            ),
+        ],
     ),
     "checks": Table(
         "check and movie",

@@ -3,7 +3,7 @@
 import difflib
 import glob
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
@@ -13,6 +13,8 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
 from langevidence.errors import InputError
+from langevidence.tracks.readers.options import CALIBRATION
+from langevidence.tracks.readers.units import parse_quantity
 
 
 def check_config(config: dict[str, Any], schema_file: str | Path) -> None:
@@ -32,9 +34,22 @@ def check_config(config: dict[str, Any], schema_file: str | Path) -> None:
         problems = [
             f"datasets: two are named {name}." for name, count in names.items() if count > 1
         ]
+        problems += [problem for each in config["datasets"] for problem in _dataset_problems(each)]
     if problems:
         listed = "".join(f"\n  {problem}" for problem in problems)
         raise InputError(f"The config is not valid (config/README.md lists its keys):{listed}")
+
+
+def _dataset_problems(dataset: dict[str, Any]) -> Iterator[str]:
+    """Also turns a calibration such as 5min into its number."""
+    if not dataset.keys() & {"files", "samples"}:
+        yield f"datasets: {dataset['name']} needs `files`, or a sheet of them in `samples`."
+    for key in dataset.keys() & CALIBRATION:
+        try:
+            if isinstance(dataset[key], str):
+                dataset[key] = parse_quantity(key, dataset[key], CALIBRATION[key])
+        except InputError as error:
+            yield f"datasets: {dataset['name']}: {error}"
 
 
 def load_yaml(path: str | Path) -> Any:
@@ -64,20 +79,29 @@ def dataset_labels(datasets: Sequence[Mapping[str, Any]]) -> dict[str, str]:
 
 def find_files(dataset: Mapping[str, Any], to_be_made: Iterable[str]) -> list[str]:
     """A dataset's files, among those on disk and those that a rule can make."""
+    if "files" not in dataset:
+        from langevidence.tracks.readers.samples import read_samples  # slow to import
+
+        dataset = {**dataset, "files": read_samples(Path(dataset["samples"])).files()}
     found = []
     for pattern in (str(Path(entry).expanduser()) for entry in dataset["files"]):
-        on_disk = [pattern] if Path(pattern).is_file() else glob.glob(pattern, recursive=True)  # noqa: PTH207
-        matches = {*filter(lambda path: Path(path).is_file(), on_disk)}
+        on_disk = [pattern] if Path(pattern).exists() else glob.glob(pattern, recursive=True)  # noqa: PTH207
+        matches = {path for path in on_disk if Path(path).is_file() or _is_graph(Path(path))}
         matches |= {
             path for path in to_be_made if fnmatch(path, pattern) and pattern.startswith("results")
         }
         if not matches:
             raise InputError(
                 f"Dataset {dataset['name']}: no file matches {pattern}, looked for from "
-                f"{Path.cwd()}. Put the tracks there, or correct `files` in the config."
+                f"{Path.cwd()}. Put the tracks there, or correct `files` or `samples`."
             )
         found += sorted(matches)
     return list(dict.fromkeys(found))
+
+
+def _is_graph(path: Path) -> bool:
+    """GEFF is stored as a folder."""
+    return any((path / name).is_file() for name in (".zattrs", "zarr.json"))
 
 
 def _parsed(text: str) -> Any:

@@ -19,7 +19,7 @@ from langevidence.tables import Tables, as_text, as_typed, stack, up_to_date
 from langevidence.tracks.track import Track
 from langevidence.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BATCH = 256  # tracks in memory at once
 
 
@@ -39,11 +39,14 @@ class Writer:
                 "movie": [track.movie for track in batch],
                 "frame_interval": [float(track.frame_interval) for track in batch],
                 "points": [len(track) for track in batch],
+                "condition": [track.condition for track in batch],
+                "replicate": [track.replicate for track in batch],
             }
             frames = np.concatenate([track.frames for track in batch])
             x, y = np.concatenate([track.positions for track in batch]).T
+            z = np.concatenate([np.full(len(t), np.nan) if t.z is None else t.z for t in batch])
             self._append("tracks/index", TRACK_INDEX, index)
-            self._append("tracks/points", TRACK_POINTS, {"frame": frames, "x": x, "y": y})
+            self._append("tracks/points", TRACK_POINTS, {"frame": frames, "x": x, "y": y, "z": z})
 
     def _append(self, name: str, declared: Table, columns: Mapping[str, Any]) -> None:
         group, units = self._file.require_group(name), declared.units()
@@ -113,9 +116,9 @@ def read_provenance(path: str | Path) -> dict[str, Any]:
 
 
 def read_index(path: str | Path) -> pd.DataFrame:
-    """id, movie, frame_interval and points of each stored track."""
+    """A row for each stored track."""
     with _open(path) as file:
-        return _read(file["tracks/index"])
+        return _index(file)
 
 
 def iter_tracks(path: str | Path, start: int = 0, stop: int | None = None) -> Iterator[Track]:
@@ -124,13 +127,24 @@ def iter_tracks(path: str | Path, start: int = 0, stop: int | None = None) -> It
         stop = len(offsets) - 1 if stop is None else min(stop, len(offsets) - 1)
         for first in range(start, stop, _BATCH):
             last = min(first + _BATCH, stop)
-            index = _read(file["tracks/index"], slice(first, last))
+            index = _index(file, slice(first, last))
             points = _read(file["tracks/points"], slice(offsets[first], offsets[last]))
             edges = offsets[first + 1 : last] - offsets[first]
-            frames = np.split(points["frame"].to_numpy(), edges)
-            positions = np.split(points[["x", "y"]].to_numpy(), edges)
-            for row, *arrays in zip(index.itertuples(), frames, positions, strict=True):
-                yield Track(row.id, arrays[0], arrays[1], row.frame_interval, row.movie)
+            columns = points.reindex(columns=["frame", "x", "y", "z"])  # format 1 has no z
+            frames = np.split(columns["frame"].to_numpy(), edges)
+            places = np.split(columns[["x", "y", "z"]].to_numpy(), edges)
+            for row, own_frames, xyz in zip(index.itertuples(), frames, places, strict=True):
+                z = None if np.isnan(xyz[:, 2]).all() else xyz[:, 2]
+                labels = {"condition": row.condition, "replicate": row.replicate}
+                yield Track(
+                    row.id, own_frames, xyz[:, :2], row.frame_interval, row.movie, z, **labels
+                )
+
+
+def _index(file: h5py.File, rows: slice = slice(None)) -> pd.DataFrame:
+    index = _read(file["tracks/index"], rows)
+    in_format_1 = {"condition": "", "replicate": index["movie"]}
+    return index.assign(**{name: each for name, each in in_format_1.items() if name not in index})
 
 
 def _read(group: h5py.Group, rows: slice = slice(None)) -> pd.DataFrame:

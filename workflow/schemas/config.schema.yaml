@@ -7,6 +7,9 @@ $defs:
   steps: &steps { type: integer, minimum: 2 }
   intervals: &intervals { type: array, minItems: 1, uniqueItems: true, items: *positive }
   column: &column { type: [string, integer], minimum: 1, description: "Columns count from 1." }
+  quantity: &quantity { type: [number, string], exclusiveMinimum: 0 }
+  text_or_number: &text_or_number
+    { type: [string, number], minLength: 1, description: "Put it in quotes." }
   closed: &closed { type: object, additionalProperties: false }
 
 <<: *closed
@@ -18,7 +21,7 @@ properties:
     description: Write a list, with a dash before each dataset's name.
     items:
       <<: *closed
-      required: [name, files]
+      required: [name]
       properties:
         name:
           type: string
@@ -30,17 +33,31 @@ properties:
           minItems: 1
           items: { type: string, minLength: 1 }
           description: Write a list, as in ["data/*.csv"].
-        frame_interval: *positive
-        pixel_size: *positive
+        samples: { type: string, minLength: 1 }
+        condition: *text_or_number
+        replicate: *text_or_number
+        frame_interval: *quantity
+        pixel_size: *quantity
+        z_step: *quantity
         columns:
           <<: *closed
           properties:
-            { track: *column, frame: *column, time: *column, x: *column, y: *column, z: *column, movie: *column }
+            track: *column
+            frame: *column
+            time: *column
+            x: *column
+            y: *column
+            z: *column
+            movie: *column
+            condition: *column
+            replicate: *column
         decimal: { enum: [".", ","] }
         variable: { type: string }
-        layout: { enum: [xy_columns, xy_rows, track_columns, track_rows] }
+        layout: { enum: [xy_columns, xy_rows, xyz_columns, xyz_rows, track_columns, track_rows] }
         y_file: { type: string }
         padding: { type: number }
+        axes: { type: string }
+        min_likelihood: { type: number, minimum: 0, maximum: 1 }
         stage_correction: { type: boolean }
         intervals: *intervals
         sigma: *not_negative

@@ -8,7 +8,7 @@ import pandas as pd
 from langevidence.analysis.description import SHOWN_TRACKS, usable
 from langevidence.analysis.sampling import Source
 from langevidence.tables import Tables, from_rows
-from langevidence.tracks.checks import check_tracks
+from langevidence.tracks.checks import GRAVE, check_tracks
 
 _SHOWN_POINTS = 200  # of each track
 
@@ -16,10 +16,13 @@ _SHOWN_POINTS = 200  # of each track
 def overview(source: Source, imported: Tables, cleaning: pd.DataFrame) -> Tables:
     """`cleaning` is the cleaning log of each protocol."""
     checks = check_tracks(source())
-    reading = imported["warnings"].rename(columns={"file": "movie"}).assign(check="reading")
+    reading = imported["warnings"].rename(columns={"file": "movie"})
+    grave = reading["check"].isin(GRAVE)
     counts = cleaning.groupby(["protocol", "outcome"], sort=False).size().reset_index(name="value")
     counts["check"] = counts["outcome"] + " under " + counts["protocol"]
-    report = pd.concat([counts[["check", "value"]], reading, checks], ignore_index=True)
+    report = pd.concat(
+        [reading[grave], counts[["check", "value"]], reading[~grave], checks], ignore_index=True
+    )
 
     stride = max(1, cleaning["track"].nunique() // SHOWN_TRACKS)
     paths = [np.empty((0, 3))]

@@ -1,18 +1,43 @@
 """`langevidence inspect`"""
 
+import json
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from langevidence.tracks.readers.options import ReadOptions
-from langevidence.tracks.readers.read import REMEDIES, read_source
+import click
+import numpy as np
+
+from langevidence.errors import InputError
+from langevidence.report.findings import grave_warnings
+from langevidence.tracks.dataset import read_options
+from langevidence.tracks.readers.read import Reading, read_source
+from langevidence.tracks.readers.sources import find_sources
+from langevidence.tracks.readers.spots import listed
 
 
-def inspect_file(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
-    reading = read_source(file, ReadOptions(**options))
+def inspect_files(entries: Sequence[Path], settings: Mapping[str, Any], as_json: bool) -> None:
+    """One file that cannot be read does not hide what the others hold."""
+    sources = find_sources(entries, read_options(settings))
+    found, faults = [], []
+    for path, name, options in sources:
+        try:
+            found.append(_findings(read_source(path, options, name)))
+        except InputError as error:
+            faults.append(str(error))
+    if found and as_json:
+        one_file = len(entries) == 1 and [source.path for source in sources] == list(entries)
+        click.echo(json.dumps(found[0] if one_file else found, indent=2))
+    elif found:
+        click.echo(_in_words(found, complete=not faults))
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def _findings(reading: Reading) -> dict[str, Any]:
     return {
-        "file": str(file),
+        "file": reading.source,
         "format": reading.format,
         "columns": reading.columns,
         "tracks": reading.tracks_in_file,
@@ -20,26 +45,93 @@ def inspect_file(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
         "untracked": reading.untracked,
         "frame_interval": reading.frame_interval,
         "length_unit": reading.length_unit,
+        "frame_interval_used": reading.used_interval,
+        "scale_used": reading.used_scale,
+        "has_z": any(track.z is not None for track in reading.tracks),
+        "conditions": reading.conditions,
+        "replicates": reading.replicates,
+        "speed_um_per_min": _typical_speed(reading),
         "missing": reading.missing,
-        "warnings": reading.warnings,
+        "remedies": reading.remedies(),
+        "doubts": reading.doubts,
+        "warnings": reading.doubts + reading.warnings,
     }
 
 
-def in_words(findings: Mapping[str, Any]) -> str:
-    interval = findings["frame_interval"]
-    lines = [
-        ("Format", findings["format"]),
-        ("Columns", ", ".join(f"{role} = {name}" for role, name in findings["columns"].items())),
-        ("Tracks", f"{findings['tracks']:,}, with {findings['points']:,} points"),
-        ("Frame interval", f"{interval:g} s" if interval else "not stated"),
-        ("Length unit", findings["length_unit"] or "not stated"),
-        *(("Warning", warning) for warning in findings["warnings"]),
-        *(("Missing", REMEDIES[name]) for name in findings["missing"]),
+def _typical_speed(reading: Reading) -> float | None:
+    """The median track's mean step in x and y, in µm/min."""
+    steps = ((track.steps()[1], track.frame_interval) for track in reading.tracks)
+    speeds = [np.hypot(*each.T).mean() / interval for each, interval in steps if len(each)]
+    return float(60 * np.median(speeds)) if speeds else None
+
+
+def _in_words(files: Sequence[Mapping[str, Any]], complete: bool) -> str:
+    doubts = [(Path(file["file"]).name, doubt) for file in files for doubt in file["doubts"]]
+    blocks = ["\n".join(grave_warnings(*zip(*doubts, strict=True)))] if doubts else []
+    blocks += [_block(file["file"], _lines(file)) for file in files]
+    if len(files) > 1:
+        blocks.append(_block(f"All {len(files)} files", _totals(files)))
+    if doubts:
+        blocks.append("Settle the warning at the top before you run.")
+    elif complete and not any(file["missing"] for file in files):
+        blocks.append("Ready for `langevidence run`.")
+    return "\n\n".join(blocks)
+
+
+def _lines(file: Mapping[str, Any]) -> list[tuple[str, str]]:
+    stated, interval, scale = (
+        file["frame_interval"],
+        file["frame_interval_used"],
+        file["scale_used"],
+    )
+    timing = f"{interval:g} s" if interval else "not stated"
+    if interval != stated:
+        timing += f", as you set it (the file has {f'{stated:g} s' if stated else 'none'})"
+    unit = file["length_unit"] or "not stated"
+    if scale and (scale, unit) != (1, "µm"):
+        unit += f"; one unit is taken as {scale:g} µm"
+    speed = file["speed_um_per_min"]
+    return [
+        ("Format", file["format"]),
+        ("Columns", ", ".join(f"{role} = {name}" for role, name in file["columns"].items())),
+        ("Tracks", _count([file]) + (", in 3-D" if file["has_z"] else "")),
+        ("Frame interval", timing),
+        ("Length unit", unit),
+        ("Conditions", listed(file["conditions"], 8)),
+        ("Replicates", listed(file["replicates"], 8)),
+        ("Typical speed", "" if speed is None else f"{_rounded(speed)} µm/min, in x and y"),
+        *(("Warning", text) for text in file["warnings"] if text not in file["doubts"]),
+        *(("Missing", remedy) for remedy in file["remedies"]),
     ]
+
+
+def _totals(files: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:
+    lines = [("Tracks", _count(files))]
+    for key in ("conditions", "replicates"):
+        if names := dict.fromkeys(name for file in files for name in file[key]):
+            lines.append((key.capitalize(), f"{len(names)}: {listed(names, 8)}"))
+    intervals = sorted({file["frame_interval_used"] for file in files} - {None})
+    lines.append(("Frame interval", listed(f"{interval:g} s" for interval in intervals)))
+    if speeds := [file["speed_um_per_min"] for file in files if file["speed_um_per_min"]]:
+        lines.append(
+            ("Typical speed", f"{_rounded(min(speeds))} to {_rounded(max(speeds))} µm/min")
+        )
+    return lines
+
+
+def _count(files: Sequence[Mapping[str, Any]]) -> str:
+    tracks, points = (sum(file[key] for file in files) for key in ("tracks", "points"))
+    return f"{tracks:,}, with {points:,} points"
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def _block(title: str, lines: Sequence[tuple[str, str]]) -> str:
     wrapped = (
         textwrap.fill(text, 100, initial_indent=f"  {label:16}", subsequent_indent=" " * 18)
         for label, text in lines
         if text
     )
-    closing = [] if findings["missing"] else ["Ready for `langevidence run`."]
-    return "\n".join([findings["file"], *wrapped, *closing])
+    return "\n".join([title, *wrapped])

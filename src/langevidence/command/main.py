@@ -1,19 +1,15 @@
 """The command line. Each command imports its work when called, so that --help is instant."""
 
-import json
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from langevidence.command.options import LENGTH_OR_ZERO, parse_intervals, reading_options
 from langevidence.errors import InputError
-from langevidence.tracks.readers.options import LAYOUTS
 from langevidence.version import __version__
-
-_POSITIVE = click.FloatRange(0, min_open=True)
 
 
 class _Commands(click.Group):
@@ -36,74 +32,26 @@ def main() -> None:
     """
 
 
-def _parse_columns(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
-    pairs = [pair.partition("=") for text in texts for pair in text.split(",")]
-    if not all(name.strip() for _, _, name in pairs):
-        raise click.BadParameter('write role=column pairs, as in "track=cell,frame=2,x=3,y=4".')
-    return {role.strip(): int(n) if n.strip().isdecimal() else n.strip() for role, _, n in pairs}
-
-
-def _parse_intervals(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise click.BadParameter("write seconds parted by commas, as in 5,80,640.") from None
-
-
-def _reader_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(
-        [
-            click.option(
-                "--frame-interval",
-                type=_POSITIVE,
-                metavar="S",
-                help="Seconds from one frame to the next.",
-            ),
-            click.option(
-                "--pixel-size", type=_POSITIVE, metavar="UM", help="µm in one unit of x and y."
-            ),
-            click.option(
-                "--columns",
-                multiple=True,
-                callback=_parse_columns,
-                metavar="ROLE=COLUMN,...",
-                help="Names, or numbers from 1, for track, frame or time, x, y, z and movie.",
-            ),
-            click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
-            click.option("--variable", help="The MATLAB variable that holds the tracks."),
-            click.option("--layout", type=click.Choice(LAYOUTS), help="For a wide table."),
-            click.option(
-                "--y-file", metavar="FILE", help="A wide table's y, if FILE holds only x."
-            ),
-            click.option("--padding", type=float, help="A wide table's mark for no position."),
-        ]
-    ):
-        command = option(command)
-    return command
-
-
 @main.command()
-@click.argument("file", type=click.Path(path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@_reader_options
-def inspect(file: Path, as_json: bool, **reading: Any) -> None:
-    """Say what was understood of FILE, and what is missing.
+@reading_options
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON: a list, unless FILE is one file."
+)
+def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
+    """Say what was understood of each FILE, folder or quoted pattern, and what is missing.
 
     \b
     Examples:
       langevidence inspect spots.csv
+      langevidence inspect "day*/*.csv" --frame-interval 5min --pixel-size 0,65
       langevidence inspect tracks.mat --columns x=1,y=2,frame=3,track=4 --json
     """
-    from langevidence.command.inspection import in_words, inspect_file
+    from langevidence.command.inspection import inspect_files
 
-    findings = inspect_file(file, reading)
-    click.echo(json.dumps(findings, indent=2) if as_json else in_words(findings))
+    inspect_files(files, reading, as_json)
 
 
 @main.command()
-@click.argument(
-    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path)
-)
 @click.option(
     "--out",
     required=True,
@@ -111,26 +59,26 @@ def inspect(file: Path, as_json: bool, **reading: Any) -> None:
     type=click.Path(file_okay=False, path_type=Path),
     help="Folder for config.yaml and results/.",
 )
-@_reader_options
+@reading_options
 @click.option(
     "--name", default="tracks", show_default=True, help="The dataset's folder in results/datasets/."
 )
 @click.option(
     "--intervals",
-    callback=_parse_intervals,
-    metavar="S,...",
-    help="Sampling intervals to compare at.",
+    callback=parse_intervals,
+    metavar="TIME,...",
+    help="Sampling intervals to compare at, as in 5,80 or 1min,4min.",
 )
 @click.option("--min-points", type=click.IntRange(3), help="Drop shorter tracks.")
 @click.option(
     "--min-displacement",
-    type=click.FloatRange(0),
+    type=LENGTH_OR_ZERO,
     metavar="UM",
     help="Drop tracks that stay within this of their start.",
 )
 @click.option(
     "--sigma",
-    type=click.FloatRange(0),
+    type=LENGTH_OR_ZERO,
     metavar="UM",
     help="The position error, if you have measured it.",
 )

@@ -13,7 +13,8 @@ from langevidence.analysis.protocols import NOISE_AWARE, PUBLISHED
 from langevidence.command.launch import WORKFLOW, run_quietly
 from langevidence.config import check_config, load_yaml
 from langevidence.files import atomic
-from langevidence.report.findings import findings
+from langevidence.report.findings import findings, grave_warnings
+from langevidence.tracks.checks import GRAVE
 from langevidence.tracks.cleaning import (
     DEFAULT_STRIDES,
     Cleaner,
@@ -22,7 +23,8 @@ from langevidence.tracks.cleaning import (
     strides_for,
     strides_that_fit,
 )
-from langevidence.tracks.dataset import Importer
+from langevidence.tracks.dataset import Importer, read_options
+from langevidence.tracks.readers.sources import find_sources
 
 _PREAMBLE = """\
 # Written by `langevidence run`. To change it and run again, from this folder:
@@ -52,7 +54,12 @@ def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str,
     cleaning = {
         key: dataset.pop(key) for key in ("min_points", "min_displacement") if key in dataset
     }
-    tracks = list(Importer(dataset).tracks(files))
+    files = [source.path for source in find_sources(files, read_options(dataset))]
+    importer = Importer(dataset)
+    tracks = list(importer.tracks(files))
+    grave = importer.tables()["warnings"].query(f"check in {GRAVE}")
+    for warning in grave_warnings(grave["file"], grave["warning"]):
+        click.echo(warning)
     dt = tracks[0].frame_interval
     cleaning.setdefault("min_displacement", Cleaning.min_displacement)
     strictest = Cleaning(**cleaning, max_gap=0)
@@ -66,8 +73,8 @@ def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str,
 
     dataset["intervals"] = [float(f"{stride * dt:.10g}") for stride in strides]
     dataset["files"] = [str(file.absolute()) for file in files]
-    if "y_file" in dataset:
-        dataset["y_file"] = str(Path(dataset["y_file"]).absolute())
+    for key in dataset.keys() & {"y_file", "samples"}:
+        dataset[key] = str(Path(dataset[key]).absolute())
     config = {
         "datasets": [{"name": dataset.pop("name"), **dataset}],
         "protocols": [PUBLISHED.name, NOISE_AWARE.name],

@@ -20,11 +20,16 @@ from langevidence.figures.style import (
     title,
 )
 from langevidence.tables import Tables
+from langevidence.tracks.checks import CALIBRATION, POOLING, READING
 
 TABLES = ("cleaning", "paths", "checks")
 _OUTCOMES = {"kept": INK, "short": SKY, "immobile": RED}
+_NOTES = {
+    CALIBRATION: "FILES WHOSE UNITS MAY BE PLACEHOLDERS",
+    POOLING: "SEVERAL CONDITIONS ARE POOLED",
+    READING: "Notes from reading the files",
+}
 _ADVICE = {
-    "reading": "Notes from reading the files",
     "stage_shake": "the stage shakes",
     "shared_drift": "cells drift together",
     "zero_steps": "many steps are exactly zero",
@@ -75,8 +80,8 @@ def _warnings(checks: pd.DataFrame) -> str:
     movies = checks.loc[checks["check"] == "jumps", "movie"].nunique()
     raised = checks[checks["warning"] != ""]["check"].value_counts(sort=False)
     lines = [
-        f"• {_ADVICE[check]}: {count}"
-        if check == "reading"
+        f"• {_NOTES[check]}" + ("" if check == POOLING else f": {count}")
+        if check in _NOTES
         else f"• In {count} of {movies} movies, {_ADVICE[check]}"
         for check, count in raised.items()
     ]

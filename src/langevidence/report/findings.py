@@ -2,20 +2,25 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from langevidence.analysis.doubtful import Outcome
 from langevidence.store import read_joined, read_tables
 from langevidence.tables import Tables, rows_with
+from langevidence.tracks.checks import GRAVE, in_sentences
 
 _MOST_WARNINGS = 12
 _COUNTED = ("counts", "fit_counts", "shares")
 
 
 def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
-    folder, lines = results / "datasets" / dataset, []
+    folder = results / "datasets" / dataset
+    checks = read_tables(folder / "overview.h5", "checks")["checks"]
+    grave = checks["check"].isin(GRAVE)
+    lines = grave_warnings(checks["movie"][grave], checks["warning"][grave])
+    lines = ["", *lines] if lines else []
     for protocol in protocols:
         lines += [
             "",
@@ -27,13 +32,13 @@ def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
         "",
         "MK can imitate OU: where both kinds of cell occur, read the sum of their shares.",
     ]
-    checks = read_tables(folder / "overview.h5", "checks")["checks"]
-    warnings = [f"{row.movie}: {row.warning}" for row in checks.itertuples() if row.warning]
+    warnings = in_sentences(checks["movie"][~grave], checks["warning"][~grave])
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [
             f"{len(warnings) - _MOST_WARNINGS} more are in {folder / 'checks.csv'}"
         ]
-    lines += ["", "Warnings" if warnings else "No warnings about the data."]
+    if warnings or not grave.any():
+        lines += ["", "Warnings" if warnings else "No warnings about the data."]
     lines += [
         textwrap.fill(text, 100, initial_indent="  - ", subsequent_indent="    ")
         for text in warnings
@@ -41,6 +46,13 @@ def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
     lines += ["", f"Report:    {results / 'report.html'}"]
     lines += [f"Verdicts:  {folder / protocols[-1] / 'verdicts.csv'}", f"All else:  {folder}"]
     return "\n".join(lines)
+
+
+def grave_warnings(places: Iterable[str], warnings: Iterable[str]) -> list[str]:
+    return [
+        textwrap.fill(text, 100, initial_indent="WARNING  ", subsequent_indent=" " * 9)
+        for text in in_sentences(places, warnings)
+    ]
 
 
 def _selection(comparison: Tables) -> Iterator[str]:

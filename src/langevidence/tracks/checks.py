@@ -11,6 +11,9 @@ from langevidence.arrays import Array
 from langevidence.tables import from_rows
 from langevidence.tracks.track import Track
 
+CALIBRATION, POOLING, READING = "calibration", "pooling", "reading"  # notes from the readers
+GRAVE = (CALIBRATION, POOLING)  # these head every summary
+
 _ZERO_STEPS = 0.02
 _JUMP = 8.0  # times the 90th percentile of a track's steps
 _SHARED = 0.1  # mean correlation between two cells
@@ -35,6 +38,15 @@ def check_tracks(tracks: Iterable[Track]) -> pd.DataFrame:
         checks += [_zero_steps(movie, steps), _jumps(movie, cells, steps)]
         checks.append(_copies(movie, cells, owners))
     return from_rows("checks", checks)
+
+
+def in_sentences(places: Iterable[str], warnings: Iterable[str]) -> list[str]:
+    """Each warning once, after the files or movies that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for place, warning in zip(places, warnings, strict=True):
+        if warning:
+            concerned.setdefault(warning, []).append(place)
+    return [f"{_some(some)}: {text}" if any(some) else text for text, some in concerned.items()]
 
 
 def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]:

@@ -6,11 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from langevidence.tables import Tables, from_rows
+from langevidence.tracks.checks import CALIBRATION, GRAVE, POOLING, READING
 from langevidence.tracks.cleaning import on_one_clock
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.read import read_files
+from langevidence.tracks.readers.spots import listed
 from langevidence.tracks.stage import FEWEST_CELLS, correct_stage
 from langevidence.tracks.track import Track
+
+
+def read_options(settings: Mapping[str, Any]) -> ReadOptions:
+    """From a dataset's entry in the config, or the command's options."""
+    given = {each.name: settings.get(each.name) for each in fields(ReadOptions)}
+    return ReadOptions(**{key: value for key, value in given.items() if value is not None})
 
 
 @dataclass
@@ -19,13 +27,11 @@ class Importer:
 
     settings: Mapping[str, Any]
     _files: list[tuple[str, str, int, int, int]] = field(default_factory=list)
-    _warnings: list[tuple[str, str]] = field(default_factory=list)
+    _warnings: list[tuple[str, str, str]] = field(default_factory=list)
 
     def tracks(self, files: Sequence[str | Path]) -> Iterator[Track]:
-        given = {each.name: self.settings.get(each.name) for each in fields(ReadOptions)}
-        options = ReadOptions(**{key: value for key, value in given.items() if value is not None})
-        interval = None
-        for reading in read_files(files, options):
+        interval, conditions = None, dict[str, None]()
+        for reading in read_files(files, read_options(self.settings)):
             tracks, name = reading.calibrated_tracks(), Path(reading.source).name
             tracks = on_one_clock(tracks, interval := interval or tracks[0].frame_interval)
             if self.settings.get("stage_correction"):
@@ -36,11 +42,20 @@ class Importer:
                 ]
             counts = reading.tracks_in_file, reading.points_in_file, reading.untracked
             self._files.append((name, reading.format, *counts))
-            self._warnings += [(name, warning) for warning in reading.warnings]
+            self._warnings += [(name, doubt, CALIBRATION) for doubt in reading.doubts]
+            self._warnings += [(name, warning, READING) for warning in reading.warnings]
+            conditions |= dict.fromkeys(reading.conditions)
             yield from tracks
+        if len(conditions) > 1:
+            message = (
+                f"{len(conditions)} conditions ({listed(conditions)}) are pooled into one dataset, "
+                "so the counts and shares mix them. To tell them apart, make a dataset of each."
+            )
+            self._warnings.append(("", message, POOLING))
 
     def tables(self) -> Tables:
+        gravest_first = sorted(self._warnings, key=lambda row: (*GRAVE, READING).index(row[2]))
         return {
             "files": from_rows("files", self._files),
-            "warnings": from_rows("warnings", self._warnings),
+            "warnings": from_rows("warnings", gravest_first),
         }

@@ -12,7 +12,8 @@ from langevidence.errors import InputError, require_positive
 class Track:
     """Positions in µm at increasing frames, `frame_interval` seconds apart.
 
-    A missed frame has no row. Tracks that were filmed together share a `movie`.
+    A missed frame has no row. `positions` holds x and y, and `z` is None for a planar track.
+    Tracks that were filmed together share a `movie`, which is also the `replicate` by default.
     """
 
     id: str
@@ -20,6 +21,9 @@ class Track:
     positions: Array
     frame_interval: float
     movie: str = ""
+    z: Array | None = None
+    condition: str = ""
+    replicate: str = ""
 
     def __post_init__(self) -> None:
         frames, positions = np.asarray(self.frames), np.asarray(self.positions, dtype=float)
@@ -28,6 +32,12 @@ class Track:
         if (frames % 1).any() or (frames[1:] <= frames[:-1]).any():
             raise InputError(f"Track {self.id}: frames must be whole numbers that increase.")
         seen = ~np.isnan(positions).any(axis=1)
+        if self.z is not None:
+            z = np.asarray(self.z, dtype=float)
+            if z.shape != frames.shape or not np.isfinite(z[seen]).all():
+                raise InputError(f"Track {self.id}: give one finite z for each point, or none.")
+            object.__setattr__(self, "z", z[seen])
+        object.__setattr__(self, "replicate", self.replicate or self.movie)
         object.__setattr__(self, "frames", frames[seen].astype(np.int64))
         object.__setattr__(self, "positions", positions[seen])
         require_positive("frame_interval", self.frame_interval)
@@ -36,13 +46,14 @@ class Track:
         return len(self.frames)
 
     def part(self, rows: slice | Array) -> "Track":
-        return replace(self, frames=self.frames[rows], positions=self.positions[rows])
+        z = None if self.z is None else self.z[rows]
+        return replace(self, frames=self.frames[rows], positions=self.positions[rows], z=z)
 
     def every(self, stride: int) -> "Track":
         """Every stride-th frame, counted from the first."""
         elapsed = self.frames - self.frames[:1]
         kept, interval = elapsed % stride == 0, float(f"{self.frame_interval * stride:.12g}")
-        return Track(self.id, elapsed[kept] // stride, self.positions[kept], interval, self.movie)
+        return replace(self.part(kept), frames=elapsed[kept] // stride, frame_interval=interval)
 
     def at_interval(self, interval: float) -> "Track":
         """Sampled every `interval` seconds, which is a multiple of the frame interval."""

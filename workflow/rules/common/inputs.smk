@@ -9,8 +9,8 @@ def raw_files(wildcards):
 
 def raw_inputs(wildcards, with_braces=False):
     """Snakemake reads braces in a path as a wildcard, so such files are tracked through params."""
-    y_file = DATASETS[wildcards.dataset].get("y_file")
-    paths = raw_files(wildcards) + ([y_file] if y_file else [])
+    dataset = DATASETS[wildcards.dataset]
+    paths = raw_files(wildcards) + [dataset[key] for key in ("y_file", "samples") if key in dataset]
     return [path for path in paths if ("{" in path) == with_braces]
 
 

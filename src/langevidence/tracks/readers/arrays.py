@@ -2,17 +2,20 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from langevidence.arrays import Array
 from langevidence.errors import InputError
-from langevidence.tracks.readers.columns import find_roles
-from langevidence.tracks.readers.options import COLUMNS_HINT, ReadOptions
+from langevidence.tracks.readers.columns import rank_columns
+from langevidence.tracks.readers.options import AXES_HINT, COLUMNS_HINT, ReadOptions
+from langevidence.tracks.readers.poses import is_poses, read_pose_frame
 from langevidence.tracks.readers.spots import Spots
-from langevidence.tracks.readers.table import read_frame
-from langevidence.tracks.readers.wide import wide_spots
+from langevidence.tracks.readers.table import read_frame, rows_of
+from langevidence.tracks.readers.wide import layout_advice, padding_error, read_wide, wide_spots
 
 
 def read_arrays(data: Any, options: ReadOptions) -> Spots:
@@ -20,17 +23,25 @@ def read_arrays(data: Any, options: ReadOptions) -> Spots:
         data = _table(1, data)
     elif isinstance(data, list | tuple) and _all_flat(data):  # rows
         data = _table(1, data).to_numpy()
+    if isinstance(data, pd.DataFrame) and is_poses(list(islice(rows_of(data), 4))):
+        return read_pose_frame(data, options)
     if isinstance(data, pd.DataFrame) and not options.layout:
         return read_frame(data, options)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return read_frame(_records(data), options)
+    if isinstance(data, np.ndarray) and data.ndim == 3 and options.axes:
+        return _read_cube(data, options)
     if isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2:
+        if options.layout and isinstance(data, pd.DataFrame):
+            return read_wide(rows_of(data), None, options)
         if options.layout:
-            return wide_spots(np.asarray(data, float), None, options)
+            return wide_spots(_table(1, data).to_numpy(), None, options)
         if "track" in options.columns:
             return read_frame(pd.DataFrame(data), options)
         if data.shape[1] != 2 and not options.columns:
             raise InputError(
                 f"the {data.shape[1]} columns of the matrix have no names. {COLUMNS_HINT} "
-                "For a wide table, set `layout`."
+                f"{layout_advice([])}"
             )
         data = [data]
     if isinstance(data, Mapping):
@@ -60,13 +71,53 @@ def read_each(tracks: Sequence[Any], options: ReadOptions, ids: Sequence[Any] = 
                 'with `columns` in the config, or as in --columns "time=1,x=2,y=3".'
             )
         columns = {"x": 1, "y": 2}
-    roles = find_roles(names, columns)
+    roles = rank_columns(names, columns)
     frame[-1], frame[-2] = (frame.index.get_level_values(level) for level in (0, 1))
-    if "track" not in roles:
+    if "track" not in roles and (
+        len(tables) > 1 or not any(names) or not roles.keys() & {"frame", "time"}
+    ):
         columns["track"] = len(names) + 1
+    elif (
+        len(tables) > 1
+        and frame.groupby(frame.iloc[:, roles["track"][0].at])[-1].nunique().max() > 1
+    ):
+        columns.setdefault("movie", len(names) + 1)  # each item has its own ids
     if not roles.keys() & {"frame", "time"}:
         columns["frame"] = len(names) + 2
-    return read_frame(frame.reset_index(drop=True), replace(options, columns=columns))
+    used = max([len(names), *(at for at in columns.values() if isinstance(at, int))])
+    return read_frame(
+        frame.iloc[:, :used].reset_index(drop=True), replace(options, columns=columns)
+    )
+
+
+def require_axes(data: Any, options: ReadOptions) -> None:
+    """A stored array with three axes may have them in any order."""
+    if getattr(data, "ndim", 0) == 3 and not options.axes:
+        raise InputError(f"its array has the shape {' × '.join(map(str, data.shape))}. {AXES_HINT}")
+
+
+def _read_cube(cube: Array, options: ReadOptions) -> Spots:
+    order, letters = options.axis_order()
+    cube = cube.transpose(order)
+    if cube.shape[2] != len(letters):
+        raise InputError(
+            f"axes spells {len(letters)} coordinates, but there are {cube.shape[2]}. {AXES_HINT}"
+        )
+    columns = {
+        {"t": "time"}.get(name, name): at + 1 for at, name in enumerate(letters) if name != "-"
+    }
+    tracks = [track[~np.isnan(track).all(axis=1)] if "t" in letters else track for track in cube]
+    if options.padding is not None:
+        tracks = [np.where((t == options.padding).all(axis=1)[:, None], np.nan, t) for t in tracks]
+    elif (cube[:, -1] == 0).all(axis=1).any():
+        raise padding_error()
+    return read_each(tracks, replace(options, columns=columns))
+
+
+def _records(data: Array) -> pd.DataFrame:
+    flat = data.ravel()
+    fields = {name: flat[name] for name in flat.dtype.names or () if flat[name].ndim == 1}
+    return pd.DataFrame({k: v.astype(str) if v.dtype.kind == "S" else v for k, v in fields.items()})
 
 
 def _all_flat(items: Collection[Any]) -> bool:

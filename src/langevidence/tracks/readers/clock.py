@@ -7,7 +7,7 @@ import numpy as np
 
 from langevidence.arrays import Array
 from langevidence.errors import InputError
-from langevidence.tracks.readers.options import WIDEST_SPAN
+from langevidence.tracks.readers.limits import WIDEST_SPAN
 from langevidence.tracks.readers.spots import Spots
 from langevidence.tracks.readers.units import FRAME, SECONDS
 
@@ -31,6 +31,11 @@ def read_clock(spots: Spots) -> Clock:
     # Pairs of points that follow each other in one track.
     follows = (np.diff(spots.track[order]) == 0) & (np.diff(stamps[order]) > 0)
     before, after = order[:-1][follows], order[1:][follows]
+    if not len(before) and np.ptp(stamps) == 0 and len(stamps) > len(spots.names):
+        raise InputError(
+            f"every point has the same frame or time, {stamps[0]:g}. Name a column that counts the "
+            "frames in `columns`, or export them with the tracks."
+        )
     if not len(before):
         raise InputError(
             "no track has points at two times, so it holds unlinked detections or per-track "
@@ -121,4 +126,4 @@ def _check_even(spots: Spots, lapses: Array, counts: Array, points: Array, limit
 
 
 def _name(spots: Spots, point: int) -> str:
-    return spots.names[spots.track[point]][1]
+    return spots.names[spots.track[point]].id

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,6 +16,11 @@ _SETTLE = 'Set `decimal` (--decimal) to "." or ",".'
 
 def looks_numeric(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?", cell.strip()))
+
+
+def is_value(cell: str) -> bool:
+    """A number, or a time such as 00:05:00."""
+    return looks_numeric(cell) or bool(re.match(r"\s*\d[^:]*(?<=\d):\d\d", cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -59,6 +65,19 @@ class NumberReader:
         if len(bad := np.flatnonzero(np.isinf(values))):
             raise _not_a_number(cells[bad[0]], column, lines[bad[0]])
         return values
+
+    def read_what_it_can(
+        self, cells: Sequence[str], column: str, lines: Sequence[int]
+    ) -> tuple[Array, InputError | None]:
+        """The same, with NaN for each bad cell, and the first fault."""
+        try:
+            return self.read(cells, column, lines), None
+        except InputError as fault:
+            values = np.full(len(cells), np.nan)
+            for row, cell in enumerate(cells):
+                with suppress(InputError):
+                    values[row] = self._read_one(cell, column, lines[row])
+            return np.where(np.isinf(values), np.nan, values), fault
 
     def _read_one(self, cell: str, column: str, line: int) -> float:
         text, mark = cell.strip().replace("−", "-"), self._mark or "."

@@ -1,38 +1,47 @@
-"""What a user can tell the readers, and how much they will read."""
+"""What a user can tell the readers."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from langevidence.errors import InputError, require_positive
+from langevidence.errors import InputError
+from langevidence.tracks.readers.units import MICROMETRES, SECONDS, parse_quantity
 
-LARGEST_FILE = 2 * 1024**3  # bytes, unpacked
-MOST_POINTS = 10**6  # in one track
-WIDEST_SPAN = 10**7  # from a file's first frame to its last
-
-ROLES = ("track", "frame", "time", "x", "y", "z", "movie")
-LAYOUTS = ("xy_columns", "xy_rows", "track_columns", "track_rows")
+ROLES = ("track", "frame", "time", "x", "y", "z", "movie", "condition", "replicate")
+LAYOUTS = ("xy_columns", "xy_rows", "xyz_columns", "xyz_rows", "track_columns", "track_rows")
+CALIBRATION = {"frame_interval": SECONDS, "pixel_size": MICROMETRES, "z_step": MICROMETRES}
 COLUMNS_HINT = (
     "Name them, or number them from 1, with `columns` in the config or with --columns, "
     'as in --columns "track=1,frame=2,x=3,y=4".'
+)
+AXES_HINT = (
+    "Name its three axes in order with `axes`: track, frame, and the coordinates spelt out, as in "
+    '--axes "track,frame,xyz" or "frame,txy,track". A dash skips a coordinate.'
 )
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     frame_interval: float | None = None  # s
-    pixel_size: float | None = None  # µm for each unit of the file's coordinates
+    pixel_size: float | None = None  # µm for each unit of the file's x and y
     columns: Mapping[str, str | int] = field(default_factory=dict)
     decimal: str | None = None
-    variable: str | None = None  # in a MATLAB file
+    variable: str | None = None  # in a MATLAB, NumPy or HDF5 file
     layout: str | None = None  # of a wide table
     y_file: str | Path | None = None  # a wide table's second half
     padding: float | None = None  # a wide table's mark for "no position", beside NaN and blank
+    axes: str | None = None  # of an array with three
+    z_step: float | None = None  # µm for each unit of the file's z
+    min_likelihood: float | None = None  # of a DeepLabCut position
+    condition: str | None = None
+    replicate: str | None = None
+    samples: str | Path | None = None  # a sheet with a row for each file
 
     def __post_init__(self) -> None:
-        for name in ("frame_interval", "pixel_size"):
-            if getattr(self, name) is not None:
-                require_positive(name, getattr(self, name))
+        for name, units in CALIBRATION.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, parse_quantity(name, value, units))
         if unknown := set(self.columns) - set(ROLES):
             raise InputError(f"columns has no role {min(unknown)!r}; use {', '.join(ROLES)}.")
         if any(not isinstance(at, str) and at < 1 for at in self.columns.values()):
@@ -41,11 +50,22 @@ class ReadOptions:
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}.")
         if self.layout not in (None, *LAYOUTS):
             raise InputError(f"There is no layout {self.layout!r}; use {', '.join(LAYOUTS)}.")
+        if not 0 <= (self.min_likelihood or 0) <= 1:
+            raise InputError(f"min_likelihood must lie from 0 to 1, not {self.min_likelihood}.")
+        if self.axes is not None:
+            self.axis_order()
 
-
-def require_size(size: int) -> None:
-    if size > LARGEST_FILE:
-        raise InputError(
-            f"it holds {size / 1024**3:.1f} GB, over the limit of {LARGEST_FILE / 1024**3:g} GB. "
-            "Split it by movie, or leave out columns that are not needed."
-        )
+    def axis_order(self) -> tuple[list[int], str]:
+        """Where the tracks, the frames and the coordinates lie, and the coordinates' letters."""
+        names = [name.strip().lower().removesuffix("s") for name in (self.axes or "").split(",")]
+        names = ["frame" if name == "time" else name for name in names]
+        spelt = [name for name in names if re.fullmatch(r"[txyz-]+", name)]
+        letters = "".join(spelt).replace("-", "")
+        if (
+            len(spelt) != 1
+            or sorted(names) != sorted(["track", "frame", *spelt])
+            or not {"x", "y"} <= set(letters)
+            or len(set(letters)) < len(letters)
+        ):
+            raise InputError(f"axes cannot be {self.axes!r}. {AXES_HINT}")
+        return [names.index(name) for name in ("track", "frame", *spelt)], spelt[0]

@@ -1,9 +1,7 @@
-"""From a file or arrays to calibrated tracks."""
+"""From files or arrays to calibrated tracks."""
 
-import math
 import os
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,12 +12,13 @@ import numpy as np
 
 from langevidence.errors import InputError, TrackWarning
 from langevidence.tracks.readers.arrays import read_arrays
+from langevidence.tracks.readers.calibration import calibrate
 from langevidence.tracks.readers.clock import read_clock
 from langevidence.tracks.readers.formats import read_spots
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.paths import single_cell_paths
-from langevidence.tracks.readers.spots import Spots, plain_text
-from langevidence.tracks.readers.units import MICROMETRES, PIXEL
+from langevidence.tracks.readers.sources import find_sources
+from langevidence.tracks.readers.spots import Spots, label_of, listed, path_of, plain_text
 from langevidence.tracks.track import Track
 
 REMEDIES = {
@@ -40,59 +39,70 @@ class Reading:
     untracked: int = 0
     frame_interval: float | None = None  # s, as the file states it
     length_unit: str | None = None
+    used_interval: float | None = None  # s
+    used_scale: float | None = None  # µm for each unit of x and y
+    conditions: list[str] = field(default_factory=list)
+    replicates: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # of the calibration; they could overturn all
     warnings: list[str] = field(default_factory=list)
+    hint: str = ""
     tracks: list[Track] = field(default_factory=list)
+
+    def remedies(self) -> list[str]:
+        notes = {
+            "frame_interval": self.hint and f"; the file has {self.hint}, in no stated unit",
+            "pixel_size": self.length_unit and f"; its length unit is {self.length_unit!r}",
+        }
+        return [REMEDIES[name] + (notes[name] or "") for name in self.missing]
 
     def calibrated_tracks(self) -> list[Track]:
         if self.missing:
-            unit = f" Its length unit is {self.length_unit!r}." * bool(
-                self.length_unit and "pixel_size" in self.missing
-            )
-            needs = ", and ".join(REMEDIES[name] for name in self.missing)
-            raise InputError(f"{self.source}: the calibration is incomplete.{unit} Set {needs}.")
+            needs = ". Also set ".join(self.remedies())
+            raise InputError(f"{self.source}: the calibration is incomplete. Set {needs}.")
         return self.tracks
 
 
 def read_tracks(
     source: Any,
-    frame_interval: float | None = None,
-    pixel_size: float | None = None,
+    frame_interval: float | str | None = None,
+    pixel_size: float | str | None = None,
     columns: Mapping[str, str | int] | None = None,
     **options: Any,
 ) -> list[Track]:
-    """Tracks in µm and s from a file, a list of files, a DataFrame or arrays.
+    """Tracks in µm and s. Anything doubtful is reported as a TrackWarning.
 
-    `columns` maps track, frame or time, x, y, and optionally z and movie, to column names or to
-    positions counted from 1. Further options are decimal, variable, layout, y_file and padding.
-    Anything doubtful is reported as a TrackWarning.
+    Args:
+        source: A file, folder or pattern, or a list of them; a DataFrame; or arrays. With
+            `samples`, None stands for the files in that sheet.
+        frame_interval: Seconds a frame, or text such as "5min", where the file has none or errs.
+        pixel_size: µm in one unit of x and y, likewise.
+        columns: Maps track, frame or time, x, y, z, movie, condition and replicate to names,
+            spreadsheet letters, or positions counted from 1.
+        options: samples, condition, replicate, z_step, decimal, variable, axes, layout, y_file,
+            padding and min_likelihood, as docs/formats.md describes them.
     """
-    settings = ReadOptions(frame_interval, pixel_size, columns or {}, **options)
-    if isinstance(source, list | tuple) and source and all(map(_is_path, source)):
+    given: dict[str, Any] = {"frame_interval": frame_interval, "pixel_size": pixel_size}
+    settings = ReadOptions(columns=columns or {}, **given, **options)
+    if source is None or _is_path(source):
+        readings = list(read_files([source] if source else [], settings))
+    elif isinstance(source, list | tuple) and source and all(map(_is_path, source)):
         readings = list(read_files(source, settings))
+    elif settings.samples:
+        raise InputError("A sample sheet describes files. Give this table a column `condition`.")
     else:
         readings = [read_source(source, settings)]
     tracks = [track for reading in readings for track in reading.calibrated_tracks()]
-    for reading in readings:
-        for message in reading.warnings:
-            warnings.warn(f"{reading.source}: {message}", TrackWarning, stacklevel=2)
+    for kind in ("doubts", "warnings"):
+        for reading in readings:
+            for message in getattr(reading, kind):
+                warnings.warn(f"{reading.source}: {message}", TrackWarning, stacklevel=2)
     return tracks
 
 
-def read_files(files: Sequence[str | Path], options: ReadOptions) -> Iterator[Reading]:
-    """Files that share a stem are told apart by their paths from the folder that they share."""
-    paths = list({Path(file).resolve(): Path(file) for file in files}.values())
-    if options.y_file and len(paths) > 1:
-        raise InputError("y_file pairs with one file. Make a dataset of each pair.")
-    stems = Counter(path.stem for path in paths)
-    for path in paths:
-        name = path.stem
-        if stems[name] > 1:
-            twins = [os.path.abspath(other) for other in paths if other.stem == name]  # noqa: PTH100
-            relative = Path(os.path.relpath(path, os.path.commonpath(twins)))
-            same_suffix = len({Path(twin).suffix for twin in twins}) == 1
-            name = (relative.with_suffix("") if same_suffix else relative).as_posix()
-        yield read_source(path, options, name)
+def read_files(entries: Sequence[str | Path], options: ReadOptions) -> Iterator[Reading]:
+    for path, name, own_options in find_sources(entries, options):
+        yield read_source(path, own_options, name)
 
 
 def read_source(source: Any, options: ReadOptions, name: str | None = None) -> Reading:
@@ -103,77 +113,89 @@ def read_source(source: Any, options: ReadOptions, name: str | None = None) -> R
         for spots in (
             read_spots(Path(source), options) if on_disk else [read_arrays(source, options)]
         ):
-            _add(reading, spots, options, name)
+            try:
+                _add(reading, spots, options, name)
+            except InputError as error:
+                raise InputError(" ".join([str(error), *spots.warnings])) from None
         if not reading.tracks and not reading.missing:
             raise InputError(f"no usable track is left. {' '.join(reading.warnings)}")
     return reading
 
 
-def _add(reading: Reading, spots: Spots, options: ReadOptions, name: str) -> None:
+def _add(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> None:
+    _note_losses(spots)
     if not len(spots.track):
-        raise InputError(
-            f"it holds no tracks, only {spots.untracked} unlinked detections. Link them first."
-        )
+        cause = "unlinked detections. Link them first" if spots.untracked else "empty ones"
+        raise InputError(f"it holds no tracks, only {cause}.")
     clock = read_clock(spots)
-    _note_oddities(spots, clock.interval, options)
-    interval = _setting("frame_interval", options.frame_interval, clock.interval, "s", spots)
-    scale = _scale(spots, options.pixel_size)
-    paths = single_cell_paths(spots, clock.frames)
-    if interval and scale:
-        for movie, id, points in paths:
-            label = f"{name}:{movie}/{id}" if movie else f"{name}:{id}"
-            positions, film = spots.xy[points] * scale, f"{name}/{movie}".rstrip("/")
-            reading.tracks.append(Track(label, clock.frames[points], positions, interval, film))
-    reading.format, reading.columns = spots.format, spots.columns
+    interval, scale, z, doubts = calibrate(spots, clock.interval, options)
+    given = _given_labels(spots, options)
+    for name, points in single_cell_paths(spots, clock.frames):
+        name, movie = name._replace(**given), path_of(file, name.movie)
+        reading.conditions.append(name.condition)
+        reading.replicates.append(name.replicate or movie)
+        if interval and scale:
+            track = Track(
+                f"{file}:{path_of(name.scope, name.id)}",
+                clock.frames[points],
+                spots.xy[points] * scale,
+                interval,
+                movie,
+                None if z is None else z[points],
+                name.condition,
+                name.replicate,
+            )
+            reading.tracks.append(track)
+    reading.format, reading.columns, reading.hint = spots.format, spots.columns, spots.hint
     reading.tracks_in_file += len(np.unique(spots.track))
     reading.points_in_file += len(spots.track)
     reading.untracked += spots.untracked
     reading.frame_interval = reading.frame_interval or clock.interval
     reading.length_unit = reading.length_unit or spots.length_unit
-    needs = [key for key, value in zip(REMEDIES, (interval, scale), strict=True) if not value]
-    reading.missing = list(dict.fromkeys(reading.missing + needs))
-    reading.warnings = list(dict.fromkeys(reading.warnings + spots.warnings))
+    reading.used_interval = reading.used_interval or interval
+    reading.used_scale = reading.used_scale or scale
+    reading.missing += [
+        key for key, value in zip(REMEDIES, (interval, scale), strict=True) if not value
+    ]
+    reading.doubts += doubts
+    reading.warnings += spots.warnings
+    for each in (
+        reading.conditions,
+        reading.replicates,
+        reading.missing,
+        reading.doubts,
+        reading.warnings,
+    ):
+        each[:] = filter(None, dict.fromkeys(each))
 
 
-def _note_oddities(spots: Spots, interval: float | None, options: ReadOptions) -> None:
+def _note_losses(spots: Spots) -> None:
     if np.isinf(spots.xy).any():
-        track = spots.names[spots.track[np.isinf(spots.xy).any(axis=1).argmax()]][1]
+        track = spots.names[spots.track[np.isinf(spots.xy).any(axis=1).argmax()]].id
         raise InputError(f"track {track} has an infinite position. Mark a missed one with NaN.")
-    if spots.untracked:
-        spots.warnings.append(f"{spots.untracked} spots that are in no track were dropped.")
+    for what, count in ({"spots that are in no track": spots.untracked} | spots.left_out).items():
+        if count:
+            spots.warnings.append(f"{count} {what} were dropped ({spots.of_all(count)}).")
     if blank := int(np.isnan(spots.xy).any(axis=1).sum()):
-        spots.warnings.append(f"{blank} points have no position, and count as missed frames.")
-    if spots.z is not None:
-        lowest, highest = np.full((2, len(spots.names)), np.nan)
-        np.fmin.at(lowest, spots.track, spots.z)
-        np.fmax.at(highest, spots.track, spots.z)
-        if (highest > lowest).any():
-            spots.warnings.append("z varies and is ignored: only x and y are analysed.")
-    if interval == 1 and spots.length_unit == PIXEL and options.frame_interval is None:
         spots.warnings.append(
-            "1 s a frame, with lengths in pixels, is what an uncalibrated image gives. "
-            "Set frame_interval unless it is right."
+            f"{spots.of_all(blank)} have no position, and count as missed frames."
         )
 
 
-def _scale(spots: Spots, pixel_size: float | None) -> float | None:
-    """µm for each unit of the coordinates. Where the file gives the pixel width that it has already
-    applied, the user's pixel size replaces that width and is not applied on top of it."""
-    unit = MICROMETRES.get(spots.length_unit or "")
-    width = spots.pixel_width if spots.length_unit != PIXEL else 1.0
-    size = _setting("pixel_size", pixel_size, unit and unit * width, "µm", spots)
-    return size and size / width
-
-
-def _setting(
-    name: str, given: float | None, stated: float | None, unit: str, spots: Spots
-) -> float | None:
-    if given and stated and not math.isclose(given, stated, rel_tol=1e-3):
-        spots.warnings.append(
-            f"The file's own {name} is {stated:g} {unit}, but yours, {given:g} {unit}, is used. "
-            f"Leave {name} out to use the file's."
-        )
-    return float(given) if given else stated
+def _given_labels(spots: Spots, options: ReadOptions) -> dict[str, str]:
+    """The user's condition and replicate, which win over the file's columns."""
+    given = {}
+    for role in ("condition", "replicate"):
+        stated = dict.fromkeys(getattr(name, role) for name in spots.names)
+        if (label := getattr(options, role)) is not None:
+            given[role] = label_of(label)
+            if others := [each for each in stated if each not in ("", given[role])]:
+                spots.warnings.append(
+                    f"The file's own {role} ({listed(others)}) is replaced by yours, {label}."
+                )
+        elif "" in stated and len(stated) > 1:
+            spots.warnings.append(f"Some tracks have no {role}. Fill in its column.")
+    return given
 
 
 def _is_path(source: Any) -> bool:
@@ -187,4 +209,6 @@ def _naming(source: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except OSError as error:
-        raise InputError(f"{source}: it cannot be read ({error.strerror}).") from None
+        raise InputError(f"{source}: it cannot be read ({error.strerror or error}).") from None
+    except MemoryError:
+        raise InputError(f"{source}: it does not fit in memory. Split it by movie.") from None

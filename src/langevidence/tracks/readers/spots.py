@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,34 +15,61 @@ _UNTRACKED = {"", "none", "ø", "?", "nan", "na", "n/a", "#n/a", "<na>", "null",
 _WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0*|\.\d+e\+?\d\d?|e\+?\d\d?)", re.IGNORECASE)
 
 
+class Name(NamedTuple):
+    """What a file says of one track."""
+
+    id: str
+    scope: str = ""  # what the id is unique within
+    movie: str = ""
+    condition: str = ""
+    replicate: str = ""
+
+    def within(self, part: str) -> "Name":
+        return self._replace(scope=path_of(part, self.scope), movie=path_of(part, self.movie))
+
+
 @dataclass
 class Spots:
     format: str
-    names: Sequence[tuple[str, str]]  # (movie, id) of each track
+    names: Sequence[Name]
     track: Array  # for each point, an index into `names`
     xy: Array
     frame: Array | None = None
     time: Array | None = None
     z: Array | None = None
     length_unit: str | None = None
+    z_unit: str | None = None  # where the file states one for z itself
     time_unit: str | None = None
     interval: float | None = None  # in time_unit, where the file states it outright
-    pixel_width: float = 1.0  # in length_unit; coordinates already include it
+    pixel_width: float | None = None  # in length_unit; x and y already include it
+    voxel_depth: float | None = None  # the same for z
+    unit_is_garbled: bool = False
     links: Array | None = None  # pairs of points, shape (links, 2)
     starts: Array | None = None  # points that the file marks as beginning a new cell
     mixed: Sequence[int] = ()  # tracks in which the exporter has blended several cells
     untracked: int = 0
+    left_out: dict[str, int] = field(default_factory=dict)  # other points, by what they are
     columns: dict[str, str] = field(default_factory=dict)  # the name that each role came from
     warnings: list[str] = field(default_factory=list)
+    hint: str = ""  # what else in the file may be its frame interval
+
+    def of_all(self, points: int) -> str:
+        total = len(self.track) + self.untracked + sum(self.left_out.values())
+        return f"{points:,} of {total:,} points"
 
 
 def track_label(value: object) -> str | None:
     """An id as text, the same whether written 7, 7.0 or 7e0; None for an untracked spot."""
+    text = label_of(value)
+    return None if text.lower() in _UNTRACKED else text
+
+
+def label_of(value: object) -> str:
     text = plain_text(value)
     if _WRITTEN_AS_FLOAT.fullmatch(text):
         number = Decimal(text.replace(",", "."))
-        text = str(int(number)) if number == int(number) else text
-    return None if text.lower() in _UNTRACKED else text
+        return str(int(number)) if number == int(number) else text
+    return text
 
 
 def plain_text(value: object) -> str:
@@ -49,9 +77,32 @@ def plain_text(value: object) -> str:
     return text if text.isprintable() else "".join(filter(str.isprintable, text))
 
 
-def numbered_spots(format: str, tracks: Sequence[Array], start: int = 1) -> Spots:
-    """From one array of (frame, x, y) rows for each track, where the file gives no ids."""
-    rows = np.concatenate([np.empty((0, 3)), *tracks])
-    names = [("", str(start + number)) for number in range(len(tracks))]
+def path_of(*parts: str) -> str:
+    return "/".join(part for part in parts if part)
+
+
+def listed(items: Iterable[str], most: int = 5) -> str:
+    items = list(items)
+    return ", ".join(items[:most]) + ", ..." * (len(items) > most)
+
+
+def spots_of(format: str, names: Sequence[Name], tracks: Sequence[Array]) -> Spots:
+    """From an array for each track, whose rows are frame, x, y and perhaps z."""
+    rows = np.concatenate(tracks) if len(tracks) else np.empty((0, 3))
     owner = np.repeat(np.arange(len(tracks)), [len(track) for track in tracks])
-    return Spots(format, names, owner, rows[:, 1:], frame=rows[:, 0])
+    z = rows[:, 3] if rows.shape[1] > 3 else None
+    return Spots(format, names, owner, rows[:, 1:3], frame=rows[:, 0], z=z)
+
+
+def numbered_spots(format: str, tracks: Sequence[Array], start: int = 1) -> Spots:
+    """The same, where the file gives no ids."""
+    return spots_of(format, [Name(str(start + number)) for number in range(len(tracks))], tracks)
+
+
+def as_parts(parts: dict[str, Spots], notes: Sequence[str] = ()) -> list[Spots]:
+    """The tables of one file, by sheet or the like. Each keeps its own ids."""
+    if len(parts) > 1:
+        for part, spots in parts.items():
+            spots.names = [name.within(plain_text(part)) for name in spots.names]
+    next(iter(parts.values())).warnings += notes
+    return list(parts.values())

@@ -1,39 +1,45 @@
 """The one reader for long tables, which have a row for each point."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from itertools import chain, islice
-from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from langevidence.arrays import Array
 from langevidence.errors import InputError, NoTableError
-from langevidence.tracks.readers.columns import find_roles, require_roles
-from langevidence.tracks.readers.header import SEARCHED_ROWS, Header, Row, find_header, is_blank
+from langevidence.tracks.readers.body import Body, caption_of
+from langevidence.tracks.readers.cells import NUMERIC_ROLES, TEXT_ROLES, Cells, Labels, joined
+from langevidence.tracks.readers.choice import Roles, choose_clock, choose_position, choose_track
+from langevidence.tracks.readers.columns import rank_columns
+from langevidence.tracks.readers.header import Header, find_header, require_roles
+from langevidence.tracks.readers.identity import identify, movie_columns
 from langevidence.tracks.readers.numbers import NumberReader
 from langevidence.tracks.readers.options import ROLES, ReadOptions
-from langevidence.tracks.readers.spots import Spots, plain_text, track_label
+from langevidence.tracks.readers.spots import Spots, track_label
+from langevidence.tracks.readers.text import SEARCHED_ROWS, Row
 from langevidence.tracks.readers.units import stated_unit
 
 _CHUNK = 2000  # rows; more would keep the garbage collector busy
-_ESSENTIAL = ("frame", "time", "x", "y")
-_NUMERIC = (*_ESSENTIAL, "z", "object", "parent_frame", "parent_object")
-_SUMMARY_ROWS = {"total", "sum", "mean", "average"}
+_LEFT_OUT = {
+    "dummy": ("dummy points, which are predictions,", ("true", "1")),
+    "visible": ("points in tracks that TrackMate's filters hide", ("false", "0")),
+}
 
 
-def read_rows(rows: Iterator[Row], options: ReadOptions, *, strict: bool = False) -> Spots:
-    """`strict` is for cells parted by spaces, where an empty cell would shift all that follow."""
+def read_rows(
+    rows: Iterator[Row], options: ReadOptions, *, strict: bool = False, first_column: int = 0
+) -> Spots:
+    """`strict` is for cells parted by spaces; `first_column` is where a sheet's cells begin."""
     head = list(islice(rows, SEARCHED_ROWS))
-    header = find_header(head, options)
-    body = _Body(header, NumberReader(options.decimal), strict)
+    header = find_header(head, options, first_column)
+    captions = ["", *filter(None, map(caption_of, head[: header.first_data]))]
+    body = Body(header, NumberReader(options.decimal), strict, captions[-1])
     rows, line = chain(head[header.first_data :], rows), header.first_data + 1
     while chunk := list(islice(rows, _CHUNK)):
         body.add(chunk, range(line, line + len(chunk)))
         line += len(chunk)
-    return _spots(header, body.columns())
+    return _spots(body.cells(), options)
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
@@ -41,160 +47,132 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
     named_levels = [name for name in frame.index.names if name and name not in frame.columns]
     frame = frame.reset_index(named_levels) if named_levels else frame
     names = [name if isinstance(name, str) else "" for name in frame.columns]
-    roles = find_roles(names, options.columns)
-    require_roles(names, roles, options.columns)
-    columns: dict[str, Any] = {}
-    for role, at in roles.items():
+    header = Header(names, rank_columns(names, options.columns))
+    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
+    numbers, times = header.places(*NUMERIC_ROLES), header.places("time")
+    named = {"x", "y"} <= header.matches.keys()
+    if not all(numeric[at] or at in times for at in numbers) or not (named or any(numeric)):
+        return read_rows(rows_of(frame), options)  # extra header rows have made them text
+    require_roles(header, options.columns)
+    if frame.empty:
+        raise NoTableError("it has no rows.")
+    cells = Cells(header, np.arange(1, len(frame) + 1))
+    for at in range(len(names)):
         column = frame.iloc[:, at]
-        if role not in _NUMERIC:
-            codes, values = pd.factorize(column, use_na_sentinel=False)
-            columns[role] = codes, [str(value) for value in values]
-        elif pd.api.types.is_numeric_dtype(column):
-            columns[role] = column.to_numpy(dtype=float, na_value=np.nan)
-        else:
-            cells = ["" if pd.isna(cell) else str(cell) for cell in column]
-            numbers = NumberReader(options.decimal)
-            numbers.learn([cells])
-            columns[role] = numbers.read(cells, repr(names[at]), range(1, len(cells) + 1))
-    return _spots(Header(names, roles), columns)
+        if at in numbers and numeric[at]:
+            cells.numbers[at] = column.to_numpy(dtype=float, na_value=np.nan)
+        elif at in numbers:
+            return read_rows(rows_of(frame), options)
+        elif at in header.places(*TEXT_ROLES) or _may_be_a_label(column):
+            codes, values = pd.factorize(column)
+            cells.labels[at] = Labels(codes, [*map(str, values), ""]).tidied()
+    return _spots(cells, options)
 
 
-class _Body:
-    """Gathers the rows below a header: numbers as arrays, text as codes for distinct values."""
-
-    def __init__(self, header: Header, numbers: NumberReader, strict: bool) -> None:
-        self._header, self._numbers, self._strict = header, numbers, strict
-        self._parts: dict[str, list[Array]] = {role: [] for role in header.roles}
-        self._codes: dict[str, dict[str, int]] = {r: {} for r in header.roles if r not in _NUMERIC}
-        self._blocks: list[int] = []  # how many rows came before each repeat of the header
-        self._count, self._below_header = 0, False
-
-    def add(self, rows: Sequence[Row], lines: Sequence[int]) -> None:
-        if not self._is_regular(rows):
-            rows, lines = self._data_rows(rows, lines)
-        cells = {role: list(map(itemgetter(at), rows)) for role, at in self._header.roles.items()}
-        self._numbers.learn([cells[role] for role in _ESSENTIAL if role in cells])
-        for role, column in cells.items():
-            if role in self._codes:
-                codes = self._codes[role]
-                values = np.array([codes.setdefault(cell, len(codes)) for cell in column], np.int32)
-            else:
-                values = self._numbers.read(column, self._header.label(role), lines)
-            self._parts[role].append(values)
-        clock = "frame" if "frame" in cells else "time"
-        for row in np.flatnonzero(np.isnan(self._parts[clock][-1])).tolist():
-            if track_label(cells["track"][row]):
-                raise InputError(
-                    f"line {lines[row]}, column {self._header.label(clock)}: the point has no "
-                    "frame or time. Fill it in, or remove the line."
-                )
-        self._count += len(rows)
-
-    def columns(self) -> dict[str, Any]:
-        if not self._count:
-            raise NoTableError("it has a header but no rows. Export the tracks again.")
-        columns: dict[str, Any] = {role: np.concatenate(p) for role, p in self._parts.items()}
-        for role, codes in self._codes.items():
-            columns[role] = columns[role], list(codes)
-        if self._blocks:
-            block = np.searchsorted(self._blocks, np.arange(self._count), side="right")
-            columns["movie_block"] = block, [f"part{n + 1}" for n in range(len(self._blocks) + 1)]
-            self._header.warnings.append("The header repeats; each part's ids are kept apart.")
-        return columns
-
-    def _is_regular(self, rows: Sequence[Row]) -> bool:
-        if self._below_header or set(map(len, rows)) != {len(self._header.names)}:
-            return False
-        leading = {cell.strip().lower() for cell in set(map(itemgetter(0), rows))}
-        xs = map(itemgetter(self._header.roles["x"]), rows)
-        return leading.isdisjoint(_SUMMARY_ROWS) and all(x[-1:].isdigit() for x in xs)
-
-    def _data_rows(self, rows: Sequence[Row], lines: Sequence[int]) -> tuple[list[Row], list[int]]:
-        header, kept, kept_lines = self._header, list[Row](), []
-        width, x_at = len(header.names), header.roles["x"]
-        for row, line in zip(rows, lines, strict=True):
-            if is_blank(row) or row[0].strip().lower() in _SUMMARY_ROWS:
-                continue
-            if len(row) > x_at and row[x_at].strip() == header.names[x_at] != "":
-                if [name.strip() for name in row[1:width]] != list(header.names[1:]):
-                    raise InputError(
-                        f"line {line} starts a table with other columns. Split the file."
-                    )
-                self._blocks.append(self._count + len(kept))
-                self._below_header = True
-            if self._below_header and not header.is_data(row):
-                continue
-            self._below_header = False
-            too_few = len(row) < width if self._strict else len(row) <= max(header.roles.values())
-            if too_few or "".join(row[width:]).strip():
-                raise InputError(
-                    f"line {line} has {len(row)} cells, but the header has {width}. Mend the line; "
-                    "if cells hold the separator, save the table with tabs or quotes."
-                )
-            kept.append(row)
-            kept_lines.append(line)
-        return kept, kept_lines
+def rows_of(frame: pd.DataFrame) -> Iterator[Row]:
+    """As a text file would have them."""
+    for level in range(frame.columns.nlevels):
+        yield [
+            name if isinstance(name, str) else "" for name in frame.columns.get_level_values(level)
+        ]
+    for row in frame.itertuples(index=False, name=None):
+        yield ["" if pd.isna(cell) is True else str(cell) for cell in row]
 
 
-def _spots(header: Header, columns: Mapping[str, Any]) -> Spots:
-    codes, values = columns["track"]
-    labels = [track_label(value) for value in values]
-    tracked = np.array([label is not None for label in labels], bool)[codes]
-    kept = tracked & ~_matches(columns.get("dummy"), "true", "1")
-    if predictions := int(tracked.sum() - kept.sum()):
-        header.warnings.append(f"{predictions} dummy points, which are predictions, were dropped.")
+def _may_be_a_label(column: pd.Series) -> bool:
+    if not len(column) or not pd.api.types.is_scalar(column.iloc[0]):
+        return False
+    return len(column) <= 200 or column.nunique() <= len(column) / 2
 
-    movies = [columns[role] for role in sorted(columns) if role.startswith("movie")]
-    key = codes[kept].astype(np.int64)
-    for movie_codes, movie_values in movies:
-        key = pd.factorize(key * len(movie_values) + movie_codes[kept])[0]
-    _, firsts, key = np.unique(key, return_index=True, return_inverse=True)
-    names: dict[tuple[str, str], int] = {}
-    owners = []
-    for row in np.flatnonzero(kept)[firsts]:
-        parts = [track_label(text[at[row]]) or plain_text(text[at[row]]) for at, text in movies]
-        owners.append(names.setdefault(("/".join(parts), labels[codes[row]] or ""), len(names)))
 
-    numbers = {role: columns[role][kept] for role in _NUMERIC if role in columns}
+def _spots(cells: Cells, options: ReadOptions) -> Spots:
+    header = cells.header
+    roles = choose_position(cells, options.pixel_size)
+    _fill_down(cells)
+    if (track := choose_track(cells)) is not None:
+        roles["track"] = track
+    untracked, left_out = _drop_rows(cells, track)
+    if not len(cells.lines):
+        return Spots(
+            "table", [], cells.lines, np.empty((0, 2)), untracked=untracked, left_out=left_out
+        )
+    known = [cells.labels[at].codes for at in (track, *movie_columns(cells)) if at is not None]
+    roles |= choose_clock(cells, joined(np.zeros(len(cells.lines), int), *known))
+    if "z" in roles and roles["z"] in cells.faults and "z" not in options.columns:
+        header.warnings.append(f"z was left out, since {cells.faults[roles.pop('z')]}")
+    numbers = {role: cells.sound(at) for role, at in roles.items() if role != "track"}
+    clock = "frame" if "frame" in roles else "time"
+    if len(untimed := np.flatnonzero(np.isnan(numbers[clock]))):
+        raise InputError(
+            f"line {cells.lines[untimed[0]]}, column {header.label(roles[clock])}: the point has "
+            "no frame or time. Fill it in, or remove the line."
+        )
+    xy = np.column_stack([numbers["x"], numbers["y"]])
     spots = Spots(
         "table",
-        list(names),
-        np.array(owners, int)[key],
-        np.column_stack([numbers["x"], numbers["y"]]),
+        *identify(cells, roles, numbers[clock], xy),
+        xy,
         frame=numbers.get("frame"),
         time=numbers.get("time"),
         z=numbers.get("z"),
-        length_unit=_length_unit(header, columns),
-        time_unit=header.units.get("time"),
-        untracked=int((~tracked).sum()),
-        columns={role: header.label(role) for role in ROLES if role in header.roles},
+        length_unit=_length_unit(cells, roles),
+        z_unit=header.units.get(roles.get("z", -1)),
+        time_unit=header.units.get(roles.get("time", -1)),
+        untracked=untracked,
+        left_out=left_out,
+        columns={role: header.label(roles[role]) for role in ROLES if role in roles},
         warnings=header.warnings,
     )
-    if "distance" in columns:
-        spots.starts = _matches(columns["distance"], "-1")[kept]
-    if {"frame", "object", "parent_frame", "parent_object"} <= numbers.keys():
-        spots.links = _parent_links(spots.track, numbers)
+    for at in header.places("distance")[:1]:
+        spots.starts = cells.labels[at].where("-1".__eq__)
+    lineage = ("object", "parent_frame", "parent_object")
+    if spots.frame is not None and all(role in header.matches for role in lineage):
+        links = {role: cells.sound(header.places(role)[0]) for role in lineage}
+        spots.links = _parent_links({"track": spots.track, "frame": spots.frame, **links})
     return spots
 
 
-def _matches(column: tuple[Array, list[str]] | None, *words: str) -> Array:
-    if column is None:
-        return np.array(False)
-    whole = (re.sub(r"[.,]0*$", "", value.strip().lower()) for value in column[1])
-    return np.array([value in words for value in whole], bool)[column[0]]
+def _fill_down(cells: Cells) -> None:
+    """A label that is written once, on the first of its rows, holds for all of them."""
+    header = cells.header
+    wanted = {*header.places("track", "condition", "replicate"), *movie_columns(cells)}
+    for at, labels in cells.labels.items():
+        written = labels.where(bool)
+        if not written[0] or written[-1] or (written[1:] & written[:-1]).any():
+            continue
+        rows = np.flatnonzero(written)
+        cells.labels[at] = Labels(labels.codes[rows][np.cumsum(written) - 1], labels.values)
+        if at in wanted:
+            header.warnings.append(f"Blank cells of {header.label(at)} took the value above them.")
 
 
-def _length_unit(header: Header, columns: Mapping[str, Any]) -> str | None:
-    units = {header.units["x"], header.units["y"]}
-    if units == {None} and "unit" in columns:
-        units = {stated_unit(value) for value in columns["unit"][1]}
+def _drop_rows(cells: Cells, track: int | None) -> tuple[int, dict[str, int]]:
+    """Returns how many were in no track, and how many others went."""
+    kept, left_out = np.ones(len(cells.lines), bool), {}
+    if track is not None:
+        kept = cells.labels[track].where(lambda id: track_label(id) is not None)
+    untracked = int((~kept).sum())
+    for role, (what, marks) in _LEFT_OUT.items():
+        for at in cells.header.places(role)[:1]:
+            codes, values = cells.labels[at]
+            marked = kept & np.isin(np.char.lower(values), marks)[codes]
+            left_out[what], kept = int(marked.sum()), kept & ~marked
+    cells.keep(kept)
+    return untracked, left_out
+
+
+def _length_unit(cells: Cells, roles: Roles) -> str | None:
+    units = {cells.header.units[roles[axis]] for axis in "xy"}
+    if units == {None} and (places := cells.header.places("unit")):
+        codes, values = cells.labels[places[0]]
+        units = {stated_unit(values[code]) for code in np.unique(codes)}
     if len(stated := sorted(unit for unit in units if unit)) > 1:
         raise InputError(f"its positions mix {' and '.join(stated)}. Convert them to one unit.")
     return stated[0] if stated else None
 
 
-def _parent_links(track: Array, numbers: Mapping[str, Array]) -> Array:
-    points = pd.DataFrame({"track": track, **numbers}).rename_axis("point").reset_index()
+def _parent_links(columns: dict[str, Array]) -> Array:
+    points = pd.DataFrame(columns).rename_axis("point").reset_index()
     links = points.merge(
         points[["track", "frame", "object", "point"]],
         left_on=["track", "parent_frame", "parent_object"],

@@ -3,14 +3,16 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
-from langevidence.errors import InputError
-from langevidence.tracks.readers.header import SEARCHED_ROWS, Row
-from langevidence.tracks.readers.numbers import looks_numeric
+from langevidence.errors import InputError, NoTableError
+from langevidence.tracks.readers.limits import LONGEST_LINE
+from langevidence.tracks.readers.numbers import is_value
 
+Row = Sequence[str]
+SEARCHED_ROWS = 300  # for a header
 SPACES = " "
 _LONGEST_HEAD = 1 << 23  # characters searched for the separator
 
@@ -44,7 +46,7 @@ def find_separator(file: TextIO) -> str:
     text = file.read(_LONGEST_HEAD)
     file.seek(0)
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 20:
-        raise InputError("it is no text table, workbook, XML or MATLAB file. Export tracks as CSV.")
+        raise NoTableError("it is no text table, nor in any other known format. Export it as CSV.")
     lines = [line[:10_000] for line in text.split("\n", SEARCHED_ROWS)[:SEARCHED_ROWS]]
 
     def merit(separator: str) -> tuple[int, int]:
@@ -52,15 +54,21 @@ def find_separator(file: TextIO) -> str:
         whole = [
             [c for c in row if separator != "," or not re.search(r"\d\s+\d", c)] for row in rows
         ]
-        return sum(sum(map(looks_numeric, row)) >= 3 for row in whole), max(
-            map(len, rows), default=0
-        )
+        return sum(sum(map(is_value, row)) >= 3 for row in whole), max(map(len, rows), default=0)
 
     merits = {separator: merit(separator) for separator in ("\t", ";", "|", ",", SPACES)}
     most = max(count for count, _ in merits.values())
     if not most:
         return max(merits, key=lambda separator: merits[separator][1] * (separator != SPACES))
     return next(separator for separator, (count, _) in merits.items() if count > most / 2)
+
+
+def lines_of(file: TextIO) -> Iterator[str]:
+    """So that a file without line ends cannot fill the memory."""
+    while line := file.readline(LONGEST_LINE):
+        if len(line) == LONGEST_LINE:
+            raise InputError(f"it has a line of over {LONGEST_LINE:,} characters. Export it again.")
+        yield line
 
 
 def split_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:

@@ -1,0 +1,86 @@
+"""Which files a user means, what each is called, and what a sample sheet says of it."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from langevidence.errors import InputError
+from langevidence.tracks.readers.graphs import is_geff
+from langevidence.tracks.readers.options import ReadOptions
+from langevidence.tracks.readers.samples import read_samples
+
+_SUFFIXES = re.compile(
+    r"\.(csv|tsv|txt|dat|xls[xmb]?|ods|xml|mat|mdf|h5|hdf5?|parquet|np[yz]|gz|zip)"
+)
+_NO_TRACKS = re.compile(r"[.~]|readme|licen[cs]e", re.IGNORECASE)  # how such names begin
+
+
+class Source(NamedTuple):
+    path: Path
+    name: str  # begins each of its tracks' ids
+    options: ReadOptions
+
+
+def find_sources(entries: Sequence[str | Path], options: ReadOptions) -> list[Source]:
+    """An entry is a file, a folder or a pattern. With none, the sample sheet's files are meant."""
+    sheet = read_samples(Path(options.samples)) if options.samples else None
+    paths = [path for entry in entries for path in _expanded(Path(entry))]
+    if sheet:
+        paths = [path for path in paths if path.resolve() != sheet.path.resolve()] or sheet.files()
+    paths = list({path.resolve(): path for path in paths}.values())
+    if not paths:
+        raise InputError("Name the track files, or a sample sheet that lists them.")
+    if options.y_file and len(paths) > 1:
+        raise InputError("y_file pairs with one file. Make a dataset of each pair.")
+    settings = sheet.settings_for(paths) if sheet else [{} for _ in paths]
+    return [
+        Source(path, name, replace(options, **own))
+        for path, name, own in zip(paths, _names(paths), settings, strict=True)
+    ]
+
+
+def _expanded(entry: Path) -> list[Path]:
+    if entry.is_dir() and not is_geff(entry):
+        if not (found := list(_in_folder(entry))):
+            raise InputError(
+                f"{entry}: this folder holds no track files. For its subfolders, give a pattern "
+                f'such as "{entry}/*/*.csv".'
+            )
+        return found
+    if entry.exists() or not glob.has_magic(str(entry)):
+        return [entry]
+    matches = map(Path, sorted(glob.glob(str(entry.expanduser()), recursive=True)))  # noqa: PTH207
+    if not (found := [path for path in matches if path.is_file() or is_geff(path)]):
+        raise InputError(f"{entry}: no file matches this pattern. Check the path.")
+    return found
+
+
+def _in_folder(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()):
+        known = path.is_file() and _SUFFIXES.fullmatch(path.suffix.lower())
+        if is_geff(path) or (known and not _NO_TRACKS.match(path.name)):
+            yield path
+
+
+def _names(paths: Sequence[Path]) -> Iterator[str]:
+    """Files that share a stem are told apart by their paths from the folder that they share."""
+    stems = Counter(map(_stem, paths))
+    for path in paths:
+        if stems[_stem(path)] == 1:
+            yield _stem(path)
+            continue
+        twins = [os.path.abspath(other) for other in paths if _stem(other) == _stem(path)]  # noqa: PTH100
+        relative = Path(os.path.relpath(path, os.path.commonpath(twins)))
+        same_suffix = len({Path(twin).name for twin in twins}) == 1
+        yield (relative.with_name(_stem(path)) if same_suffix else relative).as_posix()
+
+
+def _stem(path: Path) -> str:
+    inner = Path(path.stem)
+    is_packed = path.suffix.lower() in (".gz", ".zip") and _SUFFIXES.fullmatch(inner.suffix.lower())
+    return inner.stem if is_packed else path.stem
