@@ -264,3 +264,8 @@ def test_no_advised_layout_scrambles_three_columns_a_track(tmp_path, head):
         return
     tracks, _ = table(tmp_path, text, layout="xy_columns")
     assert [t.positions[1].tolist() for t in tracks] == [[11, 20], [29, 40]]
+
+
+def test_a_mistyped_condition_is_pointed_out(tmp_path):
+    text = "condition,id,frame,x,y\nwt,1,0,0,0\nwt,1,1,1,0\nWT,2,0,9,0\nWT,2,1,8,0\n"
+    assert "'wt' and 'WT' count as two conditions" in table(tmp_path, text)[1]

@@ -81,6 +81,7 @@ def test_a_sheet_elsewhere_finds_its_files_among_those_given(folder, tmp_path_fa
         ([*ROWS, ROWS[0]], "line 5 names day1/a.csv again"),
         ([["a.csv", *ROWS[0][1:]], ROWS[2]], "does not stand for one file"),
         ([["b.csv", "", 1, 1]], "line 2 has no condition"),
+        ([*ROWS[:2], ["b.csv", "Wild Type", 1, 1]], "is 'wild type' the same condition as"),
         ([["b.csv", "wt", 1, "soon"]], "line 2: frame_interval must be a positive number"),
     ],
 )

@@ -102,5 +102,5 @@ def _between_repeats(spots: Spots, frames: Array, points: Array) -> tuple[list[A
 
 def _natural(name: Name) -> list[list[tuple[int, str]]]:
     """A key that sorts track 2 before track 10."""
-    parts = (re.split(r"(\d+)", text) for text in (name.scope, name.id))
+    parts = (re.split(r"(\d+)", text) for text in (name.scope, name.movie, name.id))
     return [[(len(part) * part.isdigit(), part) for part in each] for each in parts]

@@ -13,7 +13,7 @@ from langevidence.tracks.readers.columns import NAMES, split_name
 from langevidence.tracks.readers.formats import OLD_EXCEL, ZIP, first_bytes
 from langevidence.tracks.readers.options import CALIBRATION
 from langevidence.tracks.readers.sheets import sheets
-from langevidence.tracks.readers.spots import label_of, listed, plain_text
+from langevidence.tracks.readers.spots import label_of, listed, lookalikes, plain_text
 from langevidence.tracks.readers.text import Row, lines_of, open_text
 from langevidence.tracks.readers.units import known_unit, parse_quantity
 
@@ -118,6 +118,9 @@ def _settings(
             }
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
+    for role in ("condition", "replicate"):
+        if twins := lookalikes(row.get(role, "") for row in files.values()):
+            raise InputError(f"is {twins[0]!r} the same {role} as {twins[1]!r}? Spell them alike, or clearly apart.")
     if not files:
         raise InputError("it has a header but no rows. Add one for each file.")
     return files

@@ -77,6 +77,16 @@ def plain_text(value: object) -> str:
     return text if text.isprintable() else "".join(filter(str.isprintable, text))
 
 
+def lookalikes(labels: Iterable[str]) -> list[str]:
+    """The first two that differ only by case, spaces or a full stop: probably one, mistyped."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        plain = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").rstrip(".")
+        if seen.setdefault(plain, label) != label:
+            return [seen[plain], label]
+    return []
+
+
 def path_of(*parts: str) -> str:
     return "/".join(part for part in parts if part)
 
