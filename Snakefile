@@ -38,3 +38,8 @@ rule synthetic:
 rule reexamine_all:
     input:
         expand(f"{RUN}/figures/reexamination_all.png", dataset=DATASETS, protocol=PROTOCOLS),
+
+
+rule telling_apart:
+    input:
+        "results/synthetic/figures/telling_apart.png",

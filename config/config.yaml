@@ -13,7 +13,8 @@ datasets:
     files: [results/raw/simulated.csv]
     velocity_slice: 0.05 # half-width in µm/s of the slice through the velocities
 
-# published is the paper's method. noise_aware allows for position error; trust it for real tracks.
+# published is the paper's method, and noise_aware allows for position error. For real cells add
+# extended, whose laws fit most of them.
 protocols: [published, noise_aware]
 include_synthetic: true # whether the target `all` includes the studies under `synthetic`
 
@@ -41,3 +42,5 @@ synthetic: # each study simulates this many tracks from each law
   # These two go beyond the paper, and are run when noise_aware is among the protocols.
   position_error: { tracks: 20, dt: 0.1, steps: 1000, levels: [0, 0.03, 0.1, 0.3, 1] }
   exact_hat: { tracks: 20, steps: 100, intervals: [0.1, 0.5, 1, 2] }
+  # Only for the target `telling_apart`.
+  telling_apart: { tracks: 20, points: [20, 50, 100, 200, 500] }

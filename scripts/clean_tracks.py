@@ -1,7 +1,8 @@
 from job import Job, run
 
+from langevidence.analysis.preparation import note_on_z, prepared
 from langevidence.errors import InputError
-from langevidence.store import iter_tracks
+from langevidence.store import iter_tracks, read_index
 from langevidence.tracks.cleaning import Cleaner
 
 
@@ -9,10 +10,12 @@ def main(job: Job) -> None:
     cleaner = Cleaner(job.settings.cleaning_rules)
     try:
         with job.create(job.output.tracks) as file:
-            file.add_tracks(cleaner.clean(iter_tracks(job.input[0])))
+            file.add_tracks(prepared(lambda: iter_tracks(job.input[0]), cleaner, job.settings))
             file.add_tables(tables := {"cleaning": cleaner.log()})
     except InputError as error:
         raise InputError(f"Dataset {job.wildcards.dataset}: {error}") from None
+    if note := note_on_z(job.settings, read_index(job.input[0])["axes"] > 2):
+        job.say(f"Dataset {job.wildcards.dataset}: {note}")
     job.export(tables, "cleaning")
 
 

@@ -3,15 +3,15 @@ from job import Job, run
 from langevidence.analysis.candidates import under
 from langevidence.analysis.fitting import fit_model
 from langevidence.progress import reported
-from langevidence.store import iter_tracks, read_tables
+from langevidence.store import iter_tracks, read_joined
 
 
 def main(job: Job) -> None:
-    model = under(job.settings.protocol, job.params["model"])
+    scale = read_joined([job.input.tracks])["scale"]
+    model = under(job.settings.protocol, job.params["model"], scale["axes"].item())
     assert model is not None
     start, stop = int(job.wildcards.start), int(job.wildcards.stop)
     tracks = reported(iter_tracks(job.input.tracks, start, stop), stop - start, job.output[0])
-    scale = read_tables(job.input.tracks)["scale"]
     job.save(job.output[0], fit_model(model, tracks, scale, job.settings))
 
 

@@ -24,6 +24,7 @@ _HOMES = {
     "read_tables": "store",
     "read_tracks": "tracks.readers.read",
     "simulate": "models.api",
+    "smooth": "models.api",
     "verdicts": "analysis.ranking",
 }
 __all__ = ["__version__"]

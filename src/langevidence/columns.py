@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from langevidence.questions import Question
+
 
 class Column(NamedTuple):
     name: str
@@ -52,6 +54,8 @@ _X_Y = Column("x", "The position along x", "µm"), Column("y", "The same along y
 _DATASET = Column("dataset", "The dataset's label")
 _CONDITION = Column("condition", "The strain or treatment; empty where none is named")
 _REPLICATE = Column("replicate", "The repeat of the experiment; by default the movie")
+_AXES = Column("axes", "2, or 3 with z", if_absent=2)
+_ANSWERS = [Column(each.value, f"{each.in_words} The probability of a yes") for each in Question]
 _PROTOCOL = Column("protocol", "The protocol's name")
 _ESTIMATES = (
     _TRACK,
@@ -102,6 +106,9 @@ TRACK_INDEX = Table(
         Column("points", "Its number of positions"),
         _CONDITION,
         _REPLICATE,
+        _AXES,
+        Column("grid_x", "The spacing of a grid in x that the stage correction hides, or 0", "µm"),
+        Column("grid_y", "The same in y", "µm"),
     ],
 )
 TRACK_POINTS = Table(
@@ -152,7 +159,31 @@ TABLES = {
         ],
     ),
     "scale": Table(
-        "sampling interval", [_INTERVAL, Column("speed", "The typical secant speed", "µm s⁻¹")]
+        "sampling interval",
+        [_INTERVAL, Column("speed", "The typical secant speed", "µm s⁻¹"), _AXES],
+    ),
+    "traits": Table(
+        "track, interval and model, if that model holds", [_TRACK, _INTERVAL, _MODEL, *_ANSWERS]
+    ),
+    "questions": Table(
+        "track and interval, over all models",
+        [
+            _TRACK,
+            _INTERVAL,
+            *_ANSWERS,
+            _BEST,
+            Column("fit", "The best model's: good, poor or untested"),
+        ],
+    ),
+    "answer_counts": Table(
+        "interval and question",
+        [
+            _INTERVAL,
+            Column("question", "A column of `questions`"),
+            Column("yes", "Tracks with a probability over 0.953, which is odds of e³"),
+            Column("no", "Tracks with one under 0.047"),
+            Column("open", "The other tracks"),
+        ],
     ),
     "evidence": Table(
         "track, interval and model",
@@ -358,6 +389,17 @@ TABLES = {
             Column("msd_from_data", "The MSD at the mean D_from_data", "µm²"),
             Column("msd_from_simulation", "That at the mean D_from_simulation", "µm²"),
             _INTERVAL,
+        ],
+    ),
+    "telling_apart": Table(
+        "simulated track and length",
+        [
+            _TRACK,
+            Column("points", "Its number of positions"),
+            _BEST,
+            Column("question", "A column of `questions`"),
+            Column("truth", "The answer at the simulated parameters"),
+            Column("probability", "That of a yes, over all models"),
         ],
     ),
     "truth": Table("simulated track and parameter", [_TRACK, _MODEL, _PARAMETER, _TRUE_VALUE]),

@@ -41,6 +41,9 @@ class Writer:
                 "points": [len(track) for track in batch],
                 "condition": [track.condition for track in batch],
                 "replicate": [track.replicate for track in batch],
+                "axes": [2 if track.z is None else 3 for track in batch],
+                "grid_x": [float(track.grid[0]) for track in batch],
+                "grid_y": [float(track.grid[1]) for track in batch],
             }
             frames = np.concatenate([track.frames for track in batch])
             x, y = np.concatenate([track.positions for track in batch]).T
@@ -134,8 +137,9 @@ def iter_tracks(path: str | Path, start: int = 0, stop: int | None = None) -> It
             frames = np.split(columns["frame"].to_numpy(), edges)
             places = np.split(columns[["x", "y", "z"]].to_numpy(), edges)
             for row, own_frames, xyz in zip(index.itertuples(), frames, places, strict=True):
-                z = None if np.isnan(xyz[:, 2]).all() else xyz[:, 2]
+                z = None if row.axes == 2 else xyz[:, 2]
                 labels = {"condition": row.condition, "replicate": row.replicate}
+                labels["grid"] = row.grid_x, row.grid_y
                 yield Track(
                     row.id, own_frames, xyz[:, :2], row.frame_interval, row.movie, z, **labels
                 )
@@ -143,7 +147,13 @@ def iter_tracks(path: str | Path, start: int = 0, stop: int | None = None) -> It
 
 def _index(file: h5py.File, rows: slice = slice(None)) -> pd.DataFrame:
     index = _read(file["tracks/index"], rows)
-    in_format_1 = {"condition": "", "replicate": index["movie"]}
+    in_format_1 = {
+        "condition": "",
+        "replicate": index["movie"],
+        "axes": 2,
+        "grid_x": 0,
+        "grid_y": 0,
+    }
     return index.assign(**{name: each for name, each in in_format_1.items() if name not in index})
 
 

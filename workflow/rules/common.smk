@@ -66,6 +66,7 @@ config.update(with_defaults(config, default_config()))
 DATASETS = {dataset["name"]: dataset for dataset in config["datasets"]}
 LABELS = dataset_labels(config["datasets"])
 PROTOCOLS = config["protocols"]
+ASKING = [name for name, protocol in KNOWN_PROTOCOLS.items() if protocol.asks_questions]
 MODELS = models_by_protocol()
 
 

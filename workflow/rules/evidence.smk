@@ -50,6 +50,32 @@ rule compare_models:
         "../../scripts/compare_models.py"
 
 
+rule export_questions:
+    input:
+        f"{RUN}/comparison.h5",
+    output:
+        questions=report(
+            f"{RUN}/questions.csv",
+            "../report/questions.rst",
+            "{dataset}",
+            "{protocol}",
+            {"name": "questions (table)"},
+        ),
+    log:
+        "results/logs/export_questions/{dataset}/{protocol}.log",
+    benchmark:
+        "results/benchmarks/export_questions/{dataset}/{protocol}.tsv"
+    wildcard_constraints:
+        protocol=one_of(ASKING),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        job_params("export_questions"),
+    script:
+        "../../scripts/export_questions.py"
+
+
 rule predict_statistics:
     input:
         tracks=f"{RUN}/cleaned.h5",

@@ -58,12 +58,13 @@ properties:
         padding: { type: number }
         axes: { type: string }
         min_likelihood: { type: number, minimum: 0, maximum: 1 }
+        use_z: { type: boolean }
         stage_correction: { type: boolean }
         intervals: *intervals
         sigma: *not_negative
         velocity_slice: *positive
   protocols:
-    { type: array, minItems: 1, uniqueItems: true, items: { enum: [published, noise_aware] } }
+    { type: array, minItems: 1, uniqueItems: true, items: { enum: [published, noise_aware, extended] } }
   include_synthetic: { type: boolean }
   cleaning:
     <<: *closed
@@ -124,6 +125,10 @@ properties:
         <<: *closed
         properties:
           { tracks: *count, dt: *positive, steps: *steps, levels: { type: array, minItems: 1, items: *not_negative } }
+      telling_apart:
+        <<: *closed
+        properties:
+          { tracks: *count, points: { type: array, minItems: 1, items: { type: integer, minimum: 5 } } }
       exact_hat:
         <<: *closed
         properties: { tracks: *count, steps: *steps, intervals: *intervals }

@@ -10,6 +10,7 @@ from langevidence.estimators.priors import make_prior
 from langevidence.models.catalogue import get_model
 from langevidence.models.model import Model, ModelLike
 from langevidence.models.names import law_of
+from langevidence.models.observation import PLANE, SPACE, Observation
 
 
 class Candidate(NamedTuple):
@@ -17,16 +18,16 @@ class Candidate(NamedTuple):
     source: ModelLike  # from which `under` makes it again
 
 
-def under(protocol: Protocol, source: ModelLike) -> Model | None:
-    """The model seen through the protocol's observation, where it can be."""
+def under(protocol: Protocol, source: ModelLike, axes: int = PLANE) -> Model | None:
+    """The model seen through the protocol's observation on these axes, where it can be."""
     model = get_model(source)
-    return model.seen_through(model.observation | protocol.observation)
+    return model.seen_through(model.observation | protocol.observation | Observation(axes=axes))
 
 
-def candidates(settings: Settings) -> list[Candidate]:
-    """The protocol's models, and those of the added ones that it can take."""
+def candidates(settings: Settings, axes: int = PLANE) -> list[Candidate]:
+    """The protocol's models and the added ones, so far as they can be seen on these axes."""
     sources = (*settings.protocol.models, *settings.models)
-    seen = ((under(settings.protocol, source), source) for source in sources)
+    seen = ((under(settings.protocol, source, axes), source) for source in sources)
     found = [Candidate(model, source) for model, source in seen if model is not None]
     if len({model.name for model, _ in found}) < len(found):
         raise InputError("Two of the models share a name. Name each once, and only added ones.")
@@ -47,6 +48,8 @@ def unused_settings(runs: Sequence[Settings]) -> Iterator[str]:
                     "error. Compare it under published."
                 )
     fitted = {model.name: model for settings in runs for model, _ in candidates(settings)}
+    for settings in (settings for settings in runs if settings.protocol.uses_z):
+        fitted |= {model.name: model for model, _ in candidates(settings, SPACE)}
     priors = runs[0].priors
     for name, bounds in priors.items():
         if name in fitted:

@@ -1,5 +1,6 @@
 """The stages that draw conclusions from evidences: within a dataset, and across datasets."""
 
+from langevidence.analysis.answers import answer_questions, count_answers
 from langevidence.analysis.ranking import fit_counts, judge, rank_under, selection_counts
 from langevidence.analysis.settings import Settings
 from langevidence.analysis.shares import share_differences, share_draws, summarise_shares
@@ -10,7 +11,11 @@ def compare_models(fits: Tables, settings: Settings) -> Tables:
     """`fits` holds every model's tables at every interval, stacked."""
     ranked = rank_under(settings.protocol, fits["evidence"])
     judged, draws = judge(ranked), share_draws(ranked, settings.seed)
-    return {
+    answers = {}
+    if settings.protocol.asks_questions:
+        questions = answer_questions(ranked, fits["traits"])
+        answers = {"questions": questions, "answer_counts": count_answers(questions)}
+    return answers | {
         "evidence": ranked,
         "parameters": fits["parameters"],
         "priors": fits["priors"].drop_duplicates(ignore_index=True),

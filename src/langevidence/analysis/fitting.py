@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from langevidence.analysis.goodness import misfit
@@ -18,7 +19,8 @@ from langevidence.estimators.priors import Prior, Scale, make_prior
 from langevidence.flags import Flag, Kind
 from langevidence.models.api import model_and_track
 from langevidence.models.model import Model
-from langevidence.models.observation import SIGMA
+from langevidence.models.observation import FULL, SIGMA, SPACE
+from langevidence.questions import Question
 from langevidence.seeds import stream
 from langevidence.tables import Tables, from_rows
 from langevidence.tracks.screening import require_fittable
@@ -28,9 +30,11 @@ from langevidence.tracks.track import Track
 def fit_model(
     model: Model, tracks: Iterable[Track], scale: pd.DataFrame, settings: Settings
 ) -> Tables:
-    """The tables `evidence`, `parameters` and `priors`, for some of the tracks behind `scale`."""
+    """The tables `evidence`, `parameters` and `priors`, and `traits` if the protocol asks
+    questions, for some of the tracks behind `scale`."""
     protocol, typical = settings.protocol, Scale(scale["interval"].item(), scale["speed"].item())
-    bounds = dict(settings.priors.get(model.name, {}))
+    unused = {each.name for each in FULL.parameters} - set(model.names) if protocol.uses_z else ()
+    bounds = {k: v for k, v in settings.priors.get(model.name, {}).items() if k not in unused}
     if settings.sigma is not None and protocol.observation.noise and SIGMA.name in model.names:
         bounds[SIGMA.name] = settings.sigma
     prior = make_prior(model, bounds, typical if protocol.scales_priors else None)
@@ -38,7 +42,10 @@ def fit_model(
         (typical.dt, model.name, each.name, each.unit, *each.bounds, str(each.shape))
         for each in prior.parameters
     ]
-    fits = fit_tracks(model, tracks, prior, settings.evidence, settings.seed, protocol.fit_tests)
+    estimator = settings.evidence.loosened(protocol.slack(model.name))
+    fits = fit_tracks(model, tracks, prior, estimator, settings.seed, protocol.fit_tests)
+    if not protocol.asks_questions:
+        del fits["traits"]
     return fits | {"priors": from_rows("priors", used)}
 
 
@@ -50,13 +57,13 @@ def fit_tracks(
     seed: int,
     tests: Sequence[FitTest] = (),
 ) -> Tables:
-    """The tables `evidence` and `parameters`. A track that cannot be fitted gets a flagged row.
+    """The tables `evidence`, `parameters` and `traits`. An unfittable track gets a flagged row.
 
     Each fit's random numbers depend only on the seed, the track's id and length, and the model.
     """
-    evidences, parameters = list[tuple[Any, ...]](), []
+    evidences, parameters, traits = list[tuple[Any, ...]](), [], []
     for track in tracks:
-        positions, dt = track.filled(), track.frame_interval
+        positions, dt = track.filled(with_z=model.observation.axes == SPACE), track.frame_interval
         keys, rng = (track.id, dt, model.name), stream(seed, track.id, len(track), model.name)
         try:
             require_fittable(positions)
@@ -74,9 +81,12 @@ def fit_tracks(
             (*keys, *estimate, quality.value, failed or (), model.shortfall(positions))
         )
         parameters += [(*keys, *row) for row in _parameter_rows(model, fit)]
+        answers = model.traits(fit.samples, dt)
+        traits.append((*keys, *(float(np.mean(answers.get(each, math.nan))) for each in Question)))
     return {
         "evidence": from_rows("evidence", evidences, without=("probability", "selected")),
         "parameters": from_rows("parameters", parameters),
+        "traits": from_rows("traits", traits),
     }
 
 

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from langevidence.analysis.candidates import candidates, unused_settings
 from langevidence.analysis.comparison import compare_models
 from langevidence.analysis.fitting import fit_model
+from langevidence.analysis.preparation import note_on_z, prepared
 from langevidence.analysis.protocols import get_protocol
 from langevidence.analysis.ranking import rank_under
 from langevidence.analysis.sampling import subsample
@@ -35,21 +36,24 @@ def compare(
     priors: Mapping[str, Bounds] | None = None,
     sigma: float | None = None,
     seed: int = Settings.seed,
+    use_z: bool = Settings.use_z,
     tables: bool = False,
     **estimator: Any,
 ) -> Any:
     """Clean, subsample and fit the tracks; return the rows of evidence.csv.
 
     tracks: from `read_tracks`, all at one frame interval.
-    protocol: "published" or "noise_aware".
+    protocol: "published", "noise_aware" or "extended".
     intervals: the sampling intervals in s; by default 1, 16 and 128 frames.
     min_points, min_displacement, max_gap: the rules of cleaning, as in the config.
     models: further ones, as names, paths or Models.
     priors: by model and parameter, bounds or a fixed value.
     sigma: a measured position error in µm, for protocols that model one.
     seed: the root of every random stream.
+    use_z: False keeps "extended" to x and y. The other protocols never use z.
     tables: return all that the workflow stores, as a dict: `evidence` with each model's quality of
-        fit, `parameters`, `priors`, `verdicts`, `counts`, `shares`, `cleaning` and more.
+        fit, `parameters`, `priors`, `verdicts`, `counts`, `shares`, `cleaning` and more;
+        under "extended" also `questions`.
     estimator, target_error, budget, samples: as for `evidence`.
     """
     settings = Settings(
@@ -61,6 +65,7 @@ def compare(
         priors=priors or {},
         cleaning=Cleaning(min_displacement, min_points, max_gap),
         evidence=Estimator(**estimator),
+        use_z=use_z,
     )
     for message in unused_settings([settings]):
         warnings.warn(message, TrackWarning, stacklevel=2)
@@ -73,11 +78,13 @@ def compare(
 
 def fit_all(tracks: Iterable[Track], settings: Settings) -> Tables:
     """The cleaning log, and every model's fits at every interval."""
-    tracks = _checked(tracks)
-    strides = strides_for(settings.intervals, tracks[0].frame_interval)
-    models = [model for model, _ in candidates(settings)]
+    checked = _checked(tracks)
+    strides = strides_for(settings.intervals, checked[0].frame_interval)
     cleaner = Cleaner(settings.cleaning_rules)
-    kept = list(cleaner.clean(tracks))
+    kept = list(prepared(lambda: checked, cleaner, settings))
+    models = [model for model, _ in candidates(settings, kept[0].points().shape[1])]
+    if note := note_on_z(settings, (track.z is not None for track in checked)):
+        warnings.warn(note, TrackWarning, stacklevel=3)
     fits = stack(fit_at_stride(kept, stride, models, settings) for stride in strides)
     return fits | {"cleaning": cleaner.log()}
 

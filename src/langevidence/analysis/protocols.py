@@ -1,6 +1,6 @@
 """The ways of running a comparison."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from langevidence.errors import InputError
@@ -9,6 +9,7 @@ from langevidence.models.observation import NOISY, PLAIN, Observation
 
 PAPER_LAWS = ("BM", "OU", "Hat", "MK")
 DECISIVE = 3.0  # ln Bayes factor
+_SLACK = 2.5
 
 
 class FitTest(StrEnum):
@@ -27,10 +28,24 @@ class Protocol:
     scales_priors: bool  # to the dataset's typical speed and the interval
     flags_poor_fit: bool  # of the best model; the tests are made and stored either way
     fit_tests: tuple[FitTest, ...] = tuple(FitTest)
+    drifting_laws: tuple[str, ...] = ()  # those that are also fitted with a drift
+    uses_z: bool = False  # where every track has it; laws of the plane then stand aside
+    loosens_grids: bool = False  # a position on a grid is known only to its cell
+    asks_questions: bool = False
 
     @property
     def models(self) -> list[str]:
-        return [model_name(law, self.observation) for law in self.laws]
+        seen = {False: self.observation, True: self.observation | Observation(drift=True)}
+        return [
+            model_name(law, seen[drift])
+            for law in self.laws
+            for drift in (False, True)
+            if not drift or law in self.drifting_laws
+        ]
+
+    def slack(self, model: str) -> float:
+        """By how much this model's target error is raised. The larger ones cost the most."""
+        return _SLACK if model in self.models and model not in _PAPER_MODELS else 1.0
 
 
 PUBLISHED = Protocol(
@@ -39,7 +54,17 @@ PUBLISHED = Protocol(
 NOISE_AWARE = Protocol(
     "noise_aware", PAPER_LAWS, NOISY, bridges_gaps=True, scales_priors=True, flags_poor_fit=True
 )
-PROTOCOLS = {protocol.name: protocol for protocol in (PUBLISHED, NOISE_AWARE)}
+EXTENDED = replace(
+    NOISE_AWARE,
+    name="extended",
+    laws=(*PAPER_LAWS, "Activity", "Activity-jitter", "Activity-jolts"),
+    drifting_laws=("BM", "OU", "Activity", "Activity-jitter"),
+    uses_z=True,
+    loosens_grids=True,
+    asks_questions=True,
+)
+PROTOCOLS = {protocol.name: protocol for protocol in (PUBLISHED, NOISE_AWARE, EXTENDED)}
+_PAPER_MODELS = {*PUBLISHED.models, *NOISE_AWARE.models}
 
 
 def get_protocol(name: str) -> Protocol:

@@ -25,4 +25,4 @@ def reexamine_calls(
         prior = make_prior(model, stored_bounds(priors, call.model, call.interval))
         track = tracks[call.track].at_interval(call.interval)
         fits.append(fit_tracks(model, [track], prior, estimator, settings.seed))
-    return stack(fits)
+    return {name: table for name, table in stack(fits).items() if name != "traits"}

@@ -17,5 +17,6 @@ def subsample(cleaned: Source, stride: int) -> tuple[Source, Tables]:
     def thinned() -> Iterable[Track]:
         return (track.every(stride) for track in cleaned())
 
-    dt = next(iter(thinned())).frame_interval
-    return thinned, {"scale": from_rows("scale", [(dt, typical_speed(thinned()))])}
+    first = next(iter(thinned()))
+    scale = first.frame_interval, typical_speed(thinned()), first.points().shape[1]
+    return thinned, {"scale": from_rows("scale", [scale])}

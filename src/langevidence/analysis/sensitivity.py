@@ -25,7 +25,7 @@ def vary_priors(cleaned: Source, comparison: Tables, settings: Settings) -> Tabl
     count, verdicts = settings.sensitivity.tracks, comparison["verdicts"]
     spacing = max(1, verdicts["track"].nunique() // count)
     tracks = list(islice(cleaned(), 0, count * spacing, spacing))
-    models = [model for model, _ in candidates(settings)]
+    models = [model for model, _ in candidates(settings, tracks[0].points().shape[1])]
     parts = [
         part
         for dt in verdicts["interval"].unique()

@@ -50,6 +50,7 @@ class Settings:
     sensitivity: Sensitivity = field(default_factory=Sensitivity)
     reexamine: Reexamination = field(default_factory=Reexamination)
     predictions: Prediction = field(default_factory=Prediction)
+    use_z: bool = True  # under a protocol that can
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Settings":
@@ -72,5 +73,5 @@ class Settings:
 def default_config() -> dict[str, Any]:
     """The defaults that all datasets and protocols share, as keys of a config."""
     values = asdict(Settings(evidence=USUAL, models=[]))
-    per_run = ("protocol", "intervals", "sigma", "velocity_slice")
+    per_run = ("protocol", "intervals", "sigma", "velocity_slice", "use_z")
     return {name: value for name, value in values.items() if name not in per_run}

@@ -82,6 +82,14 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     metavar="UM",
     help="The position error, if you have measured it.",
 )
+@click.option(
+    "--protocol",
+    "protocols",
+    multiple=True,
+    type=click.Choice(["published", "noise_aware", "extended"]),
+    help="Repeatable. extended has the laws that fit real cells. [default: the first two]",
+)
+@click.option("--no-z", is_flag=True, help="Keep extended to x and y.")
 @click.option("--stage-correction", is_flag=True, help="Remove the stage's shake.")
 @click.option("--cores", type=click.IntRange(1), default=os.cpu_count() or 1, help="[default: all]")
 def run(files: tuple[Path, ...], out: Path, cores: int, **settings: Any) -> None:

@@ -51,6 +51,9 @@ def run_comparison(
 
 def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str, Any]:
     dataset = {k: v for k, v in settings.items() if v is not None and v is not False and v != {}}
+    protocols = list(dict.fromkeys(dataset.pop("protocols", ())))
+    if dataset.pop("no_z", False):
+        dataset["use_z"] = False
     cleaning = {
         key: dataset.pop(key) for key in ("min_points", "min_displacement") if key in dataset
     }
@@ -77,7 +80,7 @@ def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str,
         dataset[key] = str(Path(dataset[key]).absolute())
     config = {
         "datasets": [{"name": dataset.pop("name"), **dataset}],
-        "protocols": [PUBLISHED.name, NOISE_AWARE.name],
+        "protocols": protocols or [PUBLISHED.name, NOISE_AWARE.name],
         "cleaning": cleaning,
         "include_synthetic": False,
     }

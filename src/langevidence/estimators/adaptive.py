@@ -43,6 +43,9 @@ _STARTS_PER_DIMENSION = 3  # scattered climbs; more find more separate peaks
 # The least distance between starts: from the first scan, from the closed-in pool, and near the top.
 _FAR_APART, _APART, _DISTINCT = 2.0, 1.0, 0.1
 _LATE_STARTS = 4
+# A climb's step costs the dimension squared. Above this, the mixture alone has to find the peaks.
+_MOST_CLIMBED = 5
+_ROUND_WITHOUT_CLIMBS, _REFINEMENTS_WITHOUT_CLIMBS = 1024, 3
 
 
 def adaptive_estimate(
@@ -50,7 +53,8 @@ def adaptive_estimate(
 ) -> Estimate:
     if not len(posterior.lower):
         return _without_sampling(posterior, rng)
-    pool, peaks = explore(posterior, rng, budget // 2)
+    search = explore if len(posterior.lower) <= _MOST_CLIMBED else _explore_without_climbs
+    pool, peaks = search(posterior, rng, budget // 2)
     allowed = max(4 * _BATCH, int(_WORST_INEFFICIENCY / (_MARGIN * target_error) ** 2))
     while True:
         left = budget - pool.spent
@@ -92,6 +96,19 @@ def explore(posterior: Posterior, rng: np.random.Generator, budget: int) -> tupl
     return pool, peaks
 
 
+def _explore_without_climbs(
+    posterior: Posterior, rng: np.random.Generator, budget: int
+) -> tuple[Pool, None]:
+    count = min(_ROUND_WITHOUT_CLIMBS, max(budget // 8, _SMALLEST_BATCH // 2))
+    pool = Pool(posterior, count, rng)
+    if not np.isfinite(pool.log_density).any():
+        raise NoSupportError
+    for _ in range(2):  # twice the rounds, since each is smaller
+        _close_in(pool, count, budget)
+    _refine(pool, count, _REFINEMENTS_WITHOUT_CLIMBS)
+    return pool, None
+
+
 def _close_in(pool: Pool, count: int, budget: int) -> None:
     enough = count // _CLOSED_IN
     for _ in range(_MOST_ROUNDS):
@@ -121,13 +138,16 @@ def _fresh_draws(pool: Pool, rng: np.random.Generator, error: float, allowed: in
         count -= count % ONE_FROM_THE_PRIOR  # so that every batch has the same share from it
 
 
-def _highest(pool: Pool, peaks: Peaks, draws: Draws) -> Array:
+def _highest(pool: Pool, peaks: Peaks | None, draws: Draws) -> Array:
     """The MAP's point: the best peak, unless a later draw shows that a higher one was missed."""
     points = np.vstack([pool.points, draws.points])
     heights = np.concatenate([pool.peak_density, draws.peak_density])
-    if heights.max() <= peaks.values[0]:
+    if peaks and heights.max() <= peaks.values[0]:
         return peaks.points[:1]
-    posterior, starts = pool.posterior, spread_starts(points, heights, _LATE_STARTS, _DISTINCT)
+    posterior, starts = (
+        pool.posterior,
+        spread_starts(points, heights, _LATE_STARTS if peaks else 1, _DISTINCT),
+    )
     return climb(posterior.peak_density, starts, posterior.lower, posterior.upper).points[:1]
 
 

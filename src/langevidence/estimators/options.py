@@ -23,6 +23,11 @@ class Estimator:
             if getattr(self, name) is not None:
                 require_positive(name, getattr(self, name))
 
+    def loosened(self, factor: float) -> "Estimator":
+        if factor == 1:
+            return self
+        return replace(self, target_error=factor * (self.filled_from(USUAL).target_error or 0))
+
     def filled_from(self, usual: "Estimator") -> "Estimator":
         return replace(
             self,

@@ -109,8 +109,10 @@ def make_prior(model: Model, given: Bounds | None = None, scale: Scale | None = 
         )
     parameters = []
     for parameter in model.parameters:
-        unit = scale.unit_of(parameter) if scale and parameter in model.scaled_to_data() else 1.0
-        bounds = given.get(parameter.name, [unit * bound for bound in parameter.bounds])
+        usual: Sequence[float] = parameter.bounds
+        if scale and parameter in model.scaled_to_data():
+            usual = [scale.unit_of(parameter) * bound for bound in parameter.when_scaled or usual]
+        bounds = given.get(parameter.name, usual)
         parameters.append(replace(parameter, bounds=_checked(model, parameter, bounds)))
     return Prior(parameters)
 

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 
 from langevidence.figures.panels import bayes_axis, grouped_strips
 from langevidence.figures.style import INK, colours, grid, heading, model_legend, say_empty, title
+from langevidence.models.names import parse_name
 from langevidence.tables import Tables, log_evidences
 
 TABLES = ("evidence",)
@@ -20,7 +21,10 @@ def draw(tables: Tables) -> Figure:
     for row, (dataset, rows) in zip(panels, datasets, strict=True):
         log_z = log_evidences(rows)
         for k, panel in enumerate(row):
-            factors = log_z[models[k + 1 :]].sub(log_z[models[k]], axis=0)
+            base = [model for model in models if not parse_name(model)[1].drift][k]
+            factors = log_z.reindex(columns=models[models.index(base) + 1 :]).sub(
+                log_z[base], axis=0
+            )
             if factors.isna().all(axis=None):
                 say_empty(panel)
                 continue
@@ -29,7 +33,7 @@ def draw(tables: Tables) -> Figure:
                 for interval, part in factors.groupby("interval")
             }
             grouped_strips(panel, groups, colours(models))
-            bayes_axis(panel, f"ln Bayes factor against {models[k]}")
+            bayes_axis(panel, f"ln Bayes factor against {base}")
             panel.set_xlabel("Sampling interval Δt (s)")
             if datasets.ngroups > 1:
                 title(panel, dataset)

@@ -33,6 +33,8 @@ _ADVICE = {
     "stage_shake": "the stage shakes",
     "shared_drift": "cells drift together",
     "zero_steps": "many steps are exactly zero",
+    "interpolated": "gaps seem interpolated",
+    "smoothed": "tracks seem smoothed, or oscillate",
     "jumps": "some tracks jump",
     "duplicates": "some tracks are duplicated",
 }

@@ -17,12 +17,13 @@ from langevidence.figures.style import (
     grid,
     heading,
     seconds,
+    short_name,
     title,
 )
-from langevidence.models.names import law_of
 from langevidence.tables import Tables
 
 TABLES = ("evidence",)
+_MOST_COLUMNS = 6
 
 
 def draw(tables: Tables) -> Figure:
@@ -34,16 +35,23 @@ def draw(tables: Tables) -> Figure:
 
 
 def ess_figure(evidence: pd.DataFrame, row: str, labels: tuple[str, str]) -> Figure:
-    """A row of panels for each value in the column `row`; the column `marked` splits the bars."""
+    """Panels for each value in the column `row`; the column `marked` splits the bars."""
     names, models = evidence[row].unique(), evidence["model"].unique()
-    figure, panels = grid(len(names), len(models), 1.5, sharex=True, sharey="row")
+    columns = len(models) if len(models) <= _MOST_COLUMNS else 4
+    lines = -(-len(models) // columns)  # for each name
+    height = 1.5 if lines == 1 else 1.1
+    figure, panels = grid(lines * len(names), columns, height, sharex=True, sharey="row")
     fitted = evidence[evidence["ess"] > 0]
+    span = fitted["ess"].min(), fitted["ess"].max()
     for (i, j), panel in np.ndenumerate(panels):
-        rows = fitted[(fitted[row] == names[i]) & (fitted["model"] == models[j])]
-        span = fitted["ess"].min(), fitted["ess"].max()
+        name, place = names[i // lines], i % lines * columns + j
+        if place >= len(models):
+            panel.remove()
+            continue
+        rows = fitted[(fitted[row] == name) & (fitted["model"] == models[place])]
         ess_histogram(panel, rows["ess"].to_numpy(), rows["marked"].to_numpy(), span)
-        title(panel, f"{law_of(models[j])}, {names[i]}")
-        panel.set(xlabel="ESS" if i == len(names) - 1 else "", ylabel="" if j else "Tracks")
+        title(panel, (", " if lines == 1 else "\n").join([short_name(models[place]), name]))
+        panel.set(xlabel="ESS" if i == len(panels) - 1 else "", ylabel="" if j else "Tracks")
     handles = [Patch(color=RED, label=labels[0]), Patch(color=GREY, label=labels[1])]
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
     return figure

@@ -15,8 +15,9 @@ TABLES = ("verdicts", "counts")
 
 
 def draw(tables: Tables) -> Figure:
-    verdicts = tables["verdicts"]
-    models = list(dict.fromkeys(map(law_of, tables["counts"]["model"])))
+    both = "protocol in ('published', 'noise_aware')"
+    verdicts = tables["verdicts"].query(both)
+    models = list(dict.fromkeys(map(law_of, tables["counts"].query(both)["model"])))
     best = verdicts.pivot(index=["interval", "track"], columns="protocol", values="best").fillna("")
     intervals = best.groupby("interval")
     figure, panels = grid(intervals.ngroups, 1, 0.7 + 0.22 * len(models))

@@ -46,6 +46,10 @@ def _published(run: Run) -> bool:
     return run.protocol == PUBLISHED.name
 
 
+def _asks_questions(run: Run) -> bool:
+    return get_protocol(str(run.protocol)).asks_questions
+
+
 def _priors_varied(run: Run) -> bool:
     scaled = get_protocol(str(run.protocol)).scales_priors
     return scaled and run.config["sensitivity"]["tracks"] > 0
@@ -96,10 +100,12 @@ FIGURES = (
     Entry("synthetic_ess", SYNTHETIC, ("paper_estimator", "adaptive_estimator"), "S7"),
     Entry("position_error", SYNTHETIC, ("position_error",), when=_beyond_the_paper),
     Entry("exact_hat", SYNTHETIC, ("exact_hat",), when=_beyond_the_paper),
+    Entry("telling_apart", SYNTHETIC, ("telling_apart",), when=_on_request),
     Entry("data_checks", DATASET, (f"{DATASET}/overview.h5",)),
     Entry("displacements", DATASET, (_STATISTICS,), "3"),
     Entry("velocities", DATASET, (_STATISTICS,), "4"),
     Entry("protocol_shift", DATASET, (_COMPARISON,), when=_both_protocols),
+    Entry("questions", PROTOCOL, (_COMPARISON,), when=_asks_questions),
     Entry("selected_models", PROTOCOL, (_COMPARISON,), "5"),
     Entry("bayes_factors", PROTOCOL, (_COMPARISON,), "6"),
     Entry("memory_predictions", PROTOCOL, (_PREDICTIONS,), "7", _published),

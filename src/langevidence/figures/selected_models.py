@@ -18,7 +18,8 @@ def draw(tables: Tables) -> Figure:
     height = 0.7 + 0.3 * datasets["interval"].nunique().max()
     figure, panels = grid(datasets.ngroups, 1, height)
     for panel, (dataset, rows) in zip(panels.flat, datasets, strict=True):
-        table = rows.pivot(index="interval", columns="model", values="selected")[models]
+        table = rows.pivot(index="interval", columns="model", values="selected")
+        table = table.reindex(columns=models, fill_value=0)
         stacked_bars(panel, table.rename(index=seconds), colours(models))
         panel.set_ylabel("Interval Δt")
         if datasets.ngroups > 1:

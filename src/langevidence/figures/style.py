@@ -2,7 +2,8 @@
 
 import re
 import string
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -17,13 +19,13 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from langevidence.analysis.protocols import PAPER_LAWS
 from langevidence.arrays import Array
 from langevidence.files import atomic
-from langevidence.models.names import law_of
+from langevidence.models.names import law_of, model_name, parse_name
 from langevidence.tables import Tables
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 MODEL_COLOURS = dict(zip(PAPER_LAWS, ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True))
 SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#999999"
-_FURTHER_COLOURS = (RED, "#5D3A9B", SKY, "#7F7F7F", "#F0E442")
+_FURTHER_COLOURS = (RED, "#5D3A9B", "#555555", SKY, "#F0E442")
 WIDTH = 7.2  # inches: a journal's two columns
 
 _STYLE: Any = {
@@ -88,20 +90,33 @@ def heading(figure: Figure, table: Any, *more: str) -> None:
 
 
 def colours(models: Sequence[str]) -> dict[str, str]:
+    """A colour for each law, and a paler one for that law with a drift."""
     further = dict.fromkeys(law for law in map(law_of, models) if law not in MODEL_COLOURS)
     known = MODEL_COLOURS | dict(zip(further, cycle(_FURTHER_COLOURS)))
-    return {model: known[law_of(model)] for model in models}
+    plain = {model: known[law_of(model)] for model in models}
+    return {m: _paler(colour) if parse_name(m)[1].drift else colour for m, colour in plain.items()}
+
+
+def _paler(colour: str) -> str:
+    red, green, blue = (1 - 0.5 * (1 - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def short_name(model: str) -> str:
+    """Without the position error, which all models of a protocol share."""
+    law, observation = parse_name(model)
+    return model_name(law, replace(observation, noise=False))
 
 
 def model_legend(figure: Figure, models: Sequence[str], *more: Any) -> None:
-    handles = [
-        Patch(color=colour, label=without_tex(model)) for model, colour in colours(models).items()
-    ]
-    figure.legend(
-        handles=[*handles, *more],
-        loc="outside lower center",
-        ncols=min(7, len(handles) + len(more)),
-    )
+    legend_of(figure, colours(models), *more)
+
+
+def legend_of(figure: Figure, palette: Mapping[str, str], *more: Any) -> None:
+    handles = [Patch(color=colour, label=without_tex(name)) for name, colour in palette.items()]
+    count = len(handles) + len(more)
+    columns = count if count <= 7 else 4
+    figure.legend(handles=[*handles, *more], loc="outside lower center", ncols=columns)
 
 
 def plain_number(value: float, _: object = None) -> str:

@@ -4,6 +4,7 @@ A filter is sequential in time, so its speed has to come from running many param
 side. With this type a kernel reads like scalar code, while its state stays in vector registers.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -21,6 +22,7 @@ Lanes: TypeAlias = Any
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_LN2, _TERMS = math.log(2), 10  # of the exponential's series
 
 
 class _LanesType(types.Type):
@@ -140,6 +142,39 @@ def split(_: Any, value: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(_lanes, 2)(_lanes), emit
+
+
+@intrinsic
+def smaller(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        a, b = (_widen(context, builder, value, kind) for value, kind in pairs)
+        return builder.select(builder.fcmp_ordered(">", a, b), b, a)
+
+    return _lanes(left, right), emit
+
+
+@intrinsic
+def decay(_: Any, value: Any) -> Any:
+    """exp(−value) to 13 digits, for values from 0 to 700. LLVM's own calls exp for each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def apply(instruction: str, *operands: Any) -> Any:
+            lanes = (_FLOATS([x] * WIDTH) if isinstance(x, float) else x for x in operands)
+            # With a flag of its own, numba adds none that would let the rounding below cancel.
+            return getattr(builder, instruction)(*lanes, flags=["contract"])
+
+        # Added to 2⁵², the power of two is rounded to a whole number, which stands in the low bits.
+        shift, halvings = 2.0**52 + 1023, apply("fmul", arguments[0], 1 / _LN2)
+        shifted = apply("fsub", shift, halvings)
+        rest = apply("fsub", apply("fsub", shift, shifted), halvings)
+        series = _LN2**_TERMS / math.factorial(_TERMS)
+        for k in reversed(range(_TERMS)):
+            series = apply("fadd", apply("fmul", series, rest), _LN2**k / math.factorial(k))
+        power = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([52] * WIDTH))
+        return builder.fmul(series, builder.bitcast(power, _FLOATS))
+
+    return _lanes(_lanes), emit
 
 
 def _define(instruction: str, *operators: Any) -> None:

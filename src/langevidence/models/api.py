@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 from langevidence.arrays import Array
 from langevidence.errors import InputError, TrackWarning, require_positive
 from langevidence.flags import Flag, Flags, Kind
+from langevidence.models.activity import Activity, Smoothed
 from langevidence.models.catalogue import get_model, require_seen_through
 from langevidence.models.hat_exact import ExactHat
 from langevidence.models.model import Model, ModelLike
@@ -106,6 +107,27 @@ def exact_log_likelihood(
     converged = ess >= _FEWEST_EFFECTIVE and spread < _WORST_SPREAD
     flags = () if converged else (Flag(Kind.UNCONVERGED),)
     return LikelihoodEstimate(value, spread / math.sqrt(_REPEATS), abs(value - rough), ess, flags)
+
+
+def smooth(
+    model: ModelLike, positions: ArrayLike, dt: float, parameters: Mapping[str, float]
+) -> Smoothed:
+    """Each frame's `activity` and error-free `positions`, given the whole track.
+
+    model: an Activity law, such as "Activity+noise".
+    positions: in µm, dt seconds apart. A NaN row is a missed frame; those at the ends stay NaN.
+    parameters: a value for each of the model's, such as a Fit's `median`.
+    """
+    law, track = model_and_track(model, positions, parameters)
+    if not isinstance(law, Activity):
+        raise InputError(f"{law.name} has no activity. Use Activity+noise; with spread 0 it is OU.")
+    missed = np.isnan(np.asarray(positions, float)).any(axis=1)
+    ends = int(missed.argmin()), int(missed[::-1].argmin())
+    activity, path = law.smooth(law.row(parameters), track, require_positive("dt", dt))
+    return Smoothed(
+        np.pad(activity, ends, constant_values=np.nan),
+        np.pad(path, (ends, (0, 0)), constant_values=np.nan),
+    )
 
 
 def model_and_track(

@@ -17,6 +17,9 @@ BUILT_IN = {
     "OU": "langevidence.models.ornstein_uhlenbeck:OrnsteinUhlenbeck",
     "Hat": "langevidence.models.hat:Hat",
     "MK": "langevidence.models.memory_kernel:MemoryKernel",
+    "Activity": "langevidence.models.activity:Activity",
+    "Activity-jitter": "langevidence.models.jitter:Jitter",
+    "Activity-jolts": "langevidence.models.jolts:Jolts",
     "Hat-exact": "langevidence.models.hat_exact:ExactHat",
     "OU-approx": "langevidence.models.ou_approximate:ApproximateOrnsteinUhlenbeck",
 }

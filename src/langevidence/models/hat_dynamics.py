@@ -19,6 +19,8 @@ from langevidence.filters.splitting import simulate_steps
 from langevidence.models.model import Law
 from langevidence.models.observation import NOISY, PLANE
 from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Values
+from langevidence.models.traits import is_persistent
+from langevidence.questions import Question
 
 _FEWEST_SUBSTEPS, _SUBSTEPS_PER_RELAXATION = 4, 10
 _MOST_SUBSTEPS = 2e9  # in one simulation: about a minute
@@ -100,6 +102,10 @@ class HatLaw(Law):
 
     def stationary_density(self, row: Array, velocities: Array) -> Array:
         return np.exp(self.ring(row).log_stationary(velocities))
+
+    def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
+        persistent = is_persistent(self.ring(rows).matched_ou()["gamma"], dt)
+        return super().traits(rows, dt) | {Question.PERSISTENT: persistent}
 
     def checked_by_simulation(self, row: Array, dt: float, steps: int) -> bool:
         return self._simulation_substeps(row, dt) * steps < _QUICK_SUBSTEPS

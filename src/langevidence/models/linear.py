@@ -11,6 +11,8 @@ from langevidence.filters.kalman import Spectrum
 from langevidence.models.model import Law, ScaledModel, ScaleForm
 from langevidence.models.observation import FULL, steps_between
 from langevidence.models.parameters import Values
+from langevidence.models.traits import of_spectrum, ramp
+from langevidence.questions import Question
 
 
 class LinearLaw(Law, ScaledModel):
@@ -56,6 +58,9 @@ class LinearLaw(Law, ScaledModel):
             total += self.observation.axes * variance * np.exp(-rate * np.abs(lags))
         return total
 
+    def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
+        return super().traits(rows, dt) | of_spectrum(self._parts(rows)[0], dt)
+
     def step_covariance(self, row: Array, dt: float, count: int) -> Array:
         """Of the steps along x: the first row of the paper's Toeplitz matrix Σ."""
         spectrum, (error, *_), _ = self._parts(row)
@@ -77,11 +82,5 @@ def axis_msd(spectrum: Spectrum, lags: Array) -> Array:
     """Along one axis, without position error or drift."""
     total = 2 * spectrum.diffusion * np.asarray(lags, float)
     for rate, variance in spectrum.components():
-        total = total + 2 * variance / rate**2 * _ramp(rate * lags)
+        total = total + 2 * variance / rate**2 * ramp(rate * lags)
     return total
-
-
-def _ramp(x: Array) -> Array:
-    """e⁻ˣ + x − 1, without cancellation near zero."""
-    series = x**2 / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5 * (1 - x / 6 * (1 - x / 7)))))
-    return np.where(x < 0.01, series, np.expm1(-x) + x)

@@ -14,6 +14,7 @@ from langevidence.errors import InputError, require_finite, require_positive
 from langevidence.models.names import model_name
 from langevidence.models.observation import ERRORS, NOISY, PLAIN, Observation
 from langevidence.models.parameters import Parameter, Values
+from langevidence.questions import Question
 
 Likelihood: TypeAlias = Callable[[Array], Array]
 """From parameter rows, shape (rows, parameters), to ln L of one track, shape (rows,)."""
@@ -83,6 +84,10 @@ class Model(ABC):
         """For each flag, the rows at which the likelihood cannot be trusted."""
         return {}
 
+    def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
+        """For each question that the model can answer, the rows at which the answer is yes."""
+        return {Question.DIRECTED: self.observation.drift}
+
     def shortfall(self, positions: Array) -> float:
         """At most how many nats an approximate likelihood takes from this track's evidence."""
         return 0.0
@@ -148,6 +153,9 @@ class Law(Model):
 
     def scaled_to_data(self) -> tuple[Parameter, ...]:
         return self.parameters
+
+    def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
+        return dict.fromkeys(Question, False) | super().traits(rows, dt)
 
 
 class ScaleForm(NamedTuple):

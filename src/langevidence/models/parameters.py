@@ -33,6 +33,7 @@ class Parameter:
     length: int = 0
     time: int = 0
     shape: str = Shape.LOG_UNIFORM
+    when_scaled: tuple[float, float] | None = None  # other bounds, for units that suit the data
 
     def __post_init__(self) -> None:
         if self.shape not in list(Shape):

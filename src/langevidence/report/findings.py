@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from langevidence.analysis.doubtful import Outcome
+from langevidence.questions import Question
 from langevidence.store import read_joined, read_tables
 from langevidence.tables import Tables, rows_with
 from langevidence.tracks.checks import GRAVE, in_sentences
 
 _MOST_WARNINGS = 12
-_COUNTED = ("counts", "fit_counts", "shares")
+_COUNTED = ("counts", "fit_counts", "shares", "answer_counts")
 
 
 def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
@@ -22,11 +23,8 @@ def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
     lines = grave_warnings(checks["movie"][grave], checks["warning"][grave])
     lines = ["", *lines] if lines else []
     for protocol in protocols:
-        lines += [
-            "",
-            protocol,
-            *_selection(read_joined([folder / protocol / "comparison.h5"], *_COUNTED)),
-        ]
+        comparison = read_joined([folder / protocol / "comparison.h5"], *_COUNTED)
+        lines += ["", protocol, *_answers(comparison), *_selection(comparison)]
         lines += _reexamination(read_tables(folder / protocol / "reexamination.h5"))
     lines += [
         "",
@@ -55,14 +53,26 @@ def grave_warnings(places: Iterable[str], warnings: Iterable[str]) -> list[str]:
     ]
 
 
+def _answers(comparison: Tables) -> Iterator[str]:
+    if "answer_counts" not in comparison:
+        return
+    yield f"    interval  {'question':<30}  yes    no  open"
+    for interval, rows in comparison["answer_counts"].groupby("interval"):
+        for place, row in enumerate(rows.itertuples()):
+            start, question = "" if place else f"{interval:g} s", Question(row.question).in_words
+            yield f"  {start:>10}  {question:<30}{row.yes:>5}{row.no:>6}{row.open:>6}"
+    yield ""
+
+
 def _selection(comparison: Tables) -> Iterator[str]:
     table = comparison["counts"].merge(comparison["shares"])
-    yield "    interval  model        selected  decisively  poor fit   share of cells (95%)"
+    width = max(12, table["model"].str.len().max())
+    yield f"    interval  {'model':<{width}} selected  decisively  poor fit   share of cells (95%)"
     for totals in comparison["fit_counts"].itertuples():
         for place, row in enumerate(rows_with(table, interval=totals.interval).itertuples()):
             interval = "" if place else f"{row.interval:g} s"
             yield (
-                f"  {interval:>10}  {row.model:<12}{row.selected:>9}{row.decisive:>12}"
+                f"  {interval:>10}  {row.model:<{width}}{row.selected:>9}{row.decisive:>12}"
                 f"{row.poor_fit:>10}   {_share(row)}"
             )
         untrusted = rows_with(table, interval=totals.interval)["untrusted"].sum()

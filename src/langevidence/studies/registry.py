@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from langevidence.analysis.protocols import PAPER_LAWS
+from langevidence.analysis.protocols import EXTENDED, PAPER_LAWS
 from langevidence.estimators.options import ADAPTIVE, PAPER
 
 
@@ -24,4 +24,5 @@ STUDIES = {
     "convergence": Study("convergence", ("Hat", "OU"), uses_estimator=False),
     "position_error": Study("position_error", PAPER_LAWS),
     "exact_hat": Study("exact_hat", "intervals", uses_estimator=False),
+    "telling_apart": Study("telling_apart", tuple(EXTENDED.models)),
 }

@@ -20,4 +20,4 @@ def fit_models(names: Iterable[str], tracks: Sequence[Track], settings: Settings
         prior = make_prior(model, settings.priors.get(model.name))
         parts.append(fit_tracks(model, pending, prior, settings.evidence, settings.seed))
     fits = stack(parts)
-    return fits | {"evidence": rank(fits["evidence"])}
+    return {"evidence": rank(fits["evidence"]), "parameters": fits["parameters"]}

@@ -17,6 +17,8 @@ GRAVE = (CALIBRATION, POOLING)  # these head every summary
 _ZERO_STEPS = 0.02
 _JUMP = 8.0  # times the 90th percentile of a track's steps
 _SHARED = 0.1  # mean correlation between two cells
+_INTERPOLATED, _SAME_STEP = 0.01, 0.005  # the share of steps, and their change over their length
+_SMOOTHED, _WIDEST_WINDOW = 0.25, 15  # a correlation that no law here reaches; frames
 _SKETCH = 4  # steps of each track that are compared with other tracks'
 
 
@@ -36,6 +38,7 @@ def check_tracks(tracks: Iterable[Track]) -> pd.DataFrame:
         steps = [track.steps() for track in cells]
         checks += _shared_motion(movie, steps)
         checks += [_zero_steps(movie, steps), _jumps(movie, cells, steps)]
+        checks += _processing(movie, steps)
         checks.append(_copies(movie, cells, owners))
     return from_rows("checks", checks)
 
@@ -60,7 +63,7 @@ def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Che
     # Persistent cells can agree for long by chance, so only the number of cells helps here.
     drift, _, cells = _correlation(steps)
     drifting = drift > max(_SHARED, 2.5 / cells) + max(shake, 0)
-    advice = "the stage drifts, or the cells follow a cue. No model here includes that."
+    advice = "the stage drifts, or the cells follow a cue. Only extended fits a drift."
     message = f"Cells move together (correlation {drift:.2f}): {advice}"
     yield Check("shared_drift", movie, drift, message if drifting else "")
 
@@ -87,9 +90,46 @@ def _zero_steps(movie: str, steps: list[tuple[Array, Array]]) -> Check:
     share = still.sum() / max(len(still), 1)
     message = (
         f"{share:.0%} of steps are exactly zero: positions are probably whole pixels. "
-        "Trust noise_aware over published, and coarser intervals over the finest."
+        "Only the protocol extended allows for that."
     )
     return Check("zero_steps", movie, share, message if share > _ZERO_STEPS else "")
+
+
+def _processing(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]:
+    """Both show in the changes of step. Interpolation makes them zero. Position error makes
+    neighbouring ones oppose each other, and a moving average those a window apart."""
+    changes, equal, count = [], 0, 0
+    for frames, moves in (each for each in steps if len(each[0]) > 2):
+        filled = np.full((frames[-1] - frames[0] + 1, 2), np.nan)
+        filled[frames - frames[0]] = moves
+        changes.append(change := np.diff(filled, axis=0))
+        sizes, lengths = np.hypot(*change.T), np.hypot(*filled[1:].T)
+        equal += np.count_nonzero(sizes < _SAME_STEP * lengths)
+        count += np.count_nonzero(~np.isnan(sizes))
+    share = 0.0 if _zero_steps(movie, steps).warning else equal / max(count, 1)
+    message = (
+        f"{share:.1%} of steps repeat the one before: missed frames were probably interpolated. "
+        "Export the tracks with their gaps, which are handled exactly."
+    )
+    yield Check("interpolated", movie, share, message if share > _INTERPOLATED else "")
+    near, *far = _autocorrelation(changes, _WIDEST_WINDOW)
+    value = max(near, -min(far))
+    message = (
+        "Changes of step are related as after smoothing, unless the cells oscillate. Smoothing "
+        "imitates persistence and hides position error; use the raw positions."
+    )
+    smoothed = value > max(_SMOOTHED, 4 / np.sqrt(count + 1))
+    yield Check("smoothed", movie, value, message if smoothed else "")
+
+
+def _autocorrelation(series: list[Array], lags: int) -> Array:
+    """Of the directions, from lag 1 on, so that no single jump decides."""
+    gap = np.full((lags, 2), np.nan)
+    joined = np.vstack([gap, *(part for each in series for part in (each, gap))])
+    with np.errstate(invalid="ignore"):
+        units = joined / np.hypot(*joined.T)[:, None]
+    products = [(units[:-lag] * units[lag:]).sum(axis=1) for lag in range(1, lags + 1)]
+    return np.array([np.nansum(each) / max(np.isfinite(each).sum(), 50) for each in products])
 
 
 def _jumps(movie: str, tracks: list[Track], steps: list[tuple[Array, Array]]) -> Check:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from langevidence.arrays import Array
+from langevidence.tracks.grid import find_grids
 from langevidence.tracks.track import Track
 
 SMOOTHING = 5.0  # frames
@@ -26,11 +27,13 @@ def correct_stage(tracks: Sequence[Track]) -> tuple[list[Track], list[str]]:
     """Subtract the fast part of each movie's cumulated median step; the slow part may be cells
     that move together. Also returns the movies that had too few cells to correct."""
     shakes = {movie: _shake(cells) for movie, cells in by_movie(tracks).items()}
-    corrected = []
+    grids, corrected = find_grids(tracks), []
     for track in tracks:
         if found := shakes[track.movie]:
             first, shake = found
-            track = replace(track, positions=track.positions - shake[track.frames - first])
+            x, y, _ = (grid.spacing if grid.only is None else 0.0 for grid in grids[track.movie])
+            steadied = track.positions - shake[track.frames - first]
+            track = replace(track, positions=steadied, grid=(x, y))
         corrected.append(track)
     return corrected, [movie for movie, found in shakes.items() if not found]
 

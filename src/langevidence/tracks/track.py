@@ -24,6 +24,7 @@ class Track:
     z: Array | None = None
     condition: str = ""
     replicate: str = ""
+    grid: tuple[float, float] = (0.0, 0.0)  # the spacing in x and y of one that a correction hides
 
     def __post_init__(self) -> None:
         frames, positions = np.asarray(self.frames), np.asarray(self.positions, dtype=float)
@@ -59,11 +60,15 @@ class Track:
         """Sampled every `interval` seconds, which is a multiple of the frame interval."""
         return self.every(round(interval / self.frame_interval))
 
-    def filled(self) -> Array:
+    def points(self) -> Array:
+        """x, y and any z, as a new array."""
+        return np.column_stack([self.positions, *([] if self.z is None else [self.z])])
+
+    def filled(self, with_z: bool = False) -> Array:
         """Positions with a row for every frame, NaN where one was missed."""
-        elapsed = self.frames - self.frames[:1]
-        positions = np.full((elapsed.max(initial=-1) + 1, 2), np.nan)
-        positions[elapsed] = self.positions
+        elapsed, seen = self.frames - self.frames[:1], self.points() if with_z else self.positions
+        positions = np.full((elapsed.max(initial=-1) + 1, seen.shape[1]), np.nan)
+        positions[elapsed] = seen
         return positions
 
     def steps(self) -> tuple[Array, Array]:

@@ -19,18 +19,28 @@ def stored_size(path, modified):
     from langevidence.store import read_index
 
     index = read_index(path)
-    return len(index), index["frame_interval"].min()
+    return len(index), index["frame_interval"].min(), index["axes"].max()
 
 
 @explained
 def cleaned_size(wildcards):
-    """The number of tracks, and the strides. Both are known only after cleaning."""
+    """The number of tracks, the strides and the axes, which are known only after cleaning."""
     from langevidence.tracks.cleaning import strides_for
 
     keys = {"dataset": wildcards.dataset, "protocol": wildcards.protocol}
     path = str(checkpoints.clean_tracks.get(**keys).output[0])
-    count, frame_interval = stored_size(path, os.path.getmtime(path))
-    return count, strides_for(DATASETS[wildcards.dataset].get("intervals"), frame_interval)
+    count, frame_interval, axes = stored_size(path, os.path.getmtime(path))
+    return count, strides_for(DATASETS[wildcards.dataset].get("intervals"), frame_interval), axes
+
+
+def models_on(axes, protocol):
+    """The names of those that can be fitted on these axes."""
+    if axes == 2:  # spares most runs the import of the filters
+        return list(MODELS[protocol])
+    from langevidence.analysis.candidates import under
+
+    sources = MODELS[protocol].items()
+    return [name for name, source in sources if under(KNOWN_PROTOCOLS[protocol], source, axes)]
 
 
 def chunks(count, size):
@@ -38,11 +48,11 @@ def chunks(count, size):
 
 
 def fit_files(wildcards):
-    count, strides = cleaned_size(wildcards)
+    count, strides, axes = cleaned_size(wildcards)
     return [
         f"{RUN.format_map(wildcards)}/every_{stride}/{model}/{chunk}.h5"
         for stride in strides
-        for model in MODELS[wildcards.protocol]
+        for model in models_on(axes, wildcards.protocol)
         for chunk in chunks(count, config["chunk_size"])
     ]
 

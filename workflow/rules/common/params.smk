@@ -22,7 +22,7 @@ def table_labels(wildcards):
 
 
 def import_params(wildcards):
-    later = ("name", "label", "intervals", "sigma", "velocity_slice")
+    later = ("name", "label", "intervals", "sigma", "velocity_slice", "use_z")
     given = {key: value for key, value in DATASETS[wildcards.dataset].items() if key not in later}
     given["files"] = raw_files(wildcards)
     modified = list(map(os.path.getmtime, raw_inputs(wildcards, with_braces=True)))
@@ -34,7 +34,10 @@ def cleaning_params(wildcards):
         {"cleaning": config["cleaning"], "protocol": wildcards.protocol}
     )
     rules = vars(settings.cleaning_rules)
-    return job_params("clean_tracks", protocol=wildcards.protocol, cleaning=rules)
+    own = {"seed": config["seed"]} if settings.protocol.loosens_grids else {}
+    if settings.protocol.uses_z:
+        own["use_z"] = DATASETS[wildcards.dataset].get("use_z", settings.use_z)
+    return job_params("clean_tracks", protocol=wildcards.protocol, cleaning=rules, **own)
 
 
 def description_params(wildcards):

@@ -18,4 +18,6 @@ def synthetic_targets():
 
 
 def experiment_targets():
-    return targets_in(Place.DATASET, Place.PROTOCOL, Place.ACROSS)
+    asking = [name for name in PROTOCOLS if name in ASKING]
+    questions = expand(f"{RUN}/questions.csv", dataset=DATASETS, protocol=asking)
+    return [*targets_in(Place.DATASET, Place.PROTOCOL, Place.ACROSS), *questions]

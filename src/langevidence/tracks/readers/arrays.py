@@ -85,7 +85,9 @@ def read_each(tracks: Sequence[Any], options: ReadOptions, ids: Sequence[Any] = 
     if not roles.keys() & {"frame", "time"}:
         columns["frame"] = len(names) + 2
     used = max([len(names), *(at for at in columns.values() if isinstance(at, int))])
-    spots = read_frame(frame.iloc[:, :used].reset_index(drop=True), replace(options, columns=columns))
+    spots = read_frame(
+        frame.iloc[:, :used].reset_index(drop=True), replace(options, columns=columns)
+    )
     added = {str(at + 1) for at in range(len(names), used)}
     spots.columns = {role: name for role, name in spots.columns.items() if name not in added}
     return spots

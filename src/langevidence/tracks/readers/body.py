@@ -11,7 +11,7 @@ from langevidence.errors import InputError, NoTableError
 from langevidence.tracks.readers.cells import NUMERIC_ROLES, TEXT_ROLES, Cells, Labels
 from langevidence.tracks.readers.columns import MOVIES, key_of
 from langevidence.tracks.readers.header import Header, is_blank
-from langevidence.tracks.readers.numbers import NumberReader, is_value
+from langevidence.tracks.readers.numbers import NumberReader
 from langevidence.tracks.readers.stamps import holds_stamps
 from langevidence.tracks.readers.text import Row
 
@@ -119,7 +119,7 @@ class Body:
                 continue
             if is_blank(row) or row[0].strip().lower() in _SUMMARY_ROWS:
                 continue
-            if len(row) > x_at and row[x_at].strip() == header.names[x_at] != "":
+            if len(row) > x_at and row[x_at].strip().lower() == header.names[x_at].lower() != "":
                 self._require_same_header(row, line)
                 self._blocks.setdefault(before, "")
                 self._below_header = True
@@ -133,8 +133,8 @@ class Body:
 
     def _require_same_header(self, row: Row, line: int) -> None:
         names = self._header.names
-        pairs = zip([*row, *[""] * len(names)][1:], names[1:], strict=False)
-        if any(cell.strip() != name and not is_value(name) for cell, name in pairs):
+        used = (at for at in self._needed | self._numbers.keys() if at)
+        if any(at >= len(row) or row[at].strip().lower() != names[at].lower() for at in used):
             raise InputError(f"line {line} starts a table with other columns. Split the file.")
 
     def _to_width(self, row: Row, line: int) -> Row:

@@ -45,6 +45,7 @@ def read_pose_rows(rows: Iterator[Row], options: ReadOptions) -> Spots:
         raise InputError(
             "its rows are labelled images, not frames. Use the file of an analysed video."
         )
+    del columns[max(at for at, label in enumerate(labels) if label[-1].strip()) :]  # notes
     reader = NumberReader(options.decimal)
     reader.learn(columns)
     values = [reader.read(cells, str(at), lines) for at, cells in enumerate([index, *columns], 1)]

@@ -18,7 +18,14 @@ from langevidence.tracks.readers.formats import read_spots
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.paths import single_cell_paths
 from langevidence.tracks.readers.sources import find_sources
-from langevidence.tracks.readers.spots import Spots, label_of, listed, lookalikes, path_of, plain_text
+from langevidence.tracks.readers.spots import (
+    Spots,
+    label_of,
+    listed,
+    lookalikes,
+    path_of,
+    plain_text,
+)
 from langevidence.tracks.track import Track
 
 REMEDIES = {
@@ -196,7 +203,9 @@ def _given_labels(spots: Spots, options: ReadOptions) -> dict[str, str]:
         elif "" in stated and len(stated) > 1:
             spots.warnings.append(f"Some tracks have no {role}. Fill in its column.")
         elif twins := lookalikes(stated):
-            spots.warnings.append(f"{twins[0]!r} and {twins[1]!r} count as two {role}s. Spell them alike if they are one.")
+            spots.warnings.append(
+                f"{twins[0]!r} and {twins[1]!r} count as two {role}s. If one, spell them alike."
+            )
     return given
 
 

@@ -120,7 +120,9 @@ def _settings(
             raise InputError(f"line {line}: {error}") from None
     for role in ("condition", "replicate"):
         if twins := lookalikes(row.get(role, "") for row in files.values()):
-            raise InputError(f"is {twins[0]!r} the same {role} as {twins[1]!r}? Spell them alike, or clearly apart.")
+            raise InputError(
+                f"is {twins[0]!r} the same {role} as {twins[1]!r}? Spell them alike, or apart."
+            )
     if not files:
         raise InputError("it has a header but no rows. Add one for each file.")
     return files

@@ -1,0 +1,158 @@
+"""OU motion times a hidden activity."""
+
+import math
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.filters import hindsight, kalman, switching
+from langevidence.filters.kalman import Spectrum
+from langevidence.filters.switching import HEIGHTS, SWITCHES, Forecast, Switching
+from langevidence.flags import Kind
+from langevidence.models import traits
+from langevidence.models.linear import axis_msd
+from langevidence.models.model import Law, Likelihood
+from langevidence.models.observation import FULL, steps_between
+from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Shape, Values
+from langevidence.questions import Question
+
+COUPLING = Parameter("coupling", (0.0, 1.0), shape=Shape.UNIFORM)
+# Beyond these, `make benchmark ARGS=switching` finds the filter over 1 nat in 100 steps too low.
+_WIDEST_SPREAD, _MILD_SPREAD, _LEAST_SURPRISE = 1.1, 0.3, 0.25
+
+
+class Smoothed(NamedTuple):
+    activity: Array  # of each position; 1 is the cell's middle level
+    positions: Array  # without their error, and also where a frame was missed
+
+
+class Activity(Law):
+    """dr/dt = a (u + drift),  du/dt = −γ u + √(2D) ξ,  ln a = spread · (n − 2)
+
+    n counts how many of four switches are on, each of which flips at the rate κ/2. A frame keeps
+    one level throughout, and the position that ends it has the error σ·a^coupling.
+    """
+
+    law = "Activity"
+    dynamics: ClassVar[tuple[Parameter, ...]] = (
+        VELOCITY_NOISE,
+        Parameter("gamma", WIDE, time=-1),
+        Parameter("spread", (0.0, 2.0), shape=Shape.UNIFORM),
+        # Slower switches would leave a track at one level, and imitate OU.
+        Parameter("kappa", WIDE, time=-1, when_scaled=(0.05, 50.0)),
+    )
+    richest = FULL
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        coupling = (COUPLING,) if self.observation.noise else ()
+        return self.dynamics + coupling + self.observation.parameters
+
+    def motion(self, values: Values) -> Switching:
+        gamma, coupling = values["gamma"], values.get("coupling", 0.0)
+        return Switching(gamma, values["D"] / gamma, values["spread"], values["kappa"], coupling)
+
+    def likelihood(self, positions: Array, dt: float) -> Likelihood:
+        steps = steps_between(positions)
+        return lambda rows: switching.log_likelihoods(*self._parts(rows), steps, dt)
+
+    def innovations(self, row: Array, positions: Array, dt: float) -> Array:
+        return hindsight.residuals(self._forecast(row, positions, dt), self._parts(row)[0], dt)
+
+    def smooth(self, row: Array, positions: Array, dt: float) -> Smoothed:
+        motion, errors, drifts = self._parts(row)
+        chances, jolts = hindsight.smoothed_levels(self._forecast(row, positions, dt), motion, dt)
+        activity = np.exp(motion.spread * (chances @ HEIGHTS))
+        path = hindsight.smoothed_path(positions, activity, jolts, motion, errors, drifts, dt)
+        return Smoothed(activity, path)
+
+    def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
+        return self.simulate_with_activity(row, dt, steps, rng)[0]
+
+    def simulate_with_activity(
+        self, row: Array, dt: float, steps: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        motion, errors, drifts = self._parts(row)
+        axes = self.observation.axes
+        flips = rng.random((steps + 1, SWITCHES)) < [[0.5], *[[motion.flip_chance(dt)]] * steps]
+        activity = np.exp(motion.spread * HEIGHTS[(flips.cumsum(axis=0) % 2).sum(axis=1)])
+        jolts = motion.jolt_size * (rng.random((steps, 1)) < motion.jolt_chance(dt))
+        moves = kalman.simulate_component(
+            float(motion.rate), float(motion.variance), dt, steps, axes, rng
+        )
+        moves += np.sqrt(2 * motion.diffusion * dt + jolts**2) * rng.standard_normal(moves.shape)
+        path = np.vstack(
+            [np.zeros(axes), np.cumsum(activity[1:, None] * (moves + drifts * dt), axis=0)]
+        )
+        blur = np.outer(activity**motion.coupling, errors)
+        return path + blur * rng.standard_normal(path.shape), activity
+
+    def msd(self, row: Array, lags: Array) -> Array:
+        """For switches in continuous time, which is the limit of short frames."""
+        motion, errors, _ = self._parts(row)
+        diffusion = motion.diffusion + motion.jolt_rate * motion.jolt_size**2 / 2
+        total = 2 * self.observation.axes * diffusion * _moment(motion, 2) * np.asarray(lags, float)
+        for rate, variance in self._correlations(row):
+            total += (
+                axis_msd(Spectrum(rate, variance), lags) if rate else variance * np.square(lags)
+            )
+        return total + np.where(
+            lags > 0, 2 * errors @ errors * _moment(motion, 2 * motion.coupling), 0
+        )
+
+    def vacf(self, row: Array, lags: Array) -> Array:
+        """Of the true velocity, summed over the axes."""
+        terms = (
+            variance * np.exp(-rate * np.abs(lags)) for rate, variance in self._correlations(row)
+        )
+        return sum(terms, np.zeros(np.shape(lags)))
+
+    def derived(self, row: Array) -> dict[str, tuple[float, str]]:
+        motion, _, drifts = self._parts(row)
+        means = zip(
+            "xyz", _moment(motion, 1) * drifts if self.observation.drift else (), strict=False
+        )
+        found = {f"mean_velocity_{axis}": (float(mean), "µm s⁻¹") for axis, mean in means}
+        return {"speed": (math.sqrt(self.vacf(row, np.zeros(1))[0]), "µm s⁻¹"), **found}
+
+    def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
+        """Mixing the levels blurs the velocity, which matters where that foretells the step."""
+        motion, errors, _ = self._parts(rows)
+        unforeseen = 2 * motion.diffusion * dt + 2 * errors[:, 0] ** 2
+        surprise = motion.rate * dt + unforeseen / (motion.variance * dt**2)
+        spread = np.abs(motion.spread)
+        sharp = (surprise < _LEAST_SURPRISE) & (spread > _MILD_SPREAD)
+        return {Kind.ACTIVITY_LOW: sharp | (spread > _WIDEST_SPREAD)}
+
+    def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
+        motion = self._parts(rows)[0]
+        spectrum = Spectrum(motion.rate, motion.variance, diffusion=motion.diffusion)
+        changing = {Question.CHANGING_ACTIVITY: np.abs(motion.spread) > traits.SMALLEST_SPREAD}
+        return super().traits(rows, dt) | traits.of_spectrum(spectrum, dt) | changing
+
+    def _correlations(self, row: Array) -> list[tuple[Any, Any]]:
+        """(rate, variance) of each term of the VACF. ⟨a(0) a(τ)⟩ is a product over the switches."""
+        motion, _, drifts = self._parts(row)
+        steady, fading = math.cosh(motion.spread / 2) ** 2, math.sinh(motion.spread / 2) ** 2
+        parts = (motion.rate, self.observation.axes * motion.variance), (0.0, drifts @ drifts)
+        return [
+            (
+                rate + k * motion.kappa,
+                size * math.comb(SWITCHES, k) * steady ** (SWITCHES - k) * fading**k,
+            )
+            for rate, size in parts
+            for k in range(SWITCHES + 1)
+        ]
+
+    def _forecast(self, row: Array, positions: Array, dt: float) -> Forecast:
+        return switching.forecast(*self._parts(row[None]), steps_between(positions), dt)
+
+    def _parts(self, rows: Array) -> tuple[Switching, Array, Array]:
+        values = self.named(rows)
+        return self.motion(values), self.observation.errors(values), self.observation.drifts(values)
+
+
+def _moment(motion: Switching, power: Array | float) -> float:
+    """⟨a^power⟩"""
+    return math.cosh(power * motion.spread / 2) ** SWITCHES
