@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
 
-.PHONY: all environment test claims oldest-test lint benchmark slurm-test docs pins
+.PHONY: all environment test claims oldest-test lint benchmark fit-table slurm-test docs pins
 
 all: environment
 	$(WORKFLOW) --cores $(CORES) --rerun-incomplete
@@ -43,6 +43,10 @@ lint: environment
 benchmark: environment
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements-peers.txt
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# make fit-table ARGS="FOLDER --frame-interval 60 --pixel-size 0.65"
+fit-table: environment
+	$(BIN)/python -m benchmarks.fit_table $(ARGS)
 
 slurm-test: environment
 	bash tests/cluster/slurm.sh

@@ -9,13 +9,14 @@ from llvmlite import binding
 from threadpoolctl import threadpool_limits
 
 PARTS = ("likelihoods", "evidences", "exact", "vectors", "reading")
+LONG = ("scale", "shortfall", "switching")
 
 
 @click.command()
-@click.argument("parts", nargs=-1, type=click.Choice([*PARTS, "scale", "shortfall"]))
+@click.argument("parts", nargs=-1, type=click.Choice([*PARTS, *LONG]))
 @click.option("--steps", "sizes", multiple=True, default=(250, 2000, 20000), help="M; repeatable.")
 def main(parts: tuple[str, ...], sizes: tuple[int, ...]) -> None:
-    """Run the given PARTS; by default all but `scale` and `shortfall`, which take long."""
+    """Run the given PARTS; by default all but scale, shortfall and switching, which are long."""
     print(f"{binding.get_host_cpu_name()}, {platform.system()}, Python {platform.python_version()}")
     for part in parts or PARTS:
         module = import_module(f"benchmarks.{part}")

@@ -32,14 +32,9 @@ def fit_model(
 ) -> Tables:
     """The tables `evidence`, `parameters` and `priors`, and `traits` if the protocol asks
     questions, for some of the tracks behind `scale`."""
-    protocol, typical = settings.protocol, Scale(scale["interval"].item(), scale["speed"].item())
-    unused = {each.name for each in FULL.parameters} - set(model.names) if protocol.uses_z else ()
-    bounds = {k: v for k, v in settings.priors.get(model.name, {}).items() if k not in unused}
-    if settings.sigma is not None and protocol.observation.noise and SIGMA.name in model.names:
-        bounds[SIGMA.name] = settings.sigma
-    prior = make_prior(model, bounds, typical if protocol.scales_priors else None)
+    protocol, prior = settings.protocol, prior_for(model, scale, settings)
     used = [
-        (typical.dt, model.name, each.name, each.unit, *each.bounds, str(each.shape))
+        (scale["interval"].item(), model.name, each.name, each.unit, *each.bounds, str(each.shape))
         for each in prior.parameters
     ]
     estimator = settings.evidence.loosened(protocol.slack(model.name))
@@ -47,6 +42,16 @@ def fit_model(
     if not protocol.asks_questions:
         del fits["traits"]
     return fits | {"priors": from_rows("priors", used)}
+
+
+def prior_for(model: Model, scale: pd.DataFrame, settings: Settings) -> Prior:
+    """Priors that were set for z are passed over where a dataset has none."""
+    protocol, typical = settings.protocol, Scale(scale["interval"].item(), scale["speed"].item())
+    unused = {each.name for each in FULL.parameters} - set(model.names) if protocol.uses_z else ()
+    bounds = {k: v for k, v in settings.priors.get(model.name, {}).items() if k not in unused}
+    if settings.sigma is not None and protocol.observation.noise and SIGMA.name in model.names:
+        bounds[SIGMA.name] = settings.sigma
+    return make_prior(model, bounds, typical if protocol.scales_priors else None)
 
 
 def fit_tracks(

@@ -1,9 +1,11 @@
 """The default estimator: adaptive importance sampling to a target standard error.
 
-A mixture closes in on the posterior from the whole prior, which keeps ridges and plateaus. Climbs
-from many starts add the peaks that are too narrow to be hit. The estimate then comes from fresh
-draws alone, with a share from the earlier, wider proposals and from the prior.
+A mixture closes in on the posterior from the whole prior, which keeps ridges and plateaus. Where
+the posterior is narrow, climbs from many starts add the peaks that could be missed. The estimate
+then comes from fresh draws alone, with a share from the earlier, wider proposals and the prior.
 """
+
+import math
 
 import numpy as np
 
@@ -17,12 +19,13 @@ from langevidence.estimators.pool import (
     LEVELLED_AT_THE_END,
     LEVELLED_WHILE_REFINING,
     LEVELLED_WHILE_SEARCHING,
-    ONE_FROM_THE_PRIOR,
     Draws,
     Pool,
     draw,
+    joined,
 )
 from langevidence.estimators.posterior import Posterior
+from langevidence.estimators.unbounded import Unbounded
 from langevidence.estimators.weights import (
     POSTERIOR_DRAWS,
     Estimate,
@@ -30,22 +33,26 @@ from langevidence.estimators.weights import (
     integral_of,
     posterior_points,
 )
+from langevidence.filters.lanes import WIDTH
 
-_MARGIN = 0.7  # aim below the target, since the error is itself an estimate
-_BATCH, _SMALLEST_BATCH = 4096, 256  # draws at once; fewer cost more overhead, more overshoot
-_ROUND_PER_DIMENSION = 512  # draws; fewer are quicker, and more often miss a narrow ridge
-_MOST_ROUNDS = 25  # of closing in
-_CLOSED_IN = 10  # closing in ends once a round's worth of draws over this is effective
-_HOPED_INEFFICIENCY = 4  # draws for each effective one, which sizes the first batch
+_MARGIN = 0.85  # aim below the target, since the error is itself an estimate
+_SMALLEST_BATCH, _LARGEST_BATCH = 1024, 16384  # of the final draws
+_ROUND_PER_DIMENSION, _LARGEST_ROUND = 128, 768  # fewer draws are quicker, and miss more
+_MOST_ROUNDS = 60  # of closing in
+_CLOSED_IN = 6  # closing in ends once a round's worth of draws over this is effective
+_MOST_REFINEMENTS, _SEARCHES_WITHOUT_CLIMBS = 6, 3  # rounds
+_HEAT = 2.0  # while refining; a warmer posterior joins its peaks and shows its thin arms
+_OPTIMISM = 1.1  # a proposal looks this much better on the points that it was fitted to
+_WORTH_REFINING = 4  # rounds' worth of final draws, beyond which a better proposal pays
 _WORST_INEFFICIENCY = 8  # beyond this the proposal is mended rather than drawn from for longer
 _MISSES = 8  # heaviest draws at which a mended proposal looks
+# A climb's step costs the dimension squared. Above this, the mixture alone has to find the peaks.
+_MOST_CLIMBED = 5
+_NARROW = 9.0  # nats that the data add to the prior, beyond which a peak could hide from the scan
 _STARTS_PER_DIMENSION = 3  # scattered climbs; more find more separate peaks
 # The least distance between starts: from the first scan, from the closed-in pool, and near the top.
 _FAR_APART, _APART, _DISTINCT = 2.0, 1.0, 0.1
 _LATE_STARTS = 4
-# A climb's step costs the dimension squared. Above this, the mixture alone has to find the peaks.
-_MOST_CLIMBED = 5
-_ROUND_WITHOUT_CLIMBS, _REFINEMENTS_WITHOUT_CLIMBS = 1024, 3
 
 
 def adaptive_estimate(
@@ -53,60 +60,60 @@ def adaptive_estimate(
 ) -> Estimate:
     if not len(posterior.lower):
         return _without_sampling(posterior, rng)
-    search = explore if len(posterior.lower) <= _MOST_CLIMBED else _explore_without_climbs
-    pool, peaks = search(posterior, rng, budget // 2)
-    allowed = max(4 * _BATCH, int(_WORST_INEFFICIENCY / (_MARGIN * target_error) ** 2))
+    pool, peaks = explore(posterior, rng, budget // 2)
+    error, count = _MARGIN * target_error, _round_size(posterior, budget)
+    allowed = max(_LARGEST_BATCH // 2, int(_WORST_INEFFICIENCY / error**2))
     while True:
+        proposal, wanted = _refine(pool, count, error, budget // 2)
         left = budget - pool.spent
-        draws = _fresh_draws(pool, rng, _MARGIN * target_error, min(allowed, left))
+        draws = _fresh_draws(pool.space, proposal, wanted, min(allowed, left), error, rng)
         integral = integral_of(draws.log_weights)
-        pool.spent += len(draws.points)
+        pool.spent += len(draws.log_weights)
         can_try_again = left >= 3 * allowed  # this try, and the next at twice the size
         if integral.error <= target_error or not can_try_again:
             break
         # The proposal missed something: look there, and start the estimate again.
-        heaviest = draws.points[np.argsort(draws.log_weights)[-_MISSES:]]
-        pool.extend(pool.proposal(LEVELLED_AFTER_A_MISS).moved_to(heaviest), _BATCH)
-        _refine(pool, _BATCH, rounds=2)
-        allowed *= 2
-    best = _highest(pool, peaks, draws)
-    rows = posterior.sample_rows(posterior_points(draws.points, draws.log_weights, rng), rng)
+        heaviest = draws.places[:, np.argsort(draws.log_weights)[-_MISSES:]]
+        count, allowed = 2 * count, 2 * allowed
+        pool.start_again(proposal, draws)
+        pool.extend(pool.proposal(LEVELLED_AFTER_A_MISS).moved_to(heaviest), count)
+    best = _highest(pool.space, peaks, joined([pool.draws, draws]))
+    points = posterior_points(pool.space.points(draws.places), draws.log_weights, rng)
+    rows = posterior.sample_rows(points, rng)
     return Estimate(integral, posterior.best_rows(best)[0], rows, integral.error <= target_error)
 
 
-def explore(posterior: Posterior, rng: np.random.Generator, budget: int) -> tuple[Pool, Peaks]:
-    size = len(posterior.lower)
-    count = min(_ROUND_PER_DIMENSION * size, max(budget // 8, _SMALLEST_BATCH // 2))
-    pool = Pool(posterior, count, rng)
-    if not np.isfinite(pool.log_density).any():
+def explore(
+    posterior: Posterior, rng: np.random.Generator, budget: int
+) -> tuple[Pool, Peaks | None]:
+    size, count = len(posterior.lower), _round_size(posterior, 2 * budget)
+    pool = Pool(space := Unbounded(posterior), count, rng)
+    if not np.isfinite((scan := pool.draws).log_density).any():
         raise NoSupportError
-    scattered = spread_starts(
-        pool.points, pool.peak_density, _STARTS_PER_DIMENSION * size + 1, _FAR_APART
-    )
     _close_in(pool, count, budget)
-    promising = spread_starts(pool.points, pool.peak_density, size + 1, _APART)
-    starts = np.vstack([scattered, promising])
-    peaks = climb(posterior.peak_density, starts, posterior.lower, posterior.upper)
-    roots = np.linalg.cholesky(np.linalg.inv(peaks.precisions))
-    laplace = Mixture(np.ones(len(roots)), peaks.points, roots)
-    broad = pool.proposal(LEVELLED_WHILE_SEARCHING)
+    if size > _MOST_CLIMBED or _information(pool) < _NARROW:
+        return pool, None
+    starts = [
+        spread_starts(space.points(each.places), each.peak_density, number, apart)
+        for each, number, apart in (
+            (scan, _STARTS_PER_DIMENSION * size + 1, _FAR_APART),
+            (pool.draws, size + 1, _APART),
+        )
+    ]
+    peaks = climb(posterior.peak_density, np.vstack(starts), posterior.lower, posterior.upper)
+    laplace, broad = space.around(peaks), pool.proposal(LEVELLED_WHILE_SEARCHING)
     pool.extend(blend([(0.3, laplace), (0.2, laplace.inflated(3)), (0.5, broad)]), count)
     _close_in(pool, count, budget)
-    _refine(pool, count, rounds=1 if size == 1 else 2)
     return pool, peaks
 
 
-def _explore_without_climbs(
-    posterior: Posterior, rng: np.random.Generator, budget: int
-) -> tuple[Pool, None]:
-    count = min(_ROUND_WITHOUT_CLIMBS, max(budget // 8, _SMALLEST_BATCH // 2))
-    pool = Pool(posterior, count, rng)
-    if not np.isfinite(pool.log_density).any():
-        raise NoSupportError
-    for _ in range(2):  # twice the rounds, since each is smaller
-        _close_in(pool, count, budget)
-    _refine(pool, count, _REFINEMENTS_WITHOUT_CLIMBS)
-    return pool, None
+def _round_size(posterior: Posterior, budget: int) -> int:
+    wanted = min(_ROUND_PER_DIMENSION * (len(posterior.lower) + 1), _LARGEST_ROUND)
+    return _whole_blocks(min(wanted, max(budget // 16, _ROUND_PER_DIMENSION)))
+
+
+def _whole_blocks(count: float) -> int:
+    return WIDTH * math.ceil(count / WIDTH)
 
 
 def _close_in(pool: Pool, count: int, budget: int) -> None:
@@ -117,37 +124,63 @@ def _close_in(pool: Pool, count: int, budget: int) -> None:
         pool.extend(pool.proposal(levelled=enough), count)
 
 
-def _refine(pool: Pool, count: int, rounds: int) -> None:
-    for _ in range(rounds):
-        mixture = pool.proposal(LEVELLED_WHILE_REFINING)
-        parts = [(0.5, mixture), (0.25, mixture.inflated(2.5)), (0.25, pool.scouts(mixture))]
+def _information(pool: Pool) -> float:
+    """How far the posterior's density exceeds the prior's, at its heaviest point."""
+    draws = pool.draws
+    at = draws.log_weights.argmax()
+    prior = pool.space.prior.density(draws.places[:, [at] * WIDTH].copy())[0]
+    log_z = integral_of(draws.log_weights).log_z + math.log(len(draws.log_weights))
+    return float(draws.log_density[at] - log_z - math.log(prior))
+
+
+def _refine(pool: Pool, count: int, error: float, budget: int) -> tuple[Mixture, float]:
+    """The final proposal, and how many draws it should need."""
+    fewest = 1 if len(pool.draws.places) <= _MOST_CLIMBED else _SEARCHES_WITHOUT_CLIMBS
+    for round in range(_MOST_REFINEMENTS + 1):
+        mixture = pool.proposal(LEVELLED_AT_THE_END if round else LEVELLED_WHILE_REFINING)
+        core = blend([(0.85, mixture), (0.15, pool.outline())])
+        harm = pool.inefficiency(core)
+        wanted, scouts = (_OPTIMISM * harm.sum() - 1) / error**2, pool.scouts(mixture, harm)
+        good = wanted < _WORTH_REFINING * count or pool.spent > budget
+        if round == _MOST_REFINEMENTS or (round >= fewest and good):
+            break
+        warm = pool.proposal(LEVELLED_WHILE_REFINING, _HEAT)
+        parts = [(0.25, mixture), (0.5, warm.inflated(1.15)), (0.15, scouts)]
+        if twins := pool.twins(mixture):
+            parts.append((0.3, twins))
         pool.extend(blend(parts), count)
+    return blend([(0.94, core), (0.05, scouts), (0.01, pool.space.prior)]), wanted
 
 
-def _fresh_draws(pool: Pool, rng: np.random.Generator, error: float, allowed: int) -> Draws:
-    mixture = pool.proposal(LEVELLED_AT_THE_END)
-    proposal = blend([(0.8, mixture), (0.05, pool.scouts(mixture)), (0.15, pool.history)])
-    count = int(np.clip(min(allowed, _HOPED_INEFFICIENCY / error**2), _SMALLEST_BATCH, _BATCH))
-    batches = []
+def _fresh_draws(
+    space: Unbounded,
+    proposal: Mixture,
+    wanted: float,
+    allowed: int,
+    error: float,
+    rng: np.random.Generator,
+) -> Draws:
+    batches, drawn = [], 0
+    wanted = max(wanted, _SMALLEST_BATCH)
     while True:
-        batches.append(draw(pool.posterior, proposal, count, count // ONE_FROM_THE_PRIOR, rng))
-        weights = np.concatenate([batch.log_weights for batch in batches])
-        if integral_of(weights).error <= error or len(weights) + _SMALLEST_BATCH > allowed:
-            return Draws(*map(np.concatenate, zip(*batches, strict=True)))
-        count = min(max(_BATCH // 2, len(weights) // 4), allowed - len(weights))
-        count -= count % ONE_FROM_THE_PRIOR  # so that every batch has the same share from it
+        count = _whole_blocks(
+            max(min(wanted, allowed - drawn, _LARGEST_BATCH), _ROUND_PER_DIMENSION)
+        )
+        batches.append(draw(space, proposal, count, rng))
+        drawn += count
+        reached = integral_of(np.concatenate([batch.log_weights for batch in batches])).error
+        if reached <= error / math.sqrt(_MARGIN) or drawn >= allowed:
+            return joined(batches)
+        wanted = min(drawn * ((reached / error) ** 2 - 1), drawn)
 
 
-def _highest(pool: Pool, peaks: Peaks | None, draws: Draws) -> Array:
-    """The MAP's point: the best peak, unless a later draw shows that a higher one was missed."""
-    points = np.vstack([pool.points, draws.points])
-    heights = np.concatenate([pool.peak_density, draws.peak_density])
-    if peaks and heights.max() <= peaks.values[0]:
+def _highest(space: Unbounded, peaks: Peaks | None, draws: Draws) -> Array:
+    """The MAP's point: the best peak, unless a draw shows that a higher one was missed."""
+    if peaks and draws.peak_density.max() <= peaks.values[0]:
         return peaks.points[:1]
-    posterior, starts = (
-        pool.posterior,
-        spread_starts(points, heights, _LATE_STARTS if peaks else 1, _DISTINCT),
-    )
+    posterior, best = space.posterior, np.argsort(draws.peak_density)[-_SMALLEST_BATCH // 8 :]
+    points, count = space.points(draws.places[:, best]), _LATE_STARTS if peaks else 1
+    starts = spread_starts(points, draws.peak_density[best], count, _DISTINCT)
     return climb(posterior.peak_density, starts, posterior.lower, posterior.upper).points[:1]
 
 

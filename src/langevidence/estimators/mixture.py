@@ -1,128 +1,180 @@
-"""Mixtures of Student's t distributions, as proposals for importance sampling.
+"""Mixtures of heavy-tailed laws, as proposals for importance sampling.
 
-The degrees of freedom are 6 or 7, whichever makes the density's exponent a whole number, so that
-evaluating it takes no logarithm or exponential.
+A component is a linear map of independent Student's t variables with 7 degrees of freedom, so its
+density takes no logarithm or exponential, and a table turns a lattice into its draws. Points are
+the columns of an array, and their number is a multiple of WIDTH.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from langevidence.arrays import Array
-from langevidence.estimators.weights import resample
 from langevidence.filters.compiled import helper, kernel
+from langevidence.filters.lanes import WIDTH, fill, load, smaller, store
 
-_MOST_COMPONENTS = 10
-_FITTED_POINTS = 600
-_ITERATIONS = 8
+_FREEDOM = 7
+_PEAK = 16 / (5 * math.pi * math.sqrt(_FREEDOM))  # of that law's density
+_SHRINK = 0.82  # of a fitted covariance; 5/7 would give the component just that covariance
+_QUANTILES = 1 << 14
+MOST_COMPONENTS = 10
+_POINTS_A_PARAMETER = 3  # effective ones, that a component needs
+_FITTED_POINTS = 160  # for each dimension, and as many again
+_ITERATIONS = 6
 
 
 class Mixture(NamedTuple):
     shares: Array  # (components,)
     means: Array  # (components, dimensions)
-    roots: Array  # lower Cholesky factors of the scale matrices
+    roots: Array  # lower triangular maps
 
     def density(self, points: Array) -> Array:
-        return _density(*self, np.ascontiguousarray(points.T))
+        return _density(*self, points)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        return _sample(resample(self.shares, count, rng), self.means, self.roots, rng)
+        """A randomly shifted lattice, which covers the law more evenly than independent draws."""
+        size = self.means.shape[1] + 1
+        return _sample(*self, count, _strides(size), rng.random(size), _quantiles())
 
     def inflated(self, factor: float) -> "Mixture":
         return self._replace(roots=self.roots * factor)
 
     def moved_to(self, points: Array) -> "Mixture":
-        """A component at each point, shaped like the one that is densest there."""
-        parts = [Mixture(*(x[[k]] for x in self)).density(points) for k in range(len(self.shares))]
-        return Mixture(np.ones(len(points)), points, self.roots[np.argmax(parts, axis=0)])
+        """A component at each of a few points, shaped like the one that is densest there."""
+        offsets = np.linalg.solve(self.roots, points - self.means[..., None])
+        heights = np.log(self.shares / np.diagonal(self.roots, 0, 1, 2).prod(axis=1))[:, None]
+        nearest = np.argmax(heights - 4 * np.log1p(offsets**2 / _FREEDOM).sum(axis=1), axis=0)
+        return Mixture(np.ones(points.shape[1]), points.T.copy(), self.roots[nearest])
 
 
-def blend(parts: Iterable[tuple[float, Mixture]]) -> Mixture:
-    """One mixture in which each part has the given total share."""
-    scaled = [
-        part._replace(shares=share * part.shares / part.shares.sum()) for share, part in parts
-    ]
+def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
+    """One mixture in which the parts' shares are in these proportions."""
+    total = sum(share for share, _ in parts)
+    scaled = [(share / total / part.shares.sum() * part.shares, *part[1:]) for share, part in parts]
     return Mixture(*map(np.concatenate, zip(*scaled, strict=True)))
 
 
-def fit_mixture(points: Array, weights: Array, rng: np.random.Generator) -> Mixture:
+def fit_mixture(
+    points: Array, weights: Array, rng: np.random.Generator, most: int = MOST_COMPONENTS
+) -> Mixture:
     """Weighted EM, with as many components as the effective number of points supports."""
-    chosen, counts = np.unique(resample(weights, _FITTED_POINTS, rng), return_counts=True)
-    effective = counts.sum() ** 2 / (counts @ counts)
-    components = int(np.clip(effective / (7 * (points.shape[1] + 1)), 1, _MOST_COMPONENTS))
-    columns = np.ascontiguousarray(points[chosen].T)
-    shares, means, roots = _fit(columns, counts / counts.sum(), components, rng)
-    return Mixture(shares[shares > 0] / shares.sum(), means[shares > 0], roots[shares > 0])
+    columns, kept = _thinned(points, weights, _FITTED_POINTS * (len(points) + 1), rng.random())
+    parameters = math.comb(len(points) + 2, 2)
+    components = min(1 + int(1 / (kept @ kept) / (_POINTS_A_PARAMETER * parameters)), most)
+    shares, means, roots = _fit(columns, kept, rng.random(components))
+    alive = shares > 0
+    return Mixture(shares[alive] / shares.sum(), means[alive], roots[alive])
+
+
+@cache
+def _strides(size: int) -> Array:
+    """Richtmyer's: the square roots of the primes."""
+    primes = (n for n in range(2, 20 * size) if all(n % k for k in range(2, math.isqrt(n) + 1)))
+    return np.sqrt(np.fromiter(primes, float, size)) % 1
+
+
+@cache
+def _quantiles() -> Array:
+    """As a function of θ = arctan(x/√7), the law's density is cos⁶θ."""
+    angles = np.linspace(-np.pi / 2, np.pi / 2, _QUANTILES)
+    cosines = np.cos(angles)
+    wave = np.sin(angles) * cosines * (1 + 2 / 3 * cosines**2 + 8 / 15 * cosines**4)
+    levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+    return math.sqrt(_FREEDOM) * np.tan(np.interp(levels, 0.5 + (angles + wave) / np.pi, angles))
 
 
 @helper
-def _freedom(dimensions: int) -> int:
-    return 6 + dimensions % 2
-
-
-@helper
-def _component(
-    share: float, mean: Array, root: Array, columns: Array, scratch: Array, out: Array
+def _add_component(
+    share: float, mean: Array, root: Array, flat: Array, inverse: Array, out: Array
 ) -> None:
-    dimensions, count = columns.shape
-    freedom = _freedom(dimensions)
-    exponent = (freedom + dimensions) // 2
-    norm = share * math.exp(math.lgamma(exponent) - math.lgamma(freedom / 2))
-    distance = scratch[dimensions]
-    distance[:] = freedom
-    for i in range(dimensions):
-        whitened, source, centre = scratch[i], columns[i], mean[i]
-        for n in range(count):
-            whitened[n] = source[n] - centre
-        for j in range(i):
-            earlier, slope = scratch[j], root[i, j]
-            for n in range(count):
-                whitened[n] -= slope * earlier[n]
-        inverse = 1 / root[i, i]
-        norm *= inverse / math.sqrt(freedom * math.pi)
-        for n in range(count):
-            whitened[n] *= inverse
-            distance[n] += whitened[n] * whitened[n]
-    for n in range(count):
-        distance[n] = freedom / distance[n]
-        out[n] = norm
-    for _ in range(exponent):
-        for n in range(count):
-            out[n] *= distance[n]
+    """`flat` holds the points, one coordinate after the other. `inverse` is scratch."""
+    size, count = len(mean), len(out)
+    for i in range(size):  # the map's inverse, and in the last column that of the mean
+        inverse[i, size] = 0.0
+        for j in range(i + 1):
+            total = 1 / math.sqrt(_FREEDOM) if i == j else 0.0
+            for k in range(j, i):
+                total -= root[i, k] * inverse[k, j]
+            inverse[i, j] = total / root[i, i]
+            inverse[i, size] -= inverse[i, j] * mean[j]
+        share *= _PEAK / root[i, i]
+    for start in range(0, count, WIDTH):
+        product = fill(1.0)
+        for i in range(size):
+            offset = fill(inverse[i, size])
+            for j in range(i + 1):
+                offset += inverse[i, j] * load(flat, j * count + start)
+            product += product * offset * offset
+        root_of_density = 1.0 / smaller(product * product, 1e100)  # subnormal numbers are slow
+        store(out, start, load(out, start) + share * root_of_density * root_of_density)
 
 
 @kernel
-def _density(shares: Array, means: Array, roots: Array, columns: Array) -> Array:
-    total, part = np.zeros(columns.shape[1]), np.empty(columns.shape[1])
-    scratch = np.empty((len(columns) + 1, columns.shape[1]))
+def _density(shares: Array, means: Array, roots: Array, points: Array) -> Array:
+    size, count = points.shape
+    assert count % WIDTH == 0
+    total, inverse = np.zeros(count), np.empty((size, size + 1))
     for k in range(len(shares)):
-        _component(shares[k], means[k], roots[k], columns, scratch, part)
-        for n in range(len(total)):
-            total[n] += part[n]
+        _add_component(shares[k], means[k], roots[k], points.reshape(-1), inverse, total)
     return total
 
 
 @kernel
-def _sample(components: Array, means: Array, roots: Array, rng: np.random.Generator) -> Array:
-    dimensions = means.shape[1]
-    freedom = _freedom(dimensions)
-    points = np.empty((len(components), dimensions))
-    for n, k in enumerate(components):
-        stretch = math.sqrt(freedom / (2 * rng.standard_gamma(freedom / 2)))
-        for i in range(dimensions):
-            points[n, i] = means[k, i]
-        for j in range(dimensions):
-            normal = stretch * rng.standard_normal()
-            for i in range(j, dimensions):
-                points[n, i] += roots[k, i, j] * normal
+def _sample(
+    shares: Array,
+    means: Array,
+    roots: Array,
+    count: int,
+    strides: Array,
+    shifts: Array,
+    quantiles: Array,
+) -> Array:
+    """Each component takes a run of the lattice's points, whose length is right on average."""
+    size = means.shape[1]
+    points, standard = np.empty((size, count)), np.empty((size, count))
+    for j in range(size):
+        for n in range(count):
+            place = shifts[j] + n * strides[j]
+            standard[j, n] = quantiles[int((place - math.floor(place)) * _QUANTILES)]
+    total, reached, begin = shares.sum(), shifts[size], 0
+    for k in range(len(shares)):
+        reached += count * shares[k] / total
+        end = min(int(reached), count) if k < len(shares) - 1 else count
+        for i in range(size):
+            target = points[i, begin:end]
+            target[:] = means[k, i]
+            for j in range(i + 1):
+                source, slope = standard[j, begin:end], roots[k, i, j]
+                for n in range(len(target)):
+                    target[n] += slope * source[n]
+        begin = end
     return points
+
+
+@kernel
+def _thinned(points: Array, weights: Array, count: int, shift: float) -> tuple[Array, Array]:
+    """Systematic resampling, with repeats merged into weights that add up to 1."""
+    chosen, kept = np.zeros(count + WIDTH, np.int64), np.zeros(count + WIDTH)
+    scale, reached, used = count / weights.sum(), shift, 0
+    for n in range(len(weights)):
+        before = int(reached)
+        reached += scale * weights[n]
+        if int(reached) > before:
+            chosen[used], kept[used] = n, (int(reached) - before) / count
+            used += 1
+    columns = np.empty((len(points), -(-used // WIDTH) * WIDTH))
+    for i in range(len(points)):
+        for n in range(columns.shape[1]):
+            columns[i, n] = points[i, chosen[n]]
+    return columns, kept[: columns.shape[1]]
 
 
 @helper
 def _moments(columns: Array, weights: Array, mean: Array, root: Array) -> float:
-    """Fill in the mean and the covariance's root; return the weight, or 0 if too few carry it."""
+    """Fill in the mean and the map; return the weight, or 0 if too few points carry it."""
     dimensions, count = columns.shape
     total = squares = 0.0
     for n in range(count):
@@ -134,13 +186,13 @@ def _moments(columns: Array, weights: Array, mean: Array, root: Array) -> float:
             moment += weights[n] * columns[i, n]
         mean[i] = moment / total
     effective = total**2 / squares
-    inflation = (1 + 2 * dimensions / effective) / total  # few points understate the spread
+    scale = _SHRINK * (1 + 2 * dimensions / effective) / total  # few points understate the spread
     for i in range(dimensions):
         for j in range(i + 1):
             moment, left, right = 0.0, mean[i], mean[j]
             for n in range(count):
                 moment += weights[n] * (columns[i, n] - left) * (columns[j, n] - right)
-            moment *= inflation
+            moment *= scale
             for k in range(j):
                 moment -= root[i, k] * root[j, k]
             root[i, j] = math.sqrt(max(moment, 1e-20)) if i == j else moment / root[j, j]
@@ -148,53 +200,58 @@ def _moments(columns: Array, weights: Array, mean: Array, root: Array) -> float:
 
 
 @helper
-def _seed(columns: Array, weights: Array, claims: Array, rng: np.random.Generator) -> None:
+def _seed(columns: Array, weights: Array, claims: Array, uniforms: Array) -> None:
     """Give each point to the nearest of some centres, which are chosen as in k-means++."""
     count = len(weights)
-    nearest, owner = np.full(count, 1e30), np.zeros(count, np.int64)
+    nearest, distances, owner = np.full(count, 1e30), np.empty(count), np.zeros(count, np.int64)
     for k in range(len(claims)):
         remaining = 0.0
         for n in range(count):
             remaining += weights[n] * nearest[n]
-        remaining *= rng.random()
+        remaining *= uniforms[k]
         centre = 0
         while centre < count - 1 and remaining > weights[centre] * nearest[centre]:
             remaining -= weights[centre] * nearest[centre]
             centre += 1
+        distances[:] = 0.0
+        for i in range(len(columns)):
+            middle = columns[i, centre]
+            for n in range(count):
+                distances[n] += (columns[i, n] - middle) ** 2
         for n in range(count):
-            distance = 0.0
-            for i in range(len(columns)):
-                distance += (columns[i, n] - columns[i, centre]) ** 2
-            if distance < nearest[n]:
-                nearest[n], owner[n] = distance, k
+            owner[n] = k if distances[n] < nearest[n] else owner[n]
+            nearest[n] = min(distances[n], nearest[n])
     for n in range(count):
         claims[owner[n], n] = weights[n]
 
 
 @kernel
-def _fit(
-    columns: Array, weights: Array, components: int, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    dimensions, count = columns.shape
+def _fit(columns: Array, weights: Array, uniforms: Array) -> tuple[Array, Array, Array]:
+    """A component for each of the uniforms."""
+    (dimensions, count), components = columns.shape, len(uniforms)
     shares, means = np.zeros(components), np.zeros((components, dimensions))
     roots = np.zeros((components, dimensions, dimensions))
-    claims, scratch = np.zeros((components, count)), np.empty((dimensions + 1, count))
-    _seed(columns, weights, claims, rng)
-    for _ in range(_ITERATIONS):
+    claims, inverse = np.zeros((components, count)), np.empty((dimensions, dimensions + 1))
+    _seed(columns, weights, claims, uniforms)
+    for _ in range(_ITERATIONS if components > 1 else 1):
         totals, alive = np.full(count, 1e-300), 0.0
         for k in range(components):
             shares[k] = _moments(columns, claims[k], means[k], roots[k])
             alive += shares[k]
             claims[k] = 0.0
             if shares[k]:
-                _component(shares[k], means[k], roots[k], columns, scratch, claims[k])
+                _add_component(
+                    shares[k], means[k], roots[k], columns.reshape(-1), inverse, claims[k]
+                )
                 for n in range(count):
                     totals[n] += claims[k, n]
         if not alive:
             _moments(columns, weights, means[0], roots[0])
             shares[0] = 1.0
             break
+        for n in range(count):
+            totals[n] = weights[n] / totals[n]
         for k in range(components):
             for n in range(count):
-                claims[k, n] *= weights[n] / totals[n]
+                claims[k, n] *= totals[n]
     return shares, means, roots

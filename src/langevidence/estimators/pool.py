@@ -5,98 +5,107 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.arrays import Array
-from langevidence.estimators.mixture import Mixture, blend, fit_mixture
-from langevidence.estimators.posterior import Posterior
-from langevidence.estimators.weights import integral_of
+from langevidence.estimators.mixture import MOST_COMPONENTS, Mixture, fit_mixture
+from langevidence.estimators.unbounded import Unbounded
+from langevidence.estimators.weights import integral_of, resample
 
 # How many of the heaviest points a proposal levels. More make it wider: safer, but less efficient.
 LEVELLED_WHILE_SEARCHING = 40
 LEVELLED_AFTER_A_MISS = 20
 LEVELLED_WHILE_REFINING = 10
 LEVELLED_AT_THE_END = 3
-ONE_FROM_THE_PRIOR = 32  # in this many final draws, which bounds every weight
+_FEW = 4  # components of a proposal that only searches
+_OUTLINE = 48  # components
+_TWINNED = 256  # draws
 _SCOUTS = 6  # more cover more thin spots of a proposal, each with fewer draws
 
 
 class Draws(NamedTuple):
-    points: Array
+    places: Array
     log_density: Array
     peak_density: Array
     log_weights: Array
 
 
-def draw(
-    posterior: Posterior, mixture: Mixture, count: int, from_prior: int, rng: np.random.Generator
-) -> Draws:
-    """`count` points, of which `from_prior` are uniform. One outside the box has no weight."""
-    lower, upper = posterior.lower, posterior.upper
-    uniform = lower + (upper - lower) * rng.random((from_prior, len(lower)))
-    points = np.vstack([mixture.sample(count - from_prior, rng), uniform])
-    inside = ((points >= lower) & (points <= upper)).all(axis=1)
-    log_density, peak_density = np.full((2, count), -np.inf)
-    if inside.any():
-        log_density[inside], peak_density[inside] = posterior.evaluate(points[inside])
-    share = from_prior / count
-    proposal = (1 - share) * mixture.density(points) + share / np.prod(upper - lower)
-    return Draws(points, log_density, peak_density, log_density - np.log(proposal))
+def draw(space: Unbounded, mixture: Mixture, count: int, rng: np.random.Generator) -> Draws:
+    places = mixture.sample(count, rng)
+    log_density, peak_density = space.evaluate(places)
+    return Draws(places, log_density, peak_density, log_density - np.log(mixture.density(places)))
+
+
+def joined(batches: list[Draws]) -> Draws:
+    return Draws(*(np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True)))
 
 
 class Pool:
-    """Starts as an even scan of the box. Nothing in it enters the final estimate."""
+    """Starts as an even scan of the prior. Nothing in it enters the final estimate."""
 
-    def __init__(self, posterior: Posterior, count: int, rng: np.random.Generator) -> None:
-        self.posterior, self._rng = posterior, rng
-        widths = posterior.upper - posterior.lower
-        self.points = posterior.lower + widths * _lattice(count, len(widths), rng)
-        self.log_density, self.peak_density = posterior.evaluate(self.points)
-        self._uniform = count / np.prod(widths)
-        self._coverage = np.full(count, self._uniform)  # Σ draws × proposal density
-        self._proposals: list[tuple[float, Mixture]] = []
+    def __init__(self, space: Unbounded, count: int, rng: np.random.Generator) -> None:
+        self.space, self._rng = space, rng
+        self.start_again(space.prior, draw(space, space.prior, count, rng))
         self.spent = count
 
-    @property
-    def log_weights(self) -> Array:
-        return self.log_density - np.log(self._coverage)
+    def start_again(self, mixture: Mixture, draws: Draws) -> None:
+        """With nothing but these draws from that mixture."""
+        count = len(draws.log_weights)
+        self.history = mixture._replace(shares=count * mixture.shares)  # the numbers of draws
+        self._coverage = self.history.density(draws.places)
+        self.draws = draws._replace(log_weights=draws.log_density - np.log(self._coverage))
 
     @property
     def ess(self) -> float:
-        return integral_of(self.log_weights).ess
+        return integral_of(self.draws.log_weights).ess
 
-    @property
-    def history(self) -> Mixture:
-        """All proposals so far; its shares add up to the number of draws."""
-        return blend(self._proposals)
-
-    def extend(self, mixture: Mixture, count: int) -> Draws:
-        new = draw(self.posterior, mixture, count, 0, self._rng)
-        self._coverage += count * mixture.density(self.points)
-        self._proposals.append((count, mixture))
+    def extend(self, mixture: Mixture, count: int) -> None:
+        added = mixture._replace(shares=count / mixture.shares.sum() * mixture.shares)
+        self.history = Mixture(*map(np.concatenate, zip(self.history, added, strict=True)))
+        places = mixture.sample(count, self._rng)
+        self._coverage = np.concatenate(
+            [self._coverage + added.density(self.draws.places), self.history.density(places)]
+        )
+        parts = zip(self.draws, (places, *self.space.evaluate(places)), strict=False)
+        places, log_density, peak_density = (np.concatenate(part, axis=-1) for part in parts)
+        self.draws = Draws(places, log_density, peak_density, log_density - np.log(self._coverage))
         self.spent += count
-        kept = new.log_density > -np.inf
-        coverage = self._uniform + self.history.density(new.points[kept])
-        self._coverage = np.concatenate([self._coverage, coverage])
-        self.points = np.concatenate([self.points, new.points[kept]])
-        self.log_density = np.concatenate([self.log_density, new.log_density[kept]])
-        self.peak_density = np.concatenate([self.peak_density, new.peak_density[kept]])
-        return new
 
-    def proposal(self, levelled: int) -> Mixture:
+    def proposal(self, levelled: int, heat: float = 1.0) -> Mixture:
         """A mixture for the weighted pool. Giving the `levelled` heaviest points equal weight
-        keeps it wider than the posterior for as long as few points carry the weight."""
-        log_weights = self.log_weights
-        levelled = min(levelled, int(np.isfinite(log_weights).sum()))
-        ceiling = np.partition(log_weights, -levelled)[-levelled]
-        return fit_mixture(self.points, np.exp(np.minimum(log_weights - ceiling, 0)), self._rng)
+        keeps it wider than the posterior for as long as few points carry the weight. So does a
+        `heat` above 1, which divides ln L."""
+        log_weights = self.draws.log_weights
+        if heat != 1:
+            prior = np.log(self.space.prior.density(self.draws.places) / self._coverage)
+            log_weights = prior + (log_weights - prior) / heat
+        heaviest = np.partition(log_weights, -min(levelled, len(log_weights)))[-levelled:]
+        ceiling = heaviest[heaviest > -np.inf].min()
+        weights = np.exp(np.clip(log_weights - ceiling, -100, 0))
+        return fit_mixture(
+            self.draws.places, weights, self._rng, MOST_COMPONENTS if heat == 1 else _FEW
+        )
 
-    def scouts(self, mixture: Mixture) -> Mixture:
-        """Components at the points that add most to the variance of sampling from `mixture`."""
-        harm = self.log_weights + self.log_density - np.log(mixture.density(self.points) + 1e-300)
-        return mixture.moved_to(self.points[np.argpartition(harm, -_SCOUTS)[-_SCOUTS:]])
+    def outline(self) -> Mixture:
+        """All proposals so far, or a sample of their components where they have many."""
+        if len(self.history.shares) <= _OUTLINE:
+            return self.history
+        chosen, counts = np.unique(
+            resample(self.history.shares, _OUTLINE, self._rng), return_counts=True
+        )
+        return Mixture(counts.astype(float), self.history.means[chosen], self.history.roots[chosen])
 
+    def twins(self, mixture: Mixture) -> Mixture | None:
+        places = self.space.twins(mixture.sample(_TWINNED, self._rng))
+        return (
+            None
+            if places is None
+            else fit_mixture(places, np.ones(places.shape[1]), self._rng, _FEW)
+        )
 
-def _lattice(count: int, size: int, rng: np.random.Generator) -> Array:
-    """A randomly shifted golden-ratio sequence; Sobol points would cost each job scipy.stats."""
-    ratio = 2.0
-    for _ in range(30):
-        ratio = (1 + ratio) ** (1 / (size + 1))
-    return (rng.random(size) + np.arange(count)[:, None] * ratio ** -np.arange(1.0, size + 1)) % 1
+    def inefficiency(self, mixture: Mixture) -> Array:
+        """Each point's part in the number of draws from `mixture` for each effective one."""
+        log_weights = self.draws.log_weights
+        weights = np.exp(np.maximum(log_weights - log_weights.max(), -100))
+        return (weights / weights.sum()) ** 2 * self._coverage / mixture.density(self.draws.places)
+
+    def scouts(self, mixture: Mixture, harm: Array) -> Mixture:
+        """Components at the points that add most to its `inefficiency`."""
+        return mixture.moved_to(self.draws.places[:, np.argpartition(harm, -_SCOUTS)[-_SCOUTS:]])

@@ -1,5 +1,7 @@
 """Likelihood × prior as a function on a box of coordinates, for the estimators."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from langevidence.arrays import Array
@@ -13,9 +15,17 @@ _PAST_A_WALL = 0.01  # in ln D
 class Posterior:
     """Its coordinates are the prior's."""
 
-    def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
-        self._likelihood, self.prior = likelihood, prior
+    _twins: Callable[[Array], list[Array]] | None = None
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        prior: Prior,
+        twins: Callable[[Array], list[Array]] | None = None,
+    ) -> None:
+        self._likelihood, self.prior, self._twins = likelihood, prior, twins
         self.lower, self.upper = prior.box
+        self.is_normal = prior.is_normal
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """ln of the density in the coordinates, and of that in θ, which the MAP maximises."""
@@ -26,6 +36,15 @@ class Posterior:
 
     def peak_density(self, points: Array) -> Array:
         return self.evaluate(points)[1]
+
+    def twins(self, points: Array) -> list[Array]:
+        """The model's, as points, which may lie outside the box."""
+        with np.errstate(divide="ignore"):
+            return (
+                list(map(self.prior.points, self._twins(self.best_rows(points))))
+                if self._twins
+                else []
+            )
 
     def best_rows(self, points: Array) -> Array:
         """Whole parameter rows, with any parameter that was integrated out at its MAP."""
@@ -48,6 +67,7 @@ class ScaleFreePosterior(Posterior):
         least, most = start[~self._others], end[~self._others]  # ln D
         self.lower = (start - self._powers * most)[self._others]
         self.upper = (end - self._powers * least)[self._others]
+        self.is_normal = prior.is_normal[self._others]
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         whole = self._at_unit_strength(points)
@@ -66,9 +86,11 @@ class ScaleFreePosterior(Posterior):
 
     def sample_rows(self, points: Array, rng: np.random.Generator) -> Array:
         whole = self._at_unit_strength(points)
-        form, lower, upper = self._conditional(whole)
-        log_scale = scale.sample(form.power, form.quadratic, form.ring, lower, upper, rng)
-        return self._rows(whole, log_scale)
+        is_new = np.append(True, (whole[1:] != whole[:-1]).any(axis=1))  # resampling repeats them
+        form, *limits = self._conditional(whole[is_new])
+        given = (each[np.cumsum(is_new) - 1] for each in (form.quadratic, form.ring, *limits))
+        quadratic, ring, lower, upper = given
+        return self._rows(whole, scale.sample(form.power, quadratic, ring, lower, upper, rng))
 
     def _at_unit_strength(self, points: Array) -> Array:
         whole = np.zeros((len(points), len(self._others)))
@@ -109,7 +131,7 @@ class ScaleFreePosterior(Posterior):
 def make_posterior(model: Model, positions: Array, dt: float, prior: Prior) -> Posterior:
     if isinstance(model, ScaledModel) and prior.free.all():
         return ScaleFreePosterior(model, positions, dt, prior)
-    return Posterior(model.likelihood(positions, dt), prior)
+    return Posterior(model.likelihood(positions, dt), prior, lambda rows: model.twins(rows, dt))
 
 
 def _finite(values: Array) -> Array:

@@ -47,10 +47,10 @@ class Prior:
         free = [each for each, is_free in zip(parameters, self.free, strict=True) if is_free]
         self.free_names = [each.name for each in free]
         self.is_log = np.array([each.shape == Shape.LOG_UNIFORM for each in free], bool)
-        self._is_normal = np.array([each.shape == Shape.NORMAL for each in free], bool)
+        self.is_normal = np.array([each.shape == Shape.NORMAL for each in free], bool)
         self._origin, self._stretch, start, end = np.reshape(list(map(_axis, free)), (-1, 4)).T
         self.box = start, end
-        widths = np.where(self._is_normal, math.sqrt(2 * math.pi), end - start)
+        widths = np.where(self.is_normal, math.sqrt(2 * math.pi), end - start)
         self._log_volume, self._log_stretch = np.log(widths).sum(), np.log(self._stretch).sum()
 
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -71,7 +71,7 @@ class Prior:
 
     def log_density(self, points: Array) -> Array:
         """In the coordinates."""
-        return -self._log_volume - np.square(points[:, self._is_normal]).sum(axis=1) / 2
+        return -self._log_volume - np.square(points[:, self.is_normal]).sum(axis=1) / 2
 
     def log_jacobian(self, points: Array) -> Array:
         """ln |dθ/d coordinates|"""
@@ -85,7 +85,7 @@ class Prior:
     def places(self, rows: Array) -> Array:
         """Where each free parameter lies in its range: from 0 to 1, and for a normal prior from
         three standard deviations below the mean to three above."""
-        start, end = (np.where(self._is_normal, edge / 2, edge) for edge in self.box)
+        start, end = (np.where(self.is_normal, edge / 2, edge) for edge in self.box)
         return (self.points(rows) - start) / (end - start)
 
 

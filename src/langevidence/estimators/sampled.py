@@ -12,15 +12,10 @@ from langevidence.arrays import Array
 from langevidence.errors import NoSupportError
 from langevidence.estimators.adaptive import explore
 from langevidence.estimators.mixture import Mixture, blend, fit_mixture
-from langevidence.estimators.pool import (
-    LEVELLED_WHILE_REFINING,
-    ONE_FROM_THE_PRIOR,
-    Draws,
-    Pool,
-    draw,
-)
+from langevidence.estimators.pool import LEVELLED_WHILE_REFINING, Pool, draw, joined
 from langevidence.estimators.posterior import Posterior
 from langevidence.estimators.priors import Prior
+from langevidence.estimators.unbounded import Unbounded
 from langevidence.estimators.weights import POSTERIOR_DRAWS, Estimate, integral_of, posterior_points
 from langevidence.models.model import SampledModel
 
@@ -48,10 +43,10 @@ def sampled_estimate(
     def posterior_at(effort: int) -> Posterior:
         return Posterior(model.sampled_likelihood(positions, dt, rng, effort), prior)
 
-    pool = Pool(posterior_at(_FIRST_EFFORT), _FIRST_SCAN, rng)
+    pool = Pool(space := Unbounded(posterior_at(_FIRST_EFFORT)), _FIRST_SCAN, rng)
     start = _starting_proposal(model, positions, dt, prior, rng)
     pool.extend(start, 2 * _ROUND)
-    if not np.isfinite(pool.log_density).any():
+    if not np.isfinite(pool.draws.log_density).any():
         raise NoSupportError
     for _ in range(_MOST_ROUNDS):
         mixture = pool.proposal(_LEVELLED_EARLY)
@@ -60,24 +55,28 @@ def sampled_estimate(
             break
 
     spacing = POSTERIOR_DRAWS // _PROBES
-    typical = posterior_points(pool.points, pool.log_weights, rng)[spacing // 2 :: spacing]
-    effort, spread = _FIRST_EFFORT, _spread(pool.posterior, typical)
+    typical = posterior_points(space.points(pool.draws.places), pool.draws.log_weights, rng)
+    typical = typical[spacing // 2 :: spacing]
+    effort, spread = _FIRST_EFFORT, _spread(space.posterior, typical)
     while spread > _GOOD_SPREAD and effort < _MOST_EFFORT:
         effort *= 2
         spread = _spread(posterior_at(effort), typical)
 
-    proposal = blend([(0.85, pool.proposal(_LEVELLED_LATE)), (0.15, pool.history)])
+    proposal = blend(
+        [(0.85, pool.proposal(_LEVELLED_LATE)), (0.12, pool.history), (0.03, space.prior)]
+    )
     posterior, batches = posterior_at(effort), []
     while True:
-        batches.append(draw(posterior, proposal, _ROUND, _ROUND // ONE_FROM_THE_PRIOR, rng))
-        draws = Draws(*map(np.concatenate, zip(*batches, strict=True)))
+        batches.append(draw(Unbounded(posterior), proposal, _ROUND, rng))
+        draws = joined(batches)
         integral = integral_of(draws.log_weights)
-        if integral.error <= _MARGIN * target_error or len(draws.points) * effort >= budget:
+        if integral.error <= _MARGIN * target_error or len(draws.log_weights) * effort >= budget:
             break
     # A noisy likelihood cannot be climbed, so the MAP is that of a smooth fit to the draws.
-    points = posterior_points(draws.points, draws.log_weights, rng)
-    smooth = fit_mixture(points, np.ones(len(points)), rng)
-    best = points[[np.argmax(np.log(smooth.density(points)) - prior.log_jacobian(points))]]
+    points = posterior_points(space.points(draws.places), draws.log_weights, rng)
+    columns = points.T.copy()
+    smooth = fit_mixture(columns, np.ones(len(points)), rng)
+    best = points[[np.argmax(np.log(smooth.density(columns)) - prior.log_jacobian(points))]]
     converged = integral.error <= target_error and spread <= _WORST_SPREAD
     return Estimate(integral, posterior.best_rows(best)[0], posterior.best_rows(points), converged)
 
@@ -90,7 +89,7 @@ def _starting_proposal(
         pool, _ = explore(Posterior(likelihood, prior), rng, _STAND_IN_BUDGET)
         mixture = pool.proposal(LEVELLED_WHILE_REFINING)
         parts += [(1.0, mixture.inflated(1.5)), (0.5, mixture.inflated(4))]
-    return blend((share / sum(share for share, _ in parts), part) for share, part in parts)
+    return blend(parts)
 
 
 def _spread(posterior: Posterior, points: Array) -> float:

@@ -1,5 +1,5 @@
-"""Simulated cells with position error, analysed under ``extended`` as their tracks grow longer. Top:
-how often each question gets a decisive answer that is right, or wrong. Bottom: how often the
+"""Simulated cells with position error, analysed under ``extended`` as their tracks grow longer.
+Top: how often each question gets a decisive answer that is right, or wrong. Bottom: how often the
 generating model has the highest evidence; dashed lines are the models with a drift.
 """
 
@@ -24,7 +24,7 @@ _LINES = {
 def draw(tables: Tables) -> Figure:
     table = tables["telling_apart"]
     figure = Figure((WIDTH, 5.0), layout="constrained")
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     panels, recovery = top.subplots(1, len(Question), sharey=True), bottom.subplots()
     letter([*panels, recovery])
     for panel, question in zip(panels, Question, strict=True):

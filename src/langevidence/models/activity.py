@@ -12,7 +12,7 @@ from langevidence.filters.switching import HEIGHTS, SWITCHES, Forecast, Switchin
 from langevidence.flags import Kind
 from langevidence.models import traits
 from langevidence.models.linear import axis_msd
-from langevidence.models.model import Law, Likelihood
+from langevidence.models.model import Law, Likelihood, is_position_error
 from langevidence.models.observation import FULL, steps_between
 from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Shape, Values
 from langevidence.questions import Question
@@ -124,6 +124,16 @@ class Activity(Law):
         spread = np.abs(motion.spread)
         sharp = (surprise < _LEAST_SURPRISE) & (spread > _MILD_SPREAD)
         return {Kind.ACTIVITY_LOW: sharp | (spread > _WIDEST_SPREAD)}
+
+    def twins(self, rows: Array, dt: float) -> list[Array]:
+        """A track that keeps to a few levels could be one level higher in a slower cell."""
+        motion = self._parts(rows)[0]
+        blurs = np.array([is_position_error(name) for name in self.names])
+        powers = [each.length for each in self.parameters] * np.where(
+            blurs, np.c_[motion.coupling], 1
+        )
+        factors = np.exp(np.c_[motion.spread] * powers)
+        return [rows * factors, rows / factors]
 
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
         motion = self._parts(rows)[0]

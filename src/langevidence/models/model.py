@@ -84,6 +84,11 @@ class Model(ABC):
         """For each flag, the rows at which the likelihood cannot be trusted."""
         return {}
 
+    def twins(self, rows: Array, dt: float) -> list[Array]:
+        """Other rows that may describe a track about as well, though a valley parts them from
+        these. The estimator looks there too."""
+        return []
+
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
         """For each question that the model can answer, the rows at which the answer is yes."""
         return {Question.DIRECTED: self.observation.drift}

@@ -104,8 +104,8 @@ def _processing(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]
         filled[frames - frames[0]] = moves
         changes.append(change := np.diff(filled, axis=0))
         sizes, lengths = np.hypot(*change.T), np.hypot(*filled[1:].T)
-        equal += np.count_nonzero(sizes < _SAME_STEP * lengths)
-        count += np.count_nonzero(~np.isnan(sizes))
+        equal += int((sizes < _SAME_STEP * lengths).sum())
+        count += int(np.isfinite(sizes).sum())
     share = 0.0 if _zero_steps(movie, steps).warning else equal / max(count, 1)
     message = (
         f"{share:.1%} of steps repeat the one before: missed frames were probably interpolated. "
