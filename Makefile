@@ -24,7 +24,7 @@ test: environment
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 claims: environment
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --quiet -m claim
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --quiet -m claim --thorough
 
 # The tests again, with each dependency at its lower bound. Needs uv.
 oldest-test:

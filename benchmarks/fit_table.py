@@ -97,7 +97,7 @@ def table_row(tracks: Sequence[Track], count: int, min_points: int, seed: int) -
     return [
         f"{len(chosen)} of {len(raw)}",
         *(f"{share:.0%}" for share in fits),
-        f"{table['gain'].mean():.3f} ± {table['gain'].sem():.3f}",
+        "{:.2f} ({:.2f} to {:.2f})".format(*table["gain"].quantile([0.5, 0.25, 0.75])),
         ", ".join(f"{name} {share:.0%}" for name, share in winners.items()),
     ]
 
@@ -121,7 +121,7 @@ def main(files: tuple[Path, ...], count: int, min_points: int, seed: int, **read
         "tracks",
         "noise_aware fits",
         "extended fits",
-        "gain in log score a step",
+        "gain in log score a step (quartiles)",
         "most selected",
     )
 

@@ -36,7 +36,13 @@ def exact_log_likelihood(positions: Array, values: Values, rng: np.random.Genera
         total += (gained := logsumexp(logs))
         picks, weights = _survivors(np.exp(logs - gained).ravel(), rng)
         gain, back = p01 / spread, errors / spread
-        after = -back * miss, kept * u + gain * miss, errors * (1 - back), back * p01, p11 - gain * p01
+        after = (
+            -back * miss,
+            kept * u + gain * miss,
+            errors * (1 - back),
+            back * p01,
+            p11 - gain * p01,
+        )
         r, u, p00, p01, p11 = (each.ravel()[picks, None] for each in after)
         level = picks % len(a)
     return total

@@ -3,10 +3,20 @@ import os
 # Tests run side by side; more BLAS threads would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="the sample sizes of docs/claims.md")
+
+
+@pytest.fixture
+def sample_size(request):
+    return lambda quick, thorough: thorough if request.config.getoption("--thorough") else quick
 
 
 def pytest_terminal_summary(terminalreporter):

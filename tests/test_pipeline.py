@@ -11,6 +11,7 @@ import langevidence as le
 from langevidence.analysis.description import describe_tracks
 from langevidence.analysis.doubtful import doubtful_calls, first_calls, judge_calls
 from langevidence.analysis.predictions import predict_statistics
+from langevidence.analysis.preparation import prepared
 from langevidence.analysis.protocols import PROTOCOLS
 from langevidence.analysis.reexamine import reexamine_calls
 from langevidence.analysis.sensitivity import vary_priors
@@ -25,13 +26,14 @@ pytestmark = pytest.mark.xdist_group("pipeline")
 SHARED = {
     "seed": 5,
     "cleaning": {"min_points": 12, "min_displacement": 1, "max_gap": 2},
-    "evidence": {"target_error": 0.03, "budget": 20_000},
+    "evidence": {"target_error": 0.06, "budget": 20_000},
     "sensitivity": {"tracks": 2, "decades": 0.5},
     "reexamine": {"tracks": 1, "max_points": 25, "target_error": 0.9, "budget": 600},
     "predictions": {"hat_split": 1.0, "diffusion_steps": 50},
 }
 OWN = {"intervals": [1], "sigma": 0.05, "velocity_slice": 0.4}
 PRIORS = {"published": {"OU": {"gamma": [0.1, 9]}}, "noise_aware": {"MK+noise": {"u": 5}}}
+PRIORS["extended"] = PRIORS["noise_aware"]
 COLUMNS = {"track": "who", "frame": "frame", "x": "y", "y": "x"}
 
 
@@ -77,7 +79,7 @@ def library(folder, protocol):
     priors = PRIORS.get(protocol)
     tables = le.compare(tracks, protocol, intervals=[1], priors=priors, tables=True, **options)
     settings = Settings.from_config(SHARED | OWN | {"protocol": protocol})
-    kept = list(Cleaner(settings.cleaning_rules).clean(tracks))
+    kept = list(prepared(lambda: tracks, Cleaner(settings.cleaning_rules), settings))
     return {name: as_typed(table) for name, table in tables.items()}, settings, lambda: kept
 
 

@@ -165,7 +165,7 @@ def test_the_workflow_stores_z_and_labels_and_heads_its_checks_with_the_grave_wa
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     snakemake(folder, "results/datasets/sheet/checks.csv", "results/datasets/keys/checks.csv")
     results = folder / "results/datasets"
-    tracks = list(store.iter_tracks(results / "sheet/published/cleaned.h5"))
+    tracks = list(store.iter_tracks(results / "sheet/tracks.h5"))
     assert labels(tracks) == [(*each[:3], 60) for each in EXPECTED]
     assert tracks[0].z.tolist() == list(range(0, 42, 2))
     track = next(store.iter_tracks(results / "keys/tracks.h5"))

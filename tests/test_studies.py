@@ -10,6 +10,7 @@ from langevidence.analysis.predictions import Predictions
 from langevidence.analysis.protocols import PAPER_LAWS
 from langevidence.analysis.settings import Settings
 from langevidence.config import load_yaml
+from langevidence.estimators.options import Estimator
 from langevidence.figures import (
     bayes_factors,
     diffusion,
@@ -22,10 +23,11 @@ from langevidence.figures import (
     velocities,
 )
 from langevidence.figures.style import render
-from langevidence.studies import claims, convergence
+from langevidence.figures.telling_apart import draw
+from langevidence.studies import claims, convergence, telling_apart
 from langevidence.studies.ensembles import benchmark_values
 from langevidence.studies.simulated_dataset import simulate_dataset
-from langevidence.tables import labelled
+from langevidence.tables import labelled, stack
 from langevidence.tracks.statistics import typical_speed
 
 
@@ -108,3 +110,16 @@ def test_figures_take_any_intervals_empty_panels_and_odd_names(tmp_path, strides
         texts = " ".join(text.get_text() for text in figure.findobj(Text))
         assert "oops" in texts
         assert ("No track selects" in texts) == (module in empty)
+
+
+def test_the_study_of_telling_laws_apart_and_its_figure(tmp_path):
+    settings = Settings(evidence=Estimator(target_error=0.1))
+    tables = stack(
+        telling_apart.run(model, settings, 1, [15, 150])
+        for model in ("BM+noise+drift", "Activity+noise")
+    )
+    table = tables["telling_apart"].query("points == 150")
+    assert table["truth"].tolist() == [False, False, True, False, True, True, False, False]
+    assert ((table["probability"] > 0.5) == table["truth"]).mean() >= 7 / 8
+    render(draw, tables, [tmp_path / "a.png"])
+    assert (tmp_path / "a.png").stat().st_size > 10_000
