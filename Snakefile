@@ -18,6 +18,10 @@ include: "workflow/rules/synthetic.smk"
 include: "workflow/rules/figures.smk"
 
 
+onstart:
+    fork_local_jobs()
+
+
 rule all:
     default_target: True
     input:

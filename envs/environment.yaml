@@ -22,5 +22,4 @@ dependencies:
       - python-calamine>=0.4
       - pyyaml>=6.0
       - scipy>=1.15
-      - seaborn>=0.13
       - tqdm>=4.66

@@ -19,6 +19,12 @@ def sample_size(request):
     return lambda quick, thorough: thorough if request.config.getoption("--thorough") else quick
 
 
+@pytest.fixture
+def record_property(record_property):
+    """numpy's numbers cannot be sent from a worker."""
+    return lambda name, value: record_property(name, float(value))
+
+
 def pytest_terminal_summary(terminalreporter):
     """Print what the tests marked `claim` have measured: the figures in docs/claims.md."""
     figures = {}

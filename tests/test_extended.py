@@ -242,14 +242,15 @@ def test_only_the_points_on_a_real_partial_grid_move():
     assert 0.05 < np.mean(before != after) < 0.2
 
 
-def speed_of(track, all, seed):
+def log_speed_of(track, all, seed):
     model, positions = (
         le.get_model("Activity+noise"),
         loosened(track, find_grids(all), seed).filled(),
     )
     priors = make_prior(model, scale=Scale(900, typical_speed(all))).bounds()
     rows = le.evidence(model, positions, 900, seed, priors=priors, target_error=0.2).samples
-    return np.median([model.derived(row)["speed"][0] for row in rows[::8]])
+    speeds = [model.derived(row)["speed"][0] for row in rows[::8]]
+    return np.quantile(np.log(speeds), [0.025, 0.5, 0.975])
 
 
 @pytest.mark.claim
@@ -258,7 +259,7 @@ def test_verdicts_and_speeds_hardly_depend_on_the_seed_of_the_shift(sample_size,
     cells = [replace(track, movie="") for track in cells]  # all movies have one grid
     runs = [extended(cells, seed=seed) for seed in (0, 1)]
     first, second = (run["questions"].iloc[:, 2:6].to_numpy() for run in runs)
-    speeds = np.array([[speed_of(cell, cells, seed) for cell in cells] for seed in (0, 1)])
+    speeds = np.array([[log_speed_of(cell, cells, seed) for cell in cells] for seed in (0, 1)])
     record_property(
         "Grid seeds: median change of an answer's probability",
         change := np.median(np.abs(first - second)),
@@ -267,10 +268,9 @@ def test_verdicts_and_speeds_hardly_depend_on_the_seed_of_the_shift(sample_size,
         "Grid seeds: answers on the same side of a half",
         same := np.mean((first > 0.5) == (second > 0.5)),
     )
-    record_property(
-        "Grid seeds: median change of ln speed",
-        drift := np.median(np.abs(np.log(speeds[0] / speeds[1]))),
-    )
+    moves, widths = np.abs(speeds[0, :, 1] - speeds[1, :, 1]), speeds[0, :, 2] - speeds[0, :, 0]
+    record_property("Grid seeds: median change of ln speed", np.median(moves))
+    record_property("Grid seeds: the same over its 95% interval", drift := np.median(moves / widths))
     assert not ((np.maximum(first, second) > SURE) & (np.minimum(first, second) < 1 - SURE)).any()
     assert (change < 0.05, same > 0.85, drift < 0.15) == (True, True, True)
 

@@ -15,6 +15,7 @@ from same_results import assert_same_results
 from support import EVIDENCE, PROJECT, shared, small_project, snakemake, snakemake_command
 
 import langevidence as le
+from langevidence.command.warm import OPT_OUT
 from langevidence.config import check_config, load_yaml
 from langevidence.store import read_provenance
 
@@ -51,7 +52,7 @@ def planned(folder, *arguments, **options):
 @quick_run
 def test_quick_config_makes_every_figure_in_the_docs(quick):
     documented = set(re.findall(r"`(\w+)\.png`", (PROJECT / "docs/figures.md").read_text()))
-    documented.remove("reexamination_all")
+    documented -= {"reexamination_all", "telling_apart", "questions"}  # on request; for extended
     for suffix in ("png", "pdf"):
         assert {path.stem for path in quick.glob(f"results/**/figures/*.{suffix}")} == documented
     claims = pd.read_csv(quick / "results/claims.csv").set_index("claim")["this_run"]
@@ -143,6 +144,12 @@ def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, t
     snakemake(tmp_path, EVIDENCE, "--rerun-incomplete", cores=1)
     assert {path: path.stat().st_mtime_ns for path in kept} == kept
     assert_same_results(tmp_path, undisturbed, "results/**/comparison.h5")
+
+
+@small_run
+def test_jobs_in_fresh_interpreters_give_what_forked_ones_give(undisturbed, tmp_path):
+    snakemake(small_project(tmp_path), EVIDENCE, env=os.environ | {OPT_OUT: "1"})
+    assert_same_results(tmp_path, undisturbed)
 
 
 @small_run

@@ -6,6 +6,7 @@ import sys
 
 from langevidence.analysis.protocols import PROTOCOLS as KNOWN_PROTOCOLS
 from langevidence.analysis.settings import Settings, default_config
+from langevidence.command.warm import fork_local_jobs
 from langevidence.config import check_config, dataset_labels, find_files, load_yaml, with_defaults
 from langevidence.digest import code_digest, module_path
 from langevidence.errors import InputError

@@ -4,7 +4,8 @@ displacements over a lag. (c) The same against the shift over the lag, where Bro
 the dashed line.
 """
 
-import seaborn as sns
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -48,7 +49,7 @@ def draw(tables: Tables) -> Figure:
     growth.set(xlabel="Lag τ (s)", ylabel="Squared displacement (µm²)")
     growth.legend(loc="upper left", fontsize=6, frameon=True, edgecolor="none", labelspacing=0.2)
 
-    shades = sns.color_palette("viridis", dacf["lag"].nunique())
+    shades = colormaps["viridis"](np.linspace(0, 1, dacf["lag"].nunique() + 2)[1:-1])
     for shade, (lag, rows) in zip(shades, dacf.groupby("lag"), strict=True):
         shifted.plot(rows["shift"], rows["dacf"], color=shade, label=f"τ = {seconds(lag)}")
         rescaled.plot(rows["shift"] / lag, rows["dacf"], color=shade)

@@ -15,11 +15,13 @@ import numpy as np
 
 from langevidence.arrays import Array
 from langevidence.filters.compiled import helper, kernel
-from langevidence.filters.lanes import WIDTH, Lanes, largest, load, sqrt, store
+from langevidence.filters.lanes import WIDTH, decay, fill, largest, load, smaller, sqrt, store
 
-BATCH = 128  # particle counts are multiples of this, and so of WIDTH
+BATCH = 128  # particle counts are multiples of this
+_TURNS = 4  # particles that share a kick, each turned by its own angle
+_COSINES, _SINES = (wave(2 * np.pi * np.arange(_TURNS) / _TURNS) for wave in (np.cos, np.sin))
 _CHECKS_PER_FRAME = 6
-_X, _Y, _VX, _VY, _LOG_WEIGHT = range(5)  # the rows of a cloud of particles
+_X, _Y, _VX, _VY, _LOG_WEIGHT = range(5)  # the parts of a cloud of particles, in one flat array
 
 
 class Dynamics(NamedTuple):
@@ -42,8 +44,8 @@ def particle_filter(
     h = dt / substeps
     kick2 = 2 * dynamics.strength * h
     totals = _observation_variances(steps, dynamics.sigma**2, substeps * kick2 * h**2 / 12)
-    decay = math.exp(-dynamics.guide_rate * h)
-    guides, kicks = _backward_pass(steps, totals, dynamics.sigma**2, decay, kick2, h, substeps)
+    kept = math.exp(-dynamics.guide_rate * h)
+    guides, kicks = _backward_pass(steps, totals, dynamics.sigma**2, kept, kick2, h, substeps)
 
     count = BATCH * math.ceil(particles / BATCH)
     _, _, vv, _, _, *eta_v = guides[0]
@@ -57,7 +59,9 @@ def particle_filter(
     cloud[[_VX, _VY]] = velocities.T / np.sqrt(e + b * np.square(velocities).sum(axis=1))
     e, b = dynamics.flow(h)
     substep = float(e), float(b), h, kick2
-    return _forward_pass(cloud, guides, kicks, steps, totals, dynamics.sigma**2, substep, rng)
+    return _forward_pass(
+        cloud.ravel(), guides, kicks, steps, totals, dynamics.sigma**2, substep, rng
+    )
 
 
 @kernel
@@ -75,7 +79,7 @@ def _observation_variances(steps: Array, error: float, wiggle: float) -> Array:
 
 @kernel
 def _backward_pass(
-    steps: Array, totals: Array, error: float, decay: float, kick2: float, h: float, substeps: int
+    steps: Array, totals: Array, error: float, fade: float, kick2: float, h: float, substeps: int
 ) -> tuple[Array, Array]:
     """For each substep: the guide exp(−½ zᵀΛz + ηᵀz) in z = (r, v) before the kick, and the steered
     kick, whose mean is push − pull·z."""
@@ -88,7 +92,7 @@ def _backward_pass(
             rr, rv = kept**2 * rr + 1 / totals[i], kept * rv
             eta_r, eta_v = kept * eta_r + rr * step, eta_v + rv * step
         for j in range((i + 1) * substeps - 1, i * substeps - 1, -1):
-            rv, vv, eta_v = decay * rv, decay**2 * vv, decay * eta_v
+            rv, vv, eta_v = fade * rv, fade**2 * vv, fade * eta_v
             along_r, along_v = rr * h / 2 + rv, rv * h / 2 + vv
             variance = 1 / (1 / kick2 + along_r * h / 2 + along_v)
             push = variance * (eta_r * h / 2 + eta_v)
@@ -119,9 +123,9 @@ def _forward_pass(
     substep: tuple[float, float, float, float],
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    count, substeps = cloud.shape[1], len(guides) // len(steps)
-    spare, normals = np.empty_like(cloud), np.empty((2, count))
-    log_guides, weights = np.empty(count), np.empty(count)
+    count, substeps = len(cloud) // 5, len(guides) // len(steps)
+    spare, normals = np.empty_like(cloud), np.empty(2 * count // _TURNS)
+    log_guides, weights, parents = np.empty(count), np.empty(count), np.empty(count + 1, np.int64)
     stride = max(2, substeps // _CHECKS_PER_FRAME)
     log_likelihood, fewest = 0.0, float(count)
     for i in range(len(steps)):
@@ -132,59 +136,55 @@ def _forward_pass(
                     return -np.inf, 0.0
                 fewest = min(fewest, effective)
                 if effective < count / 2:
-                    _resample(cloud, log_guides, weights, spare, rng.random())
+                    _resample(cloud, log_guides, weights, parents, spare, rng.random())
                     cloud, spare = spare, cloud
                     log_likelihood += log_mean
-            _draw_normals(normals, rng)
+            for k in range(len(normals)):
+                normals[k] = rng.standard_normal()
             log_likelihood += _advance(cloud, kicks[j], normals, substep)
         if not np.isnan(steps[i, 0]):
             log_likelihood -= math.log(2 * math.pi * totals[i])
-            for start in range(0, count, WIDTH):
-                x, y = load(cloud[_X], start) - steps[i, 0], load(cloud[_Y], start) - steps[i, 1]
-                store(
-                    cloud[_LOG_WEIGHT],
-                    start,
-                    load(cloud[_LOG_WEIGHT], start) - (0.5 / totals[i]) * (x * x + y * y),
-                )
-                store(cloud[_X], start, (error / totals[i]) * x)
-                store(cloud[_Y], start, (error / totals[i]) * y)
+            for at in range(0, count, WIDTH):
+                x = load(cloud, _X * count + at) - steps[i, 0]
+                y = load(cloud, _Y * count + at) - steps[i, 1]
+                weight = load(cloud, _LOG_WEIGHT * count + at) - (0.5 / totals[i]) * (x * x + y * y)
+                store(cloud, _LOG_WEIGHT * count + at, weight)
+                store(cloud, _X * count + at, (error / totals[i]) * x)
+                store(cloud, _Y * count + at, (error / totals[i]) * y)
     log_mean, effective = _weigh(cloud, np.zeros(guides.shape[1]), log_guides, weights)
     return log_likelihood + log_mean, min(fewest, effective)
-
-
-@helper
-def _draw_normals(normals: Array, rng: np.random.Generator) -> None:
-    """Each draw serves four particles, turned by right angles: no bias, a quarter of the cost."""
-    quarter = normals.shape[1] // 4
-    for k in range(quarter):
-        x, y = rng.standard_normal(), rng.standard_normal()
-        for turn in range(4):
-            normals[0, 4 * k + turn], normals[1, 4 * k + turn] = x, y
-            x, y = -y, x
 
 
 @helper
 def _advance(
     cloud: Array, kick: Array, normals: Array, substep: tuple[float, float, float, float]
 ) -> float:
-    """Move and reweight each particle; return the ln weight that all of them gain."""
+    """Move and reweight each particle; return the ln weight that all of them gain. A turned normal
+    kick is a normal kick, so sharing one adds no bias."""
     push_x, push_y, pull_r, pull_v, variance = kick
     e, b, h, free_variance = substep
-    spread, half_precision = math.sqrt(variance), 0.5 / free_variance
-    for start in range(0, cloud.shape[1], WIDTH):
-        x, y = load(cloud[_X], start), load(cloud[_Y], start)
-        vx, vy = load(cloud[_VX], start), load(cloud[_VY], start)
-        zx, zy = load(normals[0], start), load(normals[1], start)
-        kick_x = push_x - pull_r * x - pull_v * vx + spread * zx
-        kick_y = push_y - pull_r * y - pull_v * vy + spread * zy
-        weight = 0.5 * (zx * zx + zy * zy) - half_precision * (kick_x * kick_x + kick_y * kick_y)
-        store(cloud[_LOG_WEIGHT], start, load(cloud[_LOG_WEIGHT], start) + weight)
-        store(cloud[_X], start, x + h * (vx + 0.5 * kick_x))
-        store(cloud[_Y], start, y + h * (vy + 0.5 * kick_y))
-        vx, vy = vx + kick_x, vy + kick_y
-        g = 1.0 / sqrt(e + b * (vx * vx + vy * vy))
-        store(cloud[_VX], start, g * vx)
-        store(cloud[_VY], start, g * vy)
+    count, spread, half_precision = len(cloud) // 5, math.sqrt(variance), 0.5 / free_variance
+    for start in range(0, count // _TURNS, WIDTH):
+        along, across = load(normals, start), load(normals, count // _TURNS + start)
+        gain = 0.5 * (along * along + across * across)
+        for turn in range(_TURNS):
+            at, cosine, sine = (
+                _TURNS * start + turn * WIDTH,
+                spread * _COSINES[turn],
+                spread * _SINES[turn],
+            )
+            x, y = load(cloud, _X * count + at), load(cloud, _Y * count + at)
+            vx, vy = load(cloud, _VX * count + at), load(cloud, _VY * count + at)
+            kick_x = push_x - pull_r * x - pull_v * vx + cosine * along - sine * across
+            kick_y = push_y - pull_r * y - pull_v * vy + sine * along + cosine * across
+            weight = gain - half_precision * (kick_x * kick_x + kick_y * kick_y)
+            store(cloud, _LOG_WEIGHT * count + at, load(cloud, _LOG_WEIGHT * count + at) + weight)
+            store(cloud, _X * count + at, x + h * (vx + 0.5 * kick_x))
+            store(cloud, _Y * count + at, y + h * (vy + 0.5 * kick_y))
+            vx, vy = vx + kick_x, vy + kick_y
+            g = 1.0 / sqrt(e + b * (vx * vx + vy * vy))
+            store(cloud, _VX * count + at, g * vx)
+            store(cloud, _VY * count + at, g * vy)
     return math.log(variance / free_variance)
 
 
@@ -192,50 +192,44 @@ def _advance(
 def _weigh(cloud: Array, guide: Array, log_guides: Array, weights: Array) -> tuple[float, float]:
     """Fill in ln guide and the normalised guided weights; return their ln mean and ESS."""
     rr, rv, vv, eta_x, eta_y, eta_vx, eta_vy = guide
-    count, top = cloud.shape[1], -np.inf
-    for start in range(0, count, WIDTH):
-        x, y = load(cloud[_X], start), load(cloud[_Y], start)
-        vx, vy = load(cloud[_VX], start), load(cloud[_VY], start)
+    count, lowest = len(weights), fill(np.inf)  # of minus the ln weights
+    for at in range(0, count, WIDTH):
+        x, y = load(cloud, _X * count + at), load(cloud, _Y * count + at)
+        vx, vy = load(cloud, _VX * count + at), load(cloud, _VY * count + at)
         value = eta_x * x + eta_y * y + eta_vx * vx + eta_vy * vy
         value -= 0.5 * rr * (x * x + y * y) + 0.5 * vv * (vx * vx + vy * vy)
         value -= rv * (x * vx + y * vy)
-        store(log_guides, start, value)
-        store(weights, start, value + load(cloud[_LOG_WEIGHT], start))
-        top = max(top, largest(value + load(cloud[_LOG_WEIGHT], start)))
-    for start in range(0, count, WIDTH):
-        store(weights, start, _exp(load(weights, start) - top))
+        store(log_guides, at, value)
+        value += load(cloud, _LOG_WEIGHT * count + at)
+        store(weights, at, value)
+        lowest = smaller(lowest, 0.0 - value)
+    top = largest(0.0 - lowest)
+    for at in range(0, count, WIDTH):
+        store(weights, at, decay(smaller(top - load(weights, at), 100.0)))
     total = squares = 0.0
     for k in range(count):
         total += weights[k]
         squares += weights[k] ** 2
-    weights *= count / total
+    for at in range(0, count, WIDTH):
+        store(weights, at, load(weights, at) * (count / total))
     return top + math.log(total / count), total**2 / squares
 
 
 @helper
-def _exp(x: Lanes) -> Lanes:
-    """exp(x) for x ≤ 0, to a part in 10⁹ wherever it matters, in vector instructions."""
-    t = x * (-1 / 256)
-    value = 1.0 / (1.0 + t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120))))))
-    for _ in range(8):
-        value *= value
-    return value
-
-
-@helper
 def _resample(
-    cloud: Array, log_guides: Array, weights: Array, target: Array, offset: float
+    cloud: Array, log_guides: Array, weights: Array, parents: Array, target: Array, offset: float
 ) -> None:
     """Systematic resampling by the guided weights, which then leaves 1/guide as the weight."""
-    count = cloud.shape[1]
+    count, reached = len(weights), offset
     # Mark where each particle's offspring begin, then fill forwards: no branch to mispredict.
-    parents, reached = np.zeros(count + 1, np.int32), offset
+    # Unsigned indices spare numba's test for a negative one.
+    parents[:] = 0
     for k in range(count):
-        parents[min(int(reached), count)] = k
+        parents[np.uint64(min(int(reached), count))] = k
         reached += weights[k]
     parent = 0
     for k in range(count):
         parent = max(parent, parents[k])
-        for quantity in range(_LOG_WEIGHT):
-            target[quantity, k] = cloud[quantity, parent]
-        target[_LOG_WEIGHT, k] = -log_guides[parent]
+        for start in range(0, _LOG_WEIGHT * count, count):
+            target[np.uint64(start + k)] = cloud[np.uint64(start + parent)]
+        target[np.uint64(_LOG_WEIGHT * count + k)] = -log_guides[np.uint64(parent)]
