@@ -221,6 +221,12 @@ def test_mistakes_stop_the_run_with_a_message(tmp_path, changes, message):
     assert message in snakemake(small_project(tmp_path, **changes), EVIDENCE, succeeds=False)
 
 
+def test_one_protocol_plans_no_figure_of_another(tmp_path):
+    jobs = planned(small_project(tmp_path, include_synthetic=True))
+    assert "plot_identification" in jobs
+    assert not jobs.keys() & {"plot_protocol_shift", "plot_position_error", "plot_telling_apart"}
+
+
 def test_leukocytes_are_fetched_from_a_folder(tmp_path):
     source = f"download_source={shared('data/leukocytes')}"
     target = "results/datasets/fmlp/published/cleaning.csv"

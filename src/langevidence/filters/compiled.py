@@ -40,11 +40,10 @@ def kernel(function: Function) -> Function:
         finally:
             numba.config.CACHE_DIR = usual
         compile_alone = dispatcher.compile
-        lock = FileLock(folder / f"{function.__name__}.lock")
 
         def compile_in_turn(signature: Any) -> Any:
             try:
-                with lock:
+                with FileLock(folder / f"{function.__name__}.lock"):  # none survives a fork
                     return compile_alone(signature)
             # A full disk, or a file system that cannot lock, costs the cache and not the result.
             except (OSError, NotImplementedError):

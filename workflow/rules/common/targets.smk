@@ -6,7 +6,7 @@ def figure_targets(figure):
     pattern = f"results/{figure.place}/figures/{figure.name}.png"
     protocols = PROTOCOLS if "{protocol}" in pattern else [None]
     wanted = [name for name in protocols if figure.when(Run(config, name))]
-    return expand(pattern, dataset=DATASETS, protocol=wanted)
+    return expand(pattern, dataset=DATASETS, protocol=wanted) if wanted else []
 
 
 def targets_in(*places):
