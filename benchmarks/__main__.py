@@ -9,14 +9,14 @@ from llvmlite import binding
 from threadpoolctl import threadpool_limits
 
 PARTS = ("likelihoods", "evidences", "exact", "vectors", "reading")
-LONG = ("scale", "shortfall", "switching")
+LONG = ("scale", "shortfall", "switching", "release")
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice([*PARTS, *LONG]))
 @click.option("--steps", "sizes", multiple=True, default=(250, 2000, 20000), help="M; repeatable.")
 def main(parts: tuple[str, ...], sizes: tuple[int, ...]) -> None:
-    """Run the given PARTS; by default all but scale, shortfall and switching, which are long."""
+    """Run the given PARTS; by default all but the long scale, shortfall, switching and release."""
     print(f"{binding.get_host_cpu_name()}, {platform.system()}, Python {platform.python_version()}")
     for part in parts or PARTS:
         module = import_module(f"benchmarks.{part}")

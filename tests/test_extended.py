@@ -270,7 +270,9 @@ def test_verdicts_and_speeds_hardly_depend_on_the_seed_of_the_shift(sample_size,
     )
     moves, widths = np.abs(speeds[0, :, 1] - speeds[1, :, 1]), speeds[0, :, 2] - speeds[0, :, 0]
     record_property("Grid seeds: median change of ln speed", np.median(moves))
-    record_property("Grid seeds: the same over its 95% interval", drift := np.median(moves / widths))
+    record_property(
+        "Grid seeds: the same over its 95% interval", drift := np.median(moves / widths)
+    )
     assert not ((np.maximum(first, second) > SURE) & (np.minimum(first, second) < 1 - SURE)).any()
     assert (change < 0.05, same > 0.85, drift < 0.15) == (True, True, True)
 

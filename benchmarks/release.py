@@ -1,0 +1,72 @@
+"""Today's code beside release fdd2b49, in CPU seconds. Each runs in a process of its own."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import langevidence as le
+from benchmarks.timing import show
+
+RELEASE = "fdd2b49"
+PROJECT = Path(__file__).parent.parent
+_CELL = {"D": 0.4, "gamma": 0.4, "spread": 0.7, "kappa": 0.2, "coupling": 0.4, "sigma": 0.2}
+
+
+def cpu_seconds(command: Sequence[object], source: Path, cache: Path) -> tuple[float, str]:
+    """Of the command and all that it starts, with the package from `source`; and its output."""
+    own = {"PYTHONPATH": str(source / "src"), "NUMBA_CACHE_DIR": str(cache), "OMP_NUM_THREADS": "1"}
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    output = subprocess.check_output(
+        [sys.executable, *map(str, command)], env=os.environ | own, text=True
+    )
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output
+
+
+def measure(source: Path, folder: Path, newest_protocol: str) -> dict[str, tuple[float, float]]:
+    """For each piece of work, its time and its median error."""
+    cache, spots, workloads = (
+        folder / "cache",
+        folder.parent / "spots.csv",
+        PROJECT / "benchmarks/workloads.py",
+    )
+    first = cpu_seconds([workloads, spots, newest_protocol, "first"], source, cache)[0]
+    found = json.loads(cpu_seconds([workloads, spots, newest_protocol], source, cache)[1])
+    command = [
+        "-m",
+        "langevidence",
+        "run",
+        spots,
+        "--frame-interval=1",
+        "--pixel-size=1",
+        "--out",
+        folder,
+    ]
+    found["run, 50 tracks"] = cpu_seconds(command, source, cache)[0], np.nan
+    return found | {"first verdict, empty cache": (first, np.nan)}
+
+
+def run(_: Sequence[int]) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        subprocess.run(
+            ["git", "-C", PROJECT, "archive", "-o", folder / "old.tar", RELEASE], check=True
+        )
+        with tarfile.open(folder / "old.tar") as archive:
+            archive.extractall(folder / RELEASE, filter="data")
+        walks = np.vstack([le.simulate("Activity", _CELL, 1, 79, seed) for seed in range(50)])
+        rows = pd.MultiIndex.from_product([range(50), range(80)], names=["track", "frame"])
+        pd.DataFrame(walks, rows, ["x", "y"]).to_csv(folder / "spots.csv")
+        old = measure(folder / RELEASE, folder / "old", "noise_aware")
+        new = measure(PROJECT, folder / "new", "extended")
+    table = [(k, old[k][0], new[k][0], old[k][0] / new[k][0], old[k][1], new[k][1]) for k in new]
+    show(table, "work", "release", "today", "ratio", "release's error", "today's")
