@@ -184,7 +184,7 @@ def test_cleaning_and_checks():
         ["a", 6, 4, 5.0, "kept"],
         ["b", 6, 4, 1.0, "immobile"],
     ]
-    imported = {"warnings": from_rows("warnings", [("a.csv", "Look.")])}
+    imported = {"warnings": from_rows("warnings", [("a.csv", "Look.", "reading")])}
     checks = overview(lambda: tracks, imported, cleaning.assign(protocol="published"))["checks"]
     rows = exported("checks", checks).set_index("check").T.to_dict("list")
     assert rows["immobile under published"] == ["", 1, ""]

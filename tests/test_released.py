@@ -49,7 +49,8 @@ def test_names_keep_their_arguments_and_attributes(release):
 
 def test_the_commands_keep_their_options(release):
     for command, options in offered(release, "options").items():
-        assert set(options) <= set(record.options()[command])
+        typed = {option for option in options if option.startswith("-")}  # not an argument's name
+        assert typed <= set(record.options()[command])
 
 
 def test_config_keys_and_the_shipped_configs_stay_valid(release):

@@ -53,6 +53,7 @@ _STARTS_PER_DIMENSION = 3  # scattered climbs; more find more separate peaks
 # The least distance between starts: from the first scan, from the closed-in pool, and near the top.
 _FAR_APART, _APART, _DISTINCT = 2.0, 1.0, 0.1
 _LATE_STARTS = 4
+_THOROUGH = 0.005  # an error so small that every round of refining pays
 
 
 def adaptive_estimate(
@@ -60,7 +61,7 @@ def adaptive_estimate(
 ) -> Estimate:
     if not len(posterior.lower):
         return _without_sampling(posterior, rng)
-    pool, peaks = explore(posterior, rng, budget // 2)
+    pool, peaks = _explore(posterior, rng, budget // 2)
     error, count = _MARGIN * target_error, _round_size(posterior, budget)
     allowed = max(_LARGEST_BATCH // 2, int(_WORST_INEFFICIENCY / error**2))
     while True:
@@ -83,7 +84,14 @@ def adaptive_estimate(
     return Estimate(integral, posterior.best_rows(best)[0], rows, integral.error <= target_error)
 
 
-def explore(
+def learn(posterior: Posterior, rng: np.random.Generator, budget: int) -> Pool:
+    """Draws that cover the posterior well, for another estimator to start from."""
+    pool, _ = _explore(posterior, rng, budget)
+    _refine(pool, _round_size(posterior, 2 * budget), _THOROUGH, budget)
+    return pool
+
+
+def _explore(
     posterior: Posterior, rng: np.random.Generator, budget: int
 ) -> tuple[Pool, Peaks | None]:
     size, count = len(posterior.lower), _round_size(posterior, 2 * budget)

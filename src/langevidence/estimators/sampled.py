@@ -10,7 +10,7 @@ import numpy as np
 
 from langevidence.arrays import Array
 from langevidence.errors import NoSupportError
-from langevidence.estimators.adaptive import explore
+from langevidence.estimators.adaptive import learn
 from langevidence.estimators.mixture import Mixture, blend, fit_mixture
 from langevidence.estimators.pool import LEVELLED_WHILE_REFINING, Pool, draw, joined
 from langevidence.estimators.posterior import Posterior
@@ -86,7 +86,7 @@ def _starting_proposal(
 ) -> Mixture:
     parts = []
     for likelihood in model.stand_ins(positions, dt):
-        pool, _ = explore(Posterior(likelihood, prior), rng, _STAND_IN_BUDGET)
+        pool = learn(Posterior(likelihood, prior), rng, _STAND_IN_BUDGET)
         mixture = pool.proposal(LEVELLED_WHILE_REFINING)
         parts += [(1.0, mixture.inflated(1.5)), (0.5, mixture.inflated(4))]
     return blend(parts)
