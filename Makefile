@@ -7,6 +7,8 @@ WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--confi
 .PHONY: all environment test claims oldest-test lint benchmark fit-table slurm-test docs pins
 
 all: environment
+	@echo "Running $(or $(CONFIG),config/config.yaml (the paper at full size; CONFIG=config/quick.yaml is a first look)) into results/."
+	@echo "Its jobs are listed below. Ctrl-C is safe: make carries on where it stopped."
 	$(WORKFLOW) --cores $(CORES) --rerun-incomplete
 	$(WORKFLOW) --report results/report.html
 	@echo "Open results/report.html"

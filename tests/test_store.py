@@ -169,3 +169,12 @@ def test_an_impossible_address_is_explained(address, tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
     with pytest.raises(le.InputError, match="Could not fetch"):
         fetch("a.txt", address, "0", tmp_path / "a.txt")
+
+
+def test_repeated_text_takes_little_room_and_h5py_reads_it(tmp_path):
+    notes = pd.DataFrame({"file": ["Δnf1 µ.csv", ""] * 10_000, "warning": "The same note."})
+    with store.create(tmp_path / "a.h5", {}, 0) as file:
+        file.add_tables({"warnings": notes})
+    assert (tmp_path / "a.h5").stat().st_size < 30_000
+    with h5py.File(tmp_path / "a.h5") as file:
+        assert file["tables/warnings/file"].asstr()[:2].tolist() == ["Δnf1 µ.csv", ""]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 Item = TypeVar("Item")
-_QUIET = 15.0  # seconds between lines
+_QUIET = 8.0  # seconds between lines
 
 
 def reported(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:

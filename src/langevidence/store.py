@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from langevidence.arrays import Array
 from langevidence.columns import TABLES, TRACK_INDEX, TRACK_POINTS, Table
 from langevidence.errors import StoreError
 from langevidence.files import PatientFile, atomic
@@ -28,8 +29,10 @@ class Writer:
         self._file = file
 
     def add_tables(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        """Each table once. Its text gets a fixed width, since HDF5 compresses no other."""
         for name, table in tables.items():
-            self._append(f"tables/{name}", TABLES[name], dict(as_text(table).items()))
+            columns = {column: _packed(values) for column, values in as_text(table).items()}
+            self._append(f"tables/{name}", TABLES[name], columns)
 
     def add_tracks(self, tracks: Iterable[Track]) -> None:
         tracks = iter(tracks)
@@ -65,12 +68,22 @@ class Writer:
                     maxshape=(None,),
                     chunks=(int(np.clip(len(values), 16, 16384)),),
                     fletcher32=not text,
+                    compression="gzip" if values.dtype.kind == "S" else None,
                 )
                 dataset.attrs["unit"] = units[column]
             dataset = group[column]
             dataset.resize((len(dataset) + len(values),))
             if len(values):
                 dataset[-len(values) :] = values.astype(object) if text else values
+
+
+def _packed(column: pd.Series) -> Array:
+    values = np.asarray(column)
+    if values.dtype.kind not in "OU":
+        return values
+    codes, texts = pd.factorize(values, use_na_sentinel=False)
+    encoded = [text.encode() for text in texts]
+    return np.array(encoded, h5py.string_dtype(length=max([1, *map(len, encoded)])))[codes]
 
 
 @contextmanager
@@ -158,13 +171,16 @@ def _index(file: h5py.File, rows: slice = slice(None)) -> pd.DataFrame:
 
 
 def _read(group: h5py.Group, rows: slice = slice(None)) -> pd.DataFrame:
-    datasets = {name: group[name] for name in json.loads(group.attrs["columns"])}
     return pd.DataFrame(
-        {
-            name: pd.Series(data.asstr()[rows], dtype=str) if data.dtype.kind == "O" else data[rows]
-            for name, data in datasets.items()
-        }
+        {name: _column(group[name], rows) for name in json.loads(group.attrs["columns"])}
     )
+
+
+def _column(data: h5py.Dataset, rows: slice) -> Array | pd.Series:
+    if data.dtype.kind not in "OS":
+        return data[rows]
+    codes, texts = pd.factorize(data[rows].astype(object))  # so that equal texts are held once
+    return pd.Series(np.array([text.decode() for text in texts], object)[codes], dtype=str)
 
 
 @contextmanager

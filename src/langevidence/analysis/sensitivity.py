@@ -13,6 +13,7 @@ from langevidence.analysis.settings import Settings
 from langevidence.estimators.options import Estimator
 from langevidence.estimators.priors import make_prior, widened
 from langevidence.models.model import Model
+from langevidence.progress import reported
 from langevidence.tables import Tables, rows_with, stack, stored_bounds
 from langevidence.tracks.track import Track
 
@@ -45,7 +46,7 @@ def _at_interval(
 
     def refitted(decades: float) -> pd.DataFrame:
         fits = []
-        for model in models:
+        for model in reported(models, len(models), f"Models under other priors, at {dt:g} s"):
             bounds = widened(model, stored_bounds(comparison["priors"], model.name, dt), decades)
             fits.append(fit_tracks(model, tracks, make_prior(model, bounds), _ROUGH, settings.seed))
         return judge(rank(stack(fits)["evidence"]))

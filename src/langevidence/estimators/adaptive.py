@@ -33,7 +33,7 @@ from langevidence.estimators.weights import (
     integral_of,
     posterior_points,
 )
-from langevidence.filters.lanes import WIDTH
+from langevidence.filters.lanes import WIDEST
 
 _MARGIN = 0.85  # aim below the target, since the error is itself an estimate
 _SMALLEST_BATCH, _LARGEST_BATCH = 1024, 16384  # of the final draws
@@ -121,7 +121,7 @@ def _round_size(posterior: Posterior, budget: int) -> int:
 
 
 def _whole_blocks(count: float) -> int:
-    return WIDTH * math.ceil(count / WIDTH)
+    return WIDEST * math.ceil(count / WIDEST)
 
 
 def _close_in(pool: Pool, count: int, budget: int) -> None:
@@ -136,7 +136,7 @@ def _information(pool: Pool) -> float:
     """How far the posterior's density exceeds the prior's, at its heaviest point."""
     draws = pool.draws
     at = draws.log_weights.argmax()
-    prior = pool.space.prior.density(draws.places[:, [at] * WIDTH].copy())[0]
+    prior = pool.space.prior.density(draws.places[:, [at] * WIDEST].copy())[0]
     log_z = integral_of(draws.log_weights).log_z + math.log(len(draws.log_weights))
     return float(draws.log_density[at] - log_z - math.log(prior))
 

@@ -13,6 +13,7 @@ from llvmlite import binding
 from platformdirs import user_cache_path
 
 from langevidence.digest import code_digest
+from langevidence.filters.lanes import FEATURES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,7 +57,7 @@ def kernel(function: Function) -> Function:
 
 def _cache_folder(source: Path) -> Path | None:
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("langevidence"))
-    processor = binding.get_host_cpu_name() + binding.get_host_cpu_features().flatten()
+    processor = binding.get_host_cpu_name() + FEATURES
     machine = hashlib.sha256((numba.__version__ + processor).encode()).hexdigest()[:8]
     folder = root / f"{source.stem}-{code_digest(source)}-{machine}"
     try:

@@ -10,14 +10,16 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from langevidence.arrays import Array
 
-WIDTH = 16
+FEATURES = config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+WIDEST = 16
+WIDTH = WIDEST if "+avx512f" in FEATURES else 8  # with narrower registers, more would spill
 Lanes: TypeAlias = Any
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)

@@ -11,6 +11,7 @@ from langevidence.estimators.posterior import Posterior
 from langevidence.estimators.priors import make_prior
 from langevidence.estimators.weights import integral_of
 from langevidence.models.hat import Hat
+from langevidence.progress import reported
 from langevidence.seeds import stream
 from langevidence.studies.ensembles import ensemble
 from langevidence.studies.sweep import GENERATORS
@@ -28,7 +29,7 @@ def run(
     )
     model, rows = Hat(), []
     prior = make_prior(model, dict.fromkeys(model.names, TEST_BOUNDS))
-    for track in simulated:
+    for track in reported(simulated, tracks, f"The sampler on {generator} tracks"):
         posterior = Posterior(model.likelihood(track.positions, track.frame_interval), prior)
         rng = stream(seed, "sampler", track.id)
         proposal = PaperProposal(posterior, rng)
