@@ -100,7 +100,8 @@ def test_the_workflow_carries_on_in_its_folder(release, tmp_path):
     run = unpacked(release, tmp_path) / "results/datasets/simulated/noise_aware"
     then = pd.read_csv(run / "evidence.csv")
     (run / "reexamination.csv").unlink()
-    wanted = [run / "reexamination.csv", run / "figures/prior_sensitivity.png"]
+    (checks := run.parent / "checks.csv").unlink()
+    wanted = [run / "reexamination.csv", run / "figures/prior_sensitivity.png", checks]
     snakemake(tmp_path, *(path.relative_to(tmp_path) for path in wanted))
     assert all(path.exists() for path in wanted)
     pd.testing.assert_frame_equal(pd.read_csv(run / "evidence.csv"), then)
