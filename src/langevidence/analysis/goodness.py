@@ -36,39 +36,41 @@ def misfit(
     rows = np.vstack([model.row(fit.map), draws])
     row = rows[np.nanargmax(model.likelihood(positions, dt)(rows))]
 
-    def scores_of(track: Array) -> Array:
-        errors = model.innovations(row, track, dt)
-        if errors is None or len(errors) < FEWEST_STEPS:
-            return np.full(len(tests), np.nan)
-        return np.array([SCORES[test](errors) for test in tests])
-
-    scores, steps = scores_of(positions), len(positions) - 1
-    if np.isnan(scores).any():
+    errors, steps = model.innovations(row, positions, dt), len(positions) - 1
+    if errors is None or len(errors) < FEWEST_STEPS:
         return None
-    failed = _fails(tests, scores)
-    if failed.any() and model.checked_by_simulation(row, dt, steps):
-        replicas = (model.simulate(row, dt, steps, rng) for _ in range(_REPLICAS))
-        null = [scores_of(np.where(missed, np.nan, replica)) for replica in replicas]
-        spread = np.maximum(np.std(null, axis=0, ddof=1), 1) * math.sqrt(1 + 1 / _REPLICAS)
-        failed &= _fails(tests, (scores - np.mean(null, axis=0)) / spread)
-    return tuple(test for test, fails in zip(tests, failed, strict=True) if fails)
+    scores = {test: SCORES[test](errors) for test in tests}
+    if np.isnan(list(scores.values())).any():
+        return None
+    failed = [test for test in tests if _fails(test, scores[test])]
+    if not failed or not model.checked_by_simulation(row, dt, steps):
+        return tuple(failed)
+    # The replicas are stretches of one long simulation, each with the track's own gaps.
+    long = model.simulate(row, dt, _REPLICAS * steps, rng)
+    long[1:][np.tile(missed[1:], (_REPLICAS, 1))] = np.nan
+    simulated = model.innovations(row, long, dt)
+    assert simulated is not None
+    replicas = np.array_split(simulated, _REPLICAS)
+    return tuple(test for test in failed if _fails(test, _against(replicas, test, scores[test])))
 
 
-def _fails(tests: Sequence[FitTest], scores: Array) -> Array:
-    two_sided = [test == FitTest.TAILS for test in tests]  # light tails count too
-    return np.where(two_sided, np.abs(scores), scores) > _LIMIT
+def _against(replicas: Sequence[Array], test: FitTest, score: float) -> float:
+    null = np.array([SCORES[test](errors) for errors in replicas])
+    return (score - null.mean()) / (max(null.std(ddof=1), 1) * math.sqrt(1 + 1 / len(null)))
+
+
+def _fails(test: FitTest, score: float) -> bool:
+    return (abs(score) if test == FitTest.TAILS else score) > _LIMIT  # light tails count too
 
 
 def _correlation(errors: Array) -> float:
     """Ljung-Box, on the products of errors along each other and across, which see turning."""
     count, axes = errors.shape
     lags, total = _lags(count, _MOST_LAGS), np.square(errors).sum()
-    box = 0.0
-    for lag in lags:
-        products = errors[:-lag].T @ errors[lag:] / total
-        along, across = np.trace(products), np.triu(products - products.T)
-        size = axes * along**2 + axes**2 / 2 * np.square(across).sum()
-        box += count * (count + 1) / (count - lag) * size
+    products = np.array([errors[:-lag].T @ errors[lag:] for lag in lags]) / total
+    along = np.trace(products, axis1=1, axis2=2)
+    across = np.square(products - products.mT).sum(axis=(1, 2)) / 2
+    box = (axes * along**2 + axes**2 / 2 * across) @ (count * (count + 1) / (count - np.array(lags)))
     return _from_chi_square(box, len(lags) * (1 + math.comb(axes, 2)))
 
 

@@ -43,7 +43,9 @@ _CLOSED_IN = 6  # closing in ends once a round's worth of draws over this is eff
 _MOST_REFINEMENTS, _SEARCHES_WITHOUT_CLIMBS = 6, 3  # rounds
 _HEAT = 2.0  # while refining; a warmer posterior joins its peaks and shows its thin arms
 _OPTIMISM = 1.1  # a proposal looks this much better on the points that it was fitted to
-_WORTH_REFINING = 4  # rounds' worth of final draws, beyond which a better proposal pays
+_FITTED_SHARE = 0.85  # of the final draws; the rest come from the earlier proposals
+_USUAL_INEFFICIENCY = 2.0  # draws for each effective one, which further rounds seldom improve on
+_WORTH_REFINING = 4  # rounds' worth of final draws that a better proposal must be able to save
 _WORST_INEFFICIENCY = 8  # beyond this the proposal is mended rather than drawn from for longer
 _MISSES = 8  # heaviest draws at which a mended proposal looks
 # A climb's step costs the dimension squared. Above this, the mixture alone has to find the peaks.
@@ -53,7 +55,7 @@ _STARTS_PER_DIMENSION = 3  # scattered climbs; more find more separate peaks
 # The least distance between starts: from the first scan, from the closed-in pool, and near the top.
 _FAR_APART, _APART, _DISTINCT = 2.0, 1.0, 0.1
 _LATE_STARTS = 4
-_THOROUGH = 0.005  # an error so small that every round of refining pays
+_ROUGH = 0.05  # the error for which a proposal is refined that another estimator only starts from
 
 
 def adaptive_estimate(
@@ -87,7 +89,7 @@ def adaptive_estimate(
 def learn(posterior: Posterior, rng: np.random.Generator, budget: int) -> Pool:
     """Draws that cover the posterior well, for another estimator to start from."""
     pool, _ = _explore(posterior, rng, budget)
-    _refine(pool, _round_size(posterior, 2 * budget), _THOROUGH, budget)
+    _refine(pool, _round_size(posterior, 2 * budget), _ROUGH, budget)
     return pool
 
 
@@ -143,13 +145,14 @@ def _information(pool: Pool) -> float:
 
 def _refine(pool: Pool, count: int, error: float, budget: int) -> tuple[Mixture, float]:
     """The final proposal, and how many draws it should need."""
-    fewest = 1 if len(pool.draws.places) <= _MOST_CLIMBED else _SEARCHES_WITHOUT_CLIMBS
+    size = len(pool.draws.places)
+    fewest = 0 if size == 1 else 1 if size <= _MOST_CLIMBED else _SEARCHES_WITHOUT_CLIMBS
+    pool.prune()
     for round in range(_MOST_REFINEMENTS + 1):
-        mixture = pool.proposal(LEVELLED_AT_THE_END if round else LEVELLED_WHILE_REFINING)
-        core = blend([(0.85, mixture), (0.15, pool.outline())])
-        harm = pool.inefficiency(core)
-        wanted, scouts = (_OPTIMISM * harm.sum() - 1) / error**2, pool.scouts(mixture, harm)
-        good = wanted < _WORTH_REFINING * count or pool.spent > budget
+        mixture = pool.proposal(LEVELLED_WHILE_REFINING if round < fewest else LEVELLED_AT_THE_END)
+        harm = pool.inefficiency(mixture, _FITTED_SHARE)
+        scouts, avoidable = pool.scouts(mixture, harm), harm.sum() - _USUAL_INEFFICIENCY
+        good = avoidable / error**2 < _WORTH_REFINING * count or pool.spent > budget
         if round == _MOST_REFINEMENTS or (round >= fewest and good):
             break
         warm = pool.proposal(LEVELLED_WHILE_REFINING, _HEAT)
@@ -157,6 +160,8 @@ def _refine(pool: Pool, count: int, error: float, budget: int) -> tuple[Mixture,
         if twins := pool.twins(mixture):
             parts.append((0.3, twins))
         pool.extend(blend(parts), count)
+    core = blend([(_FITTED_SHARE, mixture), (1 - _FITTED_SHARE, pool.outline())])
+    wanted = (_OPTIMISM * harm.sum() - 1) / error**2
     return blend([(0.94, core), (0.05, scouts), (0.01, pool.space.prior)]), wanted
 
 

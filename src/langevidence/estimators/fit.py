@@ -35,7 +35,8 @@ class Fit:
 
 
 def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
-    low, median, high = np.quantile(estimate.rows, [0.025, 0.5, 0.975], axis=0).tolist()
+    ranks = (np.array([0.025, 0.5, 0.975]) * len(estimate.rows)).astype(int)
+    low, median, high = np.sort(estimate.rows, axis=0)[ranks].tolist()
     best = prior.within(estimate.best)
     flags = [] if estimate.converged else [Flag(Kind.UNCONVERGED)]
     flags += [Flag(Kind.PRIOR_EDGE, name) for name in _piled(prior, estimate.rows)]

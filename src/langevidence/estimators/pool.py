@@ -8,6 +8,7 @@ from langevidence.arrays import Array
 from langevidence.estimators.mixture import MOST_COMPONENTS, Mixture, fit_mixture
 from langevidence.estimators.unbounded import Unbounded
 from langevidence.estimators.weights import integral_of, resample
+from langevidence.filters.lanes import WIDEST
 
 # How many of the heaviest points a proposal levels. More make it wider: safer, but less efficient.
 LEVELLED_WHILE_SEARCHING = 40
@@ -16,6 +17,7 @@ LEVELLED_WHILE_REFINING = 10
 LEVELLED_AT_THE_END = 3
 _FEW = 4  # components of a proposal that only searches
 _OUTLINE = 48  # components
+_DEEPEST = 25.0  # nats below the heaviest draw
 _TWINNED = 256  # draws
 _SCOUTS = 6  # more cover more thin spots of a proposal, each with fewer draws
 
@@ -56,17 +58,29 @@ class Pool:
     def ess(self) -> float:
         return integral_of(self.draws.log_weights).ess
 
-    def extend(self, mixture: Mixture, count: int) -> None:
+    def extend(self, mixture: Mixture, count: int) -> Draws:
+        """Returns the new draws, weighted against this mixture alone."""
         added = mixture._replace(shares=count / mixture.shares.sum() * mixture.shares)
-        self.history = Mixture(*map(np.concatenate, zip(self.history, added, strict=True)))
         places = mixture.sample(count, self._rng)
+        log_density, peak_density = self.space.evaluate(places)
+        own = added.density(places)
+        fresh = Draws(places, log_density, peak_density, log_density - np.log(own / count))
         self._coverage = np.concatenate(
-            [self._coverage + added.density(self.draws.places), self.history.density(places)]
+            [self._coverage + added.density(self.draws.places), own + self.history.density(places)]
         )
-        parts = zip(self.draws, (places, *self.space.evaluate(places)), strict=False)
-        places, log_density, peak_density = (np.concatenate(part, axis=-1) for part in parts)
-        self.draws = Draws(places, log_density, peak_density, log_density - np.log(self._coverage))
+        self.history = Mixture(*map(np.concatenate, zip(self.history, added, strict=True)))
+        draws = joined([self.draws, fresh])
+        self.draws = draws._replace(log_weights=draws.log_density - np.log(self._coverage))
         self.spent += count
+        return fresh
+
+    def prune(self) -> None:
+        """Forget the draws that lie too deep to shape any later proposal."""
+        log_weights = self.draws.log_weights
+        shallow = np.count_nonzero(log_weights > log_weights.max() - _DEEPEST)
+        kept = np.argsort(log_weights)[-WIDEST * (1 + max(shallow, _TWINNED) // WIDEST) :]
+        self.draws = Draws(*(part.take(kept, axis=-1) for part in self.draws))
+        self._coverage = self._coverage[kept]
 
     def proposal(self, levelled: int, heat: float = 1.0) -> Mixture:
         """A mixture for the weighted pool. Giving the `levelled` heaviest points equal weight
@@ -100,11 +114,14 @@ class Pool:
             else fit_mixture(places, np.ones(places.shape[1]), self._rng, _FEW)
         )
 
-    def inefficiency(self, mixture: Mixture) -> Array:
-        """Each point's part in the number of draws from `mixture` for each effective one."""
+    def inefficiency(self, mixture: Mixture, share: float) -> Array:
+        """Each point's part in the number of draws for each effective one, where `mixture` has
+        this share of them and the earlier proposals the rest."""
         log_weights = self.draws.log_weights
         weights = np.exp(np.maximum(log_weights - log_weights.max(), -100))
-        return (weights / weights.sum()) ** 2 * self._coverage / mixture.density(self.draws.places)
+        density = share * mixture.density(self.draws.places)
+        density += (1 - share) / self.history.shares.sum() * self._coverage
+        return (weights / weights.sum()) ** 2 * self._coverage / density
 
     def scouts(self, mixture: Mixture, harm: Array) -> Mixture:
         """Components at the points that add most to its `inefficiency`."""

@@ -62,6 +62,7 @@ class ScaleFreePosterior(Posterior):
         self._form, self.prior = model.scale_form(positions, dt), prior
         self._others = np.array([name != STRENGTH for name in model.names])
         self._powers = model.scale_powers
+        self._scaled = np.flatnonzero(self._powers)
         self._tilt = self._powers.sum()  # Π 1/θ holds D to this power
         start, end = prior.box
         least, most = start[~self._others], end[~self._others]  # ln D
@@ -73,12 +74,13 @@ class ScaleFreePosterior(Posterior):
         whole = self._at_unit_strength(points)
         form, lower, upper = self._conditional(whole)
         integral = scale.integrate(form.power, form.quadratic, form.ring, lower, upper)
-        density = _finite(form.constant + integral) + self.prior.log_density(whole)
-        return density, self._peak(whole, form, lower, upper)
+        prior = self.prior.log_density(whole)
+        density = _finite(form.constant + integral) + prior
+        return density, self._peak(whole, form, lower, upper) + prior
 
     def peak_density(self, points: Array) -> Array:
         whole = self._at_unit_strength(points)
-        return self._peak(whole, *self._conditional(whole))
+        return self._peak(whole, *self._conditional(whole)) + self.prior.log_density(whole)
 
     def best_rows(self, points: Array) -> Array:
         whole = self._at_unit_strength(points)
@@ -88,23 +90,23 @@ class ScaleFreePosterior(Posterior):
         whole = self._at_unit_strength(points)
         is_new = np.append(True, (whole[1:] != whole[:-1]).any(axis=1))  # resampling repeats them
         form, *limits = self._conditional(whole[is_new])
-        given = (each[np.cumsum(is_new) - 1] for each in (form.quadratic, form.ring, *limits))
-        quadratic, ring, lower, upper = given
-        return self._rows(whole, scale.sample(form.power, quadratic, ring, lower, upper, rng))
+        source = np.cumsum(is_new) - 1
+        given = (each[source] for each in (form.quadratic, form.ring, *limits))
+        gammas = rng.standard_gamma(form.power, len(whole))
+        return self._rows(whole, scale.sample(form.power, *given, gammas, rng))
 
     def _at_unit_strength(self, points: Array) -> Array:
-        whole = np.zeros((len(points), len(self._others)))
-        whole[:, self._others] = points
-        return whole
+        whole = np.zeros((len(self._others), len(points)))
+        whole[self._others] = points.T
+        return whole.T
 
     def _conditional(self, whole: Array) -> tuple[ScaleForm, Array, Array]:
         """The form, and the range of ln D that keeps every parameter within its bounds."""
-        start, end = self.prior.box
-        lower, upper = np.full(len(whole), -np.inf), np.full(len(whole), np.inf)
-        for i in np.flatnonzero(self._powers):
+        (start, end), lower, upper = self.prior.box, -np.inf, np.inf
+        for i in self._scaled:
             lower = np.maximum(lower, (start[i] - whole[:, i]) / self._powers[i])
             upper = np.minimum(upper, (end[i] - whole[:, i]) / self._powers[i])
-        if self._others.any():
+        if len(self.lower):
             return self._form(self.prior.rows(whole)), lower, upper
         # With D the only parameter, every row is the same.
         constant, power, quadratic, ring = self._form(self.prior.rows(whole[:1]))
@@ -115,14 +117,14 @@ class ScaleFreePosterior(Posterior):
         return scale.maximise(form.power + self._tilt, form.quadratic, form.ring, lower, upper)
 
     def _peak(self, whole: Array, form: ScaleForm, lower: Array, upper: Array) -> Array:
+        """The peak density without the prior's in the coordinates."""
         log_scale = self._best_scale(form, lower, upper)
         with np.errstate(all="ignore"):
-            likelihood = _finite(form.at(np.exp(log_scale)))
-        prior = self.prior.log_density(whole) - self.prior.log_jacobian(whole)
+            height = form.at(np.exp(log_scale)) - self._tilt * log_scale
         # Two position errors can ask for ranges of D that do not meet; a climb's nudge past a
         # wall must still see the slope.
         possible = lower <= upper + _PAST_A_WALL
-        return np.where(possible, _finite(likelihood + prior - self._tilt * log_scale), -np.inf)
+        return np.where(possible, _finite(height) - self.prior.log_jacobian(whole), -np.inf)
 
     def _rows(self, whole: Array, log_scale: Array) -> Array:
         return self.prior.rows(whole + self._powers * log_scale[:, None])

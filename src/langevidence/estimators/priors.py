@@ -50,6 +50,11 @@ class Prior:
         self.is_normal = np.array([each.shape == Shape.NORMAL for each in free], bool)
         self._origin, self._stretch, start, end = np.reshape(list(map(_axis, free)), (-1, 4)).T
         self.box = start, end
+        self._fixed = [(column, self.lower[column]) for column in np.flatnonzero(~self.free)]
+        self._axes = list(
+            zip(np.flatnonzero(self.free), self.is_log, self._origin, self._stretch, strict=True)
+        )
+        self._logs, self._normals = self.is_log.astype(float), self.is_normal.astype(float)
         widths = np.where(self.is_normal, math.sqrt(2 * math.pi), end - start)
         self._log_volume, self._log_stretch = np.log(widths).sum(), np.log(self._stretch).sum()
 
@@ -57,12 +62,16 @@ class Prior:
         return {each.name: each.bounds for each in self.parameters}
 
     def rows(self, points: Array) -> Array:
-        rows = np.tile(self.lower, (len(points), 1))
-        values = np.exp(points)
-        if not self.is_log.all():
-            values = np.where(self.is_log, values, self._origin + self._stretch * points)
-        rows[:, self.free] = values
-        return rows
+        """Each parameter's values lie together in memory, as the filters want them."""
+        columns = np.empty((len(self.lower), len(points)))
+        for column, value in self._fixed:
+            columns[column] = value
+        for axis, (column, is_log, origin, stretch) in enumerate(self._axes):
+            if is_log:
+                np.exp(points[:, axis], out=columns[column])
+            else:
+                columns[column] = origin + stretch * points[:, axis]
+        return columns.T
 
     def points(self, rows: Array) -> Array:
         points = (rows[:, self.free] - self._origin) / self._stretch
@@ -71,11 +80,11 @@ class Prior:
 
     def log_density(self, points: Array) -> Array:
         """In the coordinates."""
-        return -self._log_volume - np.square(points[:, self.is_normal]).sum(axis=1) / 2
+        return -self._log_volume - np.square(points) @ self._normals / 2
 
     def log_jacobian(self, points: Array) -> Array:
         """ln |dθ/d coordinates|"""
-        return points @ self.is_log.astype(float) + self._log_stretch
+        return points @ self._logs + self._log_stretch
 
     def within(self, row: Array) -> Array:
         """The row with any rounding past a hard bound undone."""

@@ -12,23 +12,25 @@ from langevidence.arrays import Array
 from langevidence.errors import NoSupportError
 from langevidence.estimators.adaptive import learn
 from langevidence.estimators.mixture import Mixture, blend, fit_mixture
-from langevidence.estimators.pool import LEVELLED_WHILE_REFINING, Pool, draw, joined
+from langevidence.estimators.pool import LEVELLED_WHILE_REFINING, Pool, joined
 from langevidence.estimators.posterior import Posterior
 from langevidence.estimators.priors import Prior
 from langevidence.estimators.unbounded import Unbounded
 from langevidence.estimators.weights import POSTERIOR_DRAWS, Estimate, integral_of, posterior_points
 from langevidence.models.model import SampledModel
 
-_ROUND = 256
-_MOST_ROUNDS = 8
+_ROUND = 96
+_MOST_ROUNDS = 24
 _FIRST_SCAN = 32  # draws from the whole prior
-_ENOUGH = 50  # effective draws at which the proposal is good enough
-_LEVELLED_EARLY, _LEVELLED_LATE = 30, 15  # more than usual, since noise makes weights heavy
+_ENOUGH = 16  # effective draws at which the estimate can begin
+_LEVELLED_EARLY, _LEVELLED_LATE = 24, 20  # more than usual, since noise makes weights heavy
+_LUCKY = 3
 _PROBES = 16  # posterior points at which the filter's noise is measured
 _STAND_IN_BUDGET = 30_000  # evaluations spent on exploring each cheap likelihood
-_FIRST_EFFORT, _MOST_EFFORT = 2, 32
-_GOOD_SPREAD, _WORST_SPREAD = 0.9, 2.0  # of ln L; past the second, error bars mean little
-_MARGIN = 0.33  # noisy weights are skewed, so their error reads low
+_MOST_EFFORT = 32
+_GOOD_SPREAD, _WORST_SPREAD = 1.0, 2.0  # of ln L; past the second, error bars mean little
+_MARGIN = 0.3  # noisy weights are skewed, so their error reads low
+_FEWEST_BATCHES = 3
 
 
 def sampled_estimate(
@@ -43,34 +45,36 @@ def sampled_estimate(
     def posterior_at(effort: int) -> Posterior:
         return Posterior(model.sampled_likelihood(positions, dt, rng, effort), prior)
 
-    pool = Pool(space := Unbounded(posterior_at(_FIRST_EFFORT)), _FIRST_SCAN, rng)
-    start = _starting_proposal(model, positions, dt, prior, rng)
-    pool.extend(start, 2 * _ROUND)
+    pool = Pool(space := Unbounded(posterior_at(1)), _FIRST_SCAN, rng)
+    pool.extend(_starting_proposal(model, positions, dt, prior, rng), 2 * _ROUND)
     if not np.isfinite(pool.draws.log_density).any():
         raise NoSupportError
     for _ in range(_MOST_ROUNDS):
         mixture = pool.proposal(_LEVELLED_EARLY)
-        pool.extend(blend([(0.7, mixture), (0.3, mixture.inflated(2))]), _ROUND)
-        if pool.ess > _ENOUGH:
+        pool.extend(blend([(0.75, mixture), (0.25, mixture.inflated(2))]), _ROUND)
+        if _is_closed_in(pool):
             break
 
     spacing = POSTERIOR_DRAWS // _PROBES
     typical = posterior_points(space.points(pool.draws.places), pool.draws.log_weights, rng)
     typical = typical[spacing // 2 :: spacing]
-    effort, spread = _FIRST_EFFORT, _spread(space.posterior, typical)
+    effort, spread = 1, _spread(space.posterior, typical)
     while spread > _GOOD_SPREAD and effort < _MOST_EFFORT:
         effort *= 2
         spread = _spread(posterior_at(effort), typical)
 
-    proposal = blend(
-        [(0.85, pool.proposal(_LEVELLED_LATE)), (0.12, pool.history), (0.03, space.prior)]
-    )
+    # Each batch is weighed against its own proposal, which only earlier draws have shaped. So the
+    # estimate has no bias, though its draws go on improving the proposal.
     posterior, batches = posterior_at(effort), []
+    pool.space = Unbounded(posterior)
     while True:
-        batches.append(draw(Unbounded(posterior), proposal, _ROUND, rng))
+        mixture = pool.proposal(_LEVELLED_LATE)
+        parts = (0.87, mixture), (0.1, pool.outline()), (0.03, space.prior)
+        batches.append(pool.extend(blend(parts), _ROUND))
         draws = joined(batches)
         integral = integral_of(draws.log_weights)
-        if integral.error <= _MARGIN * target_error or len(draws.log_weights) * effort >= budget:
+        reached = integral.error <= _MARGIN * target_error and len(batches) >= _FEWEST_BATCHES
+        if reached or len(draws.log_weights) * effort >= budget:
             break
     # A noisy likelihood cannot be climbed, so the MAP is that of a smooth fit to the draws.
     points = posterior_points(space.points(draws.places), draws.log_weights, rng)
@@ -90,6 +94,11 @@ def _starting_proposal(
         mixture = pool.proposal(LEVELLED_WHILE_REFINING)
         parts += [(1.0, mixture.inflated(1.5)), (0.5, mixture.inflated(4))]
     return blend(parts)
+
+
+def _is_closed_in(pool: Pool) -> bool:
+    """Judged without the few heaviest draws, which may owe their weight to noise."""
+    return integral_of(np.sort(pool.draws.log_weights)[:-_LUCKY]).ess > _ENOUGH
 
 
 def _spread(posterior: Posterior, points: Array) -> float:

@@ -91,11 +91,17 @@ def sample(
     ring: Array,
     lower: Array,
     upper: Array,
+    gammas: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """One x for each row, by rejection from a uniform."""
+    """One x for each row: from its draw of the gamma law with the shape `power`, if that falls
+    within the bounds, or else by rejection from a uniform."""
     result = np.empty(len(quadratic))
     for i in range(len(result)):
+        if not ring[i]:
+            result[i] = math.log(quadratic[i] / gammas[i])
+            if lower[i] < result[i] < upper[i]:
+                continue
         peak = min(max(math.log(quadratic[i] / power), lower[i]), upper[i])
         height = quadratic[i] * math.exp(-peak)
         left, right = _extent(power, height, 9.0)

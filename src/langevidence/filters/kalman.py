@@ -29,6 +29,7 @@ from langevidence.filters.lanes import (
 )
 
 _STRETCH = 32  # frames between checks for a steady state
+_WORTH_SORTING = 5 * _STRETCH  # frames
 _SETTLED = 1e-12  # change of the gains over a stretch below which they count as constant
 _NO_RECORD = np.empty((0, 2))
 
@@ -60,10 +61,12 @@ def filter_steps(
     """
     log_det, squares = np.zeros((2, len(errors)))
     for axes, table, pair in _passes(spectrum, errors, drifts, steps):
-        # A block runs at the pace of its slowest row, so rows that settle alike go together.
-        order = np.argsort(_settling_rate(table))
-        result = np.empty((2, len(order)))
-        result[:, order] = _run(table.take(order, axis=1), pair, dt, _NO_RECORD)
+        if len(steps) < _WORTH_SORTING:
+            result = _run(table, pair, dt, _NO_RECORD)
+        else:  # a block runs at the pace of its slowest row, so rows that settle alike go together
+            order = np.argsort(_settling_rate(table))
+            result = np.empty((2, len(order)))
+            result[:, order] = _run(table.take(order, axis=1), pair, dt, _NO_RECORD)
         log_det += axes * result[0, : len(errors)]
         squares += result[1, : len(errors)]
     return log_det, squares

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from langevidence.arrays import Array
 
@@ -45,9 +45,10 @@ def by_lanes(*columns: Array | float) -> Array:
     """Stack one value a row for each quantity, padded with the last row to whole blocks."""
     count = np.size(columns[0])
     table = np.empty((len(columns), -(-count // WIDTH) * WIDTH))
-    for target, column in zip(table, columns, strict=True):
-        target[:count] = column
-    table[:, count:] = table[:, count - 1 : count]
+    for row, column in enumerate(columns):
+        table[row, :count] = column
+    if count % WIDTH:
+        table[:, count:] = table[:, count - 1 : count]
     return table
 
 
@@ -180,23 +181,18 @@ def decay(_: Any, value: Any) -> Any:
 
 
 def _define(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            pairs = zip(arguments, signature.args, strict=True)
-            operands = [_widen(context, builder, value, kind) for value, kind in pairs]
-            return getattr(builder, instruction)(*operands, flags=["contract"])
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        operands = [_widen(context, builder, value, kind) for value, kind in pairs]
+        return getattr(builder, instruction)(*operands, flags=["contract"])
 
-        return _lanes(left, right), emit
-
-    def choose(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return implementation if _lanes in (left, right) else None
+    def result_type(left: Any, right: Any) -> Any:
+        return _lanes if _lanes in (left, right) else None
 
     for symbol in operators:
-        overload(symbol)(choose)
+        type_callable(symbol)(lambda _: result_type)
+        for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+            lower_builtin(symbol, *kinds)(emit)
 
 
 _define("fadd", operator.add, operator.iadd)

@@ -9,9 +9,11 @@ not sampled.
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 from langevidence.arrays import Array
 from langevidence.filters.compiled import helper, kernel
@@ -21,6 +23,7 @@ BATCH = 128  # particle counts are multiples of this
 _TURNS = 4  # particles that share a kick, each turned by its own angle
 _COSINES, _SINES = (wave(2 * np.pi * np.arange(_TURNS) / _TURNS) for wave in (np.cos, np.sin))
 _CHECKS_PER_FRAME = 6
+_KICKS = 1 << 14  # in the table from which they are drawn
 _X, _Y, _VX, _VY, _LOG_WEIGHT = range(5)  # the parts of a cloud of particles, in one flat array
 
 
@@ -50,18 +53,32 @@ def particle_filter(
     count = BATCH * math.ceil(particles / BATCH)
     _, _, vv, _, _, *eta_v = guides[0]
     precision = vv + dynamics.guide_rate / dynamics.strength
-    normals = rng.standard_normal((count, 2))
-    velocities = np.array(eta_v) / precision + normals / math.sqrt(precision)
-    log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=1) / 2
-    cloud = np.zeros((5, count))
-    cloud[_LOG_WEIGHT] = dynamics.log_stationary(velocities) - log_proposal
+    normals, cloud = rng.standard_normal((2, count)), np.zeros((5, count))
+    velocities = np.array(eta_v)[:, None] / precision + normals / math.sqrt(precision)
+    log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=0) / 2
+    cloud[_LOG_WEIGHT] = dynamics.log_stationary(velocities.T) - log_proposal
     e, b = dynamics.flow(h / 2)
-    cloud[[_VX, _VY]] = velocities.T / np.sqrt(e + b * np.square(velocities).sum(axis=1))
+    cloud[_VX : _VY + 1] = velocities / np.sqrt(e + b * np.square(velocities).sum(axis=0))
     e, b = dynamics.flow(h)
-    substep = float(e), float(b), h, kick2
+    substep, chance = (float(e), float(b), h, kick2), rng.random((2, len(guides)))
     return _forward_pass(
-        cloud.ravel(), guides, kicks, steps, totals, dynamics.sigma**2, substep, rng
+        cloud.ravel(), guides, kicks, steps, totals, dynamics.sigma**2, substep, _normals(), chance
     )
+
+
+@cache
+def _normals() -> Array:
+    """The plane's standard normal law as equally likely points in no order: all x, then all y, each
+    with its first WIDTH again. A substep reads from a random place on, so each particle's kick has
+    that law, which is all that an unbiased estimate needs. Drawing them would double its time."""
+    beyond = np.arange(_KICKS // _TURNS + 1) / (_KICKS // _TURNS)
+    # The mean of r²/2 over each ring of equal chance, so that the variance is exact.
+    halves = np.diff(beyond - xlogy(beyond, beyond)) / beyond[1]
+    rng = np.random.default_rng(0)
+    points = np.sqrt(2 * halves) * np.exp(2j * np.pi * rng.random(len(halves)))
+    points = rng.permutation(np.outer(points, _COSINES + 1j * _SINES).ravel())
+    points = np.append(points, points[:WIDTH])
+    return np.append(points.real, points.imag)
 
 
 @kernel
@@ -121,10 +138,12 @@ def _forward_pass(
     totals: Array,
     error: float,
     substep: tuple[float, float, float, float],
-    rng: np.random.Generator,
+    normals: Array,
+    chance: Array,
 ) -> tuple[float, float]:
+    """`chance` has two uniform numbers for each substep: for resampling, and for the kicks."""
     count, substeps = len(cloud) // 5, len(guides) // len(steps)
-    spare, normals = np.empty_like(cloud), np.empty(2 * count // _TURNS)
+    spare = np.empty_like(cloud)
     log_guides, weights, parents = np.empty(count), np.empty(count), np.empty(count + 1, np.int64)
     stride = max(2, substeps // _CHECKS_PER_FRAME)
     log_likelihood, fewest = 0.0, float(count)
@@ -136,12 +155,10 @@ def _forward_pass(
                     return -np.inf, 0.0
                 fewest = min(fewest, effective)
                 if effective < count / 2:
-                    _resample(cloud, log_guides, weights, parents, spare, rng.random())
+                    _resample(cloud, log_guides, weights, parents, spare, chance[0, j])
                     cloud, spare = spare, cloud
                     log_likelihood += log_mean
-            for k in range(len(normals)):
-                normals[k] = rng.standard_normal()
-            log_likelihood += _advance(cloud, kicks[j], normals, substep)
+            log_likelihood += _advance(cloud, kicks, j, normals, chance[1, j], substep)
         if not np.isnan(steps[i, 0]):
             log_likelihood -= math.log(2 * math.pi * totals[i])
             for at in range(0, count, WIDTH):
@@ -157,15 +174,22 @@ def _forward_pass(
 
 @helper
 def _advance(
-    cloud: Array, kick: Array, normals: Array, substep: tuple[float, float, float, float]
+    cloud: Array,
+    kicks: Array,
+    j: int,
+    normals: Array,
+    place: float,
+    substep: tuple[float, float, float, float],
 ) -> float:
     """Move and reweight each particle; return the ln weight that all of them gain. A turned normal
     kick is a normal kick, so sharing one adds no bias."""
-    push_x, push_y, pull_r, pull_v, variance = kick
+    push_x, push_y, pull_r, pull_v = kicks[j, 0], kicks[j, 1], kicks[j, 2], kicks[j, 3]
+    variance, origin = kicks[j, 4], int(place * _KICKS)
     e, b, h, free_variance = substep
     count, spread, half_precision = len(cloud) // 5, math.sqrt(variance), 0.5 / free_variance
     for start in range(0, count // _TURNS, WIDTH):
-        along, across = load(normals, start), load(normals, count // _TURNS + start)
+        source = (origin + start) % _KICKS
+        along, across = load(normals, source), load(normals, _KICKS + WIDTH + source)
         gain = 0.5 * (along * along + across * across)
         for turn in range(_TURNS):
             at, cosine, sine = (

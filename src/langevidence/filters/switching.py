@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.arrays import Array
+from langevidence.filters.batches import SEEN, SLOTS, Batch, in_every_lane
 from langevidence.filters.compiled import helper, kernel
 from langevidence.filters.kalman import one_frame
 from langevidence.filters.lanes import (
@@ -41,6 +42,7 @@ STATIONARY = np.array([math.comb(SWITCHES, n) for n in range(LEVELS)]) / 2**SWIT
 _MOMENTS = 7  # of a pair of axes: four means and three covariances
 _SLOTS = 1 + 2 * _MOMENTS  # of a level: its weight, the plane's moments and z's
 _FAINTEST = 300.0  # nats below the likeliest level, at which a weight stays
+_JOLTED = 4 * LEVELS  # slots from a level's scores without a jolt to those with one
 _RECORDED = 7
 _NO_RECORD = np.empty((0, LEVELS, _RECORDED))
 
@@ -57,11 +59,11 @@ class Switching(NamedTuple):
     jolt_rate: Array | float = 0.0
     jolt_size: Array | float = 0.0
 
-    def flip_chance(self, dt: float) -> Array:
+    def flip_chance(self, dt: Array | float) -> Array:
         """That one switch is the other way a frame later."""
         return -np.expm1(-self.kappa * dt) / 2
 
-    def jolt_chance(self, dt: float) -> Array:
+    def jolt_chance(self, dt: Array | float) -> Array:
         return -np.expm1(-self.jolt_rate * dt)
 
 
@@ -74,30 +76,29 @@ class Forecast(NamedTuple):
 
 
 def log_likelihoods(
-    motion: Switching, errors: Array, drifts: Array, steps: Array, dt: float
+    motion: Switching, errors: Array, drifts: Array, batch: Batch, dt: Array | float
 ) -> Array:
     """`errors` and `drifts` have the shape (rows, axes); x and y must have the same error."""
-    return _filter(motion, errors, drifts, steps, dt, _NO_RECORD)[: len(errors)]
+    return _filter(motion, errors, drifts, batch, dt, _NO_RECORD)[: len(errors)]
 
 
 def forecast(motion: Switching, errors: Array, drifts: Array, steps: Array, dt: float) -> Forecast:
     """For the first row."""
     record, axes = np.zeros((len(steps), LEVELS, _RECORDED)), steps.shape[1]
-    _filter(motion, errors, drifts, steps, dt, record)
-    return Forecast(record[..., 0], record[..., [1, 2, 4][:axes]], record[..., [3, 3, 6][:axes]])
+    _filter(motion, errors, drifts, in_every_lane(steps), dt, record)
+    misses = steps[:, None] - record[..., [1, 2, 4][:axes]]
+    return Forecast(record[..., 0], misses, record[..., [3, 3, 6][:axes]])
 
 
 def _filter(
-    motion: Switching, errors: Array, drifts: Array, steps: Array, dt: float, record: Array
+    motion: Switching, errors: Array, drifts: Array, batch: Batch, dt: Array | float, record: Array
 ) -> Array:
-    axes = steps.shape[1]
-    pairs = np.column_stack([steps, np.zeros((len(steps), 4 - axes))])
     table = by_lanes(
         errors[:, 0] ** 2,
         errors[:, -1] ** 2,
-        *(dt * drifts[:, axis] if axis < axes else 0.0 for axis in range(4)),
-        motion.rate,
-        motion.variance,
+        *(dt * drifts[:, axis] if axis < batch.axes else 0.0 for axis in range(4)),
+        motion.rate * dt,
+        motion.variance * dt**2,
         2 * dt * motion.diffusion,
         np.exp(motion.spread),
         np.exp(2 * motion.coupling * motion.spread),
@@ -105,15 +106,12 @@ def _filter(
         motion.jolt_chance(dt),
         np.square(motion.jolt_size),
     )
-    return _run(table, pairs, dt, axes, bool(np.any(motion.jolt_rate)), record)
+    return _run(table, *batch, bool(np.any(motion.jolt_rate)), record)
 
 
-# The rows of that table. The first two have one for each pair, and the shift one for each axis.
-_ERROR, _SHIFT, _RATE, _VARIANCE, _BROWNIAN, _GROWTH, _BLUR, _FLIP, _CHANCE, _JOLT = (
-    0,
-    2,
-    *range(6, 14),
-)
+# The rows of that table, in which a frame is the unit of time.
+_ERROR, _SHIFT = 0, 2  # one row for each pair, and one for each axis
+_RATE, _VARIANCE, _BROWNIAN, _GROWTH, _BLUR, _FLIP, _CHANCE, _JOLT = range(6, 14)
 
 
 @helper
@@ -127,7 +125,7 @@ def _set(slots: Array, slot: int, value: Lanes) -> None:
 
 
 @kernel
-def _run(table: Array, steps: Array, dt: float, axes: int, jolts: bool, record: Array) -> Array:
+def _run(table: Array, frames: Array, spans: Array, axes: int, jolts: bool, record: Array) -> Array:
     result, pairs = np.empty(table.shape[1]), axes - 1
     block, terms = np.empty(len(table) * WIDTH), np.empty(5 * WIDTH)
     sums, mixed = np.empty(LEVELS * _SLOTS * WIDTH), np.empty(LEVELS * _SLOTS * WIDTH)
@@ -136,35 +134,32 @@ def _run(table: Array, steps: Array, dt: float, axes: int, jolts: bool, record: 
     levels = np.empty(LEVELS * 4 * WIDTH)
     # For each level, without and with a jolt: the density's exponent and its factor, and the
     # precision of each pair's miss.
-    calm, jolted = np.empty(LEVELS * 4 * WIDTH), np.empty(LEVELS * 4 * WIDTH)
+    scores = np.empty(2 * _JOLTED * WIDTH)
     for start in range(0, table.shape[1], WIDTH):
         for row in range(len(table)):
-            _set(block, row, load(table[row], start))
+            _set(block, row, load(table.reshape(-1), row * len(result) + start))
         for lane in range(WIDTH):
-            values = one_frame(table[_RATE, start + lane], table[_VARIANCE, start + lane], dt)
+            values = one_frame(table[_RATE, start + lane], table[_VARIANCE, start + lane], 1.0)
             for k in range(5):
                 terms[k * WIDTH + lane] = values[k]
         _fill_switches(switches, _get(block, _FLIP))
         _fill_levels(levels, block)
         _begin(sums, levels, _get(terms, 1), pairs)
-        product, powers, exponents, seen = fill(1.0), fill(0.0), fill(0.0), 0
-        for frame in range(len(steps)):
-            _mix(sums, switches, mixed, 1 + pairs * _MOMENTS)
+        product, powers, exponents, seen = fill(1.0), fill(0.0), fill(0.0), fill(0.0)
+        span = start // WIDTH % len(spans)
+        for frame in range(spans[span, 0], spans[span, 1]):
             for level in range(LEVELS):
-                _predict(mixed, level, pairs, _get(levels, 4 * level), terms, block)
+                _predict(sums, switches, mixed, level, pairs, _get(levels, 4 * level), terms, block)
             if len(record):
-                _write_down(record[frame], mixed, levels, steps[frame], pairs)
-            if np.isnan(steps[frame, 0]):
-                _pass_over(mixed, sums, pairs)
-                continue
-            _score(calm, mixed, levels, steps[frame], pairs, 1.0 - _get(block, _CHANCE), False)
-            if jolts:
-                _score(jolted, mixed, levels, steps[frame], pairs, _get(block, _CHANCE), True)
-            least, total = _weigh(calm, jolted, jolts)
-            _update(mixed, sums, levels, steps[frame], pairs, 1.0 / total, calm, jolted, jolts)
+                _write_down(record, frame, mixed, levels, pairs)
+            for jolt in range(2 if jolts else 1):
+                _score(scores, jolt, mixed, levels, frames, frame, pairs, _get(block, _CHANCE))
+            least, total = _weigh(scores, jolts)
+            _update(mixed, sums, levels, frames, frame, pairs, 1.0 / total, scores, jolts)
             product, power = split(product * total)
-            powers, exponents, seen = powers + power, exponents + least, seen + 1
-        constant = seen * axes / 2 * math.log(2 * math.pi)
+            powers, exponents = powers + power, exponents + least
+            seen += _get(frames, frame * SLOTS + SEEN)
+        constant = seen * (axes / 2 * math.log(2 * math.pi))
         store(result, start, log(product) + math.log(2) * powers - exponents - constant)
     return result
 
@@ -239,29 +234,45 @@ def _hold(sums: Array, level: int, pair: int, weight: Lanes, normal: Lanes) -> N
 
 
 @helper
-def _mix(sums: Array, switches: Array, mixed: Array, count: int) -> None:
-    for slot in range(count):
-        for after in range(LEVELS):
-            total = _get(switches, LEVELS * after) * _get(sums, slot)
-            for before in range(1, LEVELS):
-                total += _get(switches, LEVELS * after + before) * _get(
-                    sums, before * _SLOTS + slot
-                )
-            _set(mixed, after * _SLOTS + slot, total)
+def _mix(sums: Array, slot: int, chances: Lanes) -> Lanes:
+    total = chances[0] * _get(sums, slot)
+    for before in range(1, LEVELS):
+        total += chances[before] * _get(sums, before * _SLOTS + slot)
+    return total
 
 
 @helper
-def _predict(mixed: Array, level: int, pairs: int, a: Lanes, terms: Array, block: Array) -> None:
-    """Turns the level's mixed moments into the means and covariances one frame on."""
-    kept, q01, q11 = _get(terms, 0), _get(terms, 3), _get(terms, 4)
-    q00 = _get(terms, 2) + _get(block, _BROWNIAN)
-    scale = 1.0 / _get(mixed, level * _SLOTS)
+def _predict(
+    sums: Array,
+    switches: Array,
+    mixed: Array,
+    level: int,
+    pairs: int,
+    a: Lanes,
+    terms: Array,
+    block: Array,
+) -> None:
+    """Mixes all levels into this one, and writes its means and covariances one frame on."""
+    at = LEVELS * level
+    chances = (
+        _get(switches, at),
+        _get(switches, at + 1),
+        _get(switches, at + 2),
+        _get(switches, at + 3),
+        _get(switches, at + 4),
+    )
+    weight = _mix(sums, 0, chances)
+    _set(mixed, level * _SLOTS, weight)
+    scale = 1.0 / weight
     for pair in range(pairs):
-        x0, y0, x1, y1, m00, m01, m11 = _read(mixed, level, pair)
-        x0, y0, x1, y1, share = scale * x0, scale * y0, scale * x1, scale * y1, 1.0 if pair else 0.5
-        p00 = scale * m00 - share * (x0 * x0 + y0 * y0)
-        p01 = scale * m01 - share * (x0 * x1 + y0 * y1)
-        p11 = scale * m11 - share * (x1 * x1 + y1 * y1)
+        at, share = 1 + pair * _MOMENTS, 1.0 if pair else 0.5
+        x0, y0 = scale * _mix(sums, at, chances), scale * _mix(sums, at + 1, chances)
+        x1, y1 = scale * _mix(sums, at + 2, chances), scale * _mix(sums, at + 3, chances)
+        p00 = scale * _mix(sums, at + 4, chances) - share * (x0 * x0 + y0 * y0)
+        p01 = scale * _mix(sums, at + 5, chances) - share * (x0 * x1 + y0 * y1)
+        p11 = scale * _mix(sums, at + 6, chances) - share * (x1 * x1 + y1 * y1)
+        kept, q01, q11 = _get(terms, 0), _get(terms, 3), _get(terms, 4)
+        q00 = _get(terms, 2) + _get(block, _BROWNIAN)
         x0 += a * (x1 + _get(block, _SHIFT + 2 * pair))
         y0 += a * (y1 + _get(block, _SHIFT + 2 * pair + 1))
         p00 += a * (2.0 * p01 + a * (p11 + q00))
@@ -270,46 +281,47 @@ def _predict(mixed: Array, level: int, pairs: int, a: Lanes, terms: Array, block
 
 
 @helper
-def _pass_over(mixed: Array, sums: Array, pairs: int) -> None:
-    for level in range(LEVELS):
-        weight = _get(mixed, level * _SLOTS)
-        _set(sums, level * _SLOTS, weight)
-        for pair in range(pairs):
-            _hold(sums, level, pair, weight, _read(mixed, level, pair))
-
-
-@helper
 def _score(
-    scores: Array, mixed: Array, levels: Array, step: Array, pairs: int, chance: Lanes, jolt: bool
+    scores: Array,
+    jolt: int,
+    mixed: Array,
+    levels: Array,
+    frames: Array,
+    frame: int,
+    pairs: int,
+    jolt_chance: Lanes,
 ) -> None:
+    """A missed frame has a precision of 0 and a density of 1."""
+    seen = _get(frames, frame * SLOTS + SEEN)
+    chance = jolt_chance if jolt else 1.0 - jolt_chance
     for level in range(LEVELS):
+        at = jolt * _JOLTED + 4 * level
         exponent, factor = fill(0.0), chance * _get(mixed, level * _SLOTS)
         for pair in range(pairs):
             x0, y0, _, _, p00, _, _ = _read(mixed, level, pair)
             total = p00 + _get(levels, 4 * level + 1 + pair)
-            precision = 1.0 / (total + _get(levels, 4 * level + 3) if jolt else total)
-            miss_x, miss_y = step[2 * pair] - x0, step[2 * pair + 1] - y0
+            precision = seen / (total + _get(levels, 4 * level + 3) if jolt else total)
+            miss_x = _get(frames, frame * SLOTS + 2 * pair) - x0
+            miss_y = _get(frames, frame * SLOTS + 2 * pair + 1) - y0
             exponent += (0.5 * precision) * (miss_x * miss_x + miss_y * miss_y)
-            factor *= sqrt(precision) if pair else precision
-            _set(scores, 4 * level + 2 + pair, precision)
-        _set(scores, 4 * level, exponent)
-        _set(scores, 4 * level + 1, factor)
+            factor *= (sqrt(precision) if pair else precision) + (1.0 - seen)
+            _set(scores, at + 2 + pair, precision)
+        _set(scores, at, exponent)
+        _set(scores, at + 1, factor)
 
 
 @helper
-def _weigh(calm: Array, jolted: Array, jolts: bool) -> tuple[Lanes, Lanes]:
+def _weigh(scores: Array, jolts: bool) -> tuple[Lanes, Lanes]:
     """Turns each factor into a density, over that of the least exponent; returns that exponent
     and their sum."""
-    least, total = _get(calm, 0), fill(0.0)
-    for level in range(LEVELS):
-        least = smaller(least, _get(jolted if jolts else calm, 4 * level))
-    for kind in range(2 if jolts else 1):
-        scores = jolted if kind else calm
-        for level in range(LEVELS):
-            excess = smaller(_get(scores, 4 * level) - least, _FAINTEST)
-            density = _get(scores, 4 * level + 1) * decay(excess)
-            _set(scores, 4 * level + 1, density)
-            total += density
+    end = 2 * _JOLTED if jolts else _JOLTED
+    least, total = _get(scores, 0), fill(0.0)
+    for at in range(end - _JOLTED, end, 4):  # a jolt only lowers an exponent
+        least = smaller(least, _get(scores, at))
+    for at in range(0, end, 4):
+        density = _get(scores, at + 1) * decay(smaller(_get(scores, at) - least, _FAINTEST))
+        _set(scores, at + 1, density)
+        total += density
     return least, total
 
 
@@ -318,43 +330,47 @@ def _update(
     mixed: Array,
     sums: Array,
     levels: Array,
-    step: Array,
+    frames: Array,
+    frame: int,
     pairs: int,
     scale: Lanes,
-    calm: Array,
-    jolted: Array,
+    scores: Array,
     jolts: bool,
 ) -> None:
     """With or without a jolt, the update differs only in the miss's precision. Their mixture takes
     its mean, and gains less certainty by its variance."""
+    seen = _get(frames, frame * SLOTS + SEEN)
+    missed = 1.0 - seen
     for level in range(LEVELS):
-        density, chance = _get(calm, 4 * level + 1), fill(0.0)
+        density, chance = _get(scores, 4 * level + 1), fill(0.0)
         if jolts:
-            density += _get(jolted, 4 * level + 1)
-            chance = _get(jolted, 4 * level + 1) / density
+            density += _get(scores, _JOLTED + 4 * level + 1)
+            chance = _get(scores, _JOLTED + 4 * level + 1) / density
         _set(sums, level * _SLOTS, scale * density)
         for pair in range(pairs):
-            x0, y0, x1, y1, _, p01, p11 = _read(mixed, level, pair)
-            miss_x, miss_y = step[2 * pair] - x0, step[2 * pair + 1] - y0
+            x0, y0, x1, y1, p00, p01, p11 = _read(mixed, level, pair)
+            miss_x = _get(frames, frame * SLOTS + 2 * pair) - x0
+            miss_y = _get(frames, frame * SLOTS + 2 * pair + 1) - y0
             error = _get(levels, 4 * level + 1 + pair)
-            precision = gain = _get(calm, 4 * level + 2 + pair)
+            precision = gain = _get(scores, 4 * level + 2 + pair)
             if jolts:
-                change = _get(jolted, 4 * level + 2 + pair) - precision
+                change = _get(scores, _JOLTED + 4 * level + 2 + pair) - precision
                 square = (1.0 if pair else 0.5) * (miss_x * miss_x + miss_y * miss_y)
                 precision += chance * change
                 gain = precision - chance * (1.0 - chance) * change * change * square
-            pull_x, pull_y, back = precision * miss_x, precision * miss_y, 0.0 - error
-            means = back * pull_x, back * pull_y, x1 + p01 * pull_x, y1 + p01 * pull_y
-            covariances = error - gain * error * error, gain * error * p01, p11 - gain * p01 * p01
-            _hold(sums, level, pair, scale * density, means + covariances)
+            pull_x, pull_y, kept = precision * miss_x, precision * miss_y, gain * error
+            x0, y0 = missed * x0 - error * pull_x, missed * y0 - error * pull_y
+            x1, y1, p11 = x1 + p01 * pull_x, y1 + p01 * pull_y, p11 - gain * p01 * p01
+            p00, p01 = missed * p00 + (seen - kept) * error, (missed + kept) * p01
+            _hold(sums, level, pair, scale * density, (x0, y0, x1, y1, p00, p01, p11))
 
 
 @helper
-def _write_down(record: Array, mixed: Array, levels: Array, step: Array, pairs: int) -> None:
+def _write_down(record: Array, frame: int, mixed: Array, levels: Array, pairs: int) -> None:
     for level in range(LEVELS):
-        record[level, 0] = first(_get(mixed, level * _SLOTS))
+        record[frame, level, 0] = first(_get(mixed, level * _SLOTS))
         for pair in range(pairs):
             x0, y0, _, _, p00, _, _ = _read(mixed, level, pair)
-            record[level, 1 + 3 * pair] = step[2 * pair] - first(x0)
-            record[level, 2 + 3 * pair] = step[2 * pair + 1] - first(y0)
-            record[level, 3 + 3 * pair] = first(p00 + _get(levels, 4 * level + 1 + pair))
+            record[frame, level, 1 + 3 * pair] = first(x0)
+            record[frame, level, 2 + 3 * pair] = first(y0)
+            record[frame, level, 3 + 3 * pair] = first(p00 + _get(levels, 4 * level + 1 + pair))

@@ -7,6 +7,7 @@ import numpy as np
 
 from langevidence.arrays import Array
 from langevidence.filters import hindsight, kalman, switching
+from langevidence.filters.batches import in_every_lane
 from langevidence.filters.kalman import Spectrum
 from langevidence.filters.switching import HEIGHTS, SWITCHES, Forecast, Switching
 from langevidence.flags import Kind
@@ -54,8 +55,8 @@ class Activity(Law):
         return Switching(gamma, values["D"] / gamma, values["spread"], values["kappa"], coupling)
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
-        steps = steps_between(positions)
-        return lambda rows: switching.log_likelihoods(*self._parts(rows), steps, dt)
+        batch = in_every_lane(steps_between(positions))
+        return lambda rows: switching.log_likelihoods(*self._parts(rows), batch, dt)
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
         return hindsight.residuals(self._forecast(row, positions, dt), self._parts(row)[0], dt)

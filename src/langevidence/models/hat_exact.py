@@ -1,6 +1,5 @@
 """The Mexican hat without the approximation, by a particle filter."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +9,7 @@ from langevidence.arrays import Array
 from langevidence.filters.particles import BATCH, Dynamics, particle_filter
 from langevidence.flags import Kind
 from langevidence.models.hat import Hat, NoisyHat
-from langevidence.models.hat_dynamics import HatLaw
+from langevidence.models.hat_dynamics import HatLaw, Ring
 from langevidence.models.model import Likelihood, Model, SampledModel
 from langevidence.models.observation import steps_between
 from langevidence.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
@@ -35,23 +34,28 @@ class ExactHat(HatLaw, SampledModel):
     law = "Hat-exact"
     refinement: int = 1  # multiplies the number of substeps
 
-    def substeps(self, row: Array, dt: float) -> int:
-        needed = SUBSTEPS_PER_RELAXATION * self.ring(row).relaxation_rate * dt
-        return self.refinement * (FEWEST_SUBSTEPS + math.ceil(needed))
+    def substeps(self, rows: Array, dt: float) -> Array:
+        needed = SUBSTEPS_PER_RELAXATION * self.ring(rows).relaxation_rate * dt
+        return self.refinement * (FEWEST_SUBSTEPS + np.ceil(needed).astype(int))
 
     def run_filter(
         self, row: Array, steps: Array, dt: float, particles: int, rng: np.random.Generator
     ) -> tuple[float, float]:
         """One estimate of ln L, and the filter's smallest effective number of particles."""
-        ring = self.ring(row)
-        dynamics = Dynamics(
-            strength=ring.D,
-            flow=ring.flow,
-            log_stationary=ring.log_stationary,
-            guide_rate=ring.matched_ou()["gamma"],
-            sigma=self.named(row).get("sigma", 0.0),
-        )
-        return particle_filter(dynamics, steps, dt, self.substeps(row, dt), particles, rng)
+        return self._run_filters(row[None], steps, dt, particles, rng)[0]
+
+    def _run_filters(
+        self, rows: Array, steps: Array, dt: float, particles: int, rng: np.random.Generator
+    ) -> list[tuple[float, float]]:
+        rings, results = self.ring(rows), []
+        rates, sigmas = rings.matched_ou()["gamma"], self.observation.errors(self.named(rows))[:, 0]
+        for *values, rate, sigma, substeps in zip(
+            *rings, rates, sigmas, self.substeps(rows, dt), strict=True
+        ):
+            ring = Ring(*values)
+            dynamics = Dynamics(ring.D, ring.flow, ring.log_stationary, rate, sigma)
+            results.append(particle_filter(dynamics, steps, dt, substeps, particles, rng))
+        return results
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
         return self.sampled_likelihood(positions, dt, np.random.default_rng(0), _USUAL_EFFORT)
@@ -63,8 +67,9 @@ class ExactHat(HatLaw, SampledModel):
 
         def estimate(rows: Array) -> Array:
             result = np.where(self.is_cut(rows, dt), -np.inf, limit(rows))
-            for i in np.flatnonzero(~self.is_diffusive(rows, dt) & ~self.is_cut(rows, dt)):
-                result[i] = self.run_filter(rows[i], steps, dt, effort * BATCH, rng)[0]
+            filtered = ~self.is_diffusive(rows, dt) & ~self.is_cut(rows, dt)
+            runs = self._run_filters(rows[filtered], steps, dt, effort * BATCH, rng)
+            result[filtered] = [log_likelihood for log_likelihood, _ in runs]
             return result
 
         return estimate

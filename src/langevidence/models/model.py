@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, NamedTuple, TypeAlias
 
@@ -107,7 +108,7 @@ class Model(ABC):
 
     def named(self, rows: Array) -> Values:
         """The values of one row, or the columns of several, by name."""
-        return dict(zip(self.names, np.transpose(rows), strict=True))
+        return dict(zip(self.names, np.asarray(rows).T, strict=True))
 
     def row(self, values: Mapping[str, float]) -> Array:
         if set(values) != set(self.names):
@@ -148,6 +149,10 @@ class Law(Model):
     def parameters(self) -> tuple[Parameter, ...]:
         return self.dynamics + self.observation.parameters
 
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return super().names
+
     def seen_through(self, observation: Observation) -> Model | None:
         if observation | self.richest != self.richest:
             return None
@@ -173,6 +178,8 @@ class ScaleForm(NamedTuple):
 
     def at(self, strength: Array) -> Array:
         gaussian = self.constant - self.power * np.log(strength) - self.quadratic / strength
+        if not self.ring.any():
+            return gaussian
         return gaussian - np.log1p(erf(self.ring / np.sqrt(strength)))
 
 
