@@ -9,6 +9,7 @@ WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--confi
 all: environment
 	@echo "Running $(or $(CONFIG),config/config.yaml (the paper at full size; CONFIG=config/quick.yaml is a first look)) into results/."
 	@echo "Its jobs are listed below. Ctrl-C is safe: make carries on where it stopped."
+	@echo "Figures appear in results/**/figures/ as they are drawn, data_checks.png first."
 	$(WORKFLOW) --cores $(CORES) --rerun-incomplete
 	$(WORKFLOW) --report results/report.html
 	@echo "Open results/report.html"

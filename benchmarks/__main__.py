@@ -8,20 +8,20 @@ import click
 from llvmlite import binding
 from threadpoolctl import threadpool_limits
 
-PARTS = ("likelihoods", "evidences", "exact", "vectors", "reading")
-LONG = ("scale", "shortfall", "switching", "release")
+PARTS = ("likelihoods", "evidences", "celerite", "activity", "exact", "vectors", "reading")
+LONG = ("scale", "memory", "shortfall", "switching", "release", "paper")
 
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice([*PARTS, *LONG]))
 @click.option("--steps", "sizes", multiple=True, default=(250, 2000, 20000), help="M; repeatable.")
 def main(parts: tuple[str, ...], sizes: tuple[int, ...]) -> None:
-    """Run the given PARTS; by default all but the long scale, shortfall, switching and release."""
+    """Run the given PARTS; by default the quick ones, up to reading."""
     print(f"{binding.get_host_cpu_name()}, {platform.system()}, Python {platform.python_version()}")
     for part in parts or PARTS:
         module = import_module(f"benchmarks.{part}")
         cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-        if cores and part != "scale":
+        if cores and part not in ("scale", "memory"):
             os.sched_setaffinity(0, {max(cores)})
         print(f"\n{module.__doc__}")
         with threadpool_limits(1):

@@ -8,7 +8,7 @@ import nautilus
 import numpy as np
 
 import langevidence as le
-from benchmarks.likelihoods import by_celerite, by_levinson
+from benchmarks.likelihoods import by_levinson
 from benchmarks.timing import DT, show, timed, track
 from langevidence.analysis.protocols import PAPER_LAWS
 from langevidence.arrays import Array
@@ -92,6 +92,4 @@ def run(sizes: Sequence[int]) -> None:
             )
             for name, each in runs.items()
         ]
-        call = timed(by_celerite, row.repeat(20, axis=0), positions, repeats=3)[0] / (20 * len(row))
-        table.append((steps, "a celerite2 call", call, call / seconds["langevidence"], np.nan))
         show(table, "M", "method", "seconds", "ratio", "error")

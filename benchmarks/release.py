@@ -18,7 +18,14 @@ from benchmarks.timing import show
 
 RELEASE = "fdd2b49"
 PROJECT = Path(__file__).parent.parent
-_CELL = {"D": 0.4, "gamma": 0.4, "spread": 0.7, "kappa": 0.2, "coupling": 0.4, "sigma": 0.2}
+CELL = {"D": 0.4, "gamma": 0.4, "spread": 0.7, "kappa": 0.2, "coupling": 0.4, "sigma": 0.2}
+
+
+def check_out(folder: Path) -> Path:
+    subprocess.run(["git", "-C", PROJECT, "archive", "-o", folder / "old.tar", RELEASE], check=True)
+    with tarfile.open(folder / "old.tar") as archive:
+        archive.extractall(folder / RELEASE, filter="data")
+    return folder / RELEASE
 
 
 def cpu_seconds(command: Sequence[object], source: Path, cache: Path) -> tuple[float, str]:
@@ -32,8 +39,8 @@ def cpu_seconds(command: Sequence[object], source: Path, cache: Path) -> tuple[f
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output
 
 
-def measure(source: Path, folder: Path, newest_protocol: str) -> dict[str, tuple[float, float]]:
-    """For each piece of work, its time and its median error."""
+def measure(source: Path, folder: Path, newest_protocol: str) -> dict[str, tuple[float, ...]]:
+    """For each piece of work, its time, its median error, and its scatter between seeds."""
     cache, spots, workloads = (
         folder / "cache",
         folder.parent / "spots.csv",
@@ -51,22 +58,22 @@ def measure(source: Path, folder: Path, newest_protocol: str) -> dict[str, tuple
         "--out",
         folder,
     ]
-    found["run, 50 tracks"] = cpu_seconds(command, source, cache)[0], np.nan
-    return found | {"first verdict, empty cache": (first, np.nan)}
+    found["run, 50 tracks"] = cpu_seconds(command, source, cache)[0], np.nan, np.nan
+    return found | {"first verdict, empty cache": (first, np.nan, np.nan)}
 
 
 def run(_: Sequence[int]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        subprocess.run(
-            ["git", "-C", PROJECT, "archive", "-o", folder / "old.tar", RELEASE], check=True
-        )
-        with tarfile.open(folder / "old.tar") as archive:
-            archive.extractall(folder / RELEASE, filter="data")
-        walks = np.vstack([le.simulate("Activity", _CELL, 1, 79, seed) for seed in range(50)])
+        released = check_out(folder)
+        walks = np.vstack([le.simulate("Activity", CELL, 1, 79, seed) for seed in range(50)])
         rows = pd.MultiIndex.from_product([range(50), range(80)], names=["track", "frame"])
         pd.DataFrame(walks, rows, ["x", "y"]).to_csv(folder / "spots.csv")
-        old = measure(folder / RELEASE, folder / "old", "noise_aware")
+        old = measure(released, folder / "old", "noise_aware")
         new = measure(PROJECT, folder / "new", "extended")
-    table = [(k, old[k][0], new[k][0], old[k][0] / new[k][0], old[k][1], new[k][1]) for k in new]
-    show(table, "work", "release", "today", "ratio", "release's error", "today's")
+    table = [
+        (work, old[work][0], seconds, old[work][0] / seconds, *old[work][1:], error, scatter)
+        for work, (seconds, error, scatter) in new.items()
+    ]
+    columns = "release's error", "its scatter", "today's error", "its scatter"
+    show(table, "work", "release", "today", "ratio", *columns)

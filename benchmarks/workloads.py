@@ -12,20 +12,22 @@ import numpy as np
 import langevidence as le
 
 
-def compare(tracks: list[Any], protocol: str) -> list[float]:
-    return list(le.compare(tracks, protocol, intervals=[1], min_points=10)["error"])
+def compare(tracks: list[Any], protocol: str, seed: int = 0) -> Any:
+    table = le.compare(tracks, protocol, intervals=[1], min_points=10, seed=seed)
+    return table[["log_z", "error"]].to_numpy()
 
 
-def evidences(models: list[str], positions: Any, dt: float, seeds: int) -> list[float]:
-    return [
-        le.evidence(name, positions, dt, seed).error for seed in range(seeds) for name in models
-    ]
+def evidences(models: list[str], positions: Any, dt: float, seed: int = 0) -> Any:
+    fits = [le.evidence(name, positions, dt, seed) for name in models]
+    return [(fit.log_z, fit.error) for fit in fits]
 
 
-def timed(work: Callable[[], list[float]]) -> tuple[float, float]:
+def timed(work: Callable[[int], Any], seeds: int) -> tuple[float, float, float]:
+    """The time of one run, its median error, and the root-mean-square scatter of ln Z."""
     start = time.process_time()
-    errors = work()
-    return time.process_time() - start, float(np.median(errors))
+    log_z, errors = np.transpose([work(seed) for seed in range(seeds)])
+    scatter = np.sqrt(log_z.var(axis=1, ddof=1).mean())
+    return (time.process_time() - start) / seeds, float(np.median(errors)), float(scatter)
 
 
 def main(spots: str, newest_protocol: str, only_first: str = "") -> None:
@@ -36,17 +38,18 @@ def main(spots: str, newest_protocol: str, only_first: str = "") -> None:
     paper = ["BM", "OU", "Hat", "MK"]
     long = le.simulate("MK", {"D": 1, "d1": 0.2, "u": 15, "s": 1}, 0.1, 2000)
     hats = {dt: le.simulate("Hat", {"D": 1, "gamma": 1, "v_r": 2}, dt, 50) for dt in (0.1, 2)}
-    evidences([*paper, "Hat-exact"], hats[0.1][:5], 0.1, 1)  # compiles
-    works = {
-        "noise_aware, 40 tracks": partial(compare, tracks[:40], "noise_aware"),
-        "newest protocol, 10 tracks": partial(compare, tracks[:10], newest_protocol),
-        "four evidences at M = 2000, ten times": partial(evidences, paper, long, 0.1, 10),
+    evidences([*paper, "Hat-exact"], hats[0.1][:5], 0.1)  # compiles
+    compare(tracks[:5], "noise_aware")
+    found = {
+        "noise_aware, 40 tracks": timed(partial(compare, tracks[:40], "noise_aware"), 2),
+        "newest protocol, 10 tracks": timed(partial(compare, tracks[:10], newest_protocol), 2),
+        "four evidences at M = 2000": timed(partial(evidences, paper, long, 0.1), 20),
     }
     for dt, positions in hats.items():
-        works[f"Hat-exact at dt = {dt}, thrice"] = partial(
-            evidences, ["Hat-exact"], positions, dt, 3
+        found[f"Hat-exact at dt = {dt}"] = timed(
+            partial(evidences, ["Hat-exact"], positions, dt), 6
         )
-    print(json.dumps({name: timed(work) for name, work in works.items()}))
+    print(json.dumps(found))
 
 
 main(*sys.argv[1:])

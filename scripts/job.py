@@ -17,6 +17,7 @@ from langevidence import store
 from langevidence.analysis.settings import Settings
 from langevidence.errors import InputError
 from langevidence.files import export_csv
+from langevidence.progress import peak_memory
 from langevidence.tables import Tables, exported, labelled
 
 
@@ -45,6 +46,10 @@ class Job:
 
     def say(self, message: str) -> None:
         print(message, file=sys.stderr, flush=True)
+        self.note(message)
+
+    def note(self, message: str) -> None:
+        """For the log alone."""
         with suppress(OSError), self._log.open("a", encoding="utf-8") as log:
             print(message, file=log)
 
@@ -53,6 +58,7 @@ def run(main: Callable[[Job], None]) -> NoReturn:
     job, status = Job(sys.modules["__main__"].snakemake), 1
     try:
         main(job)
+        job.note(f"Done. {peak_memory()}")
         status = 0
     except InputError as error:
         job.say(f"Error: {error}")

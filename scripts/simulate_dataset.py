@@ -1,13 +1,17 @@
 from job import Job, run
 
-from langevidence.files import export_csv
-from langevidence.studies.simulated_dataset import simulate_dataset
+from langevidence.files import atomic
+from langevidence.studies.simulated_dataset import simulated_cells
+from langevidence.tables import from_rows
 
 
 def main(job: Job) -> None:
-    raw, truth = simulate_dataset(**job.params["simulation"], seed=job.settings.seed)
-    export_csv(raw, job.output.raw)
-    job.save(job.output.truth, {"truth": truth})
+    truth = list[tuple[object, ...]]()
+    with atomic(job.output.raw) as partial, partial.open("w", newline="") as file:
+        for table, rows in simulated_cells(**job.params["simulation"], seed=job.settings.seed):
+            table.to_csv(file, header=not truth, index=False)
+            truth += rows
+    job.save(job.output.truth, {"truth": from_rows("truth", truth)})
 
 
 run(main)

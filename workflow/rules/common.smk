@@ -59,7 +59,7 @@ def models_by_protocol():
 
 
 def one_of(names):
-    return "|".join(map(re.escape, names))
+    return "|".join(map(re.escape, sorted(names)))
 
 
 explained(check_config)(config, HOME / "workflow/schemas/config.schema.yaml")
@@ -78,6 +78,7 @@ wildcard_constraints:
     start=r"\d+",
     stop=r"\d+",
     model=r"[\w+-]+",
+    part=r"[^/]+",
 
 
 include: "common/inputs.smk"

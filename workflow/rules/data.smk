@@ -9,6 +9,7 @@ rule simulate_dataset:
         "results/logs/simulate_dataset.log",
     benchmark:
         "results/benchmarks/simulate_dataset.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

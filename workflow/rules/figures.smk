@@ -21,6 +21,7 @@ for figure in FIGURES:
             f"results/logs/plot_figure/{figure.place}/{figure.name}.log",
         benchmark:
             f"results/benchmarks/plot_figure/{figure.place}/{figure.name}.tsv"
+        priority: 1  # so that there is soon something to look at
         localrule: True
         conda:
             ENVIRONMENT

@@ -2,6 +2,7 @@
 # langevidence/studies/registry.py lists the studies.
 
 CLAIMED = ["identification", "narrow_priors", "paper_estimator", "sweep", "convergence"]
+IN_PIECES = {name for name, study in STUDIES.items() if study.piece}
 
 
 rule run_study:
@@ -12,7 +13,7 @@ rule run_study:
     benchmark:
         "results/benchmarks/run_study/{study}/{part}.tsv"
     wildcard_constraints:
-        study=one_of(STUDIES),
+        study=one_of(STUDIES.keys() - IN_PIECES),
     conda:
         ENVIRONMENT
     resources:
@@ -21,6 +22,37 @@ rule run_study:
         study_params,
     script:
         "../../scripts/run_study.py"
+
+
+use rule run_study as run_study_piece with:
+    output:
+        "results/synthetic/{study}/pieces/{part}/{start}-{stop}.h5",
+    log:
+        "results/logs/run_study/{study}/pieces/{part}/{start}-{stop}.log",
+    benchmark:
+        "results/benchmarks/run_study/{study}/pieces/{part}/{start}-{stop}.tsv"
+    wildcard_constraints:
+        study=one_of(IN_PIECES),
+
+
+rule join_study:
+    input:
+        study_pieces,
+    output:
+        "results/synthetic/{study}/{part}.h5",
+    log:
+        "results/logs/join_study/{study}/{part}.log",
+    benchmark:
+        "results/benchmarks/join_study/{study}/{part}.tsv"
+    wildcard_constraints:
+        study=one_of(IN_PIECES),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        job_params("join_study", "seed"),
+    script:
+        "../../scripts/join_study.py"
 
 
 rule check_claims:

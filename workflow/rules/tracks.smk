@@ -10,6 +10,7 @@ rule import_tracks:
         "results/logs/import_tracks/{dataset}.log",
     benchmark:
         "results/benchmarks/import_tracks/{dataset}.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -30,6 +31,7 @@ checkpoint clean_tracks:
         "results/logs/clean_tracks/{dataset}/{protocol}.log",
     benchmark:
         "results/benchmarks/clean_tracks/{dataset}/{protocol}.tsv"
+    priority: 1
     localrule: True
     conda:
         ENVIRONMENT
@@ -74,6 +76,7 @@ rule check_tracks:
         "results/logs/check_tracks/{dataset}.log",
     benchmark:
         "results/benchmarks/check_tracks/{dataset}.tsv"
+    priority: 1  # its figure is the first
     conda:
         ENVIRONMENT
     resources:

@@ -38,9 +38,9 @@ def fit_model(
         for each in prior.parameters
     ]
     estimator = settings.evidence.loosened(protocol.slack(model.name))
-    fits = fit_tracks(model, tracks, prior, estimator, settings.seed, protocol.fit_tests)
-    if not protocol.asks_questions:
-        del fits["traits"]
+    fits = fit_tracks(
+        model, tracks, prior, estimator, settings.seed, protocol.fit_tests, protocol.asks_questions
+    )
     return fits | {"priors": from_rows("priors", used)}
 
 
@@ -61,8 +61,9 @@ def fit_tracks(
     estimator: Estimator,
     seed: int,
     tests: Sequence[FitTest] = (),
+    with_traits: bool = False,
 ) -> Tables:
-    """The tables `evidence`, `parameters` and `traits`. An unfittable track gets a flagged row.
+    """The tables `evidence`, `parameters` and perhaps `traits`. An unfittable track is flagged.
 
     Each fit's random numbers depend only on the seed, the track's id and length, and the model.
     """
@@ -86,13 +87,13 @@ def fit_tracks(
             (*keys, *estimate, quality.value, failed or (), model.shortfall(positions))
         )
         parameters += [(*keys, *row) for row in _parameter_rows(model, fit)]
-        answers = model.traits(fit.samples, dt)
-        traits.append((*keys, *(float(np.mean(answers.get(each, math.nan))) for each in Question)))
+        if with_traits:
+            answers = model.traits(fit.samples, dt)
+            traits.append((*keys, *(np.mean(answers.get(each, math.nan)) for each in Question)))
     return {
         "evidence": from_rows("evidence", evidences, without=("probability", "selected")),
         "parameters": from_rows("parameters", parameters),
-        "traits": from_rows("traits", traits),
-    }
+    } | ({"traits": from_rows("traits", traits)} if with_traits else {})
 
 
 def _parameter_rows(model: Model, fit: Fit) -> list[tuple[Any, ...]]:

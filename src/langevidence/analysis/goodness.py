@@ -70,7 +70,9 @@ def _correlation(errors: Array) -> float:
     products = np.array([errors[:-lag].T @ errors[lag:] for lag in lags]) / total
     along = np.trace(products, axis1=1, axis2=2)
     across = np.square(products - products.mT).sum(axis=(1, 2)) / 2
-    box = (axes * along**2 + axes**2 / 2 * across) @ (count * (count + 1) / (count - np.array(lags)))
+    box = (axes * along**2 + axes**2 / 2 * across) @ (
+        count * (count + 1) / (count - np.array(lags))
+    )
     return _from_chi_square(box, len(lags) * (1 + math.comb(axes, 2)))
 
 

@@ -18,6 +18,7 @@ LEVELLED_AT_THE_END = 3
 _FEW = 4  # components of a proposal that only searches
 _OUTLINE = 48  # components
 _DEEPEST = 25.0  # nats below the heaviest draw
+_FEWEST_KEPT = 256  # draws
 _TWINNED = 256  # draws
 _SCOUTS = 6  # more cover more thin spots of a proposal, each with fewer draws
 
@@ -77,8 +78,8 @@ class Pool:
     def prune(self) -> None:
         """Forget the draws that lie too deep to shape any later proposal."""
         log_weights = self.draws.log_weights
-        shallow = np.count_nonzero(log_weights > log_weights.max() - _DEEPEST)
-        kept = np.argsort(log_weights)[-WIDEST * (1 + max(shallow, _TWINNED) // WIDEST) :]
+        shallow = int((log_weights > log_weights.max() - _DEEPEST).sum())
+        kept = np.argsort(log_weights)[-WIDEST * (1 + max(shallow, _FEWEST_KEPT) // WIDEST) :]
         self.draws = Draws(*(part.take(kept, axis=-1) for part in self.draws))
         self._coverage = self._coverage[kept]
 

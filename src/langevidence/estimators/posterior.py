@@ -91,9 +91,10 @@ class ScaleFreePosterior(Posterior):
         is_new = np.append(True, (whole[1:] != whole[:-1]).any(axis=1))  # resampling repeats them
         form, *limits = self._conditional(whole[is_new])
         source = np.cumsum(is_new) - 1
-        given = (each[source] for each in (form.quadratic, form.ring, *limits))
+        quadratic, ring, lower, upper = (x[source] for x in (form.quadratic, form.ring, *limits))
         gammas = rng.standard_gamma(form.power, len(whole))
-        return self._rows(whole, scale.sample(form.power, *given, gammas, rng))
+        log_scale = scale.sample(form.power, quadratic, ring, lower, upper, gammas, rng)
+        return self._rows(whole, log_scale)
 
     def _at_unit_strength(self, points: Array) -> Array:
         whole = np.zeros((len(self._others), len(points)))
@@ -102,7 +103,8 @@ class ScaleFreePosterior(Posterior):
 
     def _conditional(self, whole: Array) -> tuple[ScaleForm, Array, Array]:
         """The form, and the range of ln D that keeps every parameter within its bounds."""
-        (start, end), lower, upper = self.prior.box, -np.inf, np.inf
+        start, end = self.prior.box
+        lower, upper = np.full(len(whole), -np.inf), np.full(len(whole), np.inf)
         for i in self._scaled:
             lower = np.maximum(lower, (start[i] - whole[:, i]) / self._powers[i])
             upper = np.minimum(upper, (end[i] - whole[:, i]) / self._powers[i])

@@ -29,7 +29,7 @@ _PROBES = 16  # posterior points at which the filter's noise is measured
 _STAND_IN_BUDGET = 30_000  # evaluations spent on exploring each cheap likelihood
 _MOST_EFFORT = 32
 _GOOD_SPREAD, _WORST_SPREAD = 1.0, 2.0  # of ln L; past the second, error bars mean little
-_MARGIN = 0.3  # noisy weights are skewed, so their error reads low
+_MARGIN = 0.27  # noisy weights are skewed, so their error reads low
 _FEWEST_BATCHES = 3
 
 

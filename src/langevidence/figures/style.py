@@ -31,6 +31,10 @@ WIDTH = 7.2  # inches: a journal's two columns
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # placing titles by trial is slow, and no offset text is in their way
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-8, 9),
+    "figure.dpi": 200,
     "legend.fontsize": 7,
     "legend.frameon": False,
     "xtick.labelsize": 7,
@@ -42,17 +46,23 @@ _STYLE: Any = {
     "lines.markersize": 3.5,
     "errorbar.capsize": 2,
     "pdf.fonttype": 42,
-    "savefig.dpi": 200,
 }
 
 
 def render(draw: Callable[[Tables], Figure], tables: Tables, paths: Sequence[str | Path]) -> None:
     with mpl.rc_context(_STYLE):
         figure = draw(tables)
+        _fix_layout(figure)
         for path in map(Path, paths):
             with atomic(path) as partial:
                 figure.savefig(partial, format=path.suffix[1:])
-            figure.set_layout_engine("none")  # the first layout serves the other formats
+
+
+def _fix_layout(figure: Figure) -> None:
+    """While a figure has a layout engine, saving it draws it twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def grid(

@@ -13,9 +13,11 @@ from langevidence.tables import Tables, log_evidences, stack
 _ROUGH = Estimator(target_error=0.5)  # small beside the scatter between tracks
 
 
-def run(interval: str, settings: Settings, tracks: int, steps: int) -> Tables:
+def run(interval: str, settings: Settings, tracks: int, steps: int, first: int = 0) -> Tables:
+    """For the tracks from number `first` on."""
     dt, seed = float(interval), settings.seed
     simulated, truth = ensemble("Hat", GENERATORS["Hat"], tracks, dt, steps, seed, f"exact {dt}")
+    simulated = simulated[first:]
     exact = fit_models(["Hat-exact"], simulated, replace(settings, evidence=_ROUGH))
     fits = stack([fit_models(PAPER_LAWS, simulated, settings), exact])
     hats = ["Hat", "Hat-exact"]

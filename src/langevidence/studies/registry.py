@@ -12,6 +12,7 @@ class Study(NamedTuple):
     parts: tuple[str, ...] | str  # generating laws, or the key of its sizes that lists the parts
     estimator: str | None = None  # in place of the config's
     uses_estimator: bool = True
+    piece: int = 0  # if set, a part is joined from jobs of this many tracks each
     options: Mapping[str, Any] = {}  # further arguments of the module's `run`
 
 
@@ -23,6 +24,6 @@ STUDIES = {
     "sweep": Study("sweep", ("OU", "Hat", "MK")),
     "convergence": Study("convergence", ("Hat", "OU"), uses_estimator=False),
     "position_error": Study("position_error", PAPER_LAWS),
-    "exact_hat": Study("exact_hat", "intervals", uses_estimator=False),
+    "exact_hat": Study("exact_hat", "intervals", uses_estimator=False, piece=3),
     "telling_apart": Study("telling_apart", tuple(EXTENDED.models)),
 }

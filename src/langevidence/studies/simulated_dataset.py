@@ -1,9 +1,13 @@
 """A simulated stand-in for raw amoeba tracks, with a tracker's usual faults and a known truth."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 
 from langevidence.analysis.protocols import PAPER_LAWS
+from langevidence.progress import reported
 from langevidence.seeds import stream
 from langevidence.studies.ensembles import Values, log_uniform, simulated_track
 from langevidence.tables import from_rows
@@ -19,8 +23,15 @@ def simulate_dataset(
     tracks: int, longest: int, sigma: float, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The raw table, and the model and parameters behind each track."""
-    tables, truth = [], []
-    for number in range(1, tracks + 1):
+    tables, truth = zip(*simulated_cells(tracks, longest, sigma, seed), strict=True)
+    return pd.concat(tables), from_rows("truth", chain(*truth))
+
+
+def simulated_cells(
+    tracks: int, longest: int, sigma: float, seed: int
+) -> Iterator[tuple[pd.DataFrame, list[tuple[str, str, str, float]]]]:
+    """The same a track at a time: its rows of each table."""
+    for number in reported(range(1, tracks + 1), tracks, "Simulated tracks"):
         rng = stream(seed, "dataset", number)
         model = str(rng.choice(PAPER_LAWS))
         values = _amoeba(model, rng)
@@ -35,11 +46,8 @@ def simulate_dataset(
                 positions[start : start + rng.integers(1, 5)] = np.nan
         frames = track.frames + rng.integers(longest - points + 1)
         columns = {"track": number, "frame": frames, "t [s]": frames * FRAME_INTERVAL}
-        tables.append(
-            pd.DataFrame(columns | {"x [um]": positions[:, 0], "y [um]": positions[:, 1]})
-        )
-        truth += [(f"simulated:{number}", model, name, value) for name, value in values.items()]
-    return pd.concat(tables).round(4), from_rows("truth", truth)
+        table = pd.DataFrame(columns | {"x [um]": positions[:, 0], "y [um]": positions[:, 1]})
+        yield table.round(4), [(f"simulated:{number}", model, *each) for each in values.items()]
 
 
 def _amoeba(model: str, rng: np.random.Generator) -> Values:

@@ -20,6 +20,11 @@ _SHARED = 0.1  # mean correlation between two cells
 _INTERPOLATED, _SAME_STEP = 0.01, 0.005  # the share of steps, and their change over their length
 _SMOOTHED, _WIDEST_WINDOW = 0.25, 15  # a correlation that no law here reaches; frames
 _SKETCH = 4  # steps of each track that are compared with other tracks'
+_ENOUGH = 250_000  # points of a movie, beyond which only the checks of single tracks go on
+_OF_TRACKS = {
+    "jumps": "Sudden jumps, perhaps to another cell, in {}. Check their links.",
+    "duplicates": "Duplicated tracks, which would count twice: {}. Remove the copies.",
+}
 
 
 class Check(NamedTuple):
@@ -30,16 +35,23 @@ class Check(NamedTuple):
 
 
 def check_tracks(tracks: Iterable[Track]) -> pd.DataFrame:
-    """Tracks of one movie must come together; only one movie is held at a time."""
+    """Tracks of one movie must come together."""
     checks: list[Check] = []
     owners: dict[int, str] = {}
-    for movie, group in groupby(tracks, lambda track: track.movie):
-        cells = list(group)
-        steps = [track.steps() for track in cells]
-        checks += _shared_motion(movie, steps)
-        checks += [_zero_steps(movie, steps), _jumps(movie, cells, steps)]
-        checks += _processing(movie, steps)
-        checks.append(_copies(movie, cells, owners))
+    for movie, cells in groupby(tracks, lambda track: track.movie):
+        steps, held, jumping, copies = [], 0, [], []
+        for track in cells:
+            if held < _ENOUGH:
+                steps.append(track.steps())
+                held += len(track)
+            if _jumps(track):
+                jumping.append(track.id)
+            if original := _copied(track, owners):
+                copies.append(f"{track.id} (of {original})")
+        zero = _zero_steps(movie, steps)
+        checks += [*_shared_motion(movie, steps), zero, _naming("jumps", movie, jumping)]
+        checks += _processing(movie, steps, on_a_grid=bool(zero.warning))
+        checks.append(_naming("duplicates", movie, copies))
     return from_rows("checks", checks)
 
 
@@ -95,7 +107,7 @@ def _zero_steps(movie: str, steps: list[tuple[Array, Array]]) -> Check:
     return Check("zero_steps", movie, share, message if share > _ZERO_STEPS else "")
 
 
-def _processing(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]:
+def _processing(movie: str, steps: list[tuple[Array, Array]], on_a_grid: bool) -> Iterator[Check]:
     """Both show in the changes of step. Interpolation makes them zero. Position error makes
     neighbouring ones oppose each other, and a moving average those a window apart."""
     changes, equal, count = [], 0, 0
@@ -106,7 +118,7 @@ def _processing(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]
         sizes, lengths = np.hypot(*change.T), np.hypot(*filled[1:].T)
         equal += int((sizes < _SAME_STEP * lengths).sum())
         count += int(np.isfinite(sizes).sum())
-    share = 0.0 if _zero_steps(movie, steps).warning else equal / max(count, 1)
+    share = 0.0 if on_a_grid else equal / max(count, 1)
     message = (
         f"{share:.1%} of steps repeat the one before: missed frames were probably interpolated. "
         "Export the tracks with their gaps, which are handled exactly."
@@ -132,34 +144,29 @@ def _autocorrelation(series: list[Array], lags: int) -> Array:
     return np.array([np.nansum(each) / max(np.isfinite(each).sum(), 50) for each in products])
 
 
-def _jumps(movie: str, tracks: list[Track], steps: list[tuple[Array, Array]]) -> Check:
-    lengths = (np.hypot(*values.T) for _, values in steps)
-    jumping = [
-        track.id
-        for track, sizes in zip(tracks, lengths, strict=True)
-        if len(sizes) > 10 and sizes.max() > _JUMP * np.quantile(sizes, 0.9) > 0
-    ]
-    message = f"Sudden jumps, perhaps to another cell, in {_some(jumping)}. Check their links."
-    return Check("jumps", movie, len(jumping), message if jumping else "")
+def _jumps(track: Track) -> bool:
+    sizes = np.hypot(*track.steps()[1].T)
+    return bool(len(sizes) > 10 and sizes.max() > _JUMP * np.quantile(sizes, 0.9) > 0)
 
 
-def _copies(movie: str, tracks: list[Track], owners: dict[int, str]) -> Check:
-    """A track is known by the few smallest hashes of its steps, which a copy mostly shares."""
-    copies = []
-    for track in tracks:
-        moves = np.hstack([track.positions[:-1], track.positions[1:]])
-        moves = moves[(moves[:, :2] != moves[:, 2:]).any(axis=1)]
-        hashes = pd.util.hash_array(moves.ravel()).reshape(-1, 4) @ np.array(
-            [1, 3, 5, 7], np.uint64
-        )
-        sketch = np.unique(hashes)[:_SKETCH].tolist()
-        earlier = [owners[key] for key in sketch if key in owners]
-        if len(earlier) > _SKETCH / 2 and len(set(earlier)) == 1:
-            copies.append(f"{track.id} (of {earlier[0]})")
-        else:
-            owners.update(dict.fromkeys(sketch, track.id))
-    message = f"Duplicated tracks, which would count twice: {_some(copies)}. Remove the copies."
-    return Check("duplicates", movie, len(copies), message if copies else "")
+def _copied(track: Track, owners: dict[int, str]) -> str | None:
+    """The id of the earlier track that this one repeats, if any. A track is known by the few
+    smallest hashes of its steps, which a copy mostly shares."""
+    moves = np.hstack([track.positions[:-1], track.positions[1:]])
+    moves = moves[(moves[:, :2] != moves[:, 2:]).any(axis=1)]
+    hashes = pd.util.hash_array(moves.ravel()).reshape(-1, 4) @ np.array([1, 3, 5, 7], np.uint64)
+    sketch = np.unique(hashes)[:_SKETCH].tolist()
+    earlier = [owners[key] for key in sketch if key in owners]
+    if len(earlier) > _SKETCH / 2 and len(set(earlier)) == 1:
+        return earlier[0]
+    owners.update(dict.fromkeys(sketch, track.id))
+    return None
+
+
+def _naming(check: str, movie: str, tracks: list[str]) -> Check:
+    return Check(
+        check, movie, len(tracks), _OF_TRACKS[check].format(_some(tracks)) if tracks else ""
+    )
 
 
 def _some(names: list[str]) -> str:

@@ -86,6 +86,12 @@ def study_files(name):
     return [f"results/synthetic/{name}/{each}.h5" for each in ([part] if part else parts)]
 
 
+def study_pieces(wildcards):
+    study, folder = STUDIES[wildcards.study], f"results/synthetic/{wildcards.study}/pieces"
+    pieces = chunks(config["synthetic"][study.module]["tracks"], study.piece)
+    return [f"{folder}/{wildcards.part}/{piece}.h5" for piece in pieces]
+
+
 def figure_inputs(figure):
     if figure.place == Place.SYNTHETIC:
         return [path for study in figure.reads for path in study_files(study)]

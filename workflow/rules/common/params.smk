@@ -101,6 +101,8 @@ def reexamination_params(wildcards):
 def study_params(wildcards):
     study = STUDIES[wildcards.study]
     source, sizes = f"langevidence.studies.{study.module}", config["synthetic"][study.module]
+    if study.piece:
+        sizes = sizes | {"first": int(wildcards.start), "tracks": int(wildcards.stop)}
     return job_params(
         "run_study",
         "seed",

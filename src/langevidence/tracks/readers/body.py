@@ -29,6 +29,13 @@ def caption_of(row: Row) -> str:
     return found[1] if found else ""
 
 
+def _whole(parts: list[Array]) -> Array:
+    """Empties the list, so that no column is held twice."""
+    whole = np.concatenate(parts)
+    parts.clear()
+    return whole
+
+
 class Body:
     """Keeps the numbers of each column that may be needed, and each column that may tell cells
     apart. `strict` is for cells parted by spaces, where an empty one would shift the rest."""
@@ -76,10 +83,10 @@ class Body:
         if not self._count:
             raise NoTableError("it has a header but no rows. Export the tracks again.")
         cells, times = self._cells, self._header.places("time")
-        cells.lines = np.concatenate(self._lines)
-        cells.numbers = {at: np.concatenate(parts) for at, parts in self._numbers.items()}
+        cells.lines = _whole(self._lines)
+        cells.numbers = {at: _whole(parts) for at, parts in self._numbers.items()}
         for at, (parts, codes) in self._labels.items():
-            labels = Labels(np.concatenate(parts), list(codes))
+            labels = Labels(_whole(parts), list(codes))
             if at in times:
                 cells.add_stamps(at, labels)
             else:

@@ -64,7 +64,7 @@ def _placeholders(spots: Spots, interval: float | None, options: ReadOptions) ->
         )
     if options.pixel_size is None and spots.length_unit in MICROMETRES:
         settle = "Set pixel_size (--pixel-size) to the µm in one unit of x and y."
-        whole = len(spots.xy) > 20 and not np.nan_to_num(spots.xy % 1).any()
+        whole = len(spots.xy) > 20 and not any((axis % 1 > 0).any() for axis in spots.xy.T)
         if spots.length_unit == "µm" and (spots.pixel_width == 1 or whole):
             doubts.append(
                 f"Its pixels measure exactly 1 µm, as an uncalibrated image's do. {settle}"

@@ -15,6 +15,7 @@ from langevidence.tracks.readers.stamps import read_stamps
 
 NUMERIC_ROLES = ("frame", "time", "x", "y", "z", "point", "object", "parent_frame", "parent_object")
 TEXT_ROLES = ("track", "movie", "condition", "replicate", "unit", "dummy", "visible", "distance")
+_FEW = 1024  # values for which a hash table starts with room
 
 
 class Labels(NamedTuple):
@@ -69,13 +70,30 @@ class Cells:
 
 
 def joined(*columns: Array) -> Array:
-    """A code for each distinct combination of values."""
-    key = pd.factorize(columns[0], use_na_sentinel=False)[0]
-    for column in columns[1:]:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
-        key = pd.factorize(key * len(values) + codes)[0]
-    return key
+    """A code for each distinct combination of values, in the order in which they appear."""
+    return _codes(_combined(columns))[0]
 
 
 def distinct(*columns: Array) -> int:
-    return int(joined(*columns).max(initial=-1)) + 1
+    key = _combined(columns)
+    key.sort()  # a hash table would take five times the memory
+    return int(np.count_nonzero(key[1:] != key[:-1])) + min(len(key), 1)
+
+
+def _combined(columns: Sequence[Array]) -> Array:
+    """A new array of numbers that are equal where all columns are."""
+    key, size = _codes(columns[0])
+    for column in columns[1:]:
+        if size > len(key):
+            key, size = _codes(key)
+        codes, count = _codes(column)
+        size *= count
+        key = key.astype(np.int32 if size < 2**31 else np.int64, copy=False)
+        key *= count
+        key += codes
+    return key
+
+
+def _codes(column: Array) -> tuple[Array, int]:
+    codes, values = pd.factorize(column, use_na_sentinel=False, size_hint=_FEW)
+    return codes.astype(np.int32), len(values)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from langevidence.arrays import Array
 from langevidence.errors import InputError
@@ -27,7 +28,7 @@ def read_clock(spots: Spots) -> Clock:
         raise InputError(
             f"a point of track {_name(spots, bad[0])} has no frame or time. Mend or remove it."
         )
-    order = np.lexsort((stamps, spots.track))
+    order = np.lexsort((stamps, spots.track)).astype(np.int32)
     # Pairs of points that follow each other in one track.
     follows = (np.diff(spots.track[order]) == 0) & (np.diff(stamps[order]) > 0)
     before, after = order[:-1][follows], order[1:][follows]
@@ -55,9 +56,11 @@ def read_clock(spots: Spots) -> Clock:
         if counts.min() > 1:
             spots.warnings.append("No track has adjacent frames; renumber the frames one by one.")
         if spots.time is not None:
-            known = np.isfinite(lapses := spots.time[after] - spots.time[before])
-            if lapses[known].sum() > 0:
-                step = _check_even(spots, lapses[known], counts[known], after[known], math.inf)
+            lapses = spots.time[after] - spots.time[before]
+            if not (known := np.isfinite(lapses)).all():
+                lapses, counts, after = lapses[known], counts[known], after[known]
+            if lapses.sum() > 0:
+                step = _check_even(spots, lapses, counts, after, math.inf)
     if np.ptp(frames) > WIDEST_SPAN or np.abs(frames).max() > 2**53:
         raise InputError(
             f"its frames run from {frames.min():g} to {frames.max():g}, over the limit of "
@@ -99,13 +102,14 @@ def _frames_from_time(
 def _check_even(spots: Spots, lapses: Array, counts: Array, points: Array, limit: float) -> float:
     """The time a frame, in as few digits as the stamps support."""
     step = lapses.sum() / counts.sum()
-    strays = np.abs(lapses - counts * step)
-    worst = strays.argmax()
+    strays = counts * -step
+    strays += lapses
+    worst, kinds = np.abs(strays, out=strays).argmax(), pd.unique(lapses)
     rounding = next(
         (
             unit
             for unit in 10.0 ** -np.arange(7)
-            if np.allclose(lapses / unit, np.round(lapses / unit), 0, 1e-6)
+            if np.allclose(kinds / unit, np.round(kinds / unit), 0, 1e-6)
         ),
         0,
     )

@@ -46,7 +46,7 @@ def identify(cells: Cells, roles: Roles, clock: Array, xy: Array) -> Identity:
     movie += [labels[at] for at in samples if at not in always and distinct(labels[at].codes) > 1]
     used = {*roles.values(), *always, *samples, *header.places("distance", "dummy", "visible")}
     spare = {at: column.codes for at, column in labels.items() if at not in used}
-    zeros = np.zeros(len(clock), int)
+    zeros = np.zeros(len(clock), np.int8)
 
     if "track" in roles:
         ids = labels[roles["track"]]
@@ -87,7 +87,9 @@ def identify(cells: Cells, roles: Roles, clock: Array, xy: Array) -> Identity:
         return "/".join(column.values[column.codes[row]] for column in columns)
 
     groups = [[labels[roles[role]]] if role in roles else [] for role in ("condition", "replicate")]
-    firsts = np.unique(points.key, return_index=True)[1]
+    firsts = np.flatnonzero(
+        np.diff(np.maximum.accumulate(points.key), prepend=np.int32(-1))
+    ).tolist()
     names = [Name(*(text(row, *each) for each in ([ids], scope, movie, *groups))) for row in firsts]
     return Identity(names, points.key)
 

@@ -57,7 +57,7 @@ class Points:
     @cached_property
     def repeats(self) -> int:
         """Points at a time that their track already has. A row that is written twice is none."""
-        moments = int(self.moment.max()) + 1
+        moments = distinct(self.key, self.clock)
         return 0 if moments == len(self.key) else distinct(self.moment, *self.xy.T) - moments
 
     @cached_property
@@ -143,8 +143,8 @@ def _explain_repeats(points: Points, columns: Mapping[Column, Array]) -> list[Co
 def _explain_leaps(points: Points, columns: Mapping[Column, Array]) -> list[Column]:
     """One cell ends before the next with its id begins. A value that comes back, or lasts a
     single point, marks outliers."""
-    before, after = points.neighbours
     for name in sorted(columns, key=lambda name: distinct(columns[name])):
+        before, after = points.neighbours
         parted, changes = (
             points.parted(columns[name]),
             columns[name][before] != columns[name][after],
@@ -162,7 +162,9 @@ def runs_of_rows(points: Points) -> Array | None:
     for restarts in (~same | back, back):  # in order of track, and of time
         if not 0 < restarts.sum() < len(restarts) / 3:
             continue
-        runs = points.parted(np.append(0, np.cumsum(restarts)))
+        runs = points.parted(np.cumsum(np.append(False, restarts), dtype=np.int32))
+        if runs.tracks == points.tracks:
+            continue
         owner = points.key[np.unique(runs.key, return_index=True)[1]]
         order = np.argsort(owner, kind="stable")
         number = np.empty(len(owner), int)
@@ -174,10 +176,12 @@ def runs_of_rows(points: Points) -> Array | None:
 
 def are_strangers(points: Points) -> bool:
     """Whether many ids hold cells that first appear far apart, unlike the daughters of one."""
+    if points.repeats < 3:
+        return False
     shared = np.flatnonzero(np.bincount(points.moment)[points.moment] > 1)
     shared = shared[np.lexsort((points.clock[shared], points.key[shared]))]
     first = np.unique(points.key[shared], return_index=True)[1]
-    if points.repeats < 3 or len(first) < 0.3 * points.tracks:
+    if len(first) < 0.3 * points.tracks:
         return False
     apart = np.median(
         np.nan_to_num(np.hypot(*(points.xy[shared[first]] - points.xy[shared[first + 1]]).T))

@@ -64,7 +64,7 @@ def single_cell_paths(spots: Spots, frames: Array) -> list[tuple[Name, Array]]:
 def _chains(spots: Spots, frames: Array) -> Array:
     """A label for each point, shared along links that neither split nor merge."""
     if spots.links is None:
-        return np.zeros(len(frames), int)
+        return np.zeros(len(frames), np.int8)
     links = np.unique(spots.links, axis=0)
     backward = frames[links[:, 0]] > frames[links[:, 1]]
     earlier, later = np.where(backward[:, None], links[:, ::-1], links).T

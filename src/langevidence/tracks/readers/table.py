@@ -8,6 +8,7 @@ import pandas as pd
 
 from langevidence.arrays import Array
 from langevidence.errors import InputError, NoTableError
+from langevidence.progress import reported
 from langevidence.tracks.readers.body import Body, caption_of
 from langevidence.tracks.readers.cells import NUMERIC_ROLES, TEXT_ROLES, Cells, Labels, joined
 from langevidence.tracks.readers.choice import Roles, choose_clock, choose_position, choose_track
@@ -36,7 +37,8 @@ def read_rows(
     captions = ["", *filter(None, map(caption_of, head[: header.first_data]))]
     body = Body(header, NumberReader(options.decimal), strict, captions[-1])
     rows, line = chain(head[header.first_data :], rows), header.first_data + 1
-    while chunk := list(islice(rows, _CHUNK)):
+    chunks = iter(lambda: list(islice(rows, _CHUNK)), [])
+    for chunk in reported(chunks, None, f"Blocks of {_CHUNK} rows"):
         body.add(chunk, range(line, line + len(chunk)))
         line += len(chunk)
     return _spots(body.cells(), options)
@@ -97,7 +99,7 @@ def _spots(cells: Cells, options: ReadOptions) -> Spots:
             "table", [], cells.lines, np.empty((0, 2)), untracked=untracked, left_out=left_out
         )
     known = [cells.labels[at].codes for at in (track, *movie_columns(cells)) if at is not None]
-    roles |= choose_clock(cells, joined(np.zeros(len(cells.lines), int), *known))
+    roles |= choose_clock(cells, joined(np.zeros(len(cells.lines), np.int8), *known))
     if "z" in roles and roles["z"] in cells.faults and "z" not in options.columns:
         header.warnings.append(f"z was left out, since {cells.faults[roles.pop('z')]}")
     numbers = {role: cells.sound(at) for role, at in roles.items() if role != "track"}
@@ -107,7 +109,8 @@ def _spots(cells: Cells, options: ReadOptions) -> Spots:
             f"line {cells.lines[untimed[0]]}, column {header.label(roles[clock])}: the point has "
             "no frame or time. Fill it in, or remove the line."
         )
-    xy = np.column_stack([numbers["x"], numbers["y"]])
+    xy = np.column_stack([numbers.pop("x"), numbers.pop("y")])
+    cells.numbers |= {roles["x"]: xy[:, 0], roles["y"]: xy[:, 1]}  # so as not to hold them twice
     spots = Spots(
         "table",
         *identify(cells, roles, numbers[clock], xy),
