@@ -14,6 +14,7 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/tracks.smk"
 include: "workflow/rules/evidence.smk"
 include: "workflow/rules/reexamine.smk"
+include: "workflow/rules/analysis.smk"
 include: "workflow/rules/synthetic.smk"
 include: "workflow/rules/figures.smk"
 
@@ -34,6 +35,11 @@ rule experiments:
         experiment_targets(),
 
 
+rule analysis:
+    input:
+        f"{ANALYSIS}/report.html",
+
+
 rule synthetic:
     input:
         synthetic_targets(),
@@ -47,3 +53,8 @@ rule reexamine_all:
 rule telling_apart:
     input:
         "results/synthetic/figures/telling_apart.png",
+
+
+rule calibration:
+    input:
+        "results/synthetic/figures/calibration.png",

@@ -1,7 +1,8 @@
 # The paper's analysis, and the base under every other config. Lengths are in µm and times in s.
 #
 # Settings that the library shares are left at its defaults here: seed, cleaning, evidence, priors,
-# models, sensitivity, reexamine and predictions. config/README.md lists them. To change one, add it:
+# models, sensitivity, reexamine, predictions, control and analysis.
+# config/README.md lists them. To change one, add it:
 #
 #   cleaning: { min_points: 60 }   # keep shorter tracks
 #   priors: { OU: { D: [1e-9, 100] }, OU+noise: { gamma: 0.01 } }   # by the model's full name
@@ -42,5 +43,6 @@ synthetic: # each study simulates this many tracks from each law
   # These two go beyond the paper, and are run when noise_aware is among the protocols.
   position_error: { tracks: 20, dt: 0.1, steps: 1000, levels: [0, 0.03, 0.1, 0.3, 1] }
   exact_hat: { tracks: 20, steps: 100, intervals: [0.1, 0.5, 1, 2] }
-  # Only for the target `telling_apart`.
+  # These two are run only as targets of their names.
+  calibration: { experiments: 200, chains: 2 }
   telling_apart: { tracks: 10, points: [20, 50, 100, 200, 500] }

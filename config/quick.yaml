@@ -10,4 +10,5 @@ synthetic:
   convergence: { tracks: 2, samples: [100, 1000, 10000] }
   position_error: { tracks: 2, steps: 300, levels: [0, 0.3] }
   exact_hat: { tracks: 2, steps: 30, intervals: [0.1, 1] }
+  calibration: { experiments: 4 }
   telling_apart: { tracks: 1, points: [20, 50] }

@@ -11,6 +11,8 @@ dependencies:
       - emcee>=3.1
       - filelock>=3.13
       - h5py>=3.13
+      - jinja2>=3.1.3
+      - joblib>=1.4
       - jsonschema>=4.21
       - mat-io>=1.0; sys_platform != 'linux' or platform_machine == 'x86_64'
       - matplotlib>=3.10
@@ -18,6 +20,7 @@ dependencies:
       - numpy>=2.2.2
       - pandas>=2.2.3
       - platformdirs>=4.2
+      - plotly>=5.24
       - pymatreader>=1.0
       - python-calamine>=0.4
       - pyyaml>=6.0

@@ -8,7 +8,7 @@ gc.set_threshold(200_000)
 import os
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -19,6 +19,7 @@ from langevidence.errors import InputError
 from langevidence.files import export_csv
 from langevidence.progress import peak_memory
 from langevidence.tables import Tables, exported, labelled
+from langevidence.tracks.track import Track
 
 
 class Job:
@@ -35,8 +36,9 @@ class Job:
     def create(self, path: str) -> AbstractContextManager[store.Writer]:
         return store.create(path, self.params | dict(self.wildcards.items()), self.config["seed"])
 
-    def save(self, path: str, tables: Tables) -> None:
+    def save(self, path: str, tables: Tables, tracks: Iterable[Track] = ()) -> None:
         with self.create(path) as file:
+            file.add_tracks(tracks)
             file.add_tables(labelled(tables, **self.params.get("names", {})))
 
     def export(self, tables: Tables, *names: str) -> None:

@@ -7,6 +7,7 @@ from langevidence.version import __version__
 
 # Loaded on first use, so that a job that only reads or plots does not import numba.
 _HOMES = {
+    "Analysis": "report.analysis",
     "DriftModel": "models.user_drift",
     "Fit": "estimators.fit",
     "InputError": "errors",
@@ -15,10 +16,12 @@ _HOMES = {
     "Parameter": "models.parameters",
     "Track": "tracks.track",
     "TrackWarning": "errors",
+    "analyse": "report.analysis",
     "compare": "analysis.pipeline",
     "evidence": "estimators.evidence",
     "exact_log_likelihood": "models.api",
     "get_model": "models.catalogue",
+    "load": "report.analysis",
     "log_likelihood": "models.api",
     "model_shares": "analysis.shares",
     "read_tables": "store",

@@ -19,6 +19,11 @@ def code_digest(*sources: Path) -> str:
     return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
 
 
+def files_digest(folder: Path) -> str:
+    contents = (path.read_bytes() for path in sorted(folder.iterdir()))
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
+
+
 def code_behind(*sources: Path) -> set[Path]:
     """The given files and all of ours that they import, at any depth."""
     found, waiting = set(), list(sources)
@@ -35,7 +40,7 @@ def _imports(source: Path) -> list[Path]:
     paths = []
     for module in _modules_named(ast.parse(source.read_bytes())):
         if module.startswith(f"{PACKAGE.name}."):
-            paths.append(module_path(module))
+            paths += [path := module_path(module), path.with_suffix("") / "__init__.py"]
         elif PACKAGE not in source.parents:  # a script imports its neighbours by their bare names
             paths.append(source.with_name(f"{module}.py"))
     return [path for path in paths if path.is_file()]

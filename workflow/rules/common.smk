@@ -6,9 +6,10 @@ import sys
 
 from langevidence.analysis.protocols import PROTOCOLS as KNOWN_PROTOCOLS
 from langevidence.analysis.settings import Settings, default_config
+from langevidence.columns.analysis import EXPORTED
 from langevidence.command.warm import fork_local_jobs
 from langevidence.config import check_config, dataset_labels, find_files, load_yaml, with_defaults
-from langevidence.digest import code_digest, module_path
+from langevidence.digest import PACKAGE, code_digest, files_digest, module_path
 from langevidence.errors import InputError
 from langevidence.estimators.options import PAPER
 from langevidence.figures.registry import FIGURES, Place, Run
@@ -19,8 +20,12 @@ ENVIRONMENT = str(HOME / "envs/environment.yaml")
 DATASET = "results/datasets/{dataset}"
 RUN = f"{DATASET}/{{protocol}}"
 SIMULATED = "results/raw/simulated.csv"
-DOWNLOADS = "results/raw/leukocytes"
-MANIFEST = load_yaml(HOME / "resources/leukocytes.yaml")
+EXAMPLE = "results/raw/example.csv"
+ANALYSIS = "results/analysis"
+MANIFESTS = {
+    name: load_yaml(HOME / f"resources/{name}.yaml") for name in ("leukocytes", "galvanotaxis")
+}
+DOWNLOADS = {name: source for source, each in MANIFESTS.items() for name in each["sha256"]}
 REPORT_SECTIONS = {
     Place.SYNTHETIC: {"category": "Synthetic studies", "subcategory": "Figures"},
     Place.DATASET: {"category": "{dataset}", "subcategory": "Data"},
@@ -46,7 +51,9 @@ def explained(function):
 @explained
 def models_by_protocol():
     """For each protocol, each model's name and where a job finds it. Checks the priors too."""
-    if not (config["models"] or config["priors"]):  # spares each job the import of the filters
+    if not (
+        PROTOCOLS and (config["models"] or config["priors"])
+    ):  # spares each job the import of the filters
         return {name: {m: m for m in KNOWN_PROTOCOLS[name].models} for name in PROTOCOLS}
     from langevidence.analysis.candidates import candidates, unused_settings
 
@@ -59,7 +66,7 @@ def models_by_protocol():
 
 
 def one_of(names):
-    return "|".join(map(re.escape, sorted(names)))
+    return "|".join(map(re.escape, sorted(names))) or "(?!)"
 
 
 explained(check_config)(config, HOME / "workflow/schemas/config.schema.yaml")

@@ -20,23 +20,36 @@ rule simulate_dataset:
         "../../scripts/simulate_dataset.py"
 
 
-rule download_file:
+rule simulate_example:
     output:
-        f"{DOWNLOADS}/{{name}}",
+        EXAMPLE,
     log:
-        "results/logs/download_file/{name}.log",
+        "results/logs/simulate_example.log",
     benchmark:
-        "results/benchmarks/download_file/{name}.tsv"
-    wildcard_constraints:
-        name=one_of(MANIFEST["sha256"]),
+        "results/benchmarks/simulate_example.tsv"
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        # The checksum fixes the content, so neither the source nor the code is tracked.
-        lambda wildcards: {
-            "address": MANIFEST["address"],
-            "sha256": MANIFEST["sha256"][wildcards.name],
-        },
+        job_params("simulate_example", "seed"),
+    script:
+        "../../scripts/simulate_example.py"
+
+
+rule download_file:
+    output:
+        "results/raw/{source}/{name}",
+    log:
+        "results/logs/download_file/{source}/{name}.log",
+    benchmark:
+        "results/benchmarks/download_file/{source}/{name}.tsv"
+    wildcard_constraints:
+        source=one_of(MANIFESTS),
+        name=one_of(DOWNLOADS),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        download_params,
     script:
         "../../scripts/download_file.py"

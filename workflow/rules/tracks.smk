@@ -89,7 +89,7 @@ rule check_tracks:
 
 rule describe_tracks:
     input:
-        f"{DATASET}/{PROTOCOLS[0]}/cleaned.h5",
+        [f"{DATASET}/{protocol}/cleaned.h5" for protocol in PROTOCOLS[:1]],
     output:
         f"{DATASET}/statistics.h5",
     log:

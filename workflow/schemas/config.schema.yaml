@@ -64,8 +64,22 @@ properties:
         sigma: *not_negative
         velocity_slice: *positive
   protocols:
-    { type: array, minItems: 1, uniqueItems: true, items: { enum: [published, noise_aware, extended] } }
+    { type: array, uniqueItems: true, items: { enum: [published, noise_aware, extended] } }
   include_synthetic: { type: boolean }
+  control: { type: [string, number, "null"], description: "Put it in quotes." }
+  analysis:
+    <<: *closed
+    properties:
+      min_points: { type: integer, minimum: 3 }
+      min_displacement: *not_negative
+      max_gap: { type: integer, minimum: 0, maximum: 1000 }
+      use_z: { type: boolean }
+      direction: { type: [string, number, "null"] }
+      rest_speed: { type: [number, "null"], exclusiveMinimum: 0 }
+      law_tracks: *count_or_zero
+      law_points: { type: integer, minimum: 3 }
+      chains: *count
+      draws: { type: integer, minimum: 20 }
   cleaning:
     <<: *closed
     properties:
@@ -125,6 +139,9 @@ properties:
         <<: *closed
         properties:
           { tracks: *count, dt: *positive, steps: *steps, levels: { type: array, minItems: 1, items: *not_negative } }
+      calibration:
+        <<: *closed
+        properties: { experiments: *count, chains: *count }
       telling_apart:
         <<: *closed
         properties:

@@ -26,9 +26,15 @@ from langevidence.tables import Tables, from_rows
 from langevidence.tracks.screening import require_fittable
 from langevidence.tracks.track import Track
 
+KEPT_DRAWS, KEPT_PARAMETERS = 256, 4  # in the table `draws`
+
 
 def fit_model(
-    model: Model, tracks: Iterable[Track], scale: pd.DataFrame, settings: Settings
+    model: Model,
+    tracks: Iterable[Track],
+    scale: pd.DataFrame,
+    settings: Settings,
+    with_draws: bool = False,
 ) -> Tables:
     """The tables `evidence`, `parameters` and `priors`, and `traits` if the protocol asks
     questions, for some of the tracks behind `scale`."""
@@ -38,9 +44,8 @@ def fit_model(
         for each in prior.parameters
     ]
     estimator = settings.evidence.loosened(protocol.slack(model.name))
-    fits = fit_tracks(
-        model, tracks, prior, estimator, settings.seed, protocol.fit_tests, protocol.asks_questions
-    )
+    also = {"with_traits": protocol.asks_questions, "with_draws": with_draws}
+    fits = fit_tracks(model, tracks, prior, estimator, settings.seed, protocol.fit_tests, **also)
     return fits | {"priors": from_rows("priors", used)}
 
 
@@ -62,12 +67,14 @@ def fit_tracks(
     seed: int,
     tests: Sequence[FitTest] = (),
     with_traits: bool = False,
+    with_draws: bool = False,
 ) -> Tables:
-    """The tables `evidence`, `parameters` and perhaps `traits`. An unfittable track is flagged.
+    """The tables `evidence`, `parameters`, and on request `traits` and `draws`. An unfittable
+    track gets a flagged row.
 
     Each fit's random numbers depend only on the seed, the track's id and length, and the model.
     """
-    evidences, parameters, traits = list[tuple[Any, ...]](), [], []
+    evidences, parameters, traits, draws = list[tuple[Any, ...]](), [], [], []
     for track in tracks:
         positions, dt = track.filled(with_z=model.observation.axes == SPACE), track.frame_interval
         keys, rng = (track.id, dt, model.name), stream(seed, track.id, len(track), model.name)
@@ -90,10 +97,25 @@ def fit_tracks(
         if with_traits:
             answers = model.traits(fit.samples, dt)
             traits.append((*keys, *(np.mean(answers.get(each, math.nan)) for each in Question)))
-    return {
+        if with_draws:
+            draws += [(track.id, model.name, *row) for row in _places(model, prior, fit, rng)]
+    tables = {
         "evidence": from_rows("evidence", evidences, without=("probability", "selected")),
         "parameters": from_rows("parameters", parameters),
-    } | ({"traits": from_rows("traits", traits)} if with_traits else {})
+    }
+    if with_traits:
+        tables["traits"] = from_rows("traits", traits)
+    if with_draws:
+        tables["draws"] = from_rows("draws", draws)
+    return tables
+
+
+def _places(model: Model, prior: Prior, fit: Fit, rng: np.random.Generator) -> list[list[float]]:
+    """Some posterior draws of the law's own first parameters, and NaN for those that it lacks."""
+    places = np.full((KEPT_DRAWS, KEPT_PARAMETERS), np.nan)
+    own = min(len(model.parameters) - len(model.observation.parameters), KEPT_PARAMETERS)
+    places[:, :own] = prior.places(rng.choice(fit.samples, KEPT_DRAWS, replace=False))[:, :own]
+    return places.tolist()
 
 
 def _parameter_rows(model: Model, fit: Fit) -> list[tuple[Any, ...]]:

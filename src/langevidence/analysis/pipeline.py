@@ -1,7 +1,6 @@
 """The stages in a row, in one process: what the workflow does for one dataset and protocol."""
 
 import warnings
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,13 +14,13 @@ from langevidence.analysis.protocols import get_protocol
 from langevidence.analysis.ranking import rank_under
 from langevidence.analysis.sampling import subsample
 from langevidence.analysis.settings import Settings
-from langevidence.errors import InputError, TrackWarning
+from langevidence.errors import TrackWarning
 from langevidence.estimators.options import Estimator
 from langevidence.estimators.priors import Bounds
 from langevidence.models.model import Model, ModelLike
 from langevidence.tables import Tables, as_text, exported, stack
 from langevidence.tracks.cleaning import Cleaner, Cleaning, on_one_clock, strides_for
-from langevidence.tracks.track import Track
+from langevidence.tracks.track import Track, checked_tracks
 
 
 def compare(
@@ -78,7 +77,7 @@ def compare(
 
 def fit_all(tracks: Iterable[Track], settings: Settings) -> Tables:
     """The cleaning log, and every model's fits at every interval."""
-    checked = _checked(tracks)
+    checked = list(on_one_clock(checked_tracks(tracks, "compare")))
     strides = strides_for(settings.intervals, checked[0].frame_interval)
     cleaner = Cleaner(settings.cleaning_rules)
     kept = list(prepared(lambda: checked, cleaner, settings))
@@ -100,14 +99,3 @@ def fit_at_stride(
         return tqdm(thinned(), label, len(cleaned), delay=2, leave=False, disable=None)
 
     return stack(fit_model(model, with_progress(model), scale, settings) for model in models)
-
-
-def _checked(tracks: Iterable[Track]) -> list[Track]:
-    tracks = list(tracks)
-    if not tracks or not all(isinstance(track, Track) for track in tracks):
-        raise InputError("compare takes a sequence of Track. Make it with read_tracks.")
-    if repeated := [id for id, count in Counter(t.id for t in tracks).items() if count > 1]:
-        raise InputError(
-            f"Two tracks have the id {repeated[0]}. Pass all files to one read_tracks."
-        )
-    return on_one_clock(tracks, tracks[0].frame_interval)

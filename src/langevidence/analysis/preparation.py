@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from langevidence.analysis.sampling import Source
 from langevidence.analysis.settings import Settings
-from langevidence.tracks.cleaning import Cleaner
+from langevidence.tracks.cleaning import Cleaner, on_one_clock
 from langevidence.tracks.grid import find_grids, loosened
 from langevidence.tracks.track import Track
 
@@ -15,7 +15,7 @@ def prepared(source: Source, cleaner: Cleaner, settings: Settings) -> Iterator[T
     protocol = settings.protocol
     in_space = protocol.uses_z and settings.use_z and all(t.z is not None for t in source())
     grids = find_grids(source()) if protocol.loosens_grids else None
-    for track in cleaner.clean(source()):
+    for track in cleaner.clean(on_one_clock(source())):
         track = track if in_space or track.z is None else replace(track, z=None)
         yield track if grids is None else loosened(track, grids, settings.seed)
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from langevidence.analysis.protocols import PUBLISHED, Protocol, get_protocol
+from langevidence.errors import InputError, require_positive
 from langevidence.estimators.options import USUAL, USUAL_IF_SAMPLED, Estimator
 from langevidence.tracks.cleaning import Cleaning
 
@@ -35,6 +37,39 @@ class Prediction:
 
 
 @dataclass(frozen=True)
+class AnalysisOptions:
+    """Of `analyse`, which compares conditions."""
+
+    min_points: int = 5  # dropping short tracks drops the fast cells
+    min_displacement: float = 0.0  # µm; dropping still cells drops the slow ones
+    max_gap: int = 10  # missed frames in a row, beyond which a track's longest run is kept
+    use_z: bool = True
+    direction: str | float | None = None  # of a cue: an axis such as "-y", or degrees from +x to +y
+    rest_speed: float | None = None  # µm/s, under which a step counts as rest
+    law_tracks: int = 60  # that are sampled for the evidence of each law
+    law_points: int = 25  # that such a track needs
+    chains: int = 4
+    draws: int = 250  # kept from each chain
+
+    def __post_init__(self) -> None:
+        least = {"min_points": 3, "max_gap": 0, "law_tracks": 0, "law_points": 3}
+        for name, floor in (least | {"chains": 1, "draws": 20}).items():
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or value < floor:
+                raise InputError(
+                    f"{name} must be a whole number of at least {floor}, not {value!r}."
+                )
+        if self.min_displacement:
+            require_positive("min_displacement", self.min_displacement)
+        if self.rest_speed is not None:
+            require_positive("rest_speed", self.rest_speed)
+
+    @property
+    def cleaning(self) -> Cleaning:
+        return Cleaning(self.min_displacement, self.min_points, self.max_gap)
+
+
+@dataclass(frozen=True)
 class Settings:
     """For one dataset under one protocol."""
 
@@ -51,6 +86,8 @@ class Settings:
     reexamine: Reexamination = field(default_factory=Reexamination)
     predictions: Prediction = field(default_factory=Prediction)
     use_z: bool = True  # under a protocol that can
+    control: str | None = None  # the condition with which the others are contrasted
+    analysis: AnalysisOptions = field(default_factory=AnalysisOptions)
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Settings":
@@ -64,6 +101,10 @@ class Settings:
             else:
                 given[name] = config[name]
         return cls(**given)
+
+    def of_analysis(self) -> dict[str, Any]:
+        """The keys of a config on which `analyse` depends."""
+        return {"seed": self.seed, "control": self.control, "analysis": asdict(self.analysis)}
 
     @property
     def cleaning_rules(self) -> Cleaning:

@@ -11,6 +11,21 @@ from langevidence.command.options import LENGTH_OR_ZERO, parse_intervals, readin
 from langevidence.errors import InputError
 from langevidence.version import __version__
 
+_MIN_POINTS = click.option("--min-points", type=click.IntRange(3), help="Drop shorter tracks.")
+_MIN_DISPLACEMENT = click.option(
+    "--min-displacement",
+    type=LENGTH_OR_ZERO,
+    metavar="UM",
+    help="Drop tracks that stay within this of their start.",
+)
+_STAGE_CORRECTION = click.option(
+    "--stage-correction", is_flag=True, help="Remove the stage's shake."
+)
+_CORES = click.option(
+    "--cores", type=click.IntRange(1), default=os.cpu_count() or 1, help="[default: all]"
+)
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
@@ -23,12 +38,13 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="langevidence")
 def main() -> None:
-    """Which law of motion do cell tracks support?
+    """How do tracked cells move, and do conditions differ?
 
     \b
     Examples:
+      langevidence analyse --example --out example
       langevidence inspect spots.csv
-      langevidence run spots.csv --out analysis --frame-interval 5 --pixel-size 0.65
+      langevidence analyse --samples samples.csv --control wt --out analysis
     """
 
 
@@ -52,11 +68,51 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
 
 
 @main.command()
+@click.option("--out", required=True, metavar="DIR", type=_FOLDER, help="Folder for the results.")
+@click.option("--control", metavar="NAME", help="The condition that the others are set against.")
+@click.option("--example", is_flag=True, help="In place of FILE, a simulated experiment.")
+@reading_options
+@click.option(
+    "--direction", metavar="AXIS", help="Of a cue: +x, -y and so on, or degrees from +x toward +y."
+)
+@_MIN_POINTS
+@_MIN_DISPLACEMENT
+@click.option("--no-z", is_flag=True, help="Use x and y alone.")
+@_STAGE_CORRECTION
+@click.option(
+    "--rest-speed",
+    type=click.FloatRange(0, min_open=True),
+    metavar="UM_PER_MIN",
+    help="Slower steps count as rest.",
+)
+@click.option(
+    "--law-tracks", type=click.IntRange(0), help="How many tracks are fitted under every law."
+)
+@click.option("--draws", type=click.IntRange(20), help="Kept from each of the sampler's chains.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Of every random number.")
+@_CORES
+def analyse(files: tuple[Path, ...], out: Path, cores: int, example: bool, **options: Any) -> None:
+    """Estimate speed, persistence and drift for each condition, and write a report.
+
+    \b
+    Examples:
+      langevidence analyse spots.xml --out analysis
+      langevidence analyse --samples samples.csv --control wt --direction +x --out analysis
+    """
+    from langevidence.command.analyse import run_analysis, write_example
+
+    if options["rest_speed"]:
+        options["rest_speed"] /= 60
+    sources = write_example(files, out, options["seed"]) if example else files
+    run_analysis(sources, out, cores, options)
+
+
+@main.command()
 @click.option(
     "--out",
     required=True,
     metavar="DIR",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=_FOLDER,
     help="Folder for config.yaml and results/.",
 )
 @reading_options
@@ -69,13 +125,8 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     metavar="TIME,...",
     help="Sampling intervals to compare at, as in 5,80 or 1min,4min.",
 )
-@click.option("--min-points", type=click.IntRange(3), help="Drop shorter tracks.")
-@click.option(
-    "--min-displacement",
-    type=LENGTH_OR_ZERO,
-    metavar="UM",
-    help="Drop tracks that stay within this of their start.",
-)
+@_MIN_POINTS
+@_MIN_DISPLACEMENT
 @click.option(
     "--sigma",
     type=LENGTH_OR_ZERO,
@@ -90,10 +141,10 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     help="Repeatable. extended has the laws that fit real cells. [default: the first two]",
 )
 @click.option("--no-z", is_flag=True, help="Keep extended to x and y.")
-@click.option("--stage-correction", is_flag=True, help="Remove the stage's shake.")
-@click.option("--cores", type=click.IntRange(1), default=os.cpu_count() or 1, help="[default: all]")
+@_STAGE_CORRECTION
+@_CORES
 def run(files: tuple[Path, ...], out: Path, cores: int, **settings: Any) -> None:
-    """Compare the models on the tracks in the files, which form one dataset.
+    """Compare the laws of motion on each track, as the paper does. The files form one dataset.
 
     \b
     Examples:

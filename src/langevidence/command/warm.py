@@ -11,6 +11,7 @@ import os
 import runpy
 import subprocess
 from contextlib import nullcontext, suppress
+from multiprocessing.connection import Connection
 from typing import Any
 
 OPT_OUT = "LANGEVIDENCE_FRESH_JOBS"
@@ -43,16 +44,24 @@ def _run_in_fork(path: str, record: Any) -> bool:
     from snakemake.benchmark import benchmarked
 
     context = multiprocessing.get_context("forkserver")
-    process = context.Process(target=runpy.run_path, args=(path,), kwargs={"run_name": "__main__"})
+    waiting, signal = context.Pipe(duplex=False)
+    process = context.Process(target=_run_on_signal, args=(path, waiting))
     try:
         process.start()
     except (OSError, EOFError):  # such as a temporary folder whose path is too long for a socket
         return False
     with benchmarked(process.pid, record) if record else nullcontext():
+        signal.send(None)
         process.join()
     if process.exitcode:
         raise subprocess.CalledProcessError(process.exitcode, path)
     return True
+
+
+def _run_on_signal(path: str, waiting: Connection) -> None:
+    """Snakemake fails on a job that ends before it has begun to watch it."""
+    waiting.recv()
+    runpy.run_path(path, run_name="__main__")
 
 
 def _stop_server() -> None:

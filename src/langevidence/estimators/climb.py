@@ -74,8 +74,13 @@ def derivatives(
 ) -> tuple[Array, Array, Array]:
     """Values, gradients and negative Hessians, by central differences."""
     count, size = points.shape
-    offsets, pairs = _stencil(size)
-    heights = objective((points[:, None] + nudge * offsets).reshape(-1, size)).reshape(count, -1)
+    around = points[:, None] + nudge * stencil(size)[0]
+    return differences(objective(around.reshape(-1, size)).reshape(count, -1), size, nudge)
+
+
+def differences(heights: Array, size: int, nudge: float) -> tuple[Array, Array, Array]:
+    """The same from each row of values, which were taken at the offsets of `stencil`."""
+    count, pairs = len(heights), stencil(size)[1]
     with np.errstate(invalid="ignore"):
         change = heights[:, 1:] - heights[:, :1]
     ahead, behind = np.where(np.isfinite(change), change, 0).reshape(count, 2, -1).swapaxes(0, 1)
@@ -87,7 +92,8 @@ def derivatives(
 
 
 @cache
-def _stencil(size: int) -> tuple[Array, Array]:
+def stencil(size: int) -> tuple[Array, Array]:
+    """The offsets, and the pairs of axes along which they step together."""
     axes = np.eye(size)
     pairs = np.array(list(combinations(range(size), 2)), dtype=int).reshape(-1, 2).T
     directions = np.vstack([axes, axes[pairs[0]] + axes[pairs[1]]])

@@ -30,7 +30,7 @@ _STAND_IN_BUDGET = 30_000  # evaluations spent on exploring each cheap likelihoo
 _MOST_EFFORT = 32
 _GOOD_SPREAD, _WORST_SPREAD = 1.0, 2.0  # of ln L; past the second, error bars mean little
 _MARGIN = 0.27  # noisy weights are skewed, so their error reads low
-_FEWEST_BATCHES = 3
+_FEWEST_BATCHES = 4
 
 
 def sampled_estimate(

@@ -1,12 +1,13 @@
 """Kinds of panel that several figures use."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm, to_rgb
-from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
 
 from langevidence.analysis.protocols import DECISIVE
 from langevidence.arrays import Array
@@ -24,9 +25,11 @@ _MANY = 300  # points, above which a layer is drawn smaller and as an image
 VELOCITY = "µm s⁻¹"
 
 
-def points(panel: Axes, x: Array, y: Array, colour: str, label: str | None = None) -> None:
+def points(
+    panel: Axes, x: Array, y: Array, colour: str, label: str | None = None, faint: bool = False
+) -> None:
     many = len(x) > _MANY
-    alpha = float(np.clip(12 / np.sqrt(max(len(x), 1)), 0.08, 0.8))
+    alpha = float(np.clip(12 / np.sqrt(max(len(x), 1)), 0.08, 0.35 if faint else 0.8))
     panel.scatter(x, y, 3 if many else 8, colour, lw=0, alpha=alpha, rasterized=many, label=label)
 
 
@@ -70,6 +73,39 @@ def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
     ticks.set_major_formatter(plain_number)
     panel.set(**{f"{axis}lim": limits, f"{axis}label": label})
     (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
+
+
+def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool) -> None:
+    """Holds the finite values: logarithmic, or for signed ones linear with a line at zero."""
+    values, ticks = values[np.isfinite(values)], getattr(panel, f"{axis}axis")
+    if is_signed:
+        low, high = min(values.min(), 0), max(values.max(), 0)
+        panel.set(**{f"{axis}lim": (low - 0.1 * (high - low), high + 0.1 * (high - low))})
+        (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
+        ticks.set_major_locator(MaxNLocator(4))
+        return
+    low, high = values[values > 0].min(), values.max()
+    margin = max((high / low) ** 0.12, 1.08)
+    panel.set(**{f"{axis}scale": "log", f"{axis}lim": (low / margin, high * margin)})
+    steps = (1,) if high > 300 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+    ticks.set_major_locator(LogLocator(subs=steps) if high > 4 * low else MaxNLocator(4))
+    ticks.set_major_formatter(plain_number)
+    ticks.set_minor_locator(NullLocator())
+
+
+def open_intervals(
+    panel: Axes, axis: str, places: Array, ends: Array, colours: Sequence[str]
+) -> None:
+    """Rows of median, low and high along that axis. An end beyond its limits gets an arrow."""
+    limits, order = getattr(panel, f"get_{axis}lim")(), 1 if axis == "y" else -1
+    for place, (median, *span), colour in zip(places, ends, colours, strict=True):
+        style: dict[str, Any] = {"color": colour, "clip_on": False, "zorder": 4}
+        shown = np.clip(span, *limits)
+        panel.plot(*([place, place], shown)[::order], **style)
+        panel.plot(*(place, median)[::order], "D", **style)
+        for end, at, arrow in zip(span, shown, "v^" if axis == "y" else "<>", strict=True):
+            if end != at:
+                panel.plot(*(place, at)[::order], arrow, **style)
 
 
 def stacked_bars(panel: Axes, counts: pd.DataFrame, palette: Mapping[str, str]) -> None:

@@ -101,6 +101,7 @@ FIGURES = (
     Entry("position_error", SYNTHETIC, ("position_error",), when=_beyond_the_paper),
     Entry("exact_hat", SYNTHETIC, ("exact_hat",), when=_beyond_the_paper),
     Entry("telling_apart", SYNTHETIC, ("telling_apart",), when=_on_request),
+    Entry("calibration", SYNTHETIC, ("calibration",), when=_on_request),
     Entry("data_checks", DATASET, (f"{DATASET}/overview.h5",)),
     Entry("displacements", DATASET, (_STATISTICS,), "3"),
     Entry("velocities", DATASET, (_STATISTICS,), "4"),

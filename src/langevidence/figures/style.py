@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
@@ -27,6 +28,7 @@ MODEL_COLOURS = dict(zip(PAPER_LAWS, ("#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#999999"
 _FURTHER_COLOURS = (RED, "#5D3A9B", "#555555", SKY, "#F0E442")
 WIDTH = 7.2  # inches: a journal's two columns
+_EMPTY = "empty"  # marks a panel
 
 _STYLE: Any = {
     "font.size": 8,
@@ -50,12 +52,28 @@ _STYLE: Any = {
 
 
 def render(draw: Callable[[Tables], Figure], tables: Tables, paths: Sequence[str | Path]) -> None:
-    with mpl.rc_context(_STYLE):
-        figure = draw(tables)
-        _fix_layout(figure)
+    with styled():
+        figure = finished(draw(tables))
         for path in map(Path, paths):
             with atomic(path) as partial:
                 figure.savefig(partial, format=path.suffix[1:])
+
+
+def styled() -> AbstractContextManager[None]:
+    return mpl.rc_context(_STYLE)
+
+
+def finished(figure: Figure) -> Figure:
+    """Ready to save. One whose panels are all empty becomes a sentence."""
+    if figure.axes and all(panel.get_gid() == _EMPTY for panel in figure.axes):
+        reasons = dict.fromkeys(
+            " ".join(panel.texts[-1].get_text().split()) for panel in figure.axes
+        )
+        words = ". ".join(filter(None, [figure.get_suptitle(), "Nothing to show", *reasons]))
+        figure = Figure((WIDTH, 0.6))
+        figure.text(0.5, 0.5, f"{words}.", ha="center", va="center", wrap=True)
+    _fix_layout(figure)
+    return figure
 
 
 def _fix_layout(figure: Figure) -> None:
@@ -148,7 +166,7 @@ def say_empty(panel: Axes, text: str = "No tracks") -> None:
         va="center",
         color="0.4",
     )
-    panel.set(xticks=[], yticks=[])
+    panel.set(xticks=[], yticks=[], gid=_EMPTY)
 
 
 def logarithmic(panel: Axes, axes: str = "xy") -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from langevidence.arrays import Array
 from langevidence.filters import hindsight, kalman, switching
-from langevidence.filters.batches import in_every_lane
+from langevidence.filters.batches import Batch, in_every_lane
 from langevidence.filters.kalman import Spectrum
 from langevidence.filters.switching import HEIGHTS, SWITCHES, Forecast, Switching
 from langevidence.flags import Kind
@@ -56,17 +56,25 @@ class Activity(Law):
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
         batch = in_every_lane(steps_between(positions))
-        return lambda rows: switching.log_likelihoods(*self._parts(rows), batch, dt)
+        return lambda rows: self.log_likelihoods(rows, batch, dt)
+
+    def log_likelihoods(self, rows: Array, batch: Batch, dt: Array | float) -> Array:
+        """Each row on the track in its lane."""
+        return switching.log_likelihoods(*self._parts(rows), batch, dt)
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
         return hindsight.residuals(self._forecast(row, positions, dt), self._parts(row)[0], dt)
 
     def smooth(self, row: Array, positions: Array, dt: float) -> Smoothed:
-        motion, errors, drifts = self._parts(row)
-        chances, jolts = hindsight.smoothed_levels(self._forecast(row, positions, dt), motion, dt)
-        activity = np.exp(motion.spread * (chances @ HEIGHTS))
-        path = hindsight.smoothed_path(positions, activity, jolts, motion, errors, drifts, dt)
+        activity, jolts = self.hidden_states(row, positions, dt)
+        path = hindsight.smoothed_path(positions, activity, jolts, *self._parts(row), dt)
         return Smoothed(activity, path)
+
+    def hidden_states(self, row: Array, positions: Array, dt: float) -> tuple[Array, Array]:
+        """The activity at each position, and the chance of a jolt in each frame."""
+        motion = self._parts(row)[0]
+        chances, jolts = hindsight.smoothed_levels(self._forecast(row, positions, dt), motion, dt)
+        return np.exp(motion.spread * (chances @ HEIGHTS)), jolts
 
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
         return self.simulate_with_activity(row, dt, steps, rng)[0]
@@ -92,14 +100,13 @@ class Activity(Law):
     def msd(self, row: Array, lags: Array) -> Array:
         """For switches in continuous time, which is the limit of short frames."""
         motion, errors, _ = self._parts(row)
-        diffusion = motion.diffusion + motion.jolt_rate * motion.jolt_size**2 / 2
-        total = 2 * self.observation.axes * diffusion * _moment(motion, 2) * np.asarray(lags, float)
+        total = 2 * self.observation.axes * _brownian(motion) * np.asarray(lags, float)
         for rate, variance in self._correlations(row):
             total += (
                 axis_msd(Spectrum(rate, variance), lags) if rate else variance * np.square(lags)
             )
         return total + np.where(
-            lags > 0, 2 * errors @ errors * _moment(motion, 2 * motion.coupling), 0
+            lags > 0, 2 * errors @ errors * moment(motion.spread, 2 * motion.coupling), 0
         )
 
     def vacf(self, row: Array, lags: Array) -> Array:
@@ -109,13 +116,26 @@ class Activity(Law):
         )
         return sum(terms, np.zeros(np.shape(lags)))
 
+    def speed(self, rows: Array) -> Array:
+        """The root mean square of the true velocity."""
+        return np.sqrt(sum(variance for _, variance in self._correlations(rows)))
+
+    def mean_velocity(self, rows: Array) -> Array:
+        """With the axes last."""
+        motion, _, drifts = self._parts(rows)
+        return (moment(motion.spread, 1) * drifts.T).T
+
+    def motility(self, rows: Array) -> Array:
+        """The diffusion coefficient at long times, about the mean velocity."""
+        motion, terms = self._parts(rows)[0], self._correlations(rows)
+        del terms[SWITCHES + 1]  # that of the mean velocity, which never fades
+        lasting = sum(variance / rate for rate, variance in terms) / self.observation.axes
+        return lasting + _brownian(motion)
+
     def derived(self, row: Array) -> dict[str, tuple[float, str]]:
-        motion, _, drifts = self._parts(row)
-        means = zip(
-            "xyz", _moment(motion, 1) * drifts if self.observation.drift else (), strict=False
-        )
+        means = zip("xyz", self.mean_velocity(row) if self.observation.drift else (), strict=False)
         found = {f"mean_velocity_{axis}": (float(mean), "µm s⁻¹") for axis, mean in means}
-        return {"speed": (math.sqrt(self.vacf(row, np.zeros(1))[0]), "µm s⁻¹"), **found}
+        return {"speed": (float(self.speed(row)), "µm s⁻¹"), **found}
 
     def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
         """Mixing the levels blurs the velocity, which matters where that foretells the step."""
@@ -145,8 +165,9 @@ class Activity(Law):
     def _correlations(self, row: Array) -> list[tuple[Any, Any]]:
         """(rate, variance) of each term of the VACF. ⟨a(0) a(τ)⟩ is a product over the switches."""
         motion, _, drifts = self._parts(row)
-        steady, fading = math.cosh(motion.spread / 2) ** 2, math.sinh(motion.spread / 2) ** 2
-        parts = (motion.rate, self.observation.axes * motion.variance), (0.0, drifts @ drifts)
+        steady, fading = np.cosh(motion.spread / 2) ** 2, np.sinh(motion.spread / 2) ** 2
+        directed = np.square(drifts).sum(axis=-1)
+        parts = (motion.rate, self.observation.axes * motion.variance), (0.0, directed)
         return [
             (
                 rate + k * motion.kappa,
@@ -164,6 +185,12 @@ class Activity(Law):
         return self.motion(values), self.observation.errors(values), self.observation.drifts(values)
 
 
-def _moment(motion: Switching, power: Array | float) -> float:
+def moment(spread: Array | float, power: Array | float) -> Array:
     """⟨a^power⟩"""
-    return math.cosh(power * motion.spread / 2) ** SWITCHES
+    return np.cosh(power * spread / 2) ** SWITCHES
+
+
+def _brownian(motion: Switching) -> Array:
+    """The diffusion coefficient of jitter and jolts."""
+    at_middle_level = motion.diffusion + motion.jolt_rate * motion.jolt_size**2 / 2
+    return at_middle_level * moment(motion.spread, 2)

@@ -10,7 +10,7 @@ from langevidence.figures.registry import FIGURES, Place
 
 def pages() -> dict[str, str]:
     return {
-        "tables.md": _page(_tables(), "columns.py"),
+        "tables.md": _page(_tables(), "columns/"),
         "figures.md": _page(_figures(), "figures/"),
     }
 

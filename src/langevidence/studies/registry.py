@@ -12,7 +12,8 @@ class Study(NamedTuple):
     parts: tuple[str, ...] | str  # generating laws, or the key of its sizes that lists the parts
     estimator: str | None = None  # in place of the config's
     uses_estimator: bool = True
-    piece: int = 0  # if set, a part is joined from jobs of this many tracks each
+    piece: int = 0  # if set, a part is joined from jobs that each take this many of `counted`
+    counted: str = "tracks"  # the key of its sizes that the pieces share out
     options: Mapping[str, Any] = {}  # further arguments of the module's `run`
 
 
@@ -25,5 +26,12 @@ STUDIES = {
     "convergence": Study("convergence", ("Hat", "OU"), uses_estimator=False),
     "position_error": Study("position_error", PAPER_LAWS),
     "exact_hat": Study("exact_hat", "intervals", uses_estimator=False, piece=3),
+    "calibration": Study(
+        "calibration",
+        ("Activity", "MK", "Hat"),
+        uses_estimator=False,
+        piece=10,
+        counted="experiments",
+    ),
     "telling_apart": Study("telling_apart", tuple(EXTENDED.models)),
 }

@@ -83,17 +83,33 @@ def strides_for(intervals: Sequence[float] | None, frame_interval: float) -> lis
     return sorted(strides)
 
 
-def on_one_clock(tracks: Sequence[Track], interval: float) -> list[Track]:
-    """Give exactly this frame interval to tracks whose own differ from it only by rounding."""
-    for track in tracks:
-        if not math.isclose(track.frame_interval, interval, rel_tol=_SAME_INTERVAL):
+@dataclass
+class Clocks:
+    """The frame intervals seen so far."""
+
+    intervals: list[float] = field(default_factory=list)
+
+    def set(self, track: Track) -> Track:
+        """With exactly an earlier interval, if its own differs from that only by rounding."""
+        for interval in self.intervals:
+            if interval == track.frame_interval:
+                return track
+            if math.isclose(track.frame_interval, interval, rel_tol=_SAME_INTERVAL):
+                return replace(track, frame_interval=interval)
+        self.intervals.append(track.frame_interval)
+        return track
+
+
+def on_one_clock(tracks: Iterable[Track]) -> Iterator[Track]:
+    clocks = Clocks()
+    for track in map(clocks.set, tracks):
+        if track.frame_interval != clocks.intervals[0]:
             raise InputError(
                 f"Track {track.id} has a frame interval of {track.frame_interval:g} s, but others "
-                f"have {interval:g} s. Make a dataset of each, or set frame_interval for all."
+                f"have {clocks.intervals[0]:g} s. Make a dataset of each, or set frame_interval "
+                "for all. Only `analyse` takes several."
             )
-    return [
-        t if t.frame_interval == interval else replace(t, frame_interval=interval) for t in tracks
-    ]
+        yield track
 
 
 def cutoff_that_fits(tracks: Sequence[Track], rules: Cleaning) -> int:

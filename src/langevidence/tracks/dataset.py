@@ -7,7 +7,7 @@ from typing import Any
 
 from langevidence.tables import Tables, from_rows
 from langevidence.tracks.checks import CALIBRATION, GRAVE, POOLING, READING
-from langevidence.tracks.cleaning import on_one_clock
+from langevidence.tracks.cleaning import Clocks
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.read import read_files
 from langevidence.tracks.readers.spots import listed
@@ -30,10 +30,10 @@ class Importer:
     _warnings: list[tuple[str, str, str]] = field(default_factory=list)
 
     def tracks(self, files: Sequence[str | Path]) -> Iterator[Track]:
-        interval, conditions = None, dict[str, None]()
+        clocks, conditions = Clocks(), dict[str, None]()
         for reading in read_files(files, read_options(self.settings)):
             tracks, name = reading.calibrated_tracks(), Path(reading.source).name
-            tracks = on_one_clock(tracks, interval := interval or tracks[0].frame_interval)
+            tracks = list(map(clocks.set, tracks))
             if self.settings.get("stage_correction"):
                 tracks, skipped = correct_stage(tracks)
                 reading.warnings += [
@@ -49,7 +49,7 @@ class Importer:
         if len(conditions) > 1:
             message = (
                 f"{len(conditions)} conditions ({listed(conditions)}) are pooled into one dataset, "
-                "so the counts and shares mix them. To tell them apart, make a dataset of each."
+                "so the counts and shares mix them. To compare them, use `langevidence analyse`."
             )
             self._warnings.append(("", message, POOLING))
 

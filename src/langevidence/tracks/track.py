@@ -1,5 +1,7 @@
 """One cell's path."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -75,3 +77,15 @@ class Track:
         """The first frames and the displacements of all steps between adjacent frames."""
         adjacent = np.diff(self.frames) == 1
         return self.frames[:-1][adjacent], np.diff(self.positions, axis=0)[adjacent]
+
+
+def checked_tracks(tracks: Iterable[Track], function: str) -> list[Track]:
+    """What a user has passed to that function."""
+    tracks = list(tracks) if isinstance(tracks, Iterable) else []
+    if not tracks or not all(isinstance(track, Track) for track in tracks):
+        raise InputError(f"{function} takes a sequence of Track. Make it with read_tracks.")
+    if repeated := [id for id, count in Counter(str(t.id) for t in tracks).items() if count > 1]:
+        raise InputError(
+            f"Two tracks have the id {repeated[0]}. Pass all files to one read_tracks."
+        )
+    return tracks

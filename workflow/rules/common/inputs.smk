@@ -3,8 +3,8 @@
 
 @explained
 def raw_files(wildcards):
-    made_by_rules = [SIMULATED, *(f"{DOWNLOADS}/{name}" for name in MANIFEST["sha256"])]
-    return find_files(DATASETS[wildcards.dataset], made_by_rules)
+    downloads = [f"results/raw/{source}/{name}" for name, source in DOWNLOADS.items()]
+    return find_files(DATASETS[wildcards.dataset], [SIMULATED, EXAMPLE, *downloads])
 
 
 def raw_inputs(wildcards, with_braces=False):
@@ -74,6 +74,15 @@ def exact_files(wildcards):
     return [f"{RUN.format_map(wildcards)}/exact/{part}.h5" for part in parts]
 
 
+def law_files(_):
+    from langevidence.store import read_tables
+
+    scale = read_tables(checkpoints.prepare_analysis.get().output.sample)["law_scale"]
+    return [
+        f"{ANALYSIS}/parts/laws/{each}.h5" for each in chunks(scale["sampled"].sum(), LAW_CHUNK)
+    ]
+
+
 def study_files(name):
     """Those of a study, or of one part as in "sweep/MK"."""
     name, _, part = name.partition("/")
@@ -88,7 +97,7 @@ def study_files(name):
 
 def study_pieces(wildcards):
     study, folder = STUDIES[wildcards.study], f"results/synthetic/{wildcards.study}/pieces"
-    pieces = chunks(config["synthetic"][study.module]["tracks"], study.piece)
+    pieces = chunks(config["synthetic"][study.module][study.counted], study.piece)
     return [f"{folder}/{wildcards.part}/{piece}.h5" for piece in pieces]
 
 

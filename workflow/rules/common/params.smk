@@ -98,11 +98,22 @@ def reexamination_params(wildcards):
     return job_params("reexamine_calls", "seed", reexamine=used)
 
 
+def analysis_params(script, **values):
+    return job_params(script, "seed", "control", "analysis", **values)
+
+
+def download_params(wildcards):
+    """The checksum fixes the content, so neither the source nor the code is tracked."""
+    manifest = MANIFESTS[wildcards.source]
+    address = manifest["address"].format(day=wildcards.name.partition("_")[0])
+    return {"address": address, "sha256": manifest["sha256"][wildcards.name]}
+
+
 def study_params(wildcards):
     study = STUDIES[wildcards.study]
     source, sizes = f"langevidence.studies.{study.module}", config["synthetic"][study.module]
     if study.piece:
-        sizes = sizes | {"first": int(wildcards.start), "tracks": int(wildcards.stop)}
+        sizes = sizes | {"first": int(wildcards.start), study.counted: int(wildcards.stop)}
     return job_params(
         "run_study",
         "seed",

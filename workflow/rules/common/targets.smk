@@ -18,6 +18,12 @@ def synthetic_targets():
 
 
 def experiment_targets():
+    """The analysis is among them where the config names a control, or asks for nothing else."""
+    analysis = [f"{ANALYSIS}/report.html"] if config["control"] is not None or not PROTOCOLS else []
+    return analysis + (comparison_targets() if PROTOCOLS else [])
+
+
+def comparison_targets():
     asking = [name for name in PROTOCOLS if name in ASKING]
     questions = expand(f"{RUN}/questions.csv", dataset=DATASETS, protocol=asking)
     return [*targets_in(Place.DATASET, Place.PROTOCOL, Place.ACROSS), *questions]

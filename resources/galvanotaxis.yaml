@@ -1,0 +1,10 @@
+# HL-60 cells in an electric field, by Nathan Belliveau (doi:10.1101/2024.09.23.614580), under the MIT
+# licence. {day} stands for the date with which a file's name begins.
+address: https://raw.githubusercontent.com/nbellive/CRISPRi_galvanotaxis_pub/909b38bde564f725e556b259fc07a22bfbb25efd/data/processed_3D_tracking/{day}_KD_lines
+sha256:
+  20230928_dHL60_sgControl_20xWl_60secFR_3umZ_0Vcm_1_tracks.csv: 21ea5392ad4ee290262cc5a93f18782cf9786418bd55769f672867f149976315
+  20230928_dHL60_sgControl_20xWl_60secFR_3umZ_3Vcm_1_tracks.csv: 0d33d3918f6ec5a24a449ead3b13b4023a40227d334e2fa9707946ee5522e1f3
+  20231004_dHL60_sgControl_20xWl_60secFR_3umZ_0Vcm_1_tracks.csv: 47b3e0b8a878c60232a1cdc707d30e7fc016d87e3580197fe035dcba706e8988
+  20231004_dHL60_sgControl_20xWl_60secFR_3umZ_3Vcm_2_tracks.csv: d302137c8e39899fe86fc1d797cf9596642fd13ef2c05c056c4e7ae75b536cc6
+  20231005_dHL60_sgControl_20xWl_60secFR_3umZ_0Vcm_1_tracks.csv: 17c0387f1f59b43c261c73fc36c4f6070b44ff0d4c9b45046d4de5108e69c9c7
+  20231005_dHL60_sgControl_20xWl_60secFR_3umZ_3Vcm_1_tracks.csv: bdc2f2108ed3bc83daf2b8534b5c4d77aecd63dd511c99e4ad46abff283f31db

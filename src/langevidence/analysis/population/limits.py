@@ -1,0 +1,120 @@
+"""What the data cannot tell, in sentences."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from langevidence.analysis.population.estimates import Reach
+from langevidence.analysis.population.quantities import QUANTITIES
+from langevidence.tables import Tables, from_rows, rows_with
+from langevidence.tracks.readers.spots import listed
+from langevidence.units import Clock
+
+_FRAMES_A_MEMORY, _MEMORIES_A_TRACK = 3, 10  # that resolve speed, and motility
+_FEW_CELLS = 10
+WORST_R_HAT, FEWEST_EFFECTIVE = 1.05, 100
+_MISFIT, _CHANCE = 0.15, 3.0  # a relative gap that matters, and errors beyond which it is no chance
+_STATISTICS = {
+    "msd": "MSD",
+    "step": "step sizes",
+    "turn": "turning angles",
+    "z_step": "steps in z",
+}
+
+
+def limits_of(tables: Tables, reaches: Mapping[str, Reach], clock: Clock) -> pd.DataFrame:
+    movies = tables["movies"].query("kept > 0")
+    topics = {
+        "replicates": _replicates(movies),
+        "cells": _cells(movies),
+        "unresolved": _unresolved(tables["conditions"], reaches, clock),
+        "convergence": _convergence(tables["sampling"]),
+        "misfit": _misfit(tables["curves"]),
+    }
+    return from_rows("limits", [(topic, text) for topic, texts in topics.items() for text in texts])
+
+
+def _replicates(movies: pd.DataFrame) -> Iterator[str]:
+    counts = movies.groupby("condition", sort=False)["replicate"].nunique()
+    if counts.max() == 1:
+        each = " for each condition" if len(counts) > 1 else ""
+        what = "movie" if len(movies) == len(counts) else "replicate"
+        these = "this movie" if len(movies) == 1 else "these movies"
+        yield (
+            f"There is one {what}{each}, so the intervals describe {these} alone. Repeats of an "
+            "experiment often differ by more. For a general claim, film at least three replicates."
+        )
+    elif len(alone := counts.index[counts == 1]):
+        yield (
+            f"{listed(alone)}: there is one replicate, which is taken to stray as much as those of "
+            "the other conditions do. Film at least three."
+        )
+    elif counts.max() == 2:
+        yield (
+            "Two replicates say little of how replicates differ, so the intervals lean on the "
+            "prior for that. Film at least three."
+        )
+
+
+def _cells(movies: pd.DataFrame) -> Iterator[str]:
+    for condition, count in movies.groupby("condition", sort=False)["kept"].sum().items():
+        if count < _FEW_CELLS:
+            cells = "is only one cell" if count == 1 else f"are only {count} cells"
+            yield (
+                f"{_subject([condition], movies)}there {cells}, so how much cells differ comes "
+                "mostly from the prior. Track more cells before you generalise."
+            )
+
+
+def _unresolved(
+    conditions: pd.DataFrame, reaches: Mapping[str, Reach], clock: Clock
+) -> Iterator[str]:
+    for name, reach in reaches.items():
+        time = rows_with(conditions, condition=name, quantity="persistence_time")["median"].item()
+        if reach.too_brief:
+            wanted = clock.duration(min(time, reach.frame) / _FRAMES_A_MEMORY)
+            yield (
+                f"{_subject([name], conditions)}persistence may be shorter than a frame "
+                f"({clock.duration(reach.frame)}), so speed and persistence time are unresolved, "
+                f"and only bounded. Frames at most {wanted} apart should settle them."
+                + ("" if reach.too_long else " Motility is not affected.")
+            )
+        if reach.too_long:
+            wanted = clock.duration(max(time, reach.duration) * _MEMORIES_A_TRACK)
+            yield (
+                f"{_subject([name], conditions)}persistence may outlast the tracks "
+                f"({clock.duration(reach.duration)}), so motility and persistence time are "
+                f"unresolved, and only bounded. Tracks of at least {wanted} should settle them."
+            )
+
+
+def _convergence(sampling: pd.DataFrame) -> Iterator[str]:
+    bad = sampling[(sampling["r_hat"] > WORST_R_HAT) | (sampling["ess"] < FEWEST_EFFECTIVE)]
+    if len(bad):
+        names = ", ".join(QUANTITIES[name].label.lower() for name in bad["quantity"].unique())
+        yield (
+            f"{_subject(bad['condition'].unique(), sampling)}the sampler has not converged for "
+            f"{names} (R-hat up to {bad['r_hat'].max():.2f}, effective draws down to "
+            f"{bad['ess'].min():.0f}), so those intervals are rough. Raise `draws` (--draws)."
+        )
+
+
+def _misfit(curves: pd.DataFrame) -> Iterator[str]:
+    curves = curves[curves["statistic"].isin(_STATISTICS)]
+    gaps = (curves["measured"] - curves["fitted"]).abs()
+    bad = (gaps > _CHANCE * curves["fitted_error"]) & (gaps > _MISFIT * curves["measured"])
+    for condition, rows in curves.assign(gap=gaps / curves["measured"])[bad].groupby(
+        "condition", sort=False
+    ):
+        worst = rows.groupby("statistic", sort=False)["gap"].max()
+        missed = ", ".join(f"{_STATISTICS[name]} by up to {gap:.0%}" for name, gap in worst.items())
+        advice = " The law treats z like x and y; to leave z out, use --no-z."
+        yield (
+            f"{_subject([condition], curves)}the fitted law misses the {missed}. Compare the "
+            "estimates with the plain measures." + (advice if "z_step" in worst else "")
+        )
+
+
+def _subject(names: list[str], table: pd.DataFrame) -> str:
+    """Starts a sentence, with the conditions' names if there are others."""
+    return f"In {listed(names)}, " if table["condition"].nunique() > 1 else "Here "

@@ -1,0 +1,194 @@
+"""The tables of `analyse`, from cells to conditions."""
+
+from langevidence.columns.common import (
+    CONDITION,
+    INTERVAL,
+    LAG,
+    MODEL,
+    PARAMETER,
+    RANGE,
+    REPLICATE,
+    TRACK,
+    UNIT,
+    Column,
+    Table,
+)
+
+_SCALE = ": of the logarithm, or for a signed quantity in its unit"
+_QUANTITY = Column("quantity", "Its name")
+_MEDIAN = Column("median", "Its posterior median")
+_OPEN_RANGE = (
+    Column("low", "The lower end of the central 95%; 0 where the data set none"),
+    Column("high", "The upper end; inf where the data set none"),
+)
+_ESTIMATE = (_QUANTITY, UNIT, _MEDIAN, *_OPEN_RANGE)
+_CURVE = (
+    CONDITION,
+    INTERVAL,
+    Column("statistic", "msd (µm²), vacf (µm² s⁻²), step (µm), turn (a share) or z_step (µm)"),
+    Column("place", "The lag in s, the level of a quantile of steps, or an angle in degrees"),
+)
+
+# The tables that an analysis also saves as CSV.
+EXPORTED = (
+    *("conditions", "contrasts", "cells", "evidence", "verdicts", "questions", "law_shares"),
+    *("measures", "condition_measures", "cell_msd", "curves", "limits", "sampling"),
+    *("movies", "cleaning", "checks"),
+)
+
+TABLES = {
+    "conditions": Table(
+        "condition and quantity, for a typical cell in a typical replicate",
+        [
+            CONDITION,
+            *_ESTIMATE,
+            Column("cell_spread", f"The standard deviation between a movie's cells{_SCALE}"),
+            Column("replicate_spread", "That between replicates; empty with one movie a condition"),
+        ],
+    ),
+    "contrasts": Table(
+        "condition but the control, and quantity",
+        [
+            CONDITION,
+            Column("control", "The condition that it is set against"),
+            _QUANTITY,
+            Column("kind", "ratio, or difference in the quantity's unit"),
+            _MEDIAN,
+            *_OPEN_RANGE,
+        ],
+    ),
+    "cells": Table("cell and quantity", [TRACK, CONDITION, REPLICATE, *_ESTIMATE]),
+    "measures": Table(
+        "cell, with its plain measures, which position error biases",
+        [
+            TRACK,
+            CONDITION,
+            REPLICATE,
+            Column("points", "Its number of positions"),
+            Column("duration", "From its first position to its last", "s"),
+            Column("mean_step_speed", "The length of its path over the duration", "µm s⁻¹"),
+            Column("net_displacement", "The distance from its start to its end", "µm"),
+            Column("straightness", "That distance over the length of its path"),
+            Column("forward_migration_x", "Its displacement along x over the length of its path"),
+            Column("forward_migration_y", "The same along y"),
+            Column("forward_migration_index", "The same along `direction`, if one is named"),
+            Column("rest_share", "The share of its time in steps slower than `rest_speed`"),
+        ],
+    ),
+    "condition_measures": Table(
+        "condition and plain measure",
+        [
+            CONDITION,
+            Column("measure", "A column of `measures`"),
+            UNIT,
+            Column("mean", "The mean over replicates of their cells' mean"),
+            Column("low", "The lower end of Student's 95% interval; empty with one replicate"),
+            Column("high", "The upper end"),
+        ],
+    ),
+    "limits": Table(
+        "thing that the data cannot tell",
+        [
+            Column("topic", "unresolved, replicates, cells, convergence, misfit, control or z"),
+            Column("warning", "The limit, and what would lift it"),
+        ],
+    ),
+    "law_shares": Table(
+        "condition and law",
+        [
+            CONDITION,
+            Column("law", "Its name; with and without a drift count as one"),
+            Column("share", "Its mean share of the cells with long enough tracks"),
+            *RANGE,
+        ],
+    ),
+    "law_counts": Table(
+        "condition",
+        [
+            CONDITION,
+            Column("long_enough", "Its tracks with at least `law_points` points"),
+            Column("sampled", "Those for which evidences were computed"),
+            Column("fitting", "Those whose best model passes the tests of fit"),
+        ],
+    ),
+    "curves": Table(
+        "condition, frame interval, statistic and place",
+        [
+            *_CURVE,
+            Column("measured", "Its value in the tracks, as they were fitted"),
+            Column("error", "For msd and vacf, its standard error over cells"),
+            Column("cells", "For those, the cells that reach this lag"),
+            Column("fitted", "Its mean in tracks simulated from the fit"),
+            Column("fitted_error", "The standard deviation that measured less fitted would have"),
+        ],
+    ),
+    "cell_msd": Table(
+        "cell and lag",
+        [
+            TRACK,
+            LAG,
+            Column("msd", "Its time-averaged MSD in x and y", "µm²"),
+            Column("count", "The pairs of positions in that mean"),
+            Column("error", "Its standard error, as if every lag-th pair were independent", "µm²"),
+        ],
+    ),
+    "movies": Table(
+        "movie",
+        [
+            CONDITION,
+            REPLICATE,
+            Column("movie", "Its name, which begins with its file's"),
+            Column("frame_interval", "The time from one frame to the next", "s"),
+            Column("read", "Its tracks as read"),
+            Column("kept", "Those that are analysed"),
+            Column("short", "Those left out for having under `min_points` points"),
+            Column("immobile", "Those left out for staying within `min_displacement`"),
+            Column("unfit", "Those left out as constant, perfectly straight or absurd"),
+            Column("points_lost", "Positions that kept tracks lost beyond a gap over `max_gap`"),
+        ],
+    ),
+    "sampling": Table(
+        "condition and quantity",
+        [
+            CONDITION,
+            _QUANTITY,
+            Column("r_hat", "The spread of all chains over that within half a chain"),
+            Column("ess", "The effective number of draws"),
+        ],
+    ),
+    "cell_fits": Table(
+        "cell and parameter of its law", [TRACK, PARAMETER, Column("median", "In µm and s")]
+    ),
+    "population_draws": Table(
+        "chain, draw, condition and quantity",
+        [
+            Column("chain", "Its number"),
+            Column("draw", "Its number in that chain"),
+            CONDITION,
+            _QUANTITY,
+            Column("value", "For a typical cell, in µm and s"),
+            Column("cell_spread", "As in `conditions`"),
+            Column("replicate_spread", "The same"),
+        ],
+    ),
+    "cell_estimates": Table(
+        "cell and quantity, from one chain", [TRACK, _QUANTITY, _MEDIAN, *RANGE]
+    ),
+    "replicas": Table(
+        "set of simulated tracks, statistic and place",
+        [*_CURVE, Column("value", "Its value"), Column("share", "The set's size over the data's")],
+    ),
+    "draws": Table(
+        "track, model and posterior draw",
+        [
+            TRACK,
+            MODEL,
+            *(
+                Column(
+                    f"place_{n}", f"Where its parameter {n} lies in the prior's range, from 0 to 1"
+                )
+                for n in range(1, 5)
+            ),
+        ],
+    ),
+}

@@ -1,0 +1,60 @@
+"""From a command's options to tracks, and to a config with which the workflow does the same."""
+
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import click
+import yaml
+
+from langevidence.command.launch import WORKFLOW
+from langevidence.config import check_config, load_yaml
+from langevidence.files import atomic
+from langevidence.report.findings import grave_warnings
+from langevidence.tables import Tables
+from langevidence.tracks.checks import CALIBRATION
+from langevidence.tracks.dataset import Importer, read_options
+from langevidence.tracks.readers.sources import find_sources
+from langevidence.tracks.track import Track
+
+_PREAMBLE = """\
+# Written by `langevidence {command}`. To change it and run again, from this folder:
+#   langevidence workflow --configfile config.yaml --cores 4
+"""
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the user has set."""
+    return {k: v for k, v in options.items() if v is not None and v is not False and v != {}}
+
+
+def read_dataset(files: Sequence[Path], dataset: dict[str, Any]) -> tuple[list[Track], Tables]:
+    """Also completes the dataset's entry, with paths that hold from any folder."""
+    files = [source.path for source in find_sources(files, read_options(dataset))]
+    importer = Importer(dataset)
+    tracks, tables = list(importer.tracks(files)), importer.tables()
+    # Said at once, since a wrong calibration is a reason to stop.
+    doubts = tables["warnings"][tables["warnings"]["check"] == CALIBRATION]
+    for warning in grave_warnings(doubts["file"], doubts["warning"]):
+        click.echo(warning)
+    dataset["files"] = [str(file.absolute()) for file in files]
+    for key in dataset.keys() & {"y_file", "samples"}:
+        dataset[key] = str(Path(dataset[key]).absolute())
+    return tracks, tables
+
+
+def require_valid(config: dict[str, Any]) -> None:
+    defaults = load_yaml(WORKFLOW / "config/config.yaml")
+    check_config(defaults | config, WORKFLOW / "workflow/schemas/config.schema.yaml")
+
+
+def save_config(config: Mapping[str, Any], folder: Path, command: str) -> None:
+    """An earlier config may hold the user's edits, so it is kept under another name."""
+    text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+    with atomic(path := folder / "config.yaml") as partial:
+        partial.write_text(_PREAMBLE.format(command=command) + text, encoding="utf-8")
+        if path.exists() and path.read_bytes() != partial.read_bytes():
+            names = (path.with_suffix(f".{number}.yaml") for number in count(1))
+            earlier = path.rename(next(name for name in names if not name.exists()))
+            click.echo(f"The earlier config is kept as {earlier}.")

@@ -1,0 +1,71 @@
+"""Small points are cells, and large ones the means of replicates; a line joins a replicate that two
+neighbouring conditions share. The black mark is the estimate for a typical cell, with its 95%
+interval. An arrow means that the data set no bound on that side.
+"""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from langevidence.analysis.population.quantities import QUANTITIES
+from langevidence.analysis.population.results import Results
+from langevidence.figures.analysis.shared import axis_label, name_of, palette, panels_for
+from langevidence.figures.panels import open_intervals, points, ratio_axis
+from langevidence.figures.style import GREY, INK
+from langevidence.tables import rows_with
+
+EMPTY = ""
+_OUTLIERS = 0.005  # of the cells at either end, which may fall outside a panel
+
+
+def numbers(results: Results) -> pd.DataFrame:
+    cells = results.cells
+    is_signed = cells["quantity"].map(lambda name: QUANTITIES[name].is_signed).astype(bool)
+    scaled = cells["median"].where(is_signed, np.log(cells["median"].abs()))
+    means = cells.assign(median=scaled, is_signed=is_signed).groupby(
+        ["condition", "replicate", "quantity", "unit"], sort=False
+    )
+    means = means[["median", "is_signed"]].mean().reset_index()
+    logs = means.pop("is_signed") == 0
+    means.loc[logs, "median"] = np.exp(means["median"][logs])
+    levels = {"condition": results.conditions, "replicate": means, "cell": cells}
+    table = pd.concat(table.assign(level=level) for level, table in levels.items())
+    return table[["level", *cells.columns]].reset_index(drop=True)
+
+
+def draw(results: Results) -> Figure:
+    table, count = numbers(results), len(results.names)
+    names = table["quantity"].unique()
+    figure, panels = panels_for(len(names), 4 if count < 3 else 3 if count < 5 else 2, 2.3)
+    for panel, name in zip(panels, names, strict=True):
+        quantity, rows = QUANTITIES[name], rows_with(table, quantity=name).copy()
+        rows[["median", "low", "high"]] *= results.clock.factor(quantity.time)
+        _panel(panel, rows, palette(results), quantity.is_signed)
+        slanted = count > 1 and max(map(len, results.names)) * count > 16
+        tilt = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        panel.set_xticks(range(count), list(map(name_of, results.names)), **tilt)
+        panel.set(xlim=(-0.5, count - 0.4), ylabel=axis_label(results, name))
+    return figure
+
+
+def _panel(panel: Axes, rows: pd.DataFrame, colours: dict[str, str], is_signed: bool) -> None:
+    means = rows_with(rows, level="replicate").pivot(
+        index="condition", columns="replicate", values="median"
+    )
+    means = means.reindex(list(colours))
+    for place, (condition, colour) in enumerate(colours.items()):
+        values = rows_with(rows, level="cell", condition=condition)["median"].to_numpy()
+        jitter = (np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5
+        points(panel, place - 0.08 + 0.5 * jitter, values, colour, faint=True)
+        own = means.loc[condition].dropna()
+        panel.scatter(
+            np.full(len(own), place - 0.08), own, 30, colour, ec="white", lw=0.7, zorder=3
+        )
+    panel.plot(np.arange(len(means)) - 0.08, means, color=GREY, lw=0.6, zorder=2)
+    typical = rows_with(rows, level="condition").set_index("condition").loc[list(colours)]
+    ends = typical[["median", "low", "high"]].to_numpy()
+    cells = rows_with(rows, level="cell")["median"].quantile([_OUTLIERS, 1 - _OUTLIERS])
+    shown = np.concatenate([ends.ravel(), cells, means.to_numpy().ravel()])
+    ratio_axis(panel, "y", shown, is_signed)
+    open_intervals(panel, "y", np.arange(len(ends)) + 0.33, ends, [INK] * len(ends))

@@ -1,0 +1,43 @@
+"""Each condition against the control, with its 95% interval: a ratio, or for a drift a difference.
+Where the interval crosses the dotted line, the data show no clear change.
+"""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from langevidence.analysis.population.quantities import QUANTITIES
+from langevidence.analysis.population.results import Results
+from langevidence.figures.analysis.shared import name_of, palette, panels_for
+from langevidence.figures.panels import open_intervals, ratio_axis
+from langevidence.figures.style import GREY, title
+from langevidence.tables import rows_with
+
+EMPTY = "There is one condition, so there is nothing to contrast."
+
+
+def numbers(results: Results) -> pd.DataFrame:
+    return results.contrasts
+
+
+def draw(results: Results) -> Figure:
+    names, others = results.contrasts["quantity"].unique(), results.names[1:]
+    colours, control = palette(results), name_of(results.control, 16)
+    figure, panels = panels_for(len(names), 4, 0.75 + 0.2 * len(others), sharey=True)
+    for panel, name in zip(panels, names, strict=True):
+        quantity = QUANTITIES[name]
+        rows = rows_with(results.contrasts, quantity=name).set_index("condition").loc[others]
+        ends = rows[["median", "low", "high"]].to_numpy()
+        label = f"Ratio to {control}"
+        if quantity.is_signed:
+            ends = ends * results.clock.factor(quantity.time)
+            unit = results.clock.unit(quantity.length, quantity.time)
+            label = f"Difference ({unit})" if unit else "Difference"
+        else:
+            panel.axvline(1, color=GREY, lw=0.7, ls=":", zorder=0)
+        ratio_axis(panel, "x", np.append(ends, [] if quantity.is_signed else 1), quantity.is_signed)
+        open_intervals(panel, "x", np.arange(len(others)), ends, [colours[each] for each in others])
+        title(panel, quantity.label)
+        panel.set_yticks(range(len(others)), list(map(name_of, others)))
+        panel.set(ylim=(len(others) - 0.4, -0.6), xlabel=label)
+    return figure

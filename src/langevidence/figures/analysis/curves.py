@@ -1,0 +1,56 @@
+"""The fit against the data, in x and y. Points are measured, with a 95% band over cells in (a) and
+(b); lines come from tracks simulated from the fit, position error included. (a) The mean squared
+displacement. (b) How alike a cell's velocity is at two times. (c) The length that a given share of
+steps stays under. (d) The angle between one step and the next.
+"""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from langevidence.analysis.population.results import Results
+from langevidence.figures.analysis.shared import palette
+from langevidence.figures.style import GREY, grid, legend_of, logarithmic, say_empty
+from langevidence.tables import rows_with
+
+EMPTY = ""
+_BAND = 1.96  # standard errors
+
+
+def numbers(results: Results) -> pd.DataFrame:
+    return results.tables["curves"]
+
+
+def draw(results: Results) -> Figure:
+    clock, colours = results.clock, palette(results)
+    lag, per_time = f"Lag ({clock.name})", clock.factor(1)
+    kinds = {  # the label and the factor of each axis
+        "msd": (lag, per_time, "MSD (µm²)", 1),
+        "vacf": (lag, per_time, f"Velocity correlation ({clock.unit(2, -2)})", clock.factor(-2)),
+        "step": ("Share of steps (%)", 100, "Step length (µm)", 1),
+        "turn": ("Turning angle (°)", 1, "Share of turns (%)", 100),
+    }
+    figure, panels = grid(2, 2, 2.3)
+    for panel, (name, (x_label, x_factor, y_label, y_factor)) in zip(
+        panels.flat, kinds.items(), strict=True
+    ):
+        table = rows_with(numbers(results), statistic=name).dropna(subset="measured")
+        if table.empty:
+            say_empty(panel, "Too few steps in a row")
+            continue
+        for (condition, _), rows in table.groupby(["condition", "interval"], sort=False):
+            x, colour = x_factor * rows["place"], colours[condition]
+            y, error, fitted = (y_factor * rows[key] for key in ("measured", "error", "fitted"))
+            low = y - _BAND * error
+            low = low.clip(lower=y / 4) if name == "msd" else low
+            panel.fill_between(x, low, y + _BAND * error, color=colour, alpha=0.18, lw=0)
+            panel.plot(x, fitted, color=colour)
+            panel.plot(x, y, "o", color=colour, mec="white", mew=0.4, ms=4.5)
+        panel.set(xlabel=x_label, ylabel=y_label)
+        if name in ("msd", "step"):
+            logarithmic(panel, "xy" if name == "msd" else "y")
+        else:
+            panel.axhline(0, color=GREY, lw=0.7, ls=":", zorder=0)
+    panels[1, 1].set_xticks(range(0, 181, 45))
+    if len(colours) > 1:
+        legend_of(figure, colours)
+    return figure

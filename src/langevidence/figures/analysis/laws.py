@@ -1,0 +1,33 @@
+"""The share of each condition's cells that follows each law, with its 95% interval. It is estimated
+from a sample of the longer tracks, and a close call counts for each of its candidates.
+"""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from langevidence.analysis.population.results import Results
+from langevidence.figures.analysis.shared import name_of, palette, panels_for
+from langevidence.figures.style import INK
+from langevidence.tables import rows_with
+
+EMPTY = "No track was compared under the laws of motion."
+
+
+def numbers(results: Results) -> pd.DataFrame:
+    return results.tables["law_shares"]
+
+
+def draw(results: Results) -> Figure:
+    table, colours = numbers(results), palette(results)
+    names = [name for name in results.names if name in set(table["condition"])]
+    figure, panels = panels_for(len(names), 3, 1.8, sharey=True)
+    for panel, name in zip(panels, names, strict=True):
+        rows = rows_with(table, condition=name)
+        places = np.arange(len(rows))
+        panel.barh(places, 100 * rows["share"], 0.7, color=colours[name], alpha=0.7)
+        panel.hlines(places, 100 * rows["low"], 100 * rows["high"], INK, lw=0.8)
+        panel.set_yticks(places, rows["law"])
+        panel.set_title(name_of(name, 30), loc="right")
+        panel.set(xlim=(0, 100), ylim=(len(rows) - 0.4, -0.6), xlabel="Share of cells (%)")
+    return figure

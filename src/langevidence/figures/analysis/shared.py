@@ -1,0 +1,46 @@
+"""What the figures of an analysis share."""
+
+import textwrap
+from itertools import cycle
+
+from matplotlib.figure import Figure
+
+from langevidence.analysis.population.quantities import QUANTITIES
+from langevidence.analysis.population.results import Results
+from langevidence.arrays import Array
+from langevidence.figures.style import MODEL_COLOURS, RED, SKY, WIDTH, grid, without_tex
+from langevidence.seeds import stream
+
+_COLOURS = ("#555555", *MODEL_COLOURS.values(), RED, SKY, "#5D3A9B", "#8C6D31", "#B5B500")
+
+
+def palette(results: Results) -> dict[str, str]:
+    """A colour for each condition. Among several, the control is grey."""
+    return dict(zip(results.names, cycle(_COLOURS[len(results.names) == 1 :])))
+
+
+def name_of(label: str, width: int = 22) -> str:
+    return without_tex(textwrap.fill(label, width, max_lines=2, placeholder="…"))
+
+
+def axis_label(results: Results, name: str) -> str:
+    quantity = QUANTITIES[name]
+    unit = results.clock.unit(quantity.length, quantity.time)
+    return f"{quantity.label} ({unit})" if unit else quantity.label
+
+
+def panels_for(count: int, most: int, height: float, **options: object) -> tuple[Figure, Array]:
+    """That many panels, in even rows of at most `most`."""
+    rows = -(-count // most)
+    columns = -(-count // rows)
+    figure, panels = grid(rows, columns, height, WIDTH * min(1, columns / 2 + 0.1), **options)
+    for spare in panels.flat[count:]:
+        spare.remove()
+    return figure, panels.flat[:count]
+
+
+def some(count: int, most: int, results: Results) -> Array:
+    """The numbers of a random sample, in order."""
+    chosen = stream(results.settings.seed, "shown").permutation(count)[:most]
+    chosen.sort()
+    return chosen

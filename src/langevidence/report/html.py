@@ -1,0 +1,171 @@
+"""One self-contained page for an analysis."""
+
+import base64
+import io
+from collections.abc import Iterable, Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+from plotly.offline import get_plotlyjs
+
+from langevidence.analysis.population.quantities import QUANTITIES
+from langevidence.analysis.population.results import Results
+from langevidence.figures.style import finished, styled
+from langevidence.files import atomic, export_csv
+from langevidence.report import summary
+from langevidence.report.browser import MOST_CELLS, cell_browser
+from langevidence.report.methods import methods
+from langevidence.tables import rows_with
+from langevidence.units import rounded
+
+FIGURES = ("conditions", "contrasts", "paths", "curves", "laws")
+LAWS = {
+    "BM": "wanders: each step forgets the one before.",
+    "OU": "keeps its velocity for a while, and then gradually forgets it.",
+    "Hat": "holds a preferred speed, while its direction wanders.",
+    "MK": "has two memories: a brief one, and a longer one beneath it.",
+    "Activity": "moves like OU, but speeds up and slows down in bouts.",
+    "Activity-jitter": "moves like Activity, with a quick wobble on top.",
+    "Activity-jolts": "does all that, and now and then makes a sudden jump.",
+}
+_MEASURES = {
+    "mean_step_speed": ("Mean step speed", 1, -1),
+    "net_displacement": ("Net displacement", 1, 0),
+    "straightness": ("Straightness", 0, 0),
+    "forward_migration_x": ("Forward migration along x", 0, 0),
+    "forward_migration_y": ("Forward migration along y", 0, 0),
+    "forward_migration_index": ("Forward migration toward the cue", 0, 0),
+    "rest_share": ("Share of time at rest", 0, 0),
+}
+
+
+class Grid(NamedTuple):
+    """A table of text."""
+
+    head: list[str]
+    rows: list[list[Any]]
+
+
+def figure_of(results: Results, name: str) -> Figure | str:
+    """The figure, or the sentence that takes its place."""
+    module = import_module(f"langevidence.figures.analysis.{name}")
+    if module.EMPTY and module.numbers(results).empty:
+        return str(module.EMPTY)
+    with styled():
+        return finished(module.draw(results))
+
+
+def write_report(results: Results, path: Path, figures: Path | None) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("langevidence.report", "page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters["counted"] = summary.counted
+    movies = results.tables["movies"]
+    page = templates.get_template("report.html").render(
+        results=results,
+        overview=summary.overview(results),
+        findings=list(summary.findings(results)),
+        warnings=summary.warnings_of(results),
+        checks=summary.other_checks(results),
+        figures={name: _figure(results, name, figures) for name in FIGURES},
+        estimates=_estimates(results, results.conditions, results.names),
+        contrasts=_estimates(results, results.contrasts, results.names[1:]),
+        measures=Grid(["", *results.names], list(_measures(results))),
+        laws={law: LAWS[law] for law in results.tables["law_shares"]["law"].unique()},
+        law_counts=_rows(
+            results.tables["law_counts"].set_index("condition").loc[results.names].reset_index()
+        ),
+        files=_rows(results.tables["files"]),
+        movies=_rows(movies.assign(frame_interval=movies["frame_interval"].map("{:g}".format))),
+        settings=_settings(results),
+        methods=methods(results),
+        browser=cell_browser(results),
+        most_cells=MOST_CELLS,
+        plotly=get_plotlyjs(),
+    )
+    with atomic(path) as partial:
+        partial.write_text(page, encoding="utf-8")
+
+
+def _figure(results: Results, name: str, folder: Path | None) -> dict[str, Any]:
+    """Also saves it in the folder, with its numbers."""
+    figure, module = (
+        figure_of(results, name),
+        import_module(f"langevidence.figures.analysis.{name}"),
+    )
+    if isinstance(figure, str):
+        for suffix in ("png", "pdf", "csv") if folder else ():  # of an earlier run
+            Path(str(folder), f"{name}.{suffix}").unlink(missing_ok=True)
+        return {"image": None, "caption": figure}
+    with styled():
+        figure.savefig(image := io.BytesIO(), format="png")
+        if folder:
+            export_csv(module.numbers(results), folder / f"{name}.csv")
+            with atomic(folder / f"{name}.png") as png, atomic(folder / f"{name}.pdf") as pdf:
+                png.write_bytes(image.getvalue())
+                figure.savefig(pdf, format="pdf")
+    encoded, caption = base64.b64encode(image.getvalue()).decode(), str(module.__doc__)
+    return {"image": encoded, "caption": " ".join(caption.split()), "inches": figure.get_figwidth()}
+
+
+def _estimates(results: Results, table: Any, conditions: list[str]) -> Grid:
+    rows = []
+    for name in table["quantity"].unique():
+        quantity, own = QUANTITIES[name], rows_with(table, quantity=name).set_index("condition")
+        unit = results.clock.unit(quantity.length, quantity.time)
+        if "kind" in own:
+            unit = ", ".join(filter(None, ["difference", unit])) if quantity.is_signed else "ratio"
+        texts = (
+            summary.in_words(row, results.clock, False) for row in own.loc[conditions].itertuples()
+        )
+        rows.append([_heading(quantity.label, unit), *texts])
+    if "cell_spread" in table:
+        speeds = rows_with(table, quantity="speed").set_index("condition").loc[conditions]
+        for level in ("cell", "replicate"):
+            if (spreads := speeds[f"{level}_spread"]).notna().all():
+                factors = (f"×{np.exp(spread):.2f}" for spread in spreads)
+                rows.append([f"Scatter of speed between {level}s", *factors])
+    return Grid(["", *conditions], rows)
+
+
+def _measures(results: Results) -> Iterator[list[str]]:
+    table, clock = results.tables["condition_measures"], results.clock
+    for name in table["measure"].unique():
+        label, length, time = _MEASURES[name]
+        own = rows_with(table, measure=name).set_index("condition").loc[results.names]
+        ends = clock.factor(time) * own[["mean", "low", "high"]].to_numpy()
+        yield [_heading(label, clock.unit(length, time)), *map(_with_interval, ends)]
+
+
+def _with_interval(values: Iterable[float]) -> str:
+    mean, low, high = (rounded(value, 2) for value in values)
+    return f"{mean} ({low} to {high})" if low else mean
+
+
+def _heading(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def _rows(table: Any) -> list[list[Any]]:
+    return [
+        [f"{x:,}" if isinstance(x, int) else x for x in row]
+        for row in table.astype(object).to_numpy()
+    ]
+
+
+def _settings(results: Results) -> list[list[Any]]:
+    given = results.settings.of_analysis()
+    flat = {"version": results.version, "seed": given["seed"], "control": results.control}
+    return [
+        [key, "not set" if value is None else value]
+        for key, value in (flat | given["analysis"]).items()
+    ]

@@ -1,0 +1,134 @@
+"""An analysis in words."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from langevidence.analysis.population.design import Design, labels_of
+from langevidence.analysis.population.quantities import QUANTITIES
+from langevidence.analysis.population.results import Results
+from langevidence.tables import rows_with
+from langevidence.tracks.checks import CALIBRATION, in_sentences
+from langevidence.units import Clock, rounded
+
+_HEADLINE = ("speed", "persistence_time", "motility")
+_OVERTURNING = (CALIBRATION, "smoothed", "duplicates")  # of the data checks
+_LINE = 100
+
+
+def summary(results: Results) -> str:
+    """For a terminal."""
+    paragraphs = [overview(results), "", *findings(results)]
+    lines = [textwrap.fill(text, _LINE, subsequent_indent="  ") for text in paragraphs]
+    if cautions := warnings_of(results):
+        lines += ["", "Keep in mind"]
+        lines += [
+            textwrap.fill(text, _LINE, initial_indent="  - ", subsequent_indent="    ")
+            for text in cautions
+        ]
+    if others := len(other_checks(results)):
+        lines += ["", f"The report has {counted(others, 'more note')} on the data."]
+    return "\n".join(lines)
+
+
+def overview(results: Results) -> str:
+    labels = labels_of(results.tracks)
+    design, replicates = Design(labels), labels.groupby("condition")["replicate"].nunique()
+    least, most = replicates.min(), replicates.max()
+    text = counted(len(labels), "cell") + f" in {results.tracks[0].points().shape[1]}-D, from "
+    repeats = counted(most, "replicate") if least == most else f"{least} to {most} replicates"
+    text += f"{repeats} of each of {len(replicates)} conditions" if len(replicates) > 1 else repeats
+    return f"{text}{', paired' if design.is_paired else ''}. Ranges are 95% intervals."
+
+
+def findings(results: Results) -> Iterator[str]:
+    clock = results.clock
+    for name in results.names:
+        rows = rows_with(results.conditions, condition=name)
+        headline = rows.query(f"quantity in {_HEADLINE}").itertuples()
+        parts = [f"{_label(row.quantity)} {in_words(row, clock)}" for row in headline]
+        text = f"{name}: {', '.join(parts)}." if len(results.names) > 1 else _sentence(parts)
+        yield f"{text} {_drift(rows.itertuples(), clock)}"
+    for name in results.names[1:]:
+        rows = rows_with(results.contrasts, condition=name)
+        is_clear = [_is_clear(row) for row in rows.itertuples()]
+        changes = [_change(row, clock) for row in rows[is_clear].itertuples()]
+        text = f"{name} against {results.control}: " + (", ".join(changes) or "no clear difference")
+        unclear = rows[[not each for each in is_clear]].query(f"quantity in {_HEADLINE}")
+        ranges = [f"{_label(row.quantity)} ({_ratios(row)})" for row in unclear.itertuples()]
+        opening = ". No clear change in " if changes else " in "
+        yield f"{text}{opening}{_either(ranges)}." if ranges else f"{text}."
+
+
+def warnings_of(results: Results) -> list[str]:
+    """Those that could overturn the findings."""
+    checks = results.tables["checks"].query(f"check in {_OVERTURNING}")
+    return [*in_sentences(checks["movie"], checks["warning"]), *results.tables["limits"]["warning"]]
+
+
+def other_checks(results: Results) -> list[str]:
+    checks = results.tables["checks"].query(f"check not in {_OVERTURNING}")
+    return in_sentences(checks["movie"], checks["warning"])
+
+
+def in_words(row: Any, clock: Clock, with_unit: bool = True) -> str:
+    """An estimate with its interval, or its bound, from a row of one of the tables."""
+    quantity = QUANTITIES[row.quantity]
+    is_ratio = getattr(row, "kind", "") == "ratio"
+    factor = 1 if is_ratio else clock.factor(quantity.time)
+    unit = clock.unit(quantity.length, quantity.time) if with_unit and not is_ratio else ""
+    median, low, high = (rounded(factor * value, 2) for value in (row.median, row.low, row.high))
+    no_low, no_high = row.low == 0 and not quantity.is_signed, math.isinf(row.high)
+    if no_low and no_high:
+        return "unresolved"
+    if no_low or no_high:
+        return f"at most {high} {unit}".strip() if no_low else f"at least {low} {unit}".strip()
+    return f"{median} {unit}".strip() + f" ({low} to {high})"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _label(quantity: str) -> str:
+    return QUANTITIES[quantity].label.lower()
+
+
+def _sentence(parts: list[str]) -> str:
+    text = ", ".join(parts)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _either(parts: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _is_clear(row: Any) -> bool:
+    return not row.low <= (0 if QUANTITIES[row.quantity].is_signed else 1) <= row.high
+
+
+def _drift(rows: Iterable[Any], clock: Clock) -> str:
+    parts = []
+    for row in (row for row in rows if row.quantity.startswith("drift") and _is_clear(row)):
+        toward = f"+{row.quantity[-1]}"
+        if row.median < 0:
+            row = row._replace(median=-row.median, low=-row.high, high=-row.low)
+            toward = f"−{row.quantity[-1]}"
+        parts.append(f"toward {toward} at {in_words(row, clock)}")
+    return f"The cells drift {' and '.join(parts)}." if parts else "No clear drift."
+
+
+def _change(row: Any, clock: Clock) -> str:
+    if row.kind == "difference":
+        return f"{_label(row.quantity)} differs by {in_words(row, clock)}"
+    median, _, interval = (text := in_words(row, clock)).partition(" (")
+    return f"{_label(row.quantity)} is " + (
+        f"{median} times ({interval}" if interval else f"{text} times"
+    )
+
+
+def _ratios(row: Any) -> str:
+    if row.low == 0 or math.isinf(row.high):
+        return "unresolved"
+    return f"{rounded(row.low, 2)} to {rounded(row.high, 2)} times"
