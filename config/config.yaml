@@ -44,5 +44,5 @@ synthetic: # each study simulates this many tracks from each law
   position_error: { tracks: 20, dt: 0.1, steps: 1000, levels: [0, 0.03, 0.1, 0.3, 1] }
   exact_hat: { tracks: 20, steps: 100, intervals: [0.1, 0.5, 1, 2] }
   # These two are run only as targets of their names.
-  calibration: { experiments: 200, chains: 2 }
+  calibration: { experiments: 200, chains: 1 }
   telling_apart: { tracks: 10, points: [20, 50, 100, 200, 500] }

@@ -20,8 +20,9 @@ from langevidence.tracks.track import Track
 Progress: TypeAlias = Callable[[Iterable[Any], int | None, str], Iterable[Any]]
 LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 
-_EFFECTIVE = 0.16  # of a chain's draws; with fewer it goes on for as long again
-_MOST_DOUBLINGS = 2
+_EFFECTIVE = 0.11  # of a chain's draws; with fewer it starts on a longer round
+_ITERATIONS = (3, 6, 12)  # between two draws, in each round
+_MOST_WORK = 400_000  # iterations a draw times points, beyond which no further round is begun
 _IMAGINED = 32  # cells or replicates, over which a population is averaged
 _REPLICAS = 10  # sets of tracks that a chain simulates
 
@@ -30,6 +31,7 @@ class Draw(NamedTuple):
     # By condition and quantity: a typical cell's value, and the spreads of cells and replicates.
     population: Array
     points: Array
+    log_likelihood: float
 
 
 def run_chain(
@@ -62,7 +64,7 @@ def _evenly(draws: Sequence[Draw], count: int) -> list[Draw]:
 
 
 class Chain:
-    """It runs until the conditions' quantities have enough effective draws, or gives up."""
+    """It runs in ever longer rounds, until one has settled. The earlier ones serve as warm-up."""
 
     def __init__(
         self,
@@ -77,17 +79,14 @@ class Chain:
         self._direction = unit_vector(settings.analysis.direction, self.coordinates.axes)
         self._names = list(self._quantities(sampler.points[:1]))
         self._normals = _balanced_normals(self.coordinates.varying, self._rng)
-        for _ in progress(sampler.warm_up(), None, f"Warm-up iterations of chain {number}"):
-            pass
-        label = f"Draws of chain {number}"
-        self.draws = [self._draw(1) for _ in progress(range(count), count, label)]
-        for doubling in range(1, _MOST_DOUBLINGS + 1):
-            values = np.array([draw.population[..., 0].ravel() for draw in self.draws])
-            if diagnose(values[None])[1].min() >= _EFFECTIVE * count:
+        points = sum(map(len, tracks))
+        sampler.approach()
+        for iterations in _ITERATIONS:
+            sampler.tune()
+            label = f"Draws of chain {number}, {iterations} iterations apart"
+            self.draws = [self._draw(iterations) for _ in progress(range(count), count, label)]
+            if 2 * iterations * points > _MOST_WORK or self._has_settled():
                 break
-            del self.draws[1::2]
-            more = range(count - len(self.draws))
-            self.draws += [self._draw(2**doubling) for _ in progress(more, len(more), label)]
 
     def population_draws(self) -> pd.DataFrame:
         labels = [
@@ -119,7 +118,16 @@ class Chain:
     def _draw(self, iterations: int) -> Draw:
         for _ in range(iterations):
             self._sampler.iterate()
-        return Draw(self._population(), self._sampler.points.astype(np.float32))
+        points = self._sampler.points.astype(np.float32)
+        return Draw(self._population(), points, self._sampler.log_likelihood)
+
+    def _has_settled(self) -> bool:
+        """Whether ln L has stopped climbing, and the conditions have enough effective draws."""
+        count, heights = len(self.draws), np.array([draw.log_likelihood for draw in self.draws])
+        early, late = heights[: count // 5], heights[count // 2 :]
+        values = np.array([draw.population[..., 0].ravel() for draw in self.draws])
+        is_level = late.mean() - early.mean() < late.std()
+        return bool(is_level and diagnose(values[None])[1].min() >= _EFFECTIVE * count)
 
     def _population(self) -> Array:
         """A typical cell has the mean over the population, of the logarithm where there is one."""

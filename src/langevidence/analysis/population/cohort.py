@@ -61,7 +61,7 @@ def control_of(tracks: Sequence[Track], named: object) -> str:
     """Unless one is named: a condition that is called like a control, or else the first."""
     conditions = list(dict.fromkeys(track.condition for track in tracks))
     if named is None:
-        return next((name for name in conditions if _USUAL_CONTROL.fullmatch(name)), conditions[0])
+        return next(filter(is_called_control, conditions), conditions[0])
     if found := [name for name in conditions if name in (named, label_of(named))]:
         return found[0]
     by_lower = {name.lower(): name for name in conditions}
@@ -72,6 +72,10 @@ def control_of(tracks: Sequence[Track], named: object) -> str:
     raise InputError(
         f"The control {named!r} is none of the conditions ({listed(conditions, 12)}). {advice}"
     )
+
+
+def is_called_control(condition: str) -> bool:
+    return bool(_USUAL_CONTROL.fullmatch(condition))
 
 
 def pooled(datasets: Mapping[str, Sequence[Track]]) -> list[Track]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from langevidence.analysis.population.cohort import as_fitted, control_of
+from langevidence.analysis.population.cohort import as_fitted, control_of, is_called_control
 from langevidence.analysis.population.curves import cell_msd, measured_curves
 from langevidence.analysis.population.estimates import Estimates
 from langevidence.analysis.population.laws import compare_laws
@@ -20,10 +20,8 @@ _KEPT = ("population_draws", "files", "movies", "cleaning", "checks")
 
 def conclude(tracks: Sequence[Track], parts: Tables, settings: Settings) -> Tables:
     """`parts` holds the stacked tables of `prepare`, of every chain, and of the laws' fits."""
-    estimates, control = (
-        Estimates(tracks, parts["population_draws"]),
-        control_of(tracks, settings.control),
-    )
+    estimates = Estimates(tracks, parts["population_draws"])
+    control = control_of(tracks, settings.control)
     fits = parts["cell_fits"].groupby(["track", "parameter"], sort=False).median()
     tables = {
         "conditions": estimates.conditions(),
@@ -38,7 +36,7 @@ def conclude(tracks: Sequence[Track], parts: Tables, settings: Settings) -> Tabl
         **{name: parts[name] for name in _KEPT},
     }
     guessed = []
-    if settings.control is None and len(estimates.reaches) > 1:
+    if settings.control is None and len(estimates.reaches) > 1 and not is_called_control(control):
         text = f"No control was named, so {control} was taken. To choose another, use --control."
         guessed.append(("control", text))
     found = limits_of(tables, estimates.reaches, clock_for(tracks))

@@ -4,7 +4,7 @@ Updating the population given the cells works where tracks say much. Shifting a 
 with its cells in tow works where they say little. Each iteration does both.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from langevidence.models.observation import steps_between
 from langevidence.tracks.statistics import typical_speed
 from langevidence.tracks.track import Track
 
-# Iterations of the warm-up after each fit of the guides. In all but the last the chain hurries: it
-# takes any move that climbs.
-WARM_UP = (15, 25, 40, 120)
+_HURRIED = (15, 25, 40)  # iterations after each early fit of the guides, that take any climb
+_TUNED = 200  # iterations after each later fit
 _CENTRING = 0.06  # the weight of one pull in their running mean
 _CORRECTION = 8  # iterations between two corrections of the guides
 _FIRST_CURVATURE = 10.0  # of ln L, as guessed before any guide is fitted
@@ -62,24 +61,32 @@ class Sampler:
         self._cells = Shift(np.arange(len(tracks)), is_concave=True)
         self._movies = Shift(self.design.movie_of_cell)
         self._means, self._spreads, self._slopes = (Shift(conditions) for _ in range(3))
-        self._is_tuning = self._is_hurrying = True
-        self._iterations = 0
+        self._is_tuning = self._is_hurrying = False
+        self._curvatures = _FIRST_CURVATURE * np.eye(self.coordinates.size)
+        # Since the guides were fitted: the iterations, and a mean in which the later weigh more.
+        self._iterations, self._centres = 0, self.points
 
-    def warm_up(self) -> Iterator[None]:
-        """Yields after each iteration."""
-        centres, curvatures = self.points, _FIRST_CURVATURE * np.eye(self.coordinates.size)
-        for stage, length in enumerate(WARM_UP, start=1):
-            precisions = curvatures + self._prior_precisions()
-            self._guides, self._concave = fit_guides(self._likelihood, centres, precisions)
-            self._is_hurrying = stage < len(WARM_UP)
-            centres, curvatures = np.zeros_like(centres), self._concave.curvature
-            for iteration in range(length):  # in both means, the later weigh more
-                if iteration % _CORRECTION == 0:
-                    weight = 2 / (iteration // _CORRECTION + 2)
-                    self._guides = corrected(self._guides, self._likelihood, self.points, weight)
-                self.iterate()
-                centres += (self.points - centres) * 2 / (iteration + 2)
-                yield
+    @property
+    def log_likelihood(self) -> float:
+        return float(self._values.sum())
+
+    def approach(self) -> None:
+        """Hurry from the starting point toward the posterior."""
+        self._is_hurrying = True
+        for length in _HURRIED:
+            self.tune(length)
+        self._is_hurrying = False
+
+    def tune(self, length: int = _TUNED) -> None:
+        """Fit the guides where the cells have lately been, and suit the moves to them."""
+        precisions = self._curvatures + self._prior_precisions()
+        self._guides, self._concave = fit_guides(self._likelihood, self._centres, precisions)
+        self._curvatures, self._iterations, self._is_tuning = self._concave.curvature, 0, True
+        for iteration in range(length):
+            if iteration % _CORRECTION == 0:
+                weight = 2 / (iteration // _CORRECTION + 2)
+                self._guides = corrected(self._guides, self._likelihood, self.points, weight)
+            self.iterate()
         self._is_tuning = False
 
     def iterate(self) -> None:
@@ -94,6 +101,7 @@ class Sampler:
             self._shift_spreads()
         else:
             self._shift_slopes()
+        self._centres = self._centres + (self.points - self._centres) * 2 / (self._iterations + 1)
 
     def _shift_cells(self) -> None:
         widths = self.above.cell_spreads[self.design.condition_of_cell]

@@ -2,7 +2,8 @@
 
 Each of a group's coefficients adds itself, times a cell's covariate, to one coordinate of each of
 its cells; a change of speed carries the other coordinates along their slopes. The proposal is a
-Langevin step on the guides, and the true likelihood decides.
+Langevin step on the guides, and the true likelihood decides. Some steps ignore the guides' slope,
+and so still move where cells have strayed from their guides.
 """
 
 import math
@@ -14,9 +15,10 @@ from langevidence.analysis.population.guides import Guides, concave
 from langevidence.arrays import Array
 from langevidence.filters.compiled import helper, kernel
 
-_ACCEPTANCE = 0.4  # that the lengths of steps are tuned to
+_ACCEPTANCE = np.array([0.25, 0.4])  # that the lengths of blind and of guided steps are tuned to
 _TUNING = 0.25  # by how much one outcome changes the logarithm of a length
 _SHORTEST = 1e-3
+_BLIND = 0.15  # the share of steps that ignore the guides' slope
 
 
 class Coefficients(NamedTuple):
@@ -40,7 +42,8 @@ class Shift:
 
     def __init__(self, groups: Array, is_concave: bool = False) -> None:
         self.groups, self.count, self._is_concave = groups, groups.max() + 1, is_concave
-        self._lengths = np.full(self.count, 0.3)  # 1 is a fresh draw from the guides' posterior
+        # Of blind and of guided steps; 1 is a fresh draw from the guides' posterior.
+        self._lengths = np.full((2, self.count), 0.3)
         self._bias = self._last_pulls = np.zeros((self.count, 1))
 
     def propose(
@@ -54,10 +57,13 @@ class Shift:
         axes, covariates, excess, widths = coefficients
         pulls, bends = _gather(self.groups, self.count, axes, covariates, slopes, points, *guides)
         precisions = np.ones_like(excess) / widths**2
-        pulls -= precisions * excess
-        self._last_pulls, pulls = pulls, pulls - self._bias
+        self._last_pulls = pulls - precisions * excess
         metrics = bends if self._is_concave else concave(bends)
-        lengths = np.minimum(self._lengths * rng.uniform(0.4, 1.6, self.count), 1)
+        guided = (rng.random(self.count) > _BLIND).astype(int)
+        pulls = guided[:, None] * (pulls - self._bias) - precisions * excess
+        bends = guided[:, None, None] * bends
+        self._used = guided, np.arange(self.count)
+        lengths = np.minimum(self._lengths[self._used] * rng.uniform(0.4, 1.6, self.count), 1)
         normals = rng.standard_normal(pulls.shape)
         changes, asymmetry = _step(pulls, bends, metrics, precisions, lengths, normals)
         prior_gain = -(precisions * changes * (excess + changes / 2)).sum(axis=1)
@@ -65,8 +71,9 @@ class Shift:
         return Proposal(changes, moved, prior_gain, asymmetry)
 
     def tune(self, accepted: Array) -> None:
-        tuned = self._lengths * np.exp(_TUNING * (accepted - _ACCEPTANCE))
-        self._lengths = tuned.clip(_SHORTEST, 1.5)
+        wanted = _ACCEPTANCE[self._used[0]]
+        tuned = self._lengths[self._used] * np.exp(_TUNING * (accepted - wanted))
+        self._lengths[self._used] = tuned.clip(_SHORTEST, 1.5)
 
     def centre(self, weight: float) -> None:
         """At equilibrium the true pull averages to zero, so any mean of the guides' is an error."""
