@@ -4,7 +4,7 @@ CORES ?= all
 BIN := .venv/bin
 WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
 
-.PHONY: all environment test claims oldest-test lint benchmark fit-table slurm-test docs pins
+.PHONY: all environment example test site claims oldest-test lint benchmark fit-table slurm-test docs pins
 
 all: environment
 	@echo "Running $(or $(CONFIG),config/config.yaml (the paper at full size; CONFIG=config/quick.yaml is a first look)) into results/."
@@ -22,6 +22,9 @@ environment: .venv/installed
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt || { echo "The pinned packages did not install. docs/development.md lists the systems that they cover."; exit 1; }
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
+
+example: environment
+	$(BIN)/python -m langevidence analyse --example --out results/example
 
 test: environment
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
@@ -56,6 +59,13 @@ slurm-test: environment
 
 docs: environment
 	$(BIN)/python -m langevidence.report.reference docs
+	$(BIN)/python -m langevidence.report.typical_tracks docs
+
+site: environment
+	rm -rf build/pages && mkdir -p build/pages
+	cp -R README.md LICENSE CITATION.cff config docs build/pages
+	$(BIN)/python -m mkdocs build
+	@echo "Open build/site/index.html"
 
 # Needs uv.
 pins:

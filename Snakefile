@@ -40,6 +40,11 @@ rule analysis:
         f"{ANALYSIS}/report.html",
 
 
+rule raw:
+    input:
+        all_raw_files,
+
+
 rule synthetic:
     input:
         synthetic_targets(),
@@ -58,3 +63,4 @@ rule telling_apart:
 rule calibration:
     input:
         "results/synthetic/figures/calibration.png",
+        "results/synthetic/figures/planning.png",

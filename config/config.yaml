@@ -26,7 +26,7 @@ simulation: # results/raw/simulated.csv
   longest: 1088 # points in a track, at most
   sigma: 0.1 # position error
 
-download_source: null # a folder or address in place of the one in resources/leukocytes.yaml
+download_source: null # a folder or address in place of those in resources/
 
 synthetic: # each study simulates this many tracks from each law
   identification: { tracks: 20, dt: 0.1, steps: 2000 }
@@ -43,6 +43,7 @@ synthetic: # each study simulates this many tracks from each law
   # These two go beyond the paper, and are run when noise_aware is among the protocols.
   position_error: { tracks: 20, dt: 0.1, steps: 1000, levels: [0, 0.03, 0.1, 0.3, 1] }
   exact_hat: { tracks: 20, steps: 100, intervals: [0.1, 0.5, 1, 2] }
-  # These two are run only as targets of their names.
+  # These are run only on request: the first two by the target calibration, the last by its name.
   calibration: { experiments: 200, chains: 1 }
+  planning: { experiments: 5 }
   telling_apart: { tracks: 10, points: [20, 50, 100, 200, 500] }

@@ -11,4 +11,5 @@ synthetic:
   position_error: { tracks: 2, steps: 300, levels: [0, 0.3] }
   exact_hat: { tracks: 2, steps: 30, intervals: [0.1, 1] }
   calibration: { experiments: 4 }
+  planning: { experiments: 1 }
   telling_apart: { tracks: 1, points: [20, 50] }

@@ -22,7 +22,7 @@ def invoke(*arguments):
 
 def test_help_and_version():
     assert le.__version__ in invoke("--version").output
-    for command in ([], ["run"], ["inspect"], ["workflow"]):
+    for command in ([], ["analyse"], ["run"], ["inspect"], ["workflow"]):
         assert "Example" in invoke(*command, "--help").output
 
 
@@ -60,7 +60,7 @@ def test_run_fails_before_writing_anything(tmp_path, options, message):
 
 
 @pytest.mark.xdist_group("wheel")
-def test_run_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_path):
+def test_run_and_analyse_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_path):
     def call(*command, **options):
         done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
         assert done.returncode == 0, done.stdout + done.stderr
@@ -88,7 +88,10 @@ def test_run_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_path):
         "PATH": os.defpath
     }
     printed = call(home / "env/bin/langevidence", "run", spots.name, *options, cwd=home, env=env)
+    brief = ["--out", "analysed", "--chains", 1, "--draws", 20, *options[2:]]
+    call(home / "env/bin/langevidence", "analyse", spots.name, *brief, cwd=home, env=env)
     call("chmod", "-R", "u+w", site)
+    assert "Methods, for a paper" in (home / "analysed/report.html").read_text("utf-8")
 
     for expected in (
         "others were chosen",

@@ -52,7 +52,8 @@ def planned(folder, *arguments, **options):
 @quick_run
 def test_quick_config_makes_every_figure_in_the_docs(quick):
     documented = set(re.findall(r"`(\w+)\.png`", (PROJECT / "docs/figures.md").read_text()))
-    documented -= {"reexamination_all", "telling_apart", "questions"}  # on request; for extended
+    on_request = {"reexamination_all", "telling_apart", "calibration", "planning"}
+    documented -= {*on_request, "questions"}  # which is for extended
     for suffix in ("png", "pdf"):
         assert {path.stem for path in quick.glob(f"results/**/figures/*.{suffix}")} == documented
     claims = pd.read_csv(quick / "results/claims.csv").set_index("claim")["this_run"]

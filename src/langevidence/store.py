@@ -104,7 +104,11 @@ def create(path: str | Path, settings: Mapping[str, Any], seed: int) -> Iterator
 
 
 def read_tables(path: str | Path, *names: str) -> Tables:
-    """The named tables of a result file, or all of them."""
+    """The tables of a result file, by name.
+
+    path: an HDF5 file that the workflow or `analyse` wrote.
+    names: those wanted; by default all.
+    """
     with _open(path) as file:
         tables = file.get("tables", {})
         if absent := [name for name in names if name not in tables]:

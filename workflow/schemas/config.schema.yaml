@@ -80,6 +80,7 @@ properties:
       law_points: { type: integer, minimum: 3 }
       chains: *count
       draws: { type: integer, minimum: 20 }
+      rounds: *count
   cleaning:
     <<: *closed
     properties:
@@ -142,6 +143,9 @@ properties:
       calibration:
         <<: *closed
         properties: { experiments: *count, chains: *count }
+      planning:
+        <<: *closed
+        properties: { experiments: *count }
       telling_apart:
         <<: *closed
         properties:

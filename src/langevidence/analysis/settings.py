@@ -50,10 +50,11 @@ class AnalysisOptions:
     law_points: int = 25  # that such a track needs
     chains: int = 4
     draws: int = 250  # kept from each chain
+    rounds: int = 3  # at most; a chain that has not settled starts one of twice the length
 
     def __post_init__(self) -> None:
         least = {"min_points": 3, "max_gap": 0, "law_tracks": 0, "law_points": 3}
-        for name, floor in (least | {"chains": 1, "draws": 20}).items():
+        for name, floor in (least | {"chains": 1, "draws": 20, "rounds": 1}).items():
             value = getattr(self, name)
             if not isinstance(value, Integral) or value < floor:
                 raise InputError(

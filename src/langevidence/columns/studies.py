@@ -86,4 +86,14 @@ TABLES = {
             *RANGE,
         ],
     ),
+    "planning": Table(
+        "simulated experiment and quantity",
+        [
+            Column("aspect", "What differs from the base design"),
+            Column("size", "The number of replicates, cells, points, or frames a persistence time"),
+            Column("experiment", "Its number"),
+            Column("quantity", "Its name"),
+            Column("margin", "The square root of the contrast's high end over its low end"),
+        ],
+    ),
 }

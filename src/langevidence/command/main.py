@@ -88,6 +88,7 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
 @click.option(
     "--law-tracks", type=click.IntRange(0), help="How many tracks are fitted under every law."
 )
+@click.option("--chains", type=click.IntRange(1), help="Of the sampler; each can use a core.")
 @click.option("--draws", type=click.IntRange(20), help="Kept from each of the sampler's chains.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of every random number.")
 @_CORES

@@ -29,12 +29,17 @@ def evidence(
     budget: int | None = None,
     samples: int = Estimator.samples,
 ) -> Fit:
-    """ln Z with its standard error, and the posterior, for positions in µm and dt in s.
+    """ln Z with its standard error, and the posterior.
 
+    model: a name such as "OU+noise", the path of a model's file, or a Model.
+    positions, dt: x, y and perhaps z in µm, and the seconds between them. NaN is a missed frame.
+    seed: of the random numbers, or their generator.
     priors: bounds, or a fixed value, for any of the parameters; the rest keep the paper's.
-    estimator: "adaptive" works to `target_error` (0.02; 0.3 for Hat-exact) within about `budget`
-        likelihood evaluations (10⁶; for Hat-exact 16,000 filters of 128 particles).
-        "paper" is the paper's, with `samples` draws.
+    estimator: "adaptive", or "paper" for the paper's.
+    target_error: the standard error to which "adaptive" works: 0.02, or 0.3 for Hat-exact.
+    budget: about how many likelihoods it may evaluate: 10⁶, or for Hat-exact 16,000 filters of
+        128 particles.
+    samples: the draws of "paper".
     """
     law, track = model_and_track(model, positions, priors or ())
     options = Estimator(estimator, target_error, budget, samples)

@@ -16,17 +16,28 @@ _PILED = 0.05  # posterior mass there that counts as a pile: five times the prio
 
 @dataclass(frozen=True)
 class Fit:
+    """What `evidence` returns.
+
+    log_z, error: ln Z, and its standard error.
+    ess: the effective number of draws behind them.
+    map, median: by parameter, the posterior's peak and its median.
+    derived: further quantities at the peak, such as MK's crossover time.
+    priors: the bounds that were used.
+    flags: doubts about the result, as docs/results.md lists them.
+    samples: rows drawn from the posterior, in the order of `map`.
+    """
+
     model: str
     log_z: float
-    error: float  # standard error of log_z
+    error: float
     ess: float
     map: dict[str, float]
     median: dict[str, float]
     interval: dict[str, tuple[float, float]]  # the released name of `credible_range`
-    derived: dict[str, float]  # further quantities at the MAP
+    derived: dict[str, float]
     priors: dict[str, tuple[float, float]]
     flags: Flags
-    samples: Array = field(repr=False, compare=False)  # posterior rows, in the order of `map`
+    samples: Array = field(repr=False, compare=False)
 
     @property
     def credible_range(self) -> dict[str, tuple[float, float]]:

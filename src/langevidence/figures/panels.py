@@ -88,7 +88,8 @@ def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool) -> None:
     margin = max((high / low) ** 0.12, 1.08)
     panel.set(**{f"{axis}scale": "log", f"{axis}lim": (low / margin, high * margin)})
     steps = (1,) if high > 300 * low else (1, 3) if high > 20 * low else (1, 2, 5)
-    ticks.set_major_locator(LogLocator(subs=steps) if high > 4 * low else MaxNLocator(4))
+    narrow = MaxNLocator(4, steps=[1, 2, 5, 10])  # which always puts a tick at 1
+    ticks.set_major_locator(LogLocator(subs=steps) if high > 4 * low else narrow)
     ticks.set_major_formatter(plain_number)
     ticks.set_minor_locator(NullLocator())
 
@@ -96,13 +97,15 @@ def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool) -> None:
 def open_intervals(
     panel: Axes, axis: str, places: Array, ends: Array, colours: Sequence[str]
 ) -> None:
-    """Rows of median, low and high along that axis. An end beyond its limits gets an arrow."""
+    """Rows of median, low and high along that axis. An end beyond its limits gets an arrow, and
+    the median of such an interval is drawn hollow."""
     limits, order = getattr(panel, f"get_{axis}lim")(), 1 if axis == "y" else -1
     for place, (median, *span), colour in zip(places, ends, colours, strict=True):
         style: dict[str, Any] = {"color": colour, "clip_on": False, "zorder": 4}
         shown = np.clip(span, *limits)
         panel.plot(*([place, place], shown)[::order], **style)
-        panel.plot(*(place, median)[::order], "D", **style)
+        face = colour if np.array_equal(span, shown) else "white"
+        panel.plot(*(place, median)[::order], "D", mfc=face, **style)
         for end, at, arrow in zip(span, shown, "v^" if axis == "y" else "<>", strict=True):
             if end != at:
                 panel.plot(*(place, at)[::order], arrow, **style)

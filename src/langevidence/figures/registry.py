@@ -79,9 +79,16 @@ class Entry(NamedTuple):
 
     @property
     def caption(self) -> str:
-        text = ast.get_docstring(ast.parse(module_path(self.module).read_bytes()))
-        return " ".join(str(text).split())
+        return caption_of(self.module)
 
+
+def caption_of(module: str) -> str:
+    text = ast.get_docstring(ast.parse(module_path(module).read_bytes()))
+    return " ".join(str(text).split())
+
+
+# Those of the report of an analysis, in its order. Their modules are in analysis/.
+OF_ANALYSIS = ("conditions", "contrasts", "paths", "curves", "laws")
 
 SYNTHETIC, DATASET, PROTOCOL, ACROSS = Place
 _STATISTICS = f"{DATASET}/statistics.h5"
@@ -102,6 +109,7 @@ FIGURES = (
     Entry("exact_hat", SYNTHETIC, ("exact_hat",), when=_beyond_the_paper),
     Entry("telling_apart", SYNTHETIC, ("telling_apart",), when=_on_request),
     Entry("calibration", SYNTHETIC, ("calibration",), when=_on_request),
+    Entry("planning", SYNTHETIC, ("planning",), when=_on_request),
     Entry("data_checks", DATASET, (f"{DATASET}/overview.h5",)),
     Entry("displacements", DATASET, (_STATISTICS,), "3"),
     Entry("velocities", DATASET, (_STATISTICS,), "4"),

@@ -1,7 +1,6 @@
 """The share of cells that follows each model, with its 95% credible interval. A close call widens
 the interval instead of casting a vote, and an evidence that is flagged as unreliable gives no
-support. MK can imitate OU, so where both kinds of cell are present MK's share takes in much of
-OU's: read their sum.
+support. Read the shares of OU and MK as one sum.
 """
 
 import textwrap

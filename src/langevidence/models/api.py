@@ -56,9 +56,11 @@ def log_likelihood(
     parameters: Mapping[str, float],
     seed: int = 0,
 ) -> float:
-    """ln p(positions | first position, parameters). A NaN row is a missed frame.
+    """ln p(positions | first position, parameters).
 
-    Only Hat-exact uses the seed; `exact_log_likelihood` gives its errors.
+    model, parameters: as for `simulate`.
+    positions, dt: x, y and perhaps z in µm, and the seconds between them. NaN is a missed frame.
+    seed: for Hat-exact alone; `exact_log_likelihood` gives its errors.
     """
     law, track = model_and_track(model, positions, parameters)
     if isinstance(law, ExactHat):
@@ -83,7 +85,7 @@ def exact_log_likelihood(
 ) -> LikelihoodEstimate:
     """The Hat's likelihood by repeated particle filters, at two sizes of substep.
 
-    positions: x and y in µm, dt seconds apart. A NaN row is a missed frame.
+    positions, dt: x and y in µm, and the seconds between them. NaN is a missed frame.
     parameters: D, gamma, v_r and, for position error, sigma.
     particles, seed: of each filter.
     """
@@ -115,7 +117,7 @@ def smooth(
     """Each frame's `activity` and error-free `positions`, given the whole track.
 
     model: an Activity law, such as "Activity+noise".
-    positions: in µm, dt seconds apart. A NaN row is a missed frame; those at the ends stay NaN.
+    positions, dt: as for `log_likelihood`. Missed frames at the ends stay NaN.
     parameters: a value for each of the model's, such as a Fit's `median`.
     """
     law, track = model_and_track(model, positions, parameters)

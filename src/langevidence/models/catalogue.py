@@ -26,10 +26,11 @@ BUILT_IN = {
 
 
 def get_model(model: ModelLike, given: Collection[str] = ()) -> Model:
-    """A model from its name or the path of a user's file, followed by any of "+noise" and "+drift".
+    """A Model, whose methods give its MSD and other statistics.
 
-    The `given` parameter names imply these too: sigma brings position error, drift_x a drift, and
-    sigma_z or drift_z a third axis.
+    model: a name or the path of a user's file, followed by any of "+noise" and "+drift".
+    given: names of parameters, which imply these too: sigma brings position error, drift_x a
+        drift, and sigma_z or drift_z a third axis.
     """
     wanted = PLAIN
     if not isinstance(model, Model):

@@ -26,10 +26,7 @@ def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
         comparison = read_joined([folder / protocol / "comparison.h5"], *_COUNTED)
         lines += ["", protocol, *_answers(comparison), *_selection(comparison)]
         lines += _reexamination(read_tables(folder / protocol / "reexamination.h5"))
-    lines += [
-        "",
-        "MK can imitate OU: where both kinds of cell occur, read the sum of their shares.",
-    ]
+    lines += ["", "For speed and persistence, or to compare conditions: langevidence analyse."]
     warnings = in_sentences(checks["movie"][~grave], checks["warning"][~grave])
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jinja2
@@ -14,6 +15,7 @@ from plotly.offline import get_plotlyjs
 
 from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.analysis.population.results import Results
+from langevidence.figures.registry import OF_ANALYSIS, caption_of
 from langevidence.figures.style import finished, styled
 from langevidence.files import atomic, export_csv
 from langevidence.report import summary
@@ -22,7 +24,6 @@ from langevidence.report.methods import methods
 from langevidence.tables import rows_with
 from langevidence.units import rounded
 
-FIGURES = ("conditions", "contrasts", "paths", "curves", "laws")
 LAWS = {
     "BM": "wanders: each step forgets the one before.",
     "OU": "keeps its velocity for a while, and then gradually forgets it.",
@@ -52,7 +53,7 @@ class Grid(NamedTuple):
 
 def figure_of(results: Results, name: str) -> Figure | str:
     """The figure, or the sentence that takes its place."""
-    module = import_module(f"langevidence.figures.analysis.{name}")
+    module = _module(name)
     if module.EMPTY and module.numbers(results).empty:
         return str(module.EMPTY)
     with styled():
@@ -76,7 +77,7 @@ def write_report(results: Results, path: Path, figures: Path | None) -> None:
         findings=list(summary.findings(results)),
         warnings=summary.warnings_of(results),
         checks=summary.other_checks(results),
-        figures={name: _figure(results, name, figures) for name in FIGURES},
+        figures={name: _figure(results, name, figures) for name in OF_ANALYSIS},
         estimates=_estimates(results, results.conditions, results.names),
         contrasts=_estimates(results, results.contrasts, results.names[1:]),
         measures=Grid(["", *results.names], list(_measures(results))),
@@ -96,12 +97,13 @@ def write_report(results: Results, path: Path, figures: Path | None) -> None:
         partial.write_text(page, encoding="utf-8")
 
 
+def _module(figure: str) -> ModuleType:
+    return import_module(f"langevidence.figures.analysis.{figure}")
+
+
 def _figure(results: Results, name: str, folder: Path | None) -> dict[str, Any]:
     """Also saves it in the folder, with its numbers."""
-    figure, module = (
-        figure_of(results, name),
-        import_module(f"langevidence.figures.analysis.{name}"),
-    )
+    figure, module = figure_of(results, name), _module(name)
     if isinstance(figure, str):
         for suffix in ("png", "pdf", "csv") if folder else ():  # of an earlier run
             Path(str(folder), f"{name}.{suffix}").unlink(missing_ok=True)
@@ -113,8 +115,8 @@ def _figure(results: Results, name: str, folder: Path | None) -> dict[str, Any]:
             with atomic(folder / f"{name}.png") as png, atomic(folder / f"{name}.pdf") as pdf:
                 png.write_bytes(image.getvalue())
                 figure.savefig(pdf, format="pdf")
-    encoded, caption = base64.b64encode(image.getvalue()).decode(), str(module.__doc__)
-    return {"image": encoded, "caption": " ".join(caption.split()), "inches": figure.get_figwidth()}
+    encoded, caption = base64.b64encode(image.getvalue()).decode(), caption_of(module.__name__)
+    return {"image": encoded, "caption": caption, "inches": figure.get_figwidth()}
 
 
 def _estimates(results: Results, table: Any, conditions: list[str]) -> Grid:

@@ -1,17 +1,22 @@
-"""The reference pages of tables and figures, from their declarations. `make docs` writes them."""
+"""The reference pages, from declarations and docstrings. `make docs` writes them."""
 
+import inspect
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
+import langevidence
 from langevidence.columns import LABELS, TABLES, TRACK_INDEX, TRACK_POINTS, Column
-from langevidence.figures.registry import FIGURES, Place
+from langevidence.figures.registry import FIGURES, OF_ANALYSIS, Place, caption_of
 
 
 def pages() -> dict[str, str]:
     return {
         "tables.md": _page(_tables(), "columns/"),
         "figures.md": _page(_figures(), "figures/"),
+        "functions.md": _page(_functions(), ""),
     }
 
 
@@ -42,8 +47,12 @@ def _columns(columns: Iterable[Column]) -> str:
 
 def _figures() -> Iterator[str]:
     yield "# Figures"
+    yield "## Of an analysis"
+    yield "These are in its report, and in its folder `figures/` as PNG, PDF and CSV."
+    modules = {name: f"langevidence.figures.analysis.{name}" for name in OF_ANALYSIS}
+    yield _markdown(("Figure", "Caption"), [(f"`{n}`", caption_of(m)) for n, m in modules.items()])
     yield (
-        "Each is written as PNG and PDF, from stored tables alone, by the rule `plot_<name>` "
+        "The rest are written as PNG and PDF, from stored tables alone, by the rule `plot_<name>` "
         "(`plot_across_<name>` in `across/`). S is the paper's supplement."
     )
     for place in Place:
@@ -51,6 +60,35 @@ def _figures() -> Iterator[str]:
         entries = [entry for entry in FIGURES if entry.place == place]
         rows = [(f"`{entry.name}.png`", entry.in_paper, entry.caption) for entry in entries]
         yield _markdown(("Figure", "In the paper", "Caption"), rows)
+
+
+def _functions() -> Iterator[str]:
+    yield "# Functions and classes"
+    yield "All that `import langevidence as le` offers. [Python](python.md) shows them in use."
+    for name in sorted(set(langevidence.__all__) - {"__version__"}, key=str.swapcase):
+        item = getattr(langevidence, name)
+        yield f"## `{name}`"
+        if inspect.isfunction(item):
+            yield f"```text\nle.{name}{_signature(item)}\n```"
+        yield _described(item)
+        for member, value in inspect.getmembers(item) if inspect.isclass(item) else ():
+            function = value.fget if isinstance(value, property) else value
+            if inspect.isfunction(function) and function.__doc__ and not member.startswith("_"):
+                yield f"### `{name}.{member}{_signature(value) if value is function else ''}`"
+                yield _described(function)
+
+
+def _signature(function: Any) -> str:
+    """Without types."""
+    parameters = inspect.signature(function).parameters.values()
+    bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def _described(item: Any) -> str:
+    """Its docstring, with a bullet for each line that starts with names and a colon."""
+    text = re.sub(r"\n +", " ", inspect.cleandoc(item.__doc__))
+    return re.sub(r"^(\w+(?:, \w+)*):", r"- `\1`:", text, flags=re.MULTILINE)
 
 
 def _markdown(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -51,14 +51,8 @@ def findings(results: Results) -> Iterator[str]:
         text = f"{name}: {', '.join(parts)}." if len(results.names) > 1 else _sentence(parts)
         yield f"{text} {_drift(rows.itertuples(), clock)}"
     for name in results.names[1:]:
-        rows = rows_with(results.contrasts, condition=name)
-        is_clear = [_is_clear(row) for row in rows.itertuples()]
-        changes = [_change(row, clock) for row in rows[is_clear].itertuples()]
-        text = f"{name} against {results.control}: " + (", ".join(changes) or "no clear difference")
-        unclear = rows[[not each for each in is_clear]].query(f"quantity in {_HEADLINE}")
-        ranges = [f"{_label(row.quantity)} ({_ratios(row)})" for row in unclear.itertuples()]
-        opening = ". No clear change in " if changes else " in "
-        yield f"{text}{opening}{_either(ranges)}." if ranges else f"{text}."
+        rows = list(rows_with(results.contrasts, condition=name).itertuples())
+        yield f"{name} against {results.control}: {' '.join(_compared(rows, clock))}"
 
 
 def warnings_of(results: Results) -> list[str]:
@@ -78,7 +72,10 @@ def in_words(row: Any, clock: Clock, with_unit: bool = True) -> str:
     is_ratio = getattr(row, "kind", "") == "ratio"
     factor = 1 if is_ratio else clock.factor(quantity.time)
     unit = clock.unit(quantity.length, quantity.time) if with_unit and not is_ratio else ""
-    median, low, high = (rounded(factor * value, 2) for value in (row.median, row.low, row.high))
+    values = [factor * value for value in (row.median, row.low, row.high)]
+    # A ratio's end that rounds to 1 would hide on which side it lies.
+    digits = 3 if is_ratio and "1.0" in (rounded(value, 2) for value in values[1:]) else 2
+    median, low, high = (rounded(value, digits) for value in values)
     no_low, no_high = row.low == 0 and not quantity.is_signed, math.isinf(row.high)
     if no_low and no_high:
         return "unresolved"
@@ -119,16 +116,27 @@ def _drift(rows: Iterable[Any], clock: Clock) -> str:
     return f"The cells drift {' and '.join(parts)}." if parts else "No clear drift."
 
 
+def _compared(rows: list[Any], clock: Clock) -> Iterator[str]:
+    """Sentences on one condition's contrasts. The first continues a line."""
+    changes = [_change(row, clock) for row in rows if _is_clear(row)]
+    unclear = [row for row in rows if row.quantity in _HEADLINE and not _is_clear(row)]
+    unknown = [_label(row.quantity) for row in unclear if row.low == 0 or math.isinf(row.high)]
+    ranges = [
+        f"{_label(row.quantity)} ({rounded(row.low, 2)} to {rounded(row.high, 2)} times)"
+        for row in unclear
+        if _label(row.quantity) not in unknown
+    ]
+    if changes:
+        yield f"{', '.join(changes)}."
+    if ranges or not changes:
+        where = f" in {_either(ranges)}" if ranges else ""
+        yield f"{'No' if changes else 'no'} clear change{where}."
+    if unknown:
+        yield f"These data cannot compare {_either(unknown)}."
+
+
 def _change(row: Any, clock: Clock) -> str:
+    value, bracket, interval = in_words(row, clock).partition(" (")
     if row.kind == "difference":
-        return f"{_label(row.quantity)} differs by {in_words(row, clock)}"
-    median, _, interval = (text := in_words(row, clock)).partition(" (")
-    return f"{_label(row.quantity)} is " + (
-        f"{median} times ({interval}" if interval else f"{text} times"
-    )
-
-
-def _ratios(row: Any) -> str:
-    if row.low == 0 or math.isinf(row.high):
-        return "unresolved"
-    return f"{rounded(row.low, 2)} to {rounded(row.high, 2)} times"
+        return f"{_label(row.quantity)} differs by {value}{bracket}{interval}"
+    return f"{_label(row.quantity)} is {value} times the control's{bracket}{interval}"

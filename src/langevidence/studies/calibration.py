@@ -38,11 +38,12 @@ _EFFECT, _DRIFT = 1.5, 0.2  # on speed and on persistence; and over the speed
 def run(law: str, settings: Settings, experiments: int, chains: int, first: int = 0) -> Tables:
     """For the experiments from number `first` on."""
     rows, numbers = [], range(first, experiments)
+    brief = AnalysisOptions(chains=chains, rounds=1)  # which can only make the intervals rougher
     for number in reported(numbers, len(numbers), f"Experiments on {law} cells"):
         rng, paired = stream(settings.seed, "calibration", law, number), number % 2 == 1
         experiment = _planned(law, paired, number // 2 % 2 == 1, rng)
         tracks = experiment.simulate(rng)
-        own = Settings(seed=int(rng.integers(2**32)), analysis=AnalysisOptions(chains=chains))
+        own = Settings(seed=int(rng.integers(2**32)), analysis=brief)
         truths = {name: experiment.truth(name) for name in experiment.conditions}
         for method, estimate, quantity, *found in (
             *_analysed(tracks, own),

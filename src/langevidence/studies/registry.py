@@ -33,5 +33,8 @@ STUDIES = {
         piece=10,
         counted="experiments",
     ),
+    "planning": Study(
+        "planning", ("replicates", "cells", "points", "frames"), uses_estimator=False
+    ),
     "telling_apart": Study("telling_apart", tuple(EXTENDED.models)),
 }

@@ -24,10 +24,8 @@ def furth(tracks: Sequence[Track]) -> dict[str, float]:
     up to a quarter of the median track's length."""
     longest = max(_FEWEST_LAGS, int(np.median([len(track) for track in tracks])) // 4)
     paths, lags = Paths([track.filled() for track in tracks], longest), np.arange(1, longest + 1)
-    msd, dt = (
-        np.array([np.nanmean(paths.squares(lag)) for lag in lags.tolist()]),
-        tracks[0].frame_interval,
-    )
+    msd = np.array([np.nanmean(paths.squares(lag)) for lag in lags.tolist()])
+    dt = tracks[0].frame_interval
 
     def misfit(logs: Array) -> Array:
         square, frames, offset = np.exp(logs)

@@ -1,10 +1,19 @@
 # The files that each job reads.
 
 
+def files_of(dataset):
+    downloads = [f"results/raw/{source}/{name}" for name, source in DOWNLOADS.items()]
+    return find_files(dataset, [SIMULATED, EXAMPLE, *downloads])
+
+
 @explained
 def raw_files(wildcards):
-    downloads = [f"results/raw/{source}/{name}" for name, source in DOWNLOADS.items()]
-    return find_files(DATASETS[wildcards.dataset], [SIMULATED, EXAMPLE, *downloads])
+    return files_of(DATASETS[wildcards.dataset])
+
+
+@explained
+def all_raw_files(_):
+    return [path for dataset in DATASETS.values() for path in files_of(dataset) if "{" not in path]
 
 
 def raw_inputs(wildcards, with_braces=False):

@@ -21,8 +21,9 @@ Progress: TypeAlias = Callable[[Iterable[Any], int | None, str], Iterable[Any]]
 LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 
 _EFFECTIVE = 0.11  # of a chain's draws; with fewer it starts on a longer round
-_ITERATIONS = (3, 6, 12)  # between two draws, in each round
-_MOST_WORK = 400_000  # iterations a draw times points, beyond which no further round is begun
+_ITERATIONS = 3  # between two draws of the first round, or fewer in a large experiment
+# Iterations a draw, times points: of the first round, and of any round.
+_FIRST_WORK, _MOST_WORK = 75_000, 300_000
 _IMAGINED = 32  # cells or replicates, over which a population is averaged
 _REPLICAS = 10  # sets of tracks that a chain simulates
 
@@ -80,8 +81,10 @@ class Chain:
         self._names = list(self._quantities(sampler.points[:1]))
         self._normals = _balanced_normals(self.coordinates.varying, self._rng)
         points = sum(map(len, tracks))
+        first = min(max(_FIRST_WORK // points, 1), _ITERATIONS)
         sampler.approach()
-        for iterations in _ITERATIONS:
+        for doublings in range(settings.analysis.rounds):
+            iterations = first * 2**doublings
             sampler.tune()
             label = f"Draws of chain {number}, {iterations} iterations apart"
             self.draws = [self._draw(iterations) for _ in progress(range(count), count, label)]

@@ -1,6 +1,6 @@
 """What the data cannot tell, in sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import pandas as pd
 
@@ -57,35 +57,36 @@ def _replicates(movies: pd.DataFrame) -> Iterator[str]:
 
 
 def _cells(movies: pd.DataFrame) -> Iterator[str]:
-    for condition, count in movies.groupby("condition", sort=False)["kept"].sum().items():
-        if count < _FEW_CELLS:
-            cells = "is only one cell" if count == 1 else f"are only {count} cells"
-            yield (
-                f"{_subject([condition], movies)}there {cells}, so how much cells differ comes "
-                "mostly from the prior. Track more cells before you generalise."
-            )
+    counts = movies.groupby("condition", sort=False)["kept"].sum()
+    if len(few := counts[counts < _FEW_CELLS]):
+        bound = "only" if few.min() == few.max() else "at most"
+        cells = "is only one cell" if few.max() == 1 else f"are {bound} {few.max()} cells"
+        yield (
+            f"{_subject(few.index, movies)}there {cells}, so how much cells differ comes "
+            "mostly from the prior. Track more cells before you generalise."
+        )
 
 
 def _unresolved(
     conditions: pd.DataFrame, reaches: Mapping[str, Reach], clock: Clock
 ) -> Iterator[str]:
-    for name, reach in reaches.items():
-        time = rows_with(conditions, condition=name, quantity="persistence_time")["median"].item()
-        if reach.too_brief:
-            wanted = clock.duration(min(time, reach.frame) / _FRAMES_A_MEMORY)
-            yield (
-                f"{_subject([name], conditions)}persistence may be shorter than a frame "
-                f"({clock.duration(reach.frame)}), so speed and persistence time are unresolved, "
-                f"and only bounded. Frames at most {wanted} apart should settle them."
-                + ("" if reach.too_long else " Motility is not affected.")
-            )
-        if reach.too_long:
-            wanted = clock.duration(max(time, reach.duration) * _MEMORIES_A_TRACK)
-            yield (
-                f"{_subject([name], conditions)}persistence may outlast the tracks "
-                f"({clock.duration(reach.duration)}), so motility and persistence time are "
-                f"unresolved, and only bounded. Tracks of at least {wanted} should settle them."
-            )
+    times = rows_with(conditions, quantity="persistence_time").set_index("condition")["median"]
+    table = pd.DataFrame(reaches.values(), list(reaches)).assign(time=times)
+    if len(brief := table[table["too_brief"]]):
+        wanted = clock.duration(brief[["time", "frame"]].min(axis=None) / _FRAMES_A_MEMORY)
+        yield (
+            f"{_subject(brief.index, conditions)}persistence may be shorter than a frame "
+            f"({clock.duration(brief['frame'].max())}), so speed and persistence time are "
+            f"unresolved, and only bounded. Frames at most {wanted} apart should settle them."
+            + ("" if brief["too_long"].any() else " Motility is not affected.")
+        )
+    if len(long := table[table["too_long"]]):
+        wanted = clock.duration(long[["time", "duration"]].max(axis=None) * _MEMORIES_A_TRACK)
+        yield (
+            f"{_subject(long.index, conditions)}persistence may outlast the tracks "
+            f"({clock.duration(long['duration'].min())}), so motility and persistence time are "
+            f"unresolved, and only bounded. Tracks of at least {wanted} should settle them."
+        )
 
 
 def _convergence(sampling: pd.DataFrame) -> Iterator[str]:
@@ -103,18 +104,19 @@ def _misfit(curves: pd.DataFrame) -> Iterator[str]:
     curves = curves[curves["statistic"].isin(_STATISTICS)]
     gaps = (curves["measured"] - curves["fitted"]).abs()
     bad = (gaps > _CHANCE * curves["fitted_error"]) & (gaps > _MISFIT * curves["measured"])
-    for condition, rows in curves.assign(gap=gaps / curves["measured"])[bad].groupby(
-        "condition", sort=False
-    ):
+    if len(rows := curves.assign(gap=gaps / curves["measured"])[bad]):
         worst = rows.groupby("statistic", sort=False)["gap"].max()
         missed = ", ".join(f"{_STATISTICS[name]} by up to {gap:.0%}" for name, gap in worst.items())
         advice = " The law treats z like x and y; to leave z out, use --no-z."
         yield (
-            f"{_subject([condition], curves)}the fitted law misses the {missed}. Compare the "
-            "estimates with the plain measures." + (advice if "z_step" in worst else "")
+            f"{_subject(rows['condition'].unique(), curves)}the fitted law misses the {missed}. "
+            "Compare the estimates with the plain measures." + (advice if "z_step" in worst else "")
         )
 
 
-def _subject(names: list[str], table: pd.DataFrame) -> str:
+def _subject(names: Collection[str], table: pd.DataFrame) -> str:
     """Starts a sentence, with the conditions' names if there are others."""
-    return f"In {listed(names)}, " if table["condition"].nunique() > 1 else "Here "
+    count = table["condition"].nunique()
+    if len(names) < count:
+        return f"In {listed(names, len(names))}, "
+    return "In each condition, " if count > 1 else "Here "

@@ -155,7 +155,8 @@ class Sampler:
         self._values = np.where(moved, values, self._values)
         if self._is_tuning:
             shift.tune(accepted)
-            if not self._is_hurrying and shift.groups is self.design.condition_of_cell:
+            # A centred pull would have a sign, which a spread loses in passing through zero.
+            if not self._is_hurrying and shift in (self._means, self._slopes):
                 shift.centre(_CENTRING)
         return np.where(accepted[:, None], proposal.changes, 0)
 

@@ -1,6 +1,6 @@
 """Small points are cells, and large ones the means of replicates; a line joins a replicate that two
 neighbouring conditions share. The black mark is the estimate for a typical cell, with its 95%
-interval. An arrow means that the data set no bound on that side.
+interval. A hollow mark with an arrow is unresolved: the data give no bound on that side.
 """
 
 import numpy as np

@@ -28,15 +28,21 @@ def draw(results: Results) -> Figure:
         quantity = QUANTITIES[name]
         rows = rows_with(results.contrasts, quantity=name).set_index("condition").loc[others]
         ends = rows[["median", "low", "high"]].to_numpy()
-        label = f"Ratio to {control}"
+        label, places = f"Ratio to {control}", np.arange(len(others))
+        is_known = (ends[:, 1] != 0) | np.isfinite(ends[:, 2])
+        for place in places[~is_known]:
+            where = {"ha": "center", "va": "center", "transform": panel.get_yaxis_transform()}
+            panel.text(0.5, place, "unresolved", color="0.4", **where)
+        ends, places = ends[is_known], places[is_known]
         if quantity.is_signed:
             ends = ends * results.clock.factor(quantity.time)
             unit = results.clock.unit(quantity.length, quantity.time)
             label = f"Difference ({unit})" if unit else "Difference"
         else:
             panel.axvline(1, color=GREY, lw=0.7, ls=":", zorder=0)
-        ratio_axis(panel, "x", np.append(ends, [] if quantity.is_signed else 1), quantity.is_signed)
-        open_intervals(panel, "x", np.arange(len(others)), ends, [colours[each] for each in others])
+        shown = np.append(ends, [] if quantity.is_signed else [0.9, 1.1])
+        ratio_axis(panel, "x", shown, quantity.is_signed)
+        open_intervals(panel, "x", places, ends, [colours[others[place]] for place in places])
         title(panel, quantity.label)
         panel.set_yticks(range(len(others)), list(map(name_of, others)))
         panel.set(ylim=(len(others) - 0.4, -0.6), xlabel=label)

@@ -3,6 +3,7 @@
 const { quantities, cells } = JSON.parse(document.getElementById("cell-data").textContent);
 const PAGE = 15;
 const LISTED = 5; // quantities in the table; a chosen cell shows all
+const ID = 20; // characters of a cell's id in the table; its end tells cells apart
 const byId = (id) => document.getElementById(id);
 const collator = new Intl.Collator(undefined, { numeric: true });
 const view = { rows: cells, start: 0, column: null, sign: 1, chosen: cells[0] };
@@ -21,7 +22,7 @@ function inWords([median, low, high], quantity, withInterval) {
 
 const plain = (title, key) => ({ title, value: (cell) => cell[key], text: (cell) => cell[key] });
 const columns = [
-  plain("Cell", "id"),
+  { ...plain("Cell", "id"), text: (cell) => (cell.id.length > ID ? `…${cell.id.slice(1 - ID)}` : cell.id) },
   plain("Condition", "condition"),
   plain("Points", "points"),
   ...quantities.slice(0, LISTED).map((quantity, i) => ({

@@ -79,15 +79,14 @@ def read_tracks(
 ) -> list[Track]:
     """Tracks in µm and s. Anything doubtful is reported as a TrackWarning.
 
-    Args:
-        source: A file, folder or pattern, or a list of them; a DataFrame; or arrays. With
-            `samples`, None stands for the files in that sheet.
-        frame_interval: Seconds a frame, or text such as "5min", where the file has none or errs.
-        pixel_size: µm in one unit of x and y, likewise.
-        columns: Maps track, frame or time, x, y, z, movie, condition and replicate to names,
-            spreadsheet letters, or positions counted from 1.
-        options: samples, condition, replicate, z_step, decimal, variable, axes, layout, y_file,
-            padding and min_likelihood, as docs/formats.md describes them.
+    source: a file, folder or pattern, or a list of them; a DataFrame; or arrays. With `samples`,
+        None stands for the files in that sheet.
+    frame_interval: seconds a frame, or text such as "5min", where the file has none or errs.
+    pixel_size: µm in one unit of x and y, likewise.
+    columns: maps track, frame or time, x, y, z, movie, condition and replicate to names,
+        spreadsheet letters, or positions counted from 1.
+    options: samples, condition, replicate, z_step, decimal, variable, axes, layout, y_file,
+        padding and min_likelihood, as docs/formats.md describes them.
     """
     given: dict[str, Any] = {"frame_interval": frame_interval, "pixel_size": pixel_size}
     settings = ReadOptions(columns=columns or {}, **given, **options)

@@ -1,0 +1,34 @@
+# `make site` gathers the pages in build/pages, laid out as here so that their links hold.
+site_name: langevidence
+docs_dir: build/pages
+site_dir: build/site
+use_directory_urls: false # so that it opens without a server
+strict: true
+theme: { name: readthedocs, highlightjs: false }
+validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
+
+nav:
+  - Start: README.md
+  - For biologists:
+      - docs/trackmate.md
+      - docs/laws.md
+      - docs/planning.md
+      - docs/commands.md
+      - docs/formats.md
+      - docs/limitations.md
+  - For modellers:
+      - docs/method.md
+      - docs/populations.md
+      - docs/real-cells.md
+      - docs/claims.md
+      - docs/python.md
+      - docs/own-models.md
+      - docs/cluster.md
+      - docs/performance.md
+  - Reference:
+      - config/README.md
+      - docs/results.md
+      - docs/tables.md
+      - docs/figures.md
+      - docs/functions.md
+  - docs/development.md
