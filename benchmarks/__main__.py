@@ -9,7 +9,7 @@ from llvmlite import binding
 from threadpoolctl import threadpool_limits
 
 PARTS = ("likelihoods", "evidences", "celerite", "activity", "exact", "vectors", "reading")
-LONG = ("scale", "memory", "recovery", "shortfall", "switching", "release", "paper")
+LONG = ("scale", "memory", "recovery", "analysis", "shortfall", "switching", "release", "paper")
 
 
 @click.command()

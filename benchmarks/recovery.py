@@ -18,7 +18,7 @@ from langevidence.studies.experiments import Cell, Experiment
 from langevidence.studies.usual_practice import furth
 from langevidence.tracks.track import Track
 
-_REPEATS, _COMPARED = 10, ("speed", "persistence_time")
+_REPEATS, _COMPARED = 8, ("speed", "persistence_time")
 _ONE_MOVIE = Experiment({"all": Cell(1, 4)}, "OU", 1, 0.6, replicates=1, cells=120, movie_spread=0)
 _UNLIKE = replace(_ONE_MOVIE, points=(8, 25), cell_spread=0.4)
 CASES = {
@@ -29,7 +29,7 @@ CASES = {
 
 
 def by_analyse(tracks: Sequence[Track]) -> dict[str, float]:
-    table = estimated(tracks, Settings(analysis=AnalysisOptions(chains=1))).conditions()
+    table = estimated(tracks, Settings(analysis=AnalysisOptions(chains=1, rounds=2))).conditions()
     return dict(zip(table["quantity"], table["median"], strict=True))
 
 

@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -13,7 +14,10 @@ import langevidence as le
 PAGES = [PROJECT / "README.md", PROJECT / "config/README.md", *sorted(PROJECT.glob("docs/*.md"))]
 
 
-def test_the_python_page_runs():
+@pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
+def test_the_python_page_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(vars(le), "analyse", partial(le.analyse, chains=1, draws=40, rounds=1))
     found = {}
     for block in re.findall(
         r"```python\n(.*?)```", (PROJECT / "docs/python.md").read_text(), re.DOTALL
@@ -21,6 +25,7 @@ def test_the_python_page_runs():
         exec(block, found)
     assert found["fit"].map["D"] == pytest.approx(1, rel=0.1)
     assert len(found["table"]) == 8
+    assert le.load("out").contrasts["median"][0] == pytest.approx(2, rel=0.25)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -60,7 +65,7 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
     done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
     assert "The cells drift toward +x" in " ".join(done.stdout.split())
-    contrasts = pd.read_csv(tmp_path / "galvanotaxis/contrasts.csv").set_index("quantity")
+    contrasts = pd.read_csv(tmp_path / "results/galvanotaxis/contrasts.csv").set_index("quantity")
     assert contrasts["low"]["drift_x"] > 0
     assert contrasts["low"]["drift_y"] < 0 < contrasts["high"]["drift_y"]
-    assert (tmp_path / "galvanotaxis/report.html").stat().st_size < 15e6
+    assert (tmp_path / "results/galvanotaxis/report.html").stat().st_size < 15e6

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from langevidence.figures.style import MODEL_COLOURS, finished, grid, styled, title
+from langevidence.figures.style import GREY, MODEL_COLOURS, finished, grid, styled, title
 from langevidence.models.api import simulate
 
 _STEPS = 80
@@ -33,7 +33,8 @@ def draw() -> Figure:
             panel.plot(x, y, ".-", color=colour, lw=0.5, ms=2.5)
         title(panel, label)
         panel.set_aspect("equal", "datalim")
-        panel.set_axis_off()
+        panel.set(xticks=[], yticks=[])
+        panel.spines[:].set(visible=True, color=GREY)
     return figure
 
 

@@ -1,7 +1,7 @@
 """Simulated experiments: cells that differ, in movies that differ, under known conditions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -130,13 +130,17 @@ EXAMPLE = Experiment(
 
 
 def example_table(seed: int) -> pd.DataFrame:
-    """That experiment, as a tracker would export it."""
+    return exported_table(EXAMPLE.simulate(stream(seed, "example")))
+
+
+def exported_table(tracks: Sequence[Track]) -> pd.DataFrame:
+    """As a tracker would write it."""
     tables = [
         pd.DataFrame(track.positions.round(3), columns=["x [um]", "y [um]"]).assign(
             **{"frame": track.frames, "t [s]": track.frames * track.frame_interval},
             **{"track": number, "condition": track.condition, "replicate": track.replicate},
         )
-        for number, track in enumerate(EXAMPLE.simulate(stream(seed, "example")), start=1)
+        for number, track in enumerate(tracks, start=1)
     ]
     order = ["condition", "replicate", "track", "frame", "t [s]", "x [um]", "y [um]"]
     return pd.concat(tables)[order]
