@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_HOUR = 3600
 
 
 def unit_label(length: int, time: int) -> str:
@@ -29,11 +30,12 @@ class Clock(NamedTuple):
 
     def unit(self, length: int, time: int) -> str:
         space = unit_label(length, 0)
-        return {0: space, 1: self.name, -1: f"{space}/{self.name}", -2: f"{space}/{self.name}²"}[
-            time
-        ]
+        rate = f"{space}/{self.name}"
+        return {0: space, 1: self.name, -1: rate, -2: f"{rate}²"}[time]
 
     def duration(self, seconds: float) -> str:
+        if seconds >= 3 * _HOUR:
+            return f"{rounded(seconds / _HOUR, 2)} h"
         if seconds < self.seconds:
             return f"{rounded(seconds, 2)} s"
         return f"{rounded(seconds / self.seconds, 2)} {self.name}"

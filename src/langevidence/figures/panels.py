@@ -75,6 +75,9 @@ def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
     (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
 
 
+_LOG_TICKS = {300: (1,), 20: (1, 3), 10: (1, 2, 5), 1: (1, 2, 3, 5)}  # by the values' span
+
+
 def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool) -> None:
     """Holds the finite values: logarithmic, or for signed ones linear with a line at zero."""
     values, ticks = values[np.isfinite(values)], getattr(panel, f"{axis}axis")
@@ -87,8 +90,8 @@ def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool) -> None:
     low, high = values[values > 0].min(), values.max()
     margin = max((high / low) ** 0.12, 1.08)
     panel.set(**{f"{axis}scale": "log", f"{axis}lim": (low / margin, high * margin)})
-    steps = (1,) if high > 300 * low else (1, 3) if high > 20 * low else (1, 2, 5)
-    narrow = MaxNLocator(4, steps=[1, 2, 5, 10])  # which always puts a tick at 1
+    steps = next(each for span, each in _LOG_TICKS.items() if high >= span * low)
+    narrow = MaxNLocator(5, steps=[1, 2, 5, 10])  # which always puts a tick at 1
     ticks.set_major_locator(LogLocator(subs=steps) if high > 4 * low else narrow)
     ticks.set_major_formatter(plain_number)
     ticks.set_minor_locator(NullLocator())

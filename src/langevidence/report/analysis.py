@@ -59,7 +59,7 @@ class Analysis(Results):
         return summary.summary(self)
 
     def _repr_html_(self) -> str:
-        texts = summary.overview(self), *summary.findings(self)
+        texts = summary.overview(self), *map(": ".join, summary.findings(self))
         cautions = (Markup("<li>{}</li>").format(text) for text in summary.warnings_of(self))
         found = Markup().join(Markup("<p>{}</p>").format(text) for text in texts)
         return str(found + Markup("<ul>{}</ul>").format(Markup().join(cautions)))

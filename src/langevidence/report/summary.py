@@ -3,9 +3,10 @@
 import math
 import textwrap
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from langevidence.analysis.population.design import Design, labels_of
+from langevidence.analysis.population.limits import in_a_row
 from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.analysis.population.results import Results
 from langevidence.tables import rows_with
@@ -15,11 +16,17 @@ from langevidence.units import Clock, rounded
 _HEADLINE = ("speed", "persistence_time", "motility")
 _OVERTURNING = (CALIBRATION, "smoothed", "duplicates")  # of the data checks
 _LINE = 100
+_MANY = 3  # conditions without a clear change, from which on they share a sentence
+
+
+class Finding(NamedTuple):
+    subject: str
+    text: str
 
 
 def summary(results: Results) -> str:
     """For a terminal."""
-    paragraphs = [overview(results), "", *findings(results)]
+    paragraphs = [overview(results), "", *map(": ".join, findings(results))]
     lines = [textwrap.fill(text, _LINE, subsequent_indent="  ") for text in paragraphs]
     if cautions := warnings_of(results):
         lines += ["", "Keep in mind"]
@@ -42,17 +49,25 @@ def overview(results: Results) -> str:
     return f"{text}{', paired' if design.is_paired else ''}. Ranges are 95% intervals."
 
 
-def findings(results: Results) -> Iterator[str]:
+def findings(results: Results) -> Iterator[Finding]:
     clock = results.clock
     for name in results.names:
         rows = rows_with(results.conditions, condition=name)
         headline = rows.query(f"quantity in {_HEADLINE}").itertuples()
-        parts = [f"{_label(row.quantity)} {in_words(row, clock)}" for row in headline]
-        text = f"{name}: {', '.join(parts)}." if len(results.names) > 1 else _sentence(parts)
-        yield f"{text} {_drift(rows.itertuples(), clock)}"
-    for name in results.names[1:]:
-        rows = list(rows_with(results.contrasts, condition=name).itertuples())
-        yield f"{name} against {results.control}: {' '.join(_compared(rows, clock))}"
+        parts = ", ".join(f"{_label(row.quantity)} {in_words(row, clock)}" for row in headline)
+        subject = "A typical cell" if name == "all" else name
+        yield Finding(subject, f"{parts}. {_drift(rows.itertuples(), clock)}")
+    contrasts = {
+        name: list(rows_with(results.contrasts, condition=name).itertuples())
+        for name in results.names[1:]
+    }
+    alike = [name for name, rows in contrasts.items() if not any(map(_is_clear, rows))]
+    for name, rows in contrasts.items():
+        if name not in alike or len(alike) < _MANY:
+            yield Finding(f"{name} against {results.control}", " ".join(_compared(rows, clock)))
+    if len(alike) >= _MANY:
+        text = "no clear change. The contrasts' intervals say how large a change could hide."
+        yield Finding(f"{in_a_row(alike)} against {results.control}", text)
 
 
 def warnings_of(results: Results) -> list[str]:
@@ -92,15 +107,6 @@ def _label(quantity: str) -> str:
     return QUANTITIES[quantity].label.lower()
 
 
-def _sentence(parts: list[str]) -> str:
-    text = ", ".join(parts)
-    return f"{text[0].upper()}{text[1:]}."
-
-
-def _either(parts: list[str]) -> str:
-    return " or ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
 def _is_clear(row: Any) -> bool:
     return not row.low <= (0 if QUANTITIES[row.quantity].is_signed else 1) <= row.high
 
@@ -129,10 +135,10 @@ def _compared(rows: list[Any], clock: Clock) -> Iterator[str]:
     if changes:
         yield f"{', '.join(changes)}."
     if ranges or not changes:
-        where = f" in {_either(ranges)}" if ranges else ""
+        where = f" in {in_a_row(ranges, 'or')}" if ranges else ""
         yield f"{'No' if changes else 'no'} clear change{where}."
     if unknown:
-        yield f"These data cannot compare {_either(unknown)}."
+        yield f"These data cannot compare {in_a_row(unknown, 'or')}."
 
 
 def _change(row: Any, clock: Clock) -> str:

@@ -75,7 +75,7 @@ def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Che
     # Persistent cells can agree for long by chance, so only the number of cells helps here.
     drift, _, cells = _correlation(steps)
     drifting = drift > max(_SHARED, 2.5 / cells) + max(shake, 0)
-    advice = "the stage drifts, or the cells follow a cue. Only analyse and extended fit a drift."
+    advice = "the stage drifts, or the cells follow a cue. The paper's models have no drift."
     message = f"Cells move together (correlation {drift:.2f}): {advice}"
     yield Check("shared_drift", movie, drift, message if drifting else "")
 
@@ -102,7 +102,7 @@ def _zero_steps(movie: str, steps: list[tuple[Array, Array]]) -> Check:
     share = still.sum() / max(len(still), 1)
     message = (
         f"{share:.0%} of steps are exactly zero: positions are probably whole pixels. "
-        "Only analyse and the protocol extended allow for that."
+        "That is allowed for, except under the protocols published and noise_aware."
     )
     return Check("zero_steps", movie, share, message if share > _ZERO_STEPS else "")
 

@@ -18,6 +18,7 @@ from langevidence.tracks.track import Track
 
 CURVE = ["condition", "interval", "statistic", "place"]
 _LAGS, _VELOCITY_LAGS = 14, 10
+_VELOCITY_REACH = 30  # frames; longer lags would squeeze the decay into a corner
 _STEP_LEVELS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 _ANGLES = np.linspace(0, 180, 7)  # the edges of their bins
 _SIMULATED = 200  # tracks in one replica, at most
@@ -111,7 +112,7 @@ def _statistics(each: Sequence[Array], lags: Array, dt: float) -> Iterator[tuple
     moves = steps[:, 0] + 1j * steps[:, 1]
     for lag in lags:
         yield "msd", lag * dt, *_over_cells(paths.by_track(paths.squares(lag))[0])
-    for lag in np.append(0, spaced_lags(lags[-1], _VELOCITY_LAGS)):
+    for lag in np.append(0, spaced_lags(min(lags[-1], _VELOCITY_REACH), _VELOCITY_LAGS)):
         products = (moves[lag:] * moves[: len(moves) - lag].conj()).real / dt**2
         yield "vacf", lag * dt, *_over_cells(paths.by_track(products)[0])
     if len(lengths := np.abs(moves[~np.isnan(moves)])):

@@ -7,7 +7,6 @@ import pandas as pd
 from langevidence.analysis.population.estimates import Reach
 from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.tables import Tables, from_rows, rows_with
-from langevidence.tracks.readers.spots import listed
 from langevidence.units import Clock
 
 _FRAMES_A_MEMORY, _MEMORIES_A_TRACK = 3, 10  # that resolve speed, and motility
@@ -46,8 +45,8 @@ def _replicates(movies: pd.DataFrame) -> Iterator[str]:
         )
     elif len(alone := counts.index[counts == 1]):
         yield (
-            f"{listed(alone)}: there is one replicate, which is taken to stray as much as those of "
-            "the other conditions do. Film at least three."
+            f"In {in_a_row(alone)}, there is one replicate, which is taken to stray as much as "
+            "those of the other conditions do. Film at least three."
         )
     elif counts.max() == 2:
         yield (
@@ -92,11 +91,11 @@ def _unresolved(
 def _convergence(sampling: pd.DataFrame) -> Iterator[str]:
     bad = sampling[(sampling["r_hat"] > WORST_R_HAT) | (sampling["ess"] < FEWEST_EFFECTIVE)]
     if len(bad):
-        names = ", ".join(QUANTITIES[name].label.lower() for name in bad["quantity"].unique())
+        names = in_a_row([QUANTITIES[name].label.lower() for name in bad["quantity"].unique()])
         yield (
             f"{_subject(bad['condition'].unique(), sampling)}the sampler has not converged for "
             f"{names} (R-hat up to {bad['r_hat'].max():.2f}, effective draws down to "
-            f"{bad['ess'].min():.0f}), so those intervals are rough. Raise `draws` (--draws)."
+            f"{bad['ess'].min():.0f}), so those intervals are rough. Ask for more with --draws."
         )
 
 
@@ -106,17 +105,27 @@ def _misfit(curves: pd.DataFrame) -> Iterator[str]:
     bad = (gaps > _CHANCE * curves["fitted_error"]) & (gaps > _MISFIT * curves["measured"])
     if len(rows := curves.assign(gap=gaps / curves["measured"])[bad]):
         worst = rows.groupby("statistic", sort=False)["gap"].max()
-        missed = ", ".join(f"{_STATISTICS[name]} by up to {gap:.0%}" for name, gap in worst.items())
-        advice = " The law treats z like x and y; to leave z out, use --no-z."
-        yield (
-            f"{_subject(rows['condition'].unique(), curves)}the fitted law misses the {missed}. "
-            "Compare the estimates with the plain measures." + (advice if "z_step" in worst else "")
+        missed = in_a_row(
+            [f"{_STATISTICS[name]} by up to {gap:.0%}" for name, gap in worst.items()]
         )
+        text = f"{_subject(rows['condition'].unique(), curves)}the fitted law misses the {missed}. "
+        if len(msd := rows_with(rows, statistic="msd")):
+            side = "high" if (msd["fitted"] > msd["measured"]).mean() > 0.5 else "low"
+            text += f"Its MSD is too {side}, so speed and motility probably are as well. "
+        text += "Compare the estimates with the plain measures."
+        advice = " The law treats z like x and y; to leave z out, use --no-z."
+        yield text + (advice if "z_step" in worst else "")
+
+
+def in_a_row(items: Collection[str], last_link: str = "and") -> str:
+    """As in "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} {last_link} {last}" if others else last
 
 
 def _subject(names: Collection[str], table: pd.DataFrame) -> str:
     """Starts a sentence, with the conditions' names if there are others."""
     count = table["condition"].nunique()
     if len(names) < count:
-        return f"In {listed(names, len(names))}, "
+        return f"In {in_a_row(names)}, "
     return "In each condition, " if count > 1 else "Here "

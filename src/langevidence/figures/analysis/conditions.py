@@ -1,6 +1,7 @@
 """Small points are cells, and large ones the means of replicates; a line joins a replicate that two
-neighbouring conditions share. The black mark is the estimate for a typical cell, with its 95%
-interval. A hollow mark with an arrow is unresolved: the data give no bound on that side.
+neighbouring conditions share. Where a track says little, its point lies near its movie's mean. The
+black mark is the estimate for a typical cell, with its 95% interval. A hollow mark with an arrow is
+unresolved: the data give no bound on that side.
 """
 
 import numpy as np

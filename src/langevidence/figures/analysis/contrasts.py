@@ -38,11 +38,13 @@ def draw(results: Results) -> Figure:
             ends = ends * results.clock.factor(quantity.time)
             unit = results.clock.unit(quantity.length, quantity.time)
             label = f"Difference ({unit})" if unit else "Difference"
-        else:
+        elif is_known.any():
             panel.axvline(1, color=GREY, lw=0.7, ls=":", zorder=0)
         shown = np.append(ends, [] if quantity.is_signed else [0.9, 1.1])
         ratio_axis(panel, "x", shown, quantity.is_signed)
         open_intervals(panel, "x", places, ends, [colours[others[place]] for place in places])
+        if not is_known.any():
+            panel.set_xticks([])
         title(panel, quantity.label)
         panel.set_yticks(range(len(others)), list(map(name_of, others)))
         panel.set(ylim=(len(others) - 0.4, -0.6), xlabel=label)

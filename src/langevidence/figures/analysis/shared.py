@@ -11,7 +11,7 @@ from langevidence.arrays import Array
 from langevidence.figures.style import MODEL_COLOURS, RED, SKY, WIDTH, grid, without_tex
 from langevidence.seeds import stream
 
-_COLOURS = ("#555555", *MODEL_COLOURS.values(), RED, SKY, "#5D3A9B", "#8C6D31", "#B5B500")
+_COLOURS = ("#555555", *MODEL_COLOURS.values(), "#5D3A9B", SKY, "#8C6D31", "#B5B500", RED)
 
 
 def palette(results: Results) -> dict[str, str]:

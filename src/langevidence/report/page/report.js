@@ -6,7 +6,7 @@ const LISTED = 5; // quantities in the table; a chosen cell shows all
 const ID = 20; // characters of a cell's id in the table; its end tells cells apart
 const byId = (id) => document.getElementById(id);
 const collator = new Intl.Collator(undefined, { numeric: true });
-const view = { rows: cells, start: 0, column: null, sign: 1, chosen: cells[0] };
+const view = { rows: cells, start: 0, column: null, sign: 1, chosen: cells.find((cell) => cell.law) ?? cells[0] };
 
 const heading = ({ label, unit }) => (unit ? `${label} (${unit})` : label);
 const number = (value) =>
