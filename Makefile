@@ -62,8 +62,9 @@ docs: environment
 	$(BIN)/python -m langevidence.report.typical_tracks docs
 
 site: environment
-	rm -rf build/pages && mkdir -p build/pages
+	rm -rf build/pages && mkdir -p build/pages/resources/dictyostelium
 	cp -R README.md LICENSE CITATION.cff config docs build/pages
+	cp resources/dictyostelium/README.md build/pages/resources/dictyostelium
 	$(BIN)/python -m mkdocs build
 	@echo "Open build/site/index.html"
 

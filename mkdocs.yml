@@ -21,6 +21,7 @@ nav:
       - docs/populations.md
       - docs/real-cells.md
       - docs/claims.md
+      - resources/dictyostelium/README.md
       - docs/python.md
       - docs/own-models.md
       - docs/cluster.md

@@ -108,7 +108,8 @@ def test_a_model_is_held_to_its_own_simulations_with_the_same_gaps():
     fit = le.evidence("BM", positions, 1)
     assert misfit(Brownian(), fit, positions, 1, [FitTest.TAILS], rng) == ("tails",)
     assert misfit(EqualSteps(), fit, positions, 1, [FitTest.TAILS], rng) == ()
-    assert np.isnan(np.array(EqualSteps.shown)[:, 50]).all()
+    gaps = np.flatnonzero(np.isnan(EqualSteps.shown[-1][:, 0]))  # of all replicas, end to end
+    assert gaps.tolist() == list(range(50, 1600, 100))
 
 
 def test_predictions_are_made_at_the_finest_middle_and_coarsest_interval():

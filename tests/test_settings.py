@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from support import ANY, HAT, PROJECT, VALUES, as_table, tracks_of
 
 import langevidence as le
@@ -218,4 +219,4 @@ def test_each_default_has_one_home_and_the_manual_quotes_it():
     assert not defaults.keys() & load_yaml(PROJECT / "config/config.yaml").keys()
     quoted = dict(re.findall(r"^\| `([\w.]+)` \| `?([^|`]+)`? \|", manual, re.MULTILINE))
     for key, value in pd.json_normalize(defaults).iloc[0].items():
-        assert quoted[key].replace(",", "") == str(value), key
+        assert yaml.safe_load(quoted[key].replace(",", "")) == value, key

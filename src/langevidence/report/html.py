@@ -50,6 +50,12 @@ class Grid(NamedTuple):
     head: list[str]
     rows: list[list[Any]]
 
+    def parts(self, width: int) -> Iterator["Grid"]:
+        """Each has the first column, and so many of the others."""
+        for start in range(1, len(self.head), width):
+            head, *rows = ([row[0], *row[start : start + width]] for row in (self.head, *self.rows))
+            yield Grid(head, rows)
+
 
 def figure_of(results: Results, name: str) -> Figure | str:
     """The figure, or the sentence that takes its place."""
