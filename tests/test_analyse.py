@@ -187,7 +187,7 @@ def test_a_single_track_gets_a_result_that_states_its_limits(tmp_path):
     assert "describe this movie alone" in said
     assert analysis.contrasts.empty
     assert "nothing to contrast" in analysis.plot_contrasts()
-    assert len(analysis.plot_conditions().axes) == 6
+    assert analysis.plot_conditions()._repr_png_().startswith(b"\x89PNG")
     analysis.save(tmp_path)
     le.load(tmp_path).report(tmp_path / "report.html", figures=tmp_path / "figures")
     assert "No track was compared" in (tmp_path / "report.html").read_text("utf-8")

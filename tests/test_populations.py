@@ -121,6 +121,11 @@ def test_short_tracks_and_still_cells_stay_unless_cutoffs_are_asked_for():
     assert [track.id for track in prepare([still, brief], strict)[0]] == ["4"]
 
 
+def test_a_z_that_never_changes_is_no_third_axis():
+    flat = [replace(track, z=np.full(10, 3.0)) for track in tracks_of("BM", {"D": 1}, 2, 1.0, 9)]
+    assert [track.z for track in prepare(flat, Settings())[0]] == [None, None]
+
+
 def test_datasets_that_share_file_names_stay_apart():
     tracks = [replace(track, movie="spots") for track in tracks_of("BM", {"D": 1}, 2, 1.0, 9)]
     labels = labels_of(pooled({"wt": tracks, "ko": tracks}))

@@ -51,9 +51,8 @@ def explained(function):
 @explained
 def models_by_protocol():
     """For each protocol, each model's name and where a job finds it. Checks the priors too."""
-    if not (
-        PROTOCOLS and (config["models"] or config["priors"])
-    ):  # spares each job the import of the filters
+    is_customised = PROTOCOLS and (config["models"] or config["priors"])
+    if not is_customised:  # spares each job the import of the filters
         return {name: {m: m for m in KNOWN_PROTOCOLS[name].models} for name in PROTOCOLS}
     from langevidence.analysis.candidates import candidates, unused_settings
 

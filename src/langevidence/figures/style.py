@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 import re
 import string
 from collections.abc import Callable, Mapping, Sequence
@@ -28,6 +29,7 @@ MODEL_COLOURS = dict(zip(PAPER_LAWS, ("#0072B2", "#E69F00", "#009E73", "#CC79A7"
 SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#999999"
 _FURTHER_COLOURS = (RED, "#5D3A9B", "#555555", SKY, "#F0E442")
 WIDTH = 7.2  # inches: a journal's two columns
+_LEGEND_LINE = 100  # characters
 _EMPTY = "empty"  # marks a panel
 
 _STYLE: Any = {
@@ -49,6 +51,15 @@ _STYLE: Any = {
     "errorbar.capsize": 2,
     "pdf.fonttype": 42,
 }
+
+
+class _ShownFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            self.savefig(image := io.BytesIO(), format="png", dpi=120)
+        return image.getvalue()
 
 
 def render(draw: Callable[[Tables], Figure], tables: Tables, paths: Sequence[str | Path]) -> None:
@@ -87,7 +98,7 @@ def grid(
     rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
 ) -> tuple[Figure, Array]:
     """A figure and its lettered panels, always in two dimensions. `height` is that of a row."""
-    figure = Figure((width, rows * height + 0.4), layout="constrained")
+    figure = _ShownFigure((width, rows * height + 0.4), layout="constrained")
     panels = np.asarray(figure.subplots(rows, columns, squeeze=False, **options))
     letter(list(panels.flat))
     return figure, panels
@@ -107,6 +118,11 @@ def title(panel: Axes, text: str) -> None:
 def without_tex(text: object) -> str:
     """A user's words, never read as TeX."""
     return str(text).replace("$", r"\$")
+
+
+def shortened(label: str, width: int) -> str:
+    """In the middle, since labels often differ only at one end."""
+    return label if len(label) <= width else f"{label[: width // 2]}…{label[1 - width // 2 :]}"
 
 
 def heading(figure: Figure, table: Any, *more: str) -> None:
@@ -141,9 +157,11 @@ def model_legend(figure: Figure, models: Sequence[str], *more: Any) -> None:
 
 
 def legend_of(figure: Figure, palette: Mapping[str, str], *more: Any) -> None:
-    handles = [Patch(color=colour, label=without_tex(name)) for name, colour in palette.items()]
+    labels = [without_tex(shortened(name, 28)) for name in palette]
+    pairs = zip(palette.values(), labels, strict=True)
+    handles = [Patch(color=colour, label=label) for colour, label in pairs]
     count = len(handles) + len(more)
-    columns = count if count <= 7 else 4
+    columns = count if count <= 7 and sum(map(len, labels)) <= _LEGEND_LINE else min(count, 4)
     figure.legend(handles=[*handles, *more], loc="outside lower center", ncols=columns)
 
 

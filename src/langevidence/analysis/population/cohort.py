@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from langevidence.analysis.population.design import MOVIE, labels_of
@@ -32,7 +33,8 @@ def prepare(
     `reading` holds the tables from reading their files, if there were any."""
     tracks, options = _labelled(checked_tracks(tracks, "analyse")), settings.analysis
     has_z = {track.z is not None for track in tracks}
-    if True in has_z and (False in has_z or not options.use_z):
+    is_flat = not any(np.ptp(track.z) for track in tracks if track.z is not None)
+    if True in has_z and (False in has_z or is_flat or not options.use_z):
         tracks = [replace(track, z=None) for track in tracks]
     unit_vector(options.direction, tracks[0].points().shape[1])
     control_of(tracks, settings.control)

@@ -1,6 +1,5 @@
 """What the figures of an analysis share."""
 
-import textwrap
 from itertools import cycle
 
 from matplotlib.figure import Figure
@@ -8,7 +7,7 @@ from matplotlib.figure import Figure
 from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.analysis.population.results import Results
 from langevidence.arrays import Array
-from langevidence.figures.style import MODEL_COLOURS, RED, SKY, WIDTH, grid, without_tex
+from langevidence.figures.style import MODEL_COLOURS, RED, SKY, WIDTH, grid, shortened, without_tex
 from langevidence.seeds import stream
 
 _COLOURS = ("#555555", *MODEL_COLOURS.values(), "#5D3A9B", SKY, "#8C6D31", "#B5B500", RED)
@@ -20,7 +19,7 @@ def palette(results: Results) -> dict[str, str]:
 
 
 def name_of(label: str, width: int = 22) -> str:
-    return without_tex(textwrap.fill(label, width, max_lines=2, placeholder="…"))
+    return without_tex(shortened(label, width))
 
 
 def axis_label(results: Results, name: str) -> str:
