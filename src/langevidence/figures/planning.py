@@ -32,9 +32,8 @@ def draw(tables: Tables) -> Figure:
         for offset, (quantity, colour) in enumerate(_COLOURS.items()):
             rows = rows_with(table.reset_index(), aspect=aspect, quantity=quantity)
             panel.plot(rows["size"], rows["margin"], "o-", color=colour)
-            unresolved = rows["size"][np.isinf(rows["margin"])]
-            height = np.full(len(unresolved), top * (1 - 0.03 * offset))
-            panel.plot(unresolved, height, "x", color=colour, clip_on=False)
+            for size in rows["size"][np.isinf(rows["margin"])]:
+                panel.plot(size, top * (0.98 - 0.03 * offset), "x", color=colour)
         panel.set(xscale="log", xlabel=label, ylim=(1, top))
         panel.set_xticks(rows["size"], rows["size"])
         panel.xaxis.set_minor_locator(NullLocator())

@@ -31,7 +31,7 @@ class Coordinate(NamedTuple):
     between_replicates: Any = 0.0  # the scale of the half-t prior on that spread
 
 
-_SPEED = Coordinate(0.0, 1.5, 0.5, 0.0, 0.15)  # ln of the speed without the drift
+_SPEED = Coordinate(0.0, 1.5, 0.5, 0.0, 0.3)  # ln of the speed without the drift
 _PERSISTENCE = Coordinate(math.log(3), 2.0, 0.5, 0.5, 0.2)  # ln
 _SPREAD = Coordinate(-1.2, 1.5, 0.5, 0.5, 0.2)  # logit
 _ERROR = Coordinate(math.log(0.2), 1.5, 0.3, 0.5, 0.4)  # ln
