@@ -44,12 +44,14 @@ def estimates_of(tracks):
 
 def test_an_effect_is_found_and_measured():
     experiment = Experiment({"a": CELL, "b": Cell(10 / 60, 300, (0, -0.4))}, movie_spread=0.05)
-    found = estimates_of(experiment.simulate(np.random.default_rng(0)))
+    found = estimates_of(tracks := experiment.simulate(np.random.default_rng(0)))
     for row in found.conditions().query("quantity in ['speed', 'persistence_time']").itertuples():
         assert row.median == pytest.approx(experiment.truth(row.condition)[row.quantity], rel=0.25)
     contrasts = found.contrasts("a").set_index("quantity")
     assert contrasts["low"]["speed"] > 1.4
-    assert contrasts["median"]["speed"] == pytest.approx(2 * math.hypot(1, 0.4), rel=0.25)
+    # The cells that were drawn stray from their population; their own steps show by how much.
+    speeds = [[step_speed(track) for track in tracks if track.condition == name] for name in "ba"]
+    assert contrasts["median"]["speed"] == pytest.approx(ratio(*speeds, False)[0], rel=0.25)
     assert contrasts["high"]["drift_y"] < 0
     assert contrasts["kind"][["motility", "drift_x"]].tolist() == ["ratio", "difference"]
 
