@@ -56,7 +56,7 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
         langevidence() {{
             case $1 in
                 workflow) set -- "$@" --config download_source='{shared("data/galvanotaxis")}';;
-                analyse) set -- "$@" --chains 1 --draws 150 --law-tracks 2;;
+                analyse) set -- "$@" --chains 1 --law-tracks 2;;
             esac
             '{sys.executable}' -m langevidence "$@"
         }}
@@ -64,7 +64,7 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
     script = "\n".join([shortened, *steps])
     done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
-    assert "The cells drift toward +x" in " ".join(done.stdout.split())
+    assert "drift along x differs by" in " ".join(done.stdout.split())
     contrasts = pd.read_csv(tmp_path / "results/galvanotaxis/contrasts.csv").set_index("quantity")
     assert contrasts["low"]["drift_x"] > 0
     assert contrasts["low"]["drift_y"] < 0 < contrasts["high"]["drift_y"]
