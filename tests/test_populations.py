@@ -42,6 +42,11 @@ def estimates_of(tracks):
     return calibration.estimated(tracks, ONE_CHAIN)
 
 
+def step_ratio(tracks):
+    speeds = [[step_speed(track) for track in tracks if track.condition == name] for name in "ba"]
+    return ratio(*speeds, paired=False)[0]
+
+
 def test_an_effect_is_found_and_measured():
     experiment = Experiment({"a": CELL, "b": Cell(10 / 60, 300, (0, -0.4))}, movie_spread=0.05)
     found = estimates_of(tracks := experiment.simulate(np.random.default_rng(0)))
@@ -49,9 +54,11 @@ def test_an_effect_is_found_and_measured():
         assert row.median == pytest.approx(experiment.truth(row.condition)[row.quantity], rel=0.25)
     contrasts = found.contrasts("a").set_index("quantity")
     assert contrasts["low"]["speed"] > 1.4
-    # The cells that were drawn stray from their population; their own steps show by how much.
-    speeds = [[step_speed(track) for track in tracks if track.condition == name] for name in "ba"]
-    assert contrasts["median"]["speed"] == pytest.approx(ratio(*speeds, False)[0], rel=0.25)
+    # The cells that were drawn stray from their population; their steps show by how much.
+    population = replace(experiment, cells=400, movie_spread=0).simulate(np.random.default_rng(0))
+    strayed = step_ratio(tracks) / step_ratio(population)
+    expected = strayed * experiment.truth("b")["speed"] / experiment.truth("a")["speed"]
+    assert contrasts["median"]["speed"] == pytest.approx(expected, rel=0.25)
     assert contrasts["high"]["drift_y"] < 0
     assert contrasts["kind"][["motility", "drift_x"]].tolist() == ["ratio", "difference"]
 
