@@ -10,13 +10,17 @@ import multiprocessing
 import os
 import runpy
 import subprocess
+import threading
 from contextlib import nullcontext, suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
 OPT_OUT = "LANGEVIDENCE_FRESH_JOBS"
 _OWN_ENVIRONMENTS = ("conda_env", "container_img", "env_modules", "shadow_dir")
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Each job has a thread. Starting a process polls all others, and an exit code can be read only
+# once: a thread that comes second takes it for 255.
+_READING_EXIT_CODES = threading.Lock()
 
 
 def fork_local_jobs() -> None:
@@ -47,11 +51,14 @@ def _run_in_fork(path: str, record: Any) -> bool:
     waiting, signal = context.Pipe(duplex=False)
     process = context.Process(target=_run_on_signal, args=(path, waiting))
     try:
-        process.start()
+        with _READING_EXIT_CODES:
+            process.start()
     except (OSError, EOFError):  # such as a temporary folder whose path is too long for a socket
         return False
     with benchmarked(process.pid, record) if record else nullcontext():
         signal.send(None)
+        wait([process.sentinel])
+    with _READING_EXIT_CODES:
         process.join()
     if process.exitcode:
         raise subprocess.CalledProcessError(process.exitcode, path)
