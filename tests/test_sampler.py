@@ -13,7 +13,7 @@ from langevidence.analysis.population import sampler as sampling
 from langevidence.analysis.population.convergence import diagnose
 from langevidence.analysis.population.coordinates import REPLICATE_FREEDOM, Coordinates
 from langevidence.analysis.population.design import MOVIE, Design
-from langevidence.analysis.population.guides import Guides
+from langevidence.analysis.population.guides import Guides, Survey
 from langevidence.analysis.population.quantities import quantities_of
 from langevidence.studies.experiments import Cell, Experiment
 
@@ -49,6 +49,36 @@ def test_the_quantities_are_those_of_long_simulations():
     assert fine[:, 0].mean() == pytest.approx(found["drift_x"], rel=0.06)
     leaps = np.diff(le.simulate(model, values, 1, 2_000_000)[::400], axis=0)
     assert leaps.var(axis=0).mean() / (2 * 400) == pytest.approx(found["motility"], rel=0.08)
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_a_cells_twins_are_the_laws_own(axes):
+    rng = np.random.default_rng(0)
+    path = rng.standard_normal((9, 3))
+    track = le.Track("a", np.arange(9), path[:, :2], 2.0, z=path[:, 2] if axes == 3 else None)
+    coordinates = Coordinates([track])
+    points = rng.standard_normal((5, coordinates.size))
+    twins = coordinates.model.twins(coordinates.rows(points), 2.0)
+    for level, rows in zip((1, -1), twins, strict=True):
+        assert coordinates.rows(coordinates.twins(points, level)) == pytest.approx(rows)
+
+
+def test_guides_take_no_cliff_beside_the_draws_for_curvature():
+    rng, precision = np.random.default_rng(0), np.array([[4000.0, 60], [60, 3]])
+    covariance = np.linalg.inv(precision)
+    edge = 1.1 * np.sqrt(covariance[1, 1])
+
+    def likelihood(points):
+        return -(points @ precision * points).sum(axis=1) / 2 - 1e3 * (np.abs(points[:, 1]) > edge)
+
+    survey = Survey(likelihood, np.zeros((50, 2)))
+    for number in range(4):
+        points = rng.multivariate_normal([0, 0], covariance, 50).clip(-edge / 2, edge / 2)
+        survey.measure_curvatures(points, np.ones(2), 1 if number < 2 else 0.5)
+        survey.measure_gradients(points, likelihood(points), 1 / (number + 1))
+    for guides in survey.guides():
+        assert guides.curvature == pytest.approx(np.broadcast_to(precision, (50, 2, 2)))
+        assert guides.linear == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.xdist_group("prior")

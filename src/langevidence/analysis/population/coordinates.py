@@ -39,6 +39,7 @@ _DRIFT = Coordinate(0.0, 1.0, 0.15, 0.2, 0.05)  # the mean velocity over the cel
 # One track says too little of these two, so the cells of a condition share them.
 _KAPPA = Coordinate(math.log(0.15), 1.2)  # ln
 _COUPLING = Coordinate(0.5, 0.3)
+_FIRST_ERROR = 3  # its column
 
 
 class Coordinates:
@@ -72,3 +73,12 @@ class Coordinates:
         for drift, own in zip(DRIFTS, seen_as[-self.axes :], strict=False):
             values[drift.name] = unit * own
         return np.array([values[name] for name in self.model.names]).T
+
+    def twins(self, points: Array, levels: Array) -> Array:
+        """Cells whose levels of activity all lie higher by that many. A track that keeps to a few
+        levels fits them about as well."""
+        _, _, spread, *_, coupling = points.T
+        rise, twins = levels * _WIDEST_SPREAD * expit(spread), points.copy()
+        twins[:, 0] += rise
+        twins[:, _FIRST_ERROR : self.varying - self.axes] += (coupling * rise)[:, None]
+        return twins

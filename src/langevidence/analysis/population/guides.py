@@ -1,4 +1,8 @@
-"""A quadratic fit to each cell's ln L. It only shapes proposals, so its faults cost time alone."""
+"""A quadratic fit to each cell's ln L. It only shapes proposals, so its faults cost time alone.
+
+It is the mean of local fits at the cell's recent draws. One wide fit would take any cliff for
+curvature, and a few such cells are enough to stall the moves of their whole condition.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,9 +12,10 @@ import numpy as np
 from langevidence.arrays import Array
 from langevidence.estimators.climb import differences, stencil
 
-_REACH = 1.2  # standard deviations of a cell's posterior, over which the fit is made
+_FIRST_CURVATURE = 10.0  # of ln L, as guessed before any is measured
+_REACH = 0.3  # of a cell's posterior along each axis, over which its curvature is measured
 _NUDGE = 1e-5
-_STEEPEST = 25.0  # nats; a larger fall would let one cliff decide the whole fit
+_STEEPEST = 25.0  # nats; a larger fall means that the filter broke down
 
 
 class Guides(NamedTuple):
@@ -20,35 +25,37 @@ class Guides(NamedTuple):
     curvature: Array
 
 
-def fit_guides(
-    likelihood: Callable[[Array], Array], centres: Array, precisions: Array
-) -> tuple[Guides, Guides]:
-    """Around a normal law for each cell: the fits as they come, and made concave."""
-    size, roots = centres.shape[1], np.linalg.cholesky(precisions)
-    spans = np.linalg.inv(roots).mT
-    heights = np.column_stack([likelihood(centres + spans @ x) for x in _REACH * stencil(size)[0]])
-    heights = (heights - heights[:, :1]).clip(-_STEEPEST, _STEEPEST)
-    _, slopes, bends = differences(heights, size, _REACH)
-    slopes = (roots @ slopes[..., None])[..., 0]
+class Survey:
+    """Running means of what ln L is like where each cell has been. A `weight` is that of the new
+    measurement in them."""
 
-    def guides(bends: Array) -> Guides:
-        curvature = roots @ bends @ roots.mT
-        return Guides(slopes + (curvature @ centres[..., None])[..., 0], curvature)
+    def __init__(self, likelihood: Callable[[Array], Array], points: Array) -> None:
+        self._likelihood, (count, size) = likelihood, points.shape
+        self._centres, self._gradients = points.copy(), np.zeros_like(points)
+        self._curvatures = self._concave = np.tile(_FIRST_CURVATURE * np.eye(size), (count, 1, 1))
 
-    return guides(bends), guides(concave(bends))
+    def measure_gradients(self, points: Array, values: Array, weight: float) -> None:
+        ahead = [self._likelihood(points + _NUDGE * axis) for axis in np.eye(points.shape[1])]
+        changes = np.transpose(ahead) - values[:, None]
+        news = np.where(np.abs(changes) < _STEEPEST, changes / _NUDGE - self._gradients, 0)
+        self._gradients += weight * news
+        self._centres += weight * (points - self._centres)
 
+    def measure_curvatures(self, points: Array, prior_variances: Array, weight: float) -> None:
+        size = points.shape[1]
+        spans = _REACH / np.sqrt(np.diagonal(self._concave, 0, 1, 2) + 1 / prior_variances)
+        heights = np.column_stack([self._likelihood(points + spans * x) for x in stencil(size)[0]])
+        heights = (heights - heights[:, :1]).clip(-_STEEPEST, _STEEPEST)
+        found = differences(heights, size, 1.0)[2] / (spans[:, None] * spans[..., None])
+        self._curvatures = self._curvatures + weight * (found - self._curvatures)
+        self._concave = concave(self._curvatures)
 
-def corrected(
-    guides: Guides, likelihood: Callable[[Array], Array], points: Array, weight: float
-) -> Guides:
-    """With each gradient moved by this much toward the true one at the points. Errors that all
-    cells share would otherwise add up, and lead a large group astray."""
-    here = likelihood(points)
-    ahead = [likelihood(points + _NUDGE * axis) for axis in np.eye(points.shape[1])]
-    true = (np.transpose(ahead) - here[:, None]) / _NUDGE
-    error = true - guides.linear + (guides.curvature @ points[..., None])[..., 0]
-    usable = np.abs(true) < _STEEPEST / _NUDGE  # not where the filter broke down
-    return guides._replace(linear=guides.linear + weight * np.where(usable, error, 0))
+    def guides(self) -> tuple[Guides, Guides]:
+        """As measured, and made concave."""
+        return self._with(self._curvatures), self._with(self._concave)
+
+    def _with(self, curvatures: Array) -> Guides:
+        return Guides(self._gradients + (curvatures @ self._centres[..., None])[..., 0], curvatures)
 
 
 def concave(curvatures: Array) -> Array:

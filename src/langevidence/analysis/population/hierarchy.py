@@ -45,6 +45,11 @@ class Hierarchy:
         sloped = self.slopes[self.design.condition_of_cell] * self.excess_speed(points)
         return points[:, : self.varying] - sloped - self.movie_means[self.design.movie_of_cell]
 
+    def log_density(self, points: Array) -> Array:
+        """Of each cell, up to a constant."""
+        scores = self.deviations(points) / self.cell_spreads[self.design.condition_of_cell]
+        return -np.square(scores).sum(axis=1) / 2
+
     def update(self, points: Array) -> None:
         self._update_means(points)
         self._update_slopes(points)

@@ -10,7 +10,7 @@ import numpy as np
 
 from langevidence.analysis.population.coordinates import Coordinates
 from langevidence.analysis.population.design import Design, labels_of
-from langevidence.analysis.population.guides import corrected, fit_guides
+from langevidence.analysis.population.guides import Survey
 from langevidence.analysis.population.hierarchy import Hierarchy
 from langevidence.analysis.population.shifts import Coefficients, Shift
 from langevidence.arrays import Array
@@ -19,11 +19,10 @@ from langevidence.models.observation import steps_between
 from langevidence.tracks.statistics import typical_speed
 from langevidence.tracks.track import Track
 
-_HURRIED = (15, 25, 40)  # iterations after each early fit of the guides, that take any climb
-_TUNED = 200  # iterations after each later fit
-_CENTRING = 0.06  # the weight of one pull in their running mean
-_CORRECTION = 8  # iterations between two corrections of the guides
-_FIRST_CURVATURE = 10.0  # of ln L, as guessed before any guide is fitted
+_HURRIED = (15, 25, 40)  # iterations of each early spell of tuning, which takes any climb
+_TUNED = 200  # iterations of each later spell
+_GRADIENTS_APART, _CURVATURES_APART = 8, 32  # iterations between two measurements for the guides
+_JUMPS_APART = 4  # iterations
 _LONGEST = 2.0  # move, in widths of the prior; far out, rounding can fake a high likelihood
 _LEAST_SPAN = 0.15  # of a prior's width; guides hold that far even where all cells are alike
 
@@ -62,9 +61,7 @@ class Sampler:
         self._movies = Shift(self.design.movie_of_cell)
         self._means, self._spreads, self._slopes = (Shift(conditions) for _ in range(3))
         self._is_tuning = self._is_hurrying = False
-        self._curvatures = _FIRST_CURVATURE * np.eye(self.coordinates.size)
-        # Since the guides were fitted: the iterations, and a mean in which the later weigh more.
-        self._iterations, self._centres = 0, self.points
+        self._survey, self._iterations = Survey(self._likelihood, self.points), 0
 
     @property
     def log_likelihood(self) -> float:
@@ -78,20 +75,25 @@ class Sampler:
         self._is_hurrying = False
 
     def tune(self, length: int = _TUNED) -> None:
-        """Fit the guides where the cells have lately been, and suit the moves to them."""
-        precisions = self._curvatures + self._prior_precisions()
-        self._guides, self._concave = fit_guides(self._likelihood, self._centres, precisions)
-        self._curvatures, self._iterations, self._is_tuning = self._concave.curvature, 0, True
+        """Fit the guides along the way, the later draws weighing more, and suit the moves."""
+        survey, self._is_tuning = self._survey, True
+        earlier = int(self._iterations > 0 and not self._is_hurrying)  # 1 if its curvatures count
         for iteration in range(length):
-            if iteration % _CORRECTION == 0:
-                weight = 2 / (iteration // _CORRECTION + 2)
-                self._guides = corrected(self._guides, self._likelihood, self.points, weight)
+            if iteration % _CURVATURES_APART == 0:
+                weight = 2 / (earlier + iteration // _CURVATURES_APART + 2)
+                survey.measure_curvatures(self.points, self._prior_variances(), weight)
+            if iteration % _GRADIENTS_APART == 0:
+                weight = 2 / (iteration // _GRADIENTS_APART + 2)
+                survey.measure_gradients(self.points, self._values, weight)
+                self._guides, self._concave = survey.guides()
             self.iterate()
         self._is_tuning = False
 
     def iterate(self) -> None:
         self._iterations += 1
         self._shift_cells()
+        if self._iterations % _JUMPS_APART == 0:
+            self._jump_cells()
         self.above.update(self.points)
         if self.design.levels and self._iterations % 2:
             self._shift_movies()
@@ -101,11 +103,18 @@ class Sampler:
             self._shift_spreads()
         else:
             self._shift_slopes()
-        self._centres = self._centres + (self.points - self._centres) * 2 / (self._iterations + 1)
 
     def _shift_cells(self) -> None:
         widths = self.above.cell_spreads[self.design.condition_of_cell]
         self._try(self._cells, self._own(self.above.deviations(self.points), widths))
+
+    def _jump_cells(self) -> None:
+        """To a twin, which lies beyond a valley that no short step crosses."""
+        tried = self.coordinates.twins(self.points, self._rng.choice([-1, 1], len(self.points)))
+        values = self._likelihood(tried)
+        priors = self.above.log_density(tried) - self.above.log_density(self.points)
+        moved = values - self._values + priors > -self._rng.standard_exponential(len(values))
+        self._move(moved, tried, values)
 
     def _shift_movies(self) -> None:
         above = self.above
@@ -150,18 +159,17 @@ class Sampler:
         hurried = self._is_hurrying and shift is not self._cells
         gain += np.maximum(proposal.asymmetry, 0) if hurried else proposal.asymmetry
         accepted = gain > -self._rng.standard_exponential(shift.count)
-        moved = accepted[shift.groups]
-        self.points = np.where(moved[:, None], proposal.points, self.points)
-        self._values = np.where(moved, values, self._values)
+        self._move(accepted[shift.groups], proposal.points, values)
         if self._is_tuning:
             shift.tune(accepted)
-            # A centred pull would have a sign, which a spread loses in passing through zero.
-            if not self._is_hurrying and shift in (self._means, self._slopes):
-                shift.centre(_CENTRING)
         return np.where(accepted[:, None], proposal.changes, 0)
 
-    def _prior_precisions(self) -> Array:
+    def _move(self, moved: Array, points: Array, values: Array) -> None:
+        self.points = np.where(moved[:, None], points, self.points)
+        self._values = np.where(moved, values, self._values)
+
+    def _prior_variances(self) -> Array:
         conditions, priors = self.design.condition_of_cell, self.coordinates.priors
         variances = np.tile((_LEAST_SPAN * priors.width) ** 2, (len(conditions), 1))
         variances[:, : self.above.varying] += self.above.cell_spreads[conditions] ** 2
-        return np.eye(self.coordinates.size) / variances[:, None]
+        return variances

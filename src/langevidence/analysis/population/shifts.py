@@ -44,7 +44,6 @@ class Shift:
         self.groups, self.count, self._is_concave = groups, groups.max() + 1, is_concave
         # Of blind and of guided steps; 1 is a fresh draw from the guides' posterior.
         self._lengths = np.full((2, self.count), 0.3)
-        self._bias = self._last_pulls = np.zeros((self.count, 1))
 
     def propose(
         self,
@@ -57,10 +56,9 @@ class Shift:
         axes, covariates, excess, widths = coefficients
         pulls, bends = _gather(self.groups, self.count, axes, covariates, slopes, points, *guides)
         precisions = np.ones_like(excess) / widths**2
-        self._last_pulls = pulls - precisions * excess
         metrics = bends if self._is_concave else concave(bends)
         guided = (rng.random(self.count) > _BLIND).astype(int)
-        pulls = guided[:, None] * (pulls - self._bias) - precisions * excess
+        pulls = guided[:, None] * pulls - precisions * excess
         bends = guided[:, None, None] * bends
         self._used = guided, np.arange(self.count)
         lengths = np.minimum(self._lengths[self._used] * rng.uniform(0.4, 1.6, self.count), 1)
@@ -74,10 +72,6 @@ class Shift:
         wanted = _ACCEPTANCE[self._used[0]]
         tuned = self._lengths[self._used] * np.exp(_TUNING * (accepted - wanted))
         self._lengths[self._used] = tuned.clip(_SHORTEST, 1.5)
-
-    def centre(self, weight: float) -> None:
-        """At equilibrium the true pull averages to zero, so any mean of the guides' is an error."""
-        self._bias = self._bias + weight * (self._last_pulls - self._bias)
 
 
 @kernel
