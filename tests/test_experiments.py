@@ -11,6 +11,7 @@ from scipy.io import savemat
 from support import read_quietly
 
 import langevidence as le
+from langevidence.tracks.readers import limits
 
 NAMES = {
     "movie": ["movie", "Replicate_ID", "Field", "File_name", "sample", "Versuch", "Ansatz Nr"],
@@ -192,3 +193,9 @@ def test_the_same_tracks_or_an_error(tmp_path_factory, write, seed):
 @pytest.mark.parametrize("write", LAYOUTS)
 def test_refusing_everything_would_not_do(tmp_path, write):
     assert [outcome(write, seed, tmp_path / "tracks") for seed in range(5)] == ["same"] * 5
+
+
+@pytest.mark.parametrize("write", LAYOUTS)
+def test_the_borders_between_blocks_of_rows_change_nothing(tmp_path, monkeypatch, write):
+    monkeypatch.setattr(limits, "_ROWS_AT_ONCE", 7)
+    assert outcome(write, 0, tmp_path / "tracks") == "same"

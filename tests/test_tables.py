@@ -182,7 +182,8 @@ def test_units_convert_and_the_users_setting_wins(read):
 
 
 @pytest.mark.parametrize(("dt", "digits", "origin"), [(1 / 3, 2, 0), (2.5, 0, 0), (0.1, 3, 1.7e9)])
-def test_rounded_time_stamps(read, dt, digits, origin):
+def test_rounded_time_stamps(read, monkeypatch, dt, digits, origin):
+    monkeypatch.setattr(limits, "_ROWS_AT_ONCE", 49)  # so that the first gap lies on a border
     frames = np.delete(np.arange(200), [50, 51, 120])
     (track,) = read(
         "id,t [s],x,y\n" + "".join(f"1,{origin + f * dt:.{digits}f},{f},0\n" for f in frames),

@@ -29,11 +29,20 @@ def caption_of(row: Row) -> str:
     return found[1] if found else ""
 
 
-def _whole(parts: list[Array]) -> Array:
-    """Empties the list, so that no column is held twice."""
-    whole = np.concatenate(parts)
-    parts.clear()
-    return whole
+class _Column:
+    """Grows in place. Joining its chunks at the end would hold it twice."""
+
+    def __init__(self, kind: type[np.generic]) -> None:
+        self._kind = np.dtype(kind)
+        self._bytes = bytearray()
+
+    def extend(self, values: Array) -> None:
+        self._bytes += values.astype(self._kind, copy=False).tobytes()
+
+    def take(self) -> Array:
+        """Leaves it empty, so that the values are freed with their last user."""
+        held, self._bytes = self._bytes, bytearray()
+        return np.frombuffer(held, self._kind)
 
 
 class Body:
@@ -43,14 +52,14 @@ class Body:
     def __init__(self, header: Header, numbers: NumberReader, strict: bool, caption: str) -> None:
         self._header, self._reader, self._strict = header, numbers, strict
         self._cells = Cells(header, np.empty(0, int))
-        self._numbers: dict[int, list[Array]] = {at: [] for at in header.places(*NUMERIC_ROLES)}
+        self._numbers = {at: _Column(np.float64) for at in header.places(*NUMERIC_ROLES)}
         self._needed = set(header.places(*TEXT_ROLES))
         self._needed |= {at for at, n in enumerate(header.names) if MOVIES.fullmatch(key_of(n))}
         labelled = self._needed | (set(range(len(header.names))) - self._numbers.keys())
-        self._labels: dict[int, tuple[list[Array], dict[str, int]]] = {
-            at: ([], {}) for at in sorted(labelled)
+        self._labels: dict[int, tuple[_Column, dict[str, int]]] = {
+            at: (_Column(np.int32), {}) for at in sorted(labelled)
         }
-        self._lines: list[Array] = []
+        self._lines = _Column(np.int32)
         self._blocks = {0: caption}  # by how many rows came before
         self._count, self._below_header = 0, False
 
@@ -66,16 +75,16 @@ class Body:
         self._reader.learn([columns[at] for at in essential if at in columns])
         for at, column in columns.items():
             values, fault = self._reader.read_what_it_can(column, self._header.label(at), lines)
-            self._numbers[at].append(values)
+            self._numbers[at].extend(values)
             if fault:
                 self._cells.faults.setdefault(at, fault)
         self._count += len(rows)
-        self._lines.append(np.array(lines, np.int32))
-        for at, (parts, codes) in list(self._labels.items()):
+        self._lines.extend(np.array(lines))
+        for at, (coded, codes) in list(self._labels.items()):
             column = list(map(itemgetter(at), rows))
             for cell in dict.fromkeys(column):
                 codes.setdefault(cell, len(codes))
-            parts.append(np.fromiter(map(codes.__getitem__, column), np.int32, len(column)))
+            coded.extend(np.fromiter(map(codes.__getitem__, column), np.int32, len(column)))
             if at not in self._needed and self._count > _MANY_ROWS and len(codes) > self._count / 2:
                 del self._labels[at]
 
@@ -83,10 +92,10 @@ class Body:
         if not self._count:
             raise NoTableError("it has a header but no rows. Export the tracks again.")
         cells, times = self._cells, self._header.places("time")
-        cells.lines = _whole(self._lines)
-        cells.numbers = {at: _whole(parts) for at, parts in self._numbers.items()}
-        for at, (parts, codes) in self._labels.items():
-            labels = Labels(_whole(parts), list(codes))
+        cells.lines = self._lines.take()
+        cells.numbers = {at: column.take() for at, column in self._numbers.items()}
+        for at, (coded, codes) in self._labels.items():
+            labels = Labels(coded.take(), list(codes))
             if at in times:
                 cells.add_stamps(at, labels)
             else:
@@ -103,7 +112,7 @@ class Body:
                 del self._labels[at]
         for at in self._header.places("time"):
             if holds_stamps([row[at] for row in rows[:20]]):
-                self._labels[at] = [], {}
+                self._labels[at] = _Column(np.int32), {}
                 self._needed.add(at)
                 del self._numbers[at]
 

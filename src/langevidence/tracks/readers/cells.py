@@ -10,6 +10,7 @@ import pandas as pd
 from langevidence.arrays import Array
 from langevidence.errors import InputError
 from langevidence.tracks.readers.header import Header
+from langevidence.tracks.readers.limits import blocks_of
 from langevidence.tracks.readers.spots import label_of
 from langevidence.tracks.readers.stamps import read_stamps
 
@@ -95,5 +96,13 @@ def _combined(columns: Sequence[Array]) -> Array:
 
 
 def _codes(column: Array) -> tuple[Array, int]:
-    codes, values = pd.factorize(column, use_na_sentinel=False, size_hint=_FEW)
-    return codes.astype(np.int32), len(values)
+    """In the order in which the values appear."""
+    codes, found = np.empty(len(column), np.int32), [column[:0]]
+    for block in blocks_of(len(column)):
+        codes[block], values = pd.factorize(column[block], use_na_sentinel=False)
+        found.append(values)
+    merged, values = pd.factorize(np.concatenate(found), use_na_sentinel=False, size_hint=_FEW)
+    starts = np.cumsum([len(each) for each in found])
+    for block, start in zip(blocks_of(len(column)), starts, strict=False):
+        codes[block] = merged[start + codes[block]]
+    return codes, len(values)

@@ -87,9 +87,9 @@ def identify(cells: Cells, roles: Roles, clock: Array, xy: Array) -> Identity:
         return "/".join(column.values[column.codes[row]] for column in columns)
 
     groups = [[labels[roles[role]]] if role in roles else [] for role in ("condition", "replicate")]
-    firsts = np.flatnonzero(
-        np.diff(np.maximum.accumulate(points.key), prepend=np.int32(-1))
-    ).tolist()
+    firsts = np.searchsorted(
+        np.maximum.accumulate(points.key), np.arange(points.tracks, dtype=np.int32)
+    )
     names = [Name(*(text(row, *each) for each in ([ids], scope, movie, *groups))) for row in firsts]
     return Identity(names, points.key)
 

@@ -9,6 +9,7 @@ LONGEST_LINE = 1 << 26  # characters
 MOST_POINTS = 10**6  # in one track
 WIDEST_SPAN = 10**7  # from a file's first frame to its last
 BLOCK = 1 << 20  # bytes unpacked at a time
+_ROWS_AT_ONCE = 1 << 16
 
 
 class TooLargeError(InputError):
@@ -25,3 +26,8 @@ def require_size(sizes: Iterable[int]) -> None:
     for size in sizes:
         if (total := total + size) > LARGEST_FILE:
             raise TooLargeError
+
+
+def blocks_of(rows: int) -> list[slice]:
+    """Work that is done on these in turn needs no further copy of a whole column."""
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, rows, _ROWS_AT_ONCE)]

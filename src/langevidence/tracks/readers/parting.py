@@ -158,7 +158,7 @@ def _explain_leaps(points: Points, columns: Mapping[Column, Array]) -> list[Colu
 def runs_of_rows(points: Points) -> Array | None:
     """Where tables were pasted below each other with nothing to mark them: for each row, how often
     its id has started afresh. None unless that parts cells as a column would."""
-    back, same = np.diff(points.clock) < 0, np.diff(points.key) == 0
+    back, same = points.clock[1:] < points.clock[:-1], points.key[1:] == points.key[:-1]
     for restarts in (~same | back, back):  # in order of track, and of time
         if not 0 < restarts.sum() < len(restarts) / 3:
             continue

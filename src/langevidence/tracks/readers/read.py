@@ -134,6 +134,7 @@ def _add(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> Non
         cause = "unlinked detections. Link them first" if spots.untracked else "empty ones"
         raise InputError(f"it holds no tracks, only {cause}.")
     clock = read_clock(spots)
+    spots.frame = spots.time = None  # which frees their memory for the tracks
     interval, scale, z, doubts = calibrate(spots, clock.interval, options)
     given = _given_labels(spots, options)
     for name, points in single_cell_paths(spots, clock.frames):

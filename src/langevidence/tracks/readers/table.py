@@ -109,8 +109,10 @@ def _spots(cells: Cells, options: ReadOptions) -> Spots:
             f"line {cells.lines[untimed[0]]}, column {header.label(roles[clock])}: the point has "
             "no frame or time. Fill it in, or remove the line."
         )
-    xy = np.column_stack([numbers.pop("x"), numbers.pop("y")])
-    cells.numbers |= {roles["x"]: xy[:, 0], roles["y"]: xy[:, 1]}  # so as not to hold them twice
+    xy = np.empty((2, len(cells.lines))).T
+    for axis, role in enumerate("xy"):  # one by one, so as not to hold them twice
+        xy[:, axis] = numbers.pop(role)
+        cells.numbers[roles[role]] = xy[:, axis]
     spots = Spots(
         "table",
         *identify(cells, roles, numbers[clock], xy),
