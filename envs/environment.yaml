@@ -10,6 +10,7 @@ dependencies:
       - defusedxml>=0.7
       - emcee>=3.1
       - filelock>=3.13
+      - fonttools>=4.55
       - h5py>=3.13
       - jinja2>=3.1.3
       - joblib>=1.4

@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -15,12 +15,14 @@ def module_path(module: str) -> Path:
 
 @cache
 def code_digest(*sources: Path) -> str:
-    contents = sorted(source.read_bytes() for source in code_behind(*sources))
-    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
+    return _digest(sorted(source.read_bytes() for source in code_behind(*sources)))
 
 
 def files_digest(folder: Path) -> str:
-    contents = (path.read_bytes() for path in sorted(folder.iterdir()))
+    return _digest(path.read_bytes() for path in sorted(folder.iterdir()))
+
+
+def _digest(contents: Iterable[bytes]) -> str:
     return hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
 
 

@@ -13,6 +13,10 @@ def unit_label(length: int, time: int) -> str:
     return " ".join(s if power == 1 else s + str(power).translate(_RAISED) for s, power in factors)
 
 
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
 class Clock(NamedTuple):
     """The unit of time in which results are shown to people."""
 

@@ -20,7 +20,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from langevidence.analysis.protocols import PAPER_LAWS
 from langevidence.arrays import Array
-from langevidence.files import atomic
+from langevidence.figures.saving import save
 from langevidence.models.names import law_of, model_name, parse_name
 from langevidence.tables import Tables
 
@@ -65,9 +65,8 @@ class _ShownFigure(Figure):
 def render(draw: Callable[[Tables], Figure], tables: Tables, paths: Sequence[str | Path]) -> None:
     with styled():
         figure = finished(draw(tables))
-        for path in map(Path, paths):
-            with atomic(path) as partial:
-                figure.savefig(partial, format=path.suffix[1:])
+        for path in paths:
+            save(figure, Path(path))
 
 
 def styled() -> AbstractContextManager[None]:

@@ -9,7 +9,7 @@ from langevidence.analysis.population.coordinates import Coordinates
 from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.analysis.population.results import Results
 from langevidence.arrays import Array
-from langevidence.figures.analysis.shared import some
+from langevidence.figures.analysis.shared import outline, some
 from langevidence.models.names import law_of
 from langevidence.tracks.track import Track
 
@@ -41,7 +41,7 @@ def cell_browser(results: Results) -> dict[str, Any]:
                 "points": len(track),
                 "estimates": [_short(each) for each in factors * ends[i]],
                 **verdicts.get(track.id, {}),
-                **_path(track, activity[track.frames - track.frames[0]], most),
+                **_path(track, activity, most),
             }
         )
     quantities = [
@@ -60,9 +60,8 @@ def _points_each(lengths: Array) -> int:
 
 
 def _path(track: Track, activity: Array, most: int) -> dict[str, list[float | None]]:
-    shown = np.linspace(0, len(track) - 1, min(len(track), most)).round().astype(int)
-    x, y = (track.positions[shown] - track.positions[0]).T
-    return {"x": _short(x, 4), "y": _short(y, 4), "activity": _short(activity[shown], 2)}
+    frames, x, y = outline(track, most)
+    return {"x": _short(x, 4), "y": _short(y, 4), "activity": _short(activity[frames], 2)}
 
 
 def _short(values: Array, digits: int = 3) -> list[float | None]:

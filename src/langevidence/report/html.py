@@ -16,13 +16,14 @@ from plotly.offline import get_plotlyjs
 from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.analysis.population.results import Results
 from langevidence.figures.registry import OF_ANALYSIS, caption_of
+from langevidence.figures.saving import save
 from langevidence.figures.style import finished, styled
 from langevidence.files import atomic, export_csv
 from langevidence.report import summary
 from langevidence.report.browser import MOST_CELLS, cell_browser
 from langevidence.report.methods import methods
 from langevidence.tables import rows_with
-from langevidence.units import rounded
+from langevidence.units import rounded, with_unit
 
 LAWS = {
     "BM": "wanders: each step forgets the one before.",
@@ -118,9 +119,9 @@ def _figure(results: Results, name: str, folder: Path | None) -> dict[str, Any]:
         figure.savefig(image := io.BytesIO(), format="png")
         if folder:
             export_csv(module.numbers(results), folder / f"{name}.csv")
-            with atomic(folder / f"{name}.png") as png, atomic(folder / f"{name}.pdf") as pdf:
+            save(figure, folder / f"{name}.pdf")
+            with atomic(folder / f"{name}.png") as png:
                 png.write_bytes(image.getvalue())
-                figure.savefig(pdf, format="pdf")
     encoded, caption = base64.b64encode(image.getvalue()).decode(), caption_of(module.__name__)
     return {"image": encoded, "caption": caption, "inches": figure.get_figwidth()}
 
@@ -135,7 +136,7 @@ def _estimates(results: Results, table: Any, conditions: list[str]) -> Grid:
         texts = (
             summary.in_words(row, results.clock, False) for row in own.loc[conditions].itertuples()
         )
-        rows.append([_heading(quantity.label, unit), *texts])
+        rows.append([with_unit(quantity.label, unit), *texts])
     if "cell_spread" in table:
         speeds = rows_with(table, quantity="speed").set_index("condition").loc[conditions]
         for level in ("cell", "replicate"):
@@ -151,16 +152,12 @@ def _measures(results: Results) -> Iterator[list[str]]:
         label, length, time = _MEASURES[name]
         own = rows_with(table, measure=name).set_index("condition").loc[results.names]
         ends = clock.factor(time) * own[["mean", "low", "high"]].to_numpy()
-        yield [_heading(label, clock.unit(length, time)), *map(_with_interval, ends)]
+        yield [with_unit(label, clock.unit(length, time)), *map(_with_interval, ends)]
 
 
 def _with_interval(values: Iterable[float]) -> str:
     mean, low, high = (rounded(value, 2) for value in values)
     return f"{mean} ({low} to {high})" if low else mean
-
-
-def _heading(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
 
 
 def _rows(table: Any) -> list[list[Any]]:

@@ -25,7 +25,7 @@ class Grid(NamedTuple):
     """Of one axis of one movie."""
 
     spacing: float = 0.0  # µm; 0 for none
-    only: Array | None = None  # the values that lie on it, where most do not
+    only: Array | None = None  # the sorted values that lie on it, where most do not
 
 
 def find_grids(tracks: Iterable[Track]) -> dict[str, list[Grid]]:
@@ -83,9 +83,16 @@ def _spacing(distances: Array, finest: float) -> float:
 
 def loosened(track: Track, grids: Mapping[str, list[Grid]], seed: int) -> Track:
     """With each coordinate that lies on a grid moved uniformly within its cell."""
+    if not any(grid.spacing for grid in grids[track.movie]):
+        return track
     points = track.points()
     shifts = stream(seed, "grid", track.id).uniform(-0.5, 0.5, (3, len(track)))
     for values, shift, (spacing, only) in zip(points.T, shifts, grids[track.movie], strict=False):
-        values += spacing * shift * (True if only is None else np.isin(values, only))
+        values += spacing * shift * (True if only is None else _among(values, only))
     z = None if track.z is None else points[:, 2]
     return replace(track, positions=points[:, :2], z=z)
+
+
+def _among(values: Array, ordered: Array) -> Array:
+    """np.isin would sort them again for each track."""
+    return ordered.take(np.searchsorted(ordered, values), mode="clip") == values

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from langevidence.analysis.population.results import Results
-from langevidence.figures.analysis.shared import name_of, palette, panels_for, some
+from langevidence.figures.analysis.shared import name_of, outline, palette, panels_for, some
 from langevidence.figures.style import RED
 from langevidence.tables import rows_with
 
@@ -21,9 +21,8 @@ def numbers(results: Results) -> pd.DataFrame:
     for condition in results.names:
         tracks = [track for track in results.tracks if track.condition == condition]
         for track in (tracks[i] for i in some(len(tracks), _TRACKS, results)):
-            rows = np.linspace(0, len(track) - 1, min(len(track), _POINTS)).round().astype(int)
-            x, y = (track.positions[rows] - track.positions[0]).T
-            time = (track.frames[rows] - track.frames[0]) * track.frame_interval
+            frames, x, y = outline(track, _POINTS)
+            time = frames * track.frame_interval
             columns = {"condition": condition, "track": track.id, "time": time, "x": x, "y": y}
             parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

@@ -2,6 +2,7 @@
 
 from itertools import cycle
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from langevidence.analysis.population.quantities import QUANTITIES
@@ -9,6 +10,8 @@ from langevidence.analysis.population.results import Results
 from langevidence.arrays import Array
 from langevidence.figures.style import MODEL_COLOURS, RED, SKY, WIDTH, grid, shortened, without_tex
 from langevidence.seeds import stream
+from langevidence.tracks.track import Track
+from langevidence.units import with_unit
 
 _COLOURS = ("#555555", *MODEL_COLOURS.values(), "#5D3A9B", SKY, "#8C6D31", "#B5B500", RED)
 
@@ -24,8 +27,7 @@ def name_of(label: str, width: int = 22) -> str:
 
 def axis_label(results: Results, name: str) -> str:
     quantity = QUANTITIES[name]
-    unit = results.clock.unit(quantity.length, quantity.time)
-    return f"{quantity.label} ({unit})" if unit else quantity.label
+    return with_unit(quantity.label, results.clock.unit(quantity.length, quantity.time))
 
 
 def panels_for(count: int, most: int, height: float, **options: object) -> tuple[Figure, Array]:
@@ -43,3 +45,10 @@ def some(count: int, most: int, results: Results) -> Array:
     chosen = stream(results.settings.seed, "shown").permutation(count)[:most]
     chosen.sort()
     return chosen
+
+
+def outline(track: Track, most: int) -> tuple[Array, Array, Array]:
+    """The frames, x and y of at most so many evenly spread points, counted from the first."""
+    rows = np.linspace(0, len(track) - 1, min(len(track), most)).round().astype(int)
+    x, y = (track.positions[rows] - track.positions[0]).T
+    return track.frames[rows] - track.frames[0], x, y
