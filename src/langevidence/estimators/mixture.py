@@ -37,7 +37,8 @@ class Mixture(NamedTuple):
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """A randomly shifted lattice, which covers the law more evenly than independent draws."""
         size = self.means.shape[1] + 1
-        return _sample(*self, count, _strides(size), rng.random(size), _quantiles())
+        counts, shifts = count / self.shares.sum() * self.shares, rng.random(size)
+        return _sample(counts, self.means, self.roots, count, _strides(size), shifts, _quantiles())
 
     def inflated(self, factor: float) -> "Mixture":
         return self._replace(roots=self.roots * factor)
@@ -61,10 +62,14 @@ def fit_mixture(
     points: Array, weights: Array, rng: np.random.Generator, most: int = MOST_COMPONENTS
 ) -> Mixture:
     """Weighted EM, with as many components as the effective number of points supports."""
-    columns, kept = _thinned(points, weights, _FITTED_POINTS * (len(points) + 1), rng.random())
-    parameters = math.comb(len(points) + 2, 2)
+    size, parameters = len(points), math.comb(len(points) + 2, 2)
+    count = _FITTED_POINTS * (size + 1)
+    columns, kept = _thinned(points, count / weights.sum() * weights, count, rng.random())
     components = min(1 + int(1 / (kept @ kept) / (_POINTS_A_PARAMETER * parameters)), most)
-    shares, means, roots = _fit(columns, kept, rng.random(components))
+    # Made here, since each kind of array that a kernel makes adds to its time of compiling.
+    shares, means, roots = (np.zeros((components, *[size] * axes)) for axes in range(3))
+    claims = np.zeros((components, len(kept)))
+    _fit(columns, kept, rng.random(components), claims, shares, means, roots)
     alive = shares > 0
     return Mixture(shares[alive] / shares.sum(), means[alive], roots[alive])
 
@@ -124,7 +129,7 @@ def _density(shares: Array, means: Array, roots: Array, points: Array) -> Array:
 
 @kernel
 def _sample(
-    shares: Array,
+    counts: Array,
     means: Array,
     roots: Array,
     count: int,
@@ -139,10 +144,10 @@ def _sample(
         for n in range(count):
             place = shifts[j] + n * strides[j]
             standard[j, n] = quantiles[int((place - math.floor(place)) * _QUANTILES)]
-    total, reached, begin = shares.sum(), shifts[size], 0
-    for k in range(len(shares)):
-        reached += count * shares[k] / total
-        end = min(int(reached), count) if k < len(shares) - 1 else count
+    reached, begin = shifts[size], 0
+    for k in range(len(counts)):
+        reached += counts[k]
+        end = min(int(reached), count) if k < len(counts) - 1 else count
         for i in range(size):
             target = points[i, begin:end]
             target[:] = means[k, i]
@@ -156,12 +161,13 @@ def _sample(
 
 @kernel
 def _thinned(points: Array, weights: Array, count: int, shift: float) -> tuple[Array, Array]:
-    """Systematic resampling, with repeats merged into weights that add up to 1."""
+    """Systematic resampling, from weights that add up to `count`, with repeats merged into weights
+    that add up to 1."""
     chosen, kept = np.zeros(count + WIDTH, np.int64), np.zeros(count + WIDTH)
-    scale, reached, used = count / weights.sum(), shift, 0
+    reached, used = shift, 0
     for n in range(len(weights)):
         before = int(reached)
-        reached += scale * weights[n]
+        reached += weights[n]
         if int(reached) > before:
             chosen[used], kept[used] = n, (int(reached) - before) / count
             used += 1
@@ -226,12 +232,18 @@ def _seed(columns: Array, weights: Array, claims: Array, uniforms: Array) -> Non
 
 
 @kernel
-def _fit(columns: Array, weights: Array, uniforms: Array) -> tuple[Array, Array, Array]:
-    """A component for each of the uniforms."""
+def _fit(
+    columns: Array,
+    weights: Array,
+    uniforms: Array,
+    claims: Array,
+    shares: Array,
+    means: Array,
+    roots: Array,
+) -> None:
+    """Fills in a component for each of the uniforms, and its claim on each point."""
     (dimensions, count), components = columns.shape, len(uniforms)
-    shares, means = np.zeros(components), np.zeros((components, dimensions))
-    roots = np.zeros((components, dimensions, dimensions))
-    claims, inverse = np.zeros((components, count)), np.empty((dimensions, dimensions + 1))
+    inverse = np.empty((dimensions, dimensions + 1))
     _seed(columns, weights, claims, uniforms)
     for _ in range(_ITERATIONS if components > 1 else 1):
         totals, alive = np.full(count, 1e-300), 0.0
@@ -254,4 +266,3 @@ def _fit(columns: Array, weights: Array, uniforms: Array) -> tuple[Array, Array,
         for k in range(components):
             for n in range(count):
                 claims[k, n] *= totals[n]
-    return shares, means, roots

@@ -41,10 +41,11 @@ def _extent(power: float, height: float, depth: float) -> tuple[float, float]:
 @kernel
 def integrate(power: float, quadratic: Array, ring: Array, lower: Array, upper: Array) -> Array:
     """The logarithm of the integral from lower to upper, for each row."""
-    result = np.full(len(quadratic), -np.inf)
+    result = np.empty(len(quadratic))
     log_gamma, reach = math.lgamma(power), math.sqrt(2 * _DEPTH / power) + _DEPTH / power
     for i in range(len(result)):
         if not (lower[i] < upper[i] and 0 < quadratic[i] < np.inf):
+            result[i] = -np.inf
             continue
         best = math.log(quadratic[i] / power)
         if lower[i] < best - reach and best + reach < upper[i] and (power > 60 or not ring[i]):
@@ -108,7 +109,7 @@ def sample(
         begin, end = max(-left, lower[i] - peak), min(right, upper[i] - peak)
         while True:
             t = begin + (end - begin) * rng.random()
-            room = rng.standard_exponential() - power * t - height * math.expm1(-t)
+            room = -math.log(rng.random()) - power * t - height * math.expm1(-t)
             if not room < 0 and not room + _log_ring(ring[i], peak + t) < 0:
                 break
         result[i] = peak + t

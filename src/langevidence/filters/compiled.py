@@ -1,9 +1,11 @@
 """How kernels are compiled and cached."""
 
+import gc
 import hashlib
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -49,7 +51,8 @@ def kernel(function: Function) -> Function:
 
         def compile_in_turn(signature: Any) -> Any:
             try:
-                with FileLock(folder / f"{function.__name__}.lock"):  # none survives a fork
+                lock = FileLock(folder / f"{function.__name__}.lock")  # none survives a fork
+                with lock, _without_collecting():
                     return compile_alone(signature)
             # A full disk, or a file system that cannot lock, costs the cache and not the result.
             except (OSError, NotImplementedError):
@@ -58,6 +61,18 @@ def kernel(function: Function) -> Function:
 
         dispatcher.compile = compile_in_turn
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes so many objects that searching them for garbage slows it."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _cache_folder(source: Path) -> Path | None:
