@@ -8,7 +8,7 @@ from support import PAPER_CLEANING, VALUES, leukocytes, tracks_of
 
 import langevidence as le
 from langevidence.tracks import statistics
-from langevidence.tracks.checks import check_tracks
+from langevidence.tracks.checks import check_tracks, in_sentences
 from langevidence.tracks.cleaning import (
     Cleaner,
     Cleaning,
@@ -164,3 +164,21 @@ def test_each_artefact_raises_its_own_warning(cells):
         replace(t, positions=(3 * t.positions).round() + 500 * i) for i, t in enumerate(cells)
     ]
     assert raised(rounded) == {"zero_steps"}
+
+
+def test_warnings_that_differ_only_in_their_measure_share_a_sentence():
+    def on_a_grid(movie, size):
+        steps = size * np.random.default_rng(0).standard_normal((400, 2))
+        return le.Track(movie, np.arange(400), np.round(steps.cumsum(axis=0)), 1.0, movie=movie)
+
+    checks = check_tracks(map(on_a_grid, "abc", (2, 0.3, 1))).query("check == 'zero_steps'")
+    least, most = checks["value"].min(), checks["value"].max()
+    (sentence,) = in_sentences(checks["movie"], checks["warning"])
+    assert sentence.startswith(f"a, b, c: {least:.0%} to {most:.0%} of steps are exactly zero")
+    jerks = [f"Cells jerk together (correlation {value}): shake." for value in (0.31, 0.12)]
+    named = [f"Sudden jumps in {label} FBS:1." for label in ("1%", "10%")]
+    assert in_sentences("abcd", jerks + named) == [
+        "a, b: Cells jerk together (correlation 0.12 to 0.31): shake.",
+        f"c: {named[0]}",
+        f"d: {named[1]}",
+    ]

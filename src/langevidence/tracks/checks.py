@@ -1,5 +1,6 @@
 """Signs of artefacts in tracks, which the models would otherwise take for motion."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import NamedTuple
@@ -21,6 +22,7 @@ _INTERPOLATED, _SAME_STEP = 0.01, 0.005  # the share of steps, and their change 
 _SMOOTHED, _WIDEST_WINDOW = 0.25, 15  # a correlation that no law here reaches; frames
 _SKETCH = 4  # steps of each track that are compared with other tracks'
 _ENOUGH = 250_000  # points of a movie, beyond which only the checks of single tracks go on
+_MEASURED = re.compile(r"^[\d.]+%(?= of steps)|(?<=together \(correlation )[\d.]+")
 _OF_TRACKS = {
     "jumps": "Sudden jumps, perhaps to another cell, in {}. Check their links.",
     "duplicates": "Duplicated tracks, which would count twice: {}. Remove the copies.",
@@ -56,12 +58,23 @@ def check_tracks(tracks: Iterable[Track]) -> pd.DataFrame:
 
 
 def in_sentences(places: Iterable[str], warnings: Iterable[str]) -> list[str]:
-    """Each warning once, after the files or movies that it concerns."""
-    concerned: dict[str, list[str]] = {}
+    """Each warning once, after the files or movies that it concerns. Those that differ only in
+    what was measured are one, with the range of that."""
+    concerned: dict[tuple[str, ...], list[str]] = {}
+    values: dict[tuple[str, ...], set[str]] = {}
     for place, warning in zip(places, warnings, strict=True):
         if warning:
-            concerned.setdefault(warning, []).append(place)
-    return [f"{_some(some)}: {text}" if any(some) else text for text, some in concerned.items()]
+            words = tuple(_MEASURED.split(warning, maxsplit=1))
+            concerned.setdefault(words, []).append(place)
+            values.setdefault(words, set()).update(_MEASURED.findall(warning))
+    texts = (_range_of(values[words]).join(words) for words in concerned)
+    pairs = zip(texts, concerned.values(), strict=True)
+    return [f"{_some(some)}: {text}" if any(some) else text for text, some in pairs]
+
+
+def _range_of(values: set[str]) -> str:
+    ordered = sorted(values, key=lambda value: float(value.removesuffix("%")))
+    return " to ".join(ordered[:1] + ordered[1:][-1:])
 
 
 def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Check]:

@@ -77,7 +77,7 @@ def _unresolved(
             f"{_subject(brief.index, conditions)}persistence may be shorter than a frame "
             f"({clock.duration(brief['frame'].max())}), so speed and persistence time are "
             f"unresolved, and only bounded. Frames at most {wanted} apart should settle them."
-            + ("" if brief["too_long"].any() else " Motility is not affected.")
+            + ("" if brief["too_long"].any() else " Motility needs no faster frames.")
         )
     if len(long := table[table["too_long"]]):
         wanted = clock.duration(long[["time", "duration"]].max(axis=None) * _MEMORIES_A_TRACK)
