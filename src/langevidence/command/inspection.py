@@ -16,6 +16,9 @@ from langevidence.tracks.readers.read import Reading, read_source
 from langevidence.tracks.readers.sources import find_sources
 from langevidence.tracks.readers.spots import listed
 
+_READY = "Ready for `langevidence analyse` or `langevidence run`."
+_NO_STEPS = "No track has positions in two adjacent frames. Check the columns for x, y and frame."
+
 
 def inspect_files(entries: Sequence[Path], settings: Mapping[str, Any], as_json: bool) -> None:
     """One file that cannot be read does not hide what the others hold."""
@@ -74,7 +77,8 @@ def _in_words(files: Sequence[Mapping[str, Any]], complete: bool) -> str:
     if doubts:
         blocks.append("Settle the warning at the top before you run.")
     elif complete and not any(file["missing"] for file in files):
-        blocks.append("Ready for `langevidence run`.")
+        has_steps = any(file["speed_um_per_min"] is not None for file in files)
+        blocks.append(_READY if has_steps else _NO_STEPS)
     return "\n\n".join(blocks)
 
 
