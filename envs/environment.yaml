@@ -21,7 +21,7 @@ dependencies:
       - numpy>=2.2.2
       - pandas>=2.2.3
       - platformdirs>=4.2
-      - plotly>=5.24
+      - plotly>=6.0
       - pymatreader>=1.0
       - python-calamine>=0.4
       - pyyaml>=6.0
