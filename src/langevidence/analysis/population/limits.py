@@ -95,7 +95,8 @@ def _convergence(sampling: pd.DataFrame) -> Iterator[str]:
         yield (
             f"{_subject(bad['condition'].unique(), sampling)}the sampler has not converged for "
             f"{names} (R-hat up to {bad['r_hat'].max():.2f}, effective draws down to "
-            f"{bad['ess'].min():.0f}), so those intervals are rough. Ask for more with --draws."
+            f"{bad['ess'].min():.0f}), so those intervals are rough. Raise --draws, or --chains if "
+            "that does not help."
         )
 
 
