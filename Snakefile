@@ -20,6 +20,7 @@ include: "workflow/rules/figures.smk"
 
 
 onstart:
+    require_free_outputs()
     fork_local_jobs()
 
 

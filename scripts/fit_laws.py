@@ -1,6 +1,6 @@
 from job import Job, run
 
-from langevidence.analysis.population.laws import fit_laws
+from langevidence.population.laws import fit_laws
 from langevidence.progress import reported
 from langevidence.store import iter_tracks, read_joined
 

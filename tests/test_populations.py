@@ -10,16 +10,16 @@ from support import tracks_of
 
 import langevidence as le
 from langevidence.analysis.fitting import fit_model
-from langevidence.analysis.population.cohort import pooled, prepare
-from langevidence.analysis.population.design import labels_of
-from langevidence.analysis.population.law_shares import law_shares
-from langevidence.analysis.population.laws import law_sample
-from langevidence.analysis.population.measures import plain_measures
 from langevidence.analysis.protocols import NOISE_AWARE
 from langevidence.analysis.sampling import subsample
 from langevidence.analysis.settings import AnalysisOptions, Settings
 from langevidence.figures import calibration as calibration_figure
 from langevidence.figures import planning as planning_figure
+from langevidence.population.cohort import pooled, prepare
+from langevidence.population.design import labels_of
+from langevidence.population.law_shares import law_shares
+from langevidence.population.laws import law_sample
+from langevidence.population.measures import plain_measures
 from langevidence.studies import calibration, planning
 from langevidence.studies.experiments import Cell, Experiment
 from langevidence.studies.usual_practice import furth, ratio, step_speed

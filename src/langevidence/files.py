@@ -68,9 +68,17 @@ class PatientFile:
 
 
 def export_csv(table: "pd.DataFrame", path: str | Path) -> None:
+    with atomic(path) as partial:
+        _inert(table).to_csv(partial, index=False, encoding="utf-8")
+
+
+def csv_text(table: "pd.DataFrame") -> str:
+    return _inert(table).to_csv(index=False)
+
+
+def _inert(table: "pd.DataFrame") -> "pd.DataFrame":
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     table = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-    with atomic(path) as partial:
-        table.to_csv(partial, index=False, encoding="utf-8")
+    return table

@@ -108,6 +108,33 @@ def config_keys(schema, prefix=""):
         yield from config_keys(inner, f"{prefix}{key}.")
 
 
+def record_analysis(out):
+    """A folder of `analyse`, with its input. Plotly's script is cut from the report, for size."""
+    from plotly.offline import get_plotlyjs
+
+    from langevidence.studies.experiments import Cell, Experiment, exported_table
+
+    cells = {"wt": Cell(0.1, 200), "ko": Cell(0.2, 200)}
+    experiment = Experiment(cells, "OU", points=(20, 30), replicates=2, cells=3)
+    with tempfile.TemporaryDirectory() as folder:
+        table = exported_table(experiment.simulate(np.random.default_rng(0)))
+        table.to_csv(Path(folder, "spots.csv"), index=False)
+        brief = ["--chains", "2", "--draws", "20", "--law-tracks", "1", "--direction", "+x"]
+        command = [sys.executable, "-m", "langevidence", "analyse", "spots.csv", "--out", "out"]
+        subprocess.check_call([*command, *brief], cwd=folder)
+        for name, cut in (("report.html", get_plotlyjs()), ("config.yaml", f"{folder}/")):
+            path = Path(folder, "out", name)
+            path.write_text(path.read_text("utf-8").replace(cut, ""), "utf-8")
+        with tarfile.open(out / "analysis.tar.xz", "w:xz") as archive:
+            for name in ("spots.csv", "out"):
+                archive.add(Path(folder, name), name)
+        stored = {
+            path.relative_to(folder).as_posix(): contents(path)
+            for path in sorted(Path(folder).rglob("*.h5"))
+        }
+    (out / "analysis.json").write_text(json.dumps(stored, indent=0, ensure_ascii=False), "utf-8")
+
+
 def record(checkout, out):
     def run(folder, *arguments):
         command = [sys.executable, "-m", "snakemake", "-s", checkout / "Snakefile", "-d", folder]
@@ -125,6 +152,8 @@ def record(checkout, out):
             for path in sorted(Path(small).rglob("*"))
             if path.suffix in (".h5", ".csv") or path == Path(small, "config.yaml")
         ]
+        if "analyse" in main.commands:
+            record_analysis(out)
         with tarfile.open(out / "results.tar.xz", "w:xz") as archive:
             for path in stored:
                 archive.add(path, path.relative_to(small))

@@ -8,6 +8,7 @@ checkpoint prepare_analysis:
         expand(f"{DATASET}/tracks.h5", dataset=DATASETS),
     output:
         tracks=f"{ANALYSIS}/parts/tracks.h5",
+        movies=f"{ANALYSIS}/parts/movies.h5",
         sample=f"{ANALYSIS}/parts/sample.h5",
     log:
         "results/logs/prepare_analysis.log",
@@ -23,23 +24,24 @@ checkpoint prepare_analysis:
         "../../scripts/prepare_analysis.py"
 
 
-rule run_chain:
+# A movie's file is named after its content, so a change to the other movies does not outdate it.
+rule fit_movie:
     input:
-        f"{ANALYSIS}/parts/tracks.h5",
+        ancient(f"{ANALYSIS}/parts/movies.h5"),
     output:
-        f"{ANALYSIS}/parts/chains/{{number}}.h5",
+        f"{ANALYSIS}/parts/movies/{{key}}.h5",
     log:
-        "results/logs/run_chain/{number}.log",
+        "results/logs/fit_movie/{key}.log",
     benchmark:
-        "results/benchmarks/run_chain/{number}.tsv"
+        "results/benchmarks/fit_movie/{key}.tsv"
     conda:
         ENVIRONMENT
     resources:
-        **needs(2000, 60),
+        **needs(1000, 10),
     params:
-        analysis_params("run_chain"),
+        job_params("fit_movie"),
     script:
-        "../../scripts/run_chain.py"
+        "../../scripts/fit_movie.py"
 
 
 rule fit_laws:
@@ -64,7 +66,7 @@ rule fit_laws:
 rule conclude_analysis:
     input:
         tracks=f"{ANALYSIS}/parts/tracks.h5",
-        chains=expand(f"{ANALYSIS}/parts/chains/{{n}}.h5", n=range(config["analysis"]["chains"])),
+        movies=movie_files,
         laws=law_files,
     output:
         f"{ANALYSIS}/analysis.h5",

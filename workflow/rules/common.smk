@@ -64,6 +64,15 @@ def models_by_protocol():
     }
 
 
+@explained
+def require_free_outputs():
+    """Snakemake deletes a job's outputs before it starts, whoever wrote them."""
+    from langevidence.folder import require_replaceable
+
+    jobs = workflow.dag.needrun_jobs()
+    require_replaceable(Path(path) for job in jobs if job.name != "download_file" for path in job.output)
+
+
 def one_of(names):
     return "|".join(map(re.escape, sorted(names))) or "(?!)"
 

@@ -48,9 +48,10 @@ class AnalysisOptions:
     rest_speed: float | None = None  # µm/s, under which a step counts as rest
     law_tracks: int = 60  # that are sampled for the evidence of each law
     law_points: int = 25  # that such a track needs
+    # The table population_draws has chains × draws of each estimate. No estimate depends on these.
     chains: int = 4
-    draws: int = 250  # kept from each chain
-    rounds: int = 3  # at most; a chain that has not settled starts one of twice the length
+    draws: int = 250
+    rounds: int = 3  # has no effect
 
     def __post_init__(self) -> None:
         least = {"min_points": 3, "max_gap": 0, "law_tracks": 0, "law_points": 3}

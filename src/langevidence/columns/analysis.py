@@ -18,7 +18,7 @@ _SCALE = ": of the logarithm, or for a signed quantity in its unit"
 _QUANTITY = Column("quantity", "Its name")
 _MEDIAN = Column("median", "Its posterior median")
 _OPEN_RANGE = (
-    Column("low", "The lower end of the central 95%; 0 where the data set none"),
+    Column("low", "The lower end of the central 95%; 0 or −inf where the data set none"),
     Column("high", "The upper end; inf where the data set none"),
 )
 _ESTIMATE = (_QUANTITY, UNIT, _MEDIAN, *_OPEN_RANGE)
@@ -27,6 +27,12 @@ _CURVE = (
     INTERVAL,
     Column("statistic", "msd (µm²), vacf (µm² s⁻²), step (µm), turn (a share) or z_step (µm)"),
     Column("place", "The lag in s, the level of a quantile of steps, or an angle in degrees"),
+)
+_FIT = Column("fit", "Its number among the movie's")
+_FACTOR_COVARIANCE = (
+    Column("scale_variance", "The variance of ln scale"),
+    Column("covariance", "Its covariance with ln memory"),
+    Column("memory_variance", "The variance of ln memory"),
 )
 
 # The tables that an analysis also saves as CSV.
@@ -44,6 +50,9 @@ TABLES = {
             *_ESTIMATE,
             Column("cell_spread", f"The standard deviation between a movie's cells{_SCALE}"),
             Column("replicate_spread", "That between replicates; empty with one movie a condition"),
+            Column("pooled", "The value for all cells together, of which the fast ones weigh most"),
+            Column("pooled_low", "The lower end of its 95% interval"),
+            Column("pooled_high", "The upper end"),
         ],
     ),
     "contrasts": Table(
@@ -171,11 +180,63 @@ TABLES = {
             Column("replicate_spread", "The same"),
         ],
     ),
+    "movie_jobs": Table(
+        "movie",
+        [
+            Column("key", "A digest of its tracks, which names the file of its fits"),
+            Column("start", "The number of its first track in this file"),
+            Column("stop", "That of the first track after it"),
+        ],
+    ),
+    "movie_fits": Table(
+        "law that one movie's steps may follow",
+        [
+            _FIT,
+            Column("portion", "The number of the cells' portion, in a movie too large for one fit"),
+            Column("parts", "The parts of its velocity correlation"),
+            Column("log_likelihood", "Less what chance gives, and less the best law's evidence"),
+            Column("log_evidence", "Less the best law's"),
+            *_FACTOR_COVARIANCE,
+        ],
+    ),
+    "movie_laws": Table(
+        "such fit and parameter",
+        [
+            _FIT,
+            Column("pooled", "Whether of the law of all cells together"),
+            PARAMETER,
+            Column("value", "Transformed to be unbounded, from µm and frames"),
+        ],
+    ),
+    "movie_covariances": Table(
+        "such fit and pair of parameters",
+        [
+            _FIT,
+            PARAMETER,
+            Column("other", "The second parameter"),
+            Column("value", "The covariance of their errors"),
+        ],
+    ),
+    "cell_factors": Table(
+        "such fit and cell",
+        [
+            _FIT,
+            Column("cell", "Its number in the movie"),
+            Column("scale", "ln of its steps over the law's"),
+            Column("memory", "ln of its memories over the law's"),
+            *_FACTOR_COVARIANCE,
+            Column("track_scale", "The scale of its track as that ran, under the pooled law"),
+            Column("track_memory", "The same for its memory"),
+            Column("level", "Its mean square step over the one that those two give"),
+            Column("drift_variance", "Of its mean step along x or y, by chance", "µm²"),
+            Column("z_drift_variance", "The same along z, or in 2-D along y", "µm²"),
+        ],
+    ),
     "cell_estimates": Table(
-        "cell and quantity, from one chain", [TRACK, _QUANTITY, _MEDIAN, *RANGE]
+        "cell and quantity, in the parts of release b3d0788", [TRACK, _QUANTITY, _MEDIAN, *RANGE]
     ),
     "replicas": Table(
-        "set of simulated tracks, statistic and place",
+        "set of simulated tracks, statistic and place, in those parts too",
         [*_CURVE, Column("value", "Its value"), Column("share", "The set's size over the data's")],
     ),
     "draws": Table(

@@ -7,40 +7,74 @@ from typing import Any
 
 import click
 
-from langevidence.analysis.population.cohort import prepare
-from langevidence.analysis.population.jobs import run_stages
 from langevidence.analysis.settings import AnalysisOptions, Settings
-from langevidence.command.configs import given, read_dataset, require_valid, save_config
+from langevidence.command.configs import (
+    given,
+    input_files,
+    read_dataset,
+    require_free_config,
+    require_valid,
+    save_config,
+)
 from langevidence.errors import InputError
+from langevidence.figures.registry import figure_files
 from langevidence.files import export_csv
-from langevidence.report.analysis import Analysis
-from langevidence.studies.experiments import example_table
+from langevidence.folder import Folder
+from langevidence.population.cohort import prepare
+from langevidence.population.jobs import Stages
+from langevidence.population.results import Results, save_into, saved_files
+from langevidence.report.summary import summary
 
 
-def write_example(files: Sequence[Path], out: Path, seed: int) -> list[Path]:
-    if files:
+def run_analysis(
+    files: Sequence[Path], example: bool, out: Path, cores: int, options: Mapping[str, Any]
+) -> None:
+    """An earlier run's results stay until the new ones are ready to be written."""
+    if example and files:
         raise InputError("--example brings its own tracks. Leave out either it or the files.")
-    export_csv(example_table(seed), path := out / "example.csv")
-    return [path]
+    config, dataset = _parted(options)
+    folder, settings = Folder(out), Settings.from_config(config)
+    page, figures, simulated = out / "report.html", out / "figures", out / "example.csv"
+    results = [page, *figure_files(figures), *saved_files(out)]
+    inputs = [] if example else input_files(dataset, files)
+    require_free_config(folder)
+    with folder.claimed(results + [simulated] * example, inputs):
+        if example:
+            _write_example(folder, simulated, settings.seed)
+        tracks, reading = read_dataset([simulated] if example else files, dataset)
+        config |= {"datasets": [{"name": "tracks", **dataset}], "protocols": []}
+        require_valid(config := config | {"include_synthetic": False})
+        stages = Stages(*prepare(tracks, settings, reading), settings, folder, cores)
+        kept = stages.cohort.tracks
+        click.echo(f"Analysing {len(kept):,} of {len(tracks):,} tracks. If stopped, it resumes.")
+        estimates = stages.estimates()
+        click.echo(f"\n{summary(Results(kept, estimates, settings))}\n")
+        if settings.analysis.law_tracks:
+            click.echo("Now comparing laws of motion on a sample, which --law-tracks 0 skips.")
+        found = Results(kept, estimates | stages.laws(), settings)
+
+        from langevidence.report.html import write_report  # plotting is slow to import
+
+        save_config(config, folder, "analyse", results)
+        folder.remove([page, *figure_files(figures)])
+        save_into(folder, found)
+        write_report(found, folder, page, figures)
+    click.echo(f"Report: {page}\nTables and figures: {out}")
 
 
-def run_analysis(files: Sequence[Path], out: Path, cores: int, options: Mapping[str, Any]) -> None:
+def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Into the keys of a config, and those of its one dataset."""
     dataset = given(options)
-    config: dict[str, Any] = {
-        key: dataset.pop(key) for key in ("seed", "control") if key in dataset
-    }
-    own = (each.name for each in fields(AnalysisOptions) if each.name in dataset)
-    config["analysis"] = {name: dataset.pop(name) for name in list(own)}
+    config = {key: dataset.pop(key) for key in ("seed", "control") if key in dataset}
+    own = [each.name for each in fields(AnalysisOptions) if each.name in dataset]
+    config["analysis"] = {name: dataset.pop(name) for name in own}
     if dataset.pop("no_z", False):
         config["analysis"]["use_z"] = False
-    settings = Settings.from_config(config)
-    tracks, reading = read_dataset(files, dataset)
-    config |= {"datasets": [{"name": "tracks", **dataset}], "protocols": []}
-    require_valid(config := config | {"include_synthetic": False})
-    kept, prepared = prepare(tracks, settings, reading)
-    save_config(config, out, "analyse")
-    click.echo(f"Analysing {len(kept):,} of {len(tracks):,} tracks. If stopped, it resumes.")
-    analysis = Analysis(kept, run_stages(kept, prepared, settings, out, cores), settings)
-    analysis.save(out)
-    analysis.report(out / "report.html", figures=out / "figures")
-    click.echo(f"\n{analysis}\n\nReport: {out / 'report.html'}\nTables and figures: {out}")
+    return config, dataset
+
+
+def _write_example(folder: Folder, path: Path, seed: int) -> None:
+    from langevidence.studies.experiments import example_table  # which imports numba
+
+    with folder.writing(path) as partial:
+        export_csv(example_table(seed), partial)

@@ -1,5 +1,6 @@
 """From a command's options to tracks, and to a config with which the workflow does the same."""
 
+import os
 from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
@@ -10,7 +11,8 @@ import yaml
 
 from langevidence.command.launch import WORKFLOW
 from langevidence.config import check_config, load_yaml
-from langevidence.files import atomic
+from langevidence.folder import Folder
+from langevidence.recognition import is_unrecorded_result
 from langevidence.report.findings import grave_warnings
 from langevidence.tables import Tables
 from langevidence.tracks.checks import CALIBRATION
@@ -18,6 +20,7 @@ from langevidence.tracks.dataset import Importer, read_options
 from langevidence.tracks.readers.sources import find_sources
 from langevidence.tracks.track import Track
 
+CONFIG = "config.yaml"
 _PREAMBLE = """\
 # Written by `langevidence {command}`. To change it and run again, from this folder:
 #   langevidence workflow --configfile config.yaml --cores 4
@@ -49,12 +52,33 @@ def require_valid(config: dict[str, Any]) -> None:
     check_config(defaults | config, WORKFLOW / "workflow/schemas/config.schema.yaml")
 
 
-def save_config(config: Mapping[str, Any], folder: Path, command: str) -> None:
-    """An earlier config may hold the user's edits, so it is kept under another name."""
-    text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
-    with atomic(path := folder / "config.yaml") as partial:
-        partial.write_text(_PREAMBLE.format(command=command) + text, encoding="utf-8")
-        if path.exists() and path.read_bytes() != partial.read_bytes():
-            names = (path.with_suffix(f".{number}.yaml") for number in count(1))
-            earlier = path.rename(next(name for name in names if not name.exists()))
-            click.echo(f"The earlier config is kept as {earlier}.")
+def require_free_config(out: Folder) -> None:
+    """One that we wrote may have been edited, as its first lines invite."""
+    if not is_unrecorded_result(path := out.path / CONFIG):
+        out.require_free([path])
+
+
+def save_config(
+    config: Mapping[str, Any], out: Folder, command: str, outdated: Sequence[Path]
+) -> None:
+    """If it differs from the one there, the `outdated` results go first. That one may hold the
+    user's edits, so it is kept under another name."""
+    text = _PREAMBLE.format(command=command) + yaml.safe_dump(
+        config, sort_keys=False, allow_unicode=True
+    )
+    require_free_config(out)
+    if (path := out.path / CONFIG).exists() and path.read_text("utf-8") == text:
+        return
+    out.remove(outdated)
+    if path.exists():
+        names = (path.with_suffix(f".{number}.yaml") for number in count(1))
+        earlier = path.rename(next(name for name in names if not os.path.lexists(name)))
+        click.echo(f"The earlier config is kept as {earlier}.")
+    with out.writing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def input_files(dataset: Mapping[str, Any], files: Sequence[Path]) -> list[Path]:
+    """All that will be read."""
+    tracks = [source.path for source in find_sources(files, read_options(dataset))]
+    return tracks + [Path(dataset[key]) for key in ("y_file", "samples") if dataset.get(key)]

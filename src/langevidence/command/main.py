@@ -88,8 +88,12 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
 @click.option(
     "--law-tracks", type=click.IntRange(0), help="How many tracks are fitted under every law."
 )
-@click.option("--chains", type=click.IntRange(1), help="Of the sampler; each can use a core.")
-@click.option("--draws", type=click.IntRange(20), help="Kept from each of the sampler's chains.")
+@click.option(
+    "--chains",
+    type=click.IntRange(1),
+    help="Sets of draws in population_draws. No estimate depends on it.",
+)
+@click.option("--draws", type=click.IntRange(20), help="Draws in each of those sets.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of every random number.")
 @_CORES
 def analyse(files: tuple[Path, ...], out: Path, cores: int, example: bool, **options: Any) -> None:
@@ -100,12 +104,11 @@ def analyse(files: tuple[Path, ...], out: Path, cores: int, example: bool, **opt
       langevidence analyse spots.xml --out analysis
       langevidence analyse --samples samples.csv --control wt --direction +x --out analysis
     """
-    from langevidence.command.analyse import run_analysis, write_example
+    from langevidence.command.analyse import run_analysis
 
     if options["rest_speed"]:
         options["rest_speed"] /= 60
-    sources = write_example(files, out, options["seed"]) if example else files
-    run_analysis(sources, out, cores, options)
+    run_analysis(files, example, out, cores, options)
 
 
 @main.command()

@@ -1,5 +1,7 @@
 """`langevidence run`: write a config that suits the tracks, run the workflow, and report."""
 
+import shutil
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,8 +10,17 @@ from typing import Any
 import click
 
 from langevidence.analysis.protocols import NOISE_AWARE, PUBLISHED
-from langevidence.command.configs import given, read_dataset, require_valid, save_config
+from langevidence.command.configs import (
+    CONFIG,
+    given,
+    input_files,
+    read_dataset,
+    require_free_config,
+    require_valid,
+    save_config,
+)
 from langevidence.command.launch import run_quietly
+from langevidence.folder import Folder
 from langevidence.report.findings import findings
 from langevidence.tracks.cleaning import (
     DEFAULT_STRIDES,
@@ -25,15 +36,22 @@ from langevidence.tracks.cleaning import (
 def run_comparison(
     files: Sequence[Path], out: Path, cores: int, settings: Mapping[str, Any]
 ) -> None:
-    config = _config_for(files, settings)
-    save_config(config, out, "run")
-    results = out / "results"
-    where = ["--directory", out.resolve(), "--configfile", out.resolve() / "config.yaml"]
-    run_quietly(
-        [*where, "--cores", cores, "--rerun-incomplete"], results / "logs/run.log", "Fitting"
+    folder, results = Folder(out), out / "results"
+    page, logs = (
+        results / "report.html",
+        [results / f"logs/{name}.log" for name in ("run", "report")],
     )
-    report = ["--report", results.resolve() / "report.html"]
-    run_quietly([*where, *report], results / "logs/report.log", "Writing the report")
+    require_free_config(folder)
+    with folder.claimed([page], input_files(settings, files)):
+        config = _config_for(files, settings)
+        folder.reserve(logs)
+        save_config(config, folder, "run", [page])
+        where = ["--directory", out.resolve(), "--configfile", out.resolve() / CONFIG]
+        run_quietly([*where, "--cores", cores, "--rerun-incomplete"], logs[0], "Fitting")
+        with tempfile.TemporaryDirectory() as scratch, folder.writing(page) as partial:
+            made = Path(scratch, page.name)  # Snakemake goes by the suffix
+            run_quietly([*where, "--report", made], logs[1], "Writing the report")
+            shutil.copyfile(made, partial)
     click.echo(findings(results, settings["name"], config["protocols"]))
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.figures.style import GREY, MODEL_COLOURS, RED, grid, legend_of, title
+from langevidence.population.quantities import QUANTITIES
 from langevidence.tables import Tables
 
 TABLES = ("calibration",)

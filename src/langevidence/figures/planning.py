@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from langevidence.analysis.population.quantities import QUANTITIES
 from langevidence.figures.style import MODEL_COLOURS, grid, legend_of
+from langevidence.population.quantities import QUANTITIES
 from langevidence.tables import Tables, rows_with
 
 TABLES = ("planning",)

@@ -4,8 +4,9 @@ The workflow plans with this module, so it imports no plotting.
 """
 
 import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import StrEnum
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from langevidence.analysis.protocols import NOISE_AWARE, PUBLISHED, get_protocol
@@ -129,3 +130,9 @@ FIGURES = (
     Entry("bayes_factors", ACROSS, (_COMPARISON,), "S6", _no_repeat),
     Entry("shares", ACROSS, (f"{ACROSS}/population.h5",)),
 )
+
+
+def figure_files(folder: Path | None, names: Iterable[str] = OF_ANALYSIS) -> list[Path]:
+    """Those of an analysis's figures, if they are saved in a folder."""
+    kinds = ("png", "pdf", "csv")
+    return [folder / f"{name}.{kind}" for name in names for kind in kinds] if folder else []

@@ -12,10 +12,10 @@ from langevidence.files import atomic
 _LAYOUT_TABLES = ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
 
 
-def save(figure: Figure, path: Path) -> None:
-    """In the format that its suffix names."""
+def save(figure: Figure, path: Path, format: str = "") -> None:
+    """By default in the format that its suffix names."""
     with atomic(path) as partial, _fonts_without_layout():
-        figure.savefig(partial, format=path.suffix[1:])
+        figure.savefig(partial, format=format or path.suffix[1:])
 
 
 @contextmanager

@@ -253,19 +253,16 @@ def _coast(state: Lanes, steps: Array, constants: Lanes, plain: bool) -> tuple[L
     return (x0, x1, x2, y0, y1, y2), squares_x + squares_y
 
 
-@kernel
 def simulate_component(
     rate: float, variance: float, dt: float, steps: int, axes: int, rng: np.random.Generator
 ) -> Array:
     """Exact displacements under one stationary OU velocity."""
+    from scipy.signal import lfilter  # slow to import
+
     decay, stationary, q00, q01, q11 = one_frame(rate, variance, dt)
     slope = q01 / q11
     own = math.sqrt(max(q00 - slope * q01, 0.0))
-    displacements = np.empty((steps, axes))
-    for axis in range(axes):
-        reach = math.sqrt(stationary) * rng.standard_normal()
-        for i in range(steps):
-            kick = math.sqrt(q11) * rng.standard_normal()
-            displacements[i, axis] = reach + slope * kick + own * rng.standard_normal()
-            reach = decay * reach + kick
-    return displacements
+    normals = rng.standard_normal((axes, 1 + 2 * steps)).T
+    kicks = math.sqrt(q11) * normals[1::2]
+    reaches = lfilter([1], [1, -decay], np.vstack([math.sqrt(stationary) * normals[0], kicks]), 0)
+    return np.ascontiguousarray(reaches[:-1] + slope * kicks + own * normals[2::2])

@@ -2,17 +2,20 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
 
-from langevidence.analysis.population.cohort import prepare
-from langevidence.analysis.population.jobs import run_stages
-from langevidence.analysis.population.results import Results
 from langevidence.analysis.settings import AnalysisOptions, Settings
 from langevidence.errors import InputError, TrackWarning
+from langevidence.figures.registry import figure_files
+from langevidence.folder import Folder
+from langevidence.population.cohort import prepare
+from langevidence.population.jobs import Stages
+from langevidence.population.results import Results, save_into, saved_files
 from langevidence.report import summary
 from langevidence.tracks.track import Track
 
@@ -30,10 +33,13 @@ class Analysis(Results):
 
         path: of that page.
         figures: a folder in which to save each figure as PDF and PNG, and its numbers as CSV.
+            A file that langevidence did not write is never replaced.
         """
         from langevidence.report.html import write_report  # plotting is slow to import
 
-        write_report(self, Path(path), None if figures is None else Path(figures))
+        page, drawn = Path(path), None if figures is None else Path(figures)
+        with (out := Folder(page.parent)).claimed([page, *figure_files(drawn)]):
+            write_report(self, out, page, drawn)
 
     def plot_conditions(self) -> "Figure | str":
         """Cells, replicates and the population's interval, for each condition."""
@@ -95,11 +101,12 @@ def analyse(
         raise InputError(f"analyse has no option {min(unknown)}; it has {', '.join(known)}.")
     named = None if control is None else str(control)
     settings = Settings(seed=seed, control=named, analysis=AnalysisOptions(**options))
-    kept, prepared = prepare(tracks, settings)
-    folder = None if out is None else Path(out)
-    analysis = Analysis(kept, run_stages(kept, prepared, settings, folder, cores), settings)
-    if folder:
-        analysis.save(folder)
+    folder = None if out is None else Folder(out)
+    with folder.claimed(saved_files(folder.path)) if folder else nullcontext():
+        stages = Stages(*prepare(tracks, settings), settings, folder, cores)
+        analysis = Analysis(stages.cohort.tracks, stages.estimates() | stages.laws(), settings)
+        if folder:
+            save_into(folder, analysis)
     for warning in summary.warnings_of(analysis):
         warnings.warn(warning, TrackWarning, stacklevel=2)
     return analysis

@@ -3,29 +3,28 @@
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from langevidence.analysis.population.cohort import as_fitted
-from langevidence.analysis.population.coordinates import Coordinates
-from langevidence.analysis.population.quantities import QUANTITIES
-from langevidence.analysis.population.results import Results
 from langevidence.arrays import Array
 from langevidence.figures.analysis.shared import outline, some
 from langevidence.models.names import law_of
+from langevidence.population.movie.spectra import velocities_of
+from langevidence.population.quantities import QUANTITIES
+from langevidence.population.results import Results
 from langevidence.tracks.track import Track
 
 MOST_CELLS = 3000
+_NEARBY, _SLOWEST = 1.5, 0.05  # frames, and a pace
 _MOST_POINTS = 250_000  # of all paths together, which then take about 4 MB
 
 
 def cell_browser(results: Results) -> dict[str, Any]:
     """Estimates are in the units shown, and an end that the data do not set is None."""
     numbers = some(len(results.tracks), MOST_CELLS, results)
-    tracks, fitted = results.tracks, as_fitted(results.tracks, results.settings.seed)
-    model, clock = Coordinates(tracks[:1]).model, results.clock
+    tracks, clock = results.tracks, results.clock
     names = list(results.conditions["quantity"].unique())
     factors = np.array([[clock.factor(QUANTITIES[name].time)] for name in names])
     ends = results.cells[["median", "low", "high"]].to_numpy().reshape(len(tracks), len(names), -1)
-    rows = results.tables["cell_fits"]["median"].to_numpy().reshape(len(tracks), -1)
     verdicts = {
         row.track: {"law": law_of(row.best), "verdict": row.verdict}
         for row in results.tables["verdicts"].itertuples()
@@ -34,14 +33,13 @@ def cell_browser(results: Results) -> dict[str, Any]:
     cells = []
     for i in numbers:
         track = tracks[i]
-        activity, _ = model.hidden_states(rows[i], fitted[i].filled(True), track.frame_interval)
         cells.append(
             {
                 **{key: getattr(track, key) for key in ("id", "condition", "replicate")},
                 "points": len(track),
                 "estimates": [_short(each) for each in factors * ends[i]],
                 **verdicts.get(track.id, {}),
-                **_path(track, activity, most),
+                **_path(track, most),
             }
         )
     quantities = [
@@ -59,9 +57,18 @@ def _points_each(lengths: Array) -> int:
     return most
 
 
-def _path(track: Track, activity: Array, most: int) -> dict[str, list[float | None]]:
+def _path(track: Track, most: int) -> dict[str, list[float | None]]:
     frames, x, y = outline(track, most)
-    return {"x": _short(x, 4), "y": _short(y, 4), "activity": _short(activity[frames], 2)}
+    return {"x": _short(x, 4), "y": _short(y, 4), "activity": _short(_pace(track)[frames], 2)}
+
+
+def _pace(track: Track) -> Array:
+    """At each frame, the root-mean-square step nearby over that of the whole track."""
+    times = track.frames - track.frames[0]
+    squares = np.square(velocities_of(track)).sum(axis=1)
+    by_frame = np.interp(np.arange(times[-1] + 1), (times[1:] + times[:-1]) / 2, squares)
+    nearby = gaussian_filter1d(by_frame, _NEARBY) / (squares.mean() or 1)
+    return np.sqrt(nearby).clip(_SLOWEST)
 
 
 def _short(values: Array, digits: int = 3) -> list[float | None]:

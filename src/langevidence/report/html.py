@@ -13,12 +13,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
-from langevidence.analysis.population.quantities import QUANTITIES
-from langevidence.analysis.population.results import Results
-from langevidence.figures.registry import OF_ANALYSIS, caption_of
+from langevidence.figures.registry import OF_ANALYSIS, caption_of, figure_files
 from langevidence.figures.saving import save
 from langevidence.figures.style import finished, styled
-from langevidence.files import atomic, export_csv
+from langevidence.files import export_csv
+from langevidence.folder import Folder
+from langevidence.population.quantities import QUANTITIES
+from langevidence.population.results import Results
 from langevidence.report import summary
 from langevidence.report.browser import MOST_CELLS, cell_browser
 from langevidence.report.methods import methods
@@ -67,7 +68,8 @@ def figure_of(results: Results, name: str) -> Figure | str:
         return finished(module.draw(results))
 
 
-def write_report(results: Results, path: Path, figures: Path | None) -> None:
+def write_report(results: Results, out: Folder, path: Path, figures: Path | None) -> None:
+    """For a folder that is claimed already."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("langevidence.report", "page"),
         autoescape=True,
@@ -84,9 +86,10 @@ def write_report(results: Results, path: Path, figures: Path | None) -> None:
         findings=list(summary.findings(results)),
         warnings=summary.warnings_of(results),
         checks=summary.other_checks(results),
-        figures={name: _figure(results, name, figures) for name in OF_ANALYSIS},
+        figures={name: _figure(results, name, out, figures) for name in OF_ANALYSIS},
         estimates=_estimates(results, results.conditions, results.names),
         contrasts=_estimates(results, results.contrasts, results.names[1:]),
+        pooled=_pooled(results),
         measures=Grid(["", *results.names], list(_measures(results))),
         laws={law: LAWS[law] for law in results.tables["law_shares"]["law"].unique()},
         law_counts=_rows(
@@ -100,7 +103,7 @@ def write_report(results: Results, path: Path, figures: Path | None) -> None:
         most_cells=MOST_CELLS,
         plotly=get_plotlyjs(),
     )
-    with atomic(path) as partial:
+    with out.writing(path) as partial:
         partial.write_text(page, encoding="utf-8")
 
 
@@ -108,20 +111,22 @@ def _module(figure: str) -> ModuleType:
     return import_module(f"langevidence.figures.analysis.{figure}")
 
 
-def _figure(results: Results, name: str, folder: Path | None) -> dict[str, Any]:
+def _figure(results: Results, name: str, out: Folder, folder: Path | None) -> dict[str, Any]:
     """Also saves it in the folder, with its numbers."""
     figure, module = figure_of(results, name), _module(name)
     if isinstance(figure, str):
-        for suffix in ("png", "pdf", "csv") if folder else ():  # of an earlier run
-            Path(str(folder), f"{name}.{suffix}").unlink(missing_ok=True)
+        out.remove(figure_files(folder, [name]))  # of an earlier run
         return {"image": None, "caption": figure}
     with styled():
         figure.savefig(image := io.BytesIO(), format="png")
         if folder:
-            export_csv(module.numbers(results), folder / f"{name}.csv")
-            save(figure, folder / f"{name}.pdf")
-            with atomic(folder / f"{name}.png") as png:
-                png.write_bytes(image.getvalue())
+            png, pdf, csv = figure_files(folder, [name])
+            with out.writing(csv) as partial:
+                export_csv(module.numbers(results), partial)
+            with out.writing(pdf) as partial:
+                save(figure, partial, "pdf")
+            with out.writing(png) as partial:
+                partial.write_bytes(image.getvalue())
     encoded, caption = base64.b64encode(image.getvalue()).decode(), caption_of(module.__name__)
     return {"image": encoded, "caption": caption, "inches": figure.get_figwidth()}
 
@@ -144,6 +149,15 @@ def _estimates(results: Results, table: Any, conditions: list[str]) -> Grid:
                 factors = (f"×{np.exp(spread):.2f}" for spread in spreads)
                 rows.append([f"Scatter of speed between {level}s", *factors])
     return Grid(["", *conditions], rows)
+
+
+def _pooled(results: Results) -> Grid | None:
+    """Release b3d0788 stored none. A drift is the same mean in both tables."""
+    if "pooled" not in (table := results.conditions):
+        return None
+    ends = {"pooled": "median", "pooled_low": "low", "pooled_high": "high"}
+    rows = table[table["quantity"].isin(summary.HEADLINE)][["condition", "quantity", *ends]]
+    return _estimates(results, rows.rename(columns=ends), results.names)
 
 
 def _measures(results: Results) -> Iterator[list[str]]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from langevidence.analysis.population.design import Design, labels_of
-from langevidence.analysis.population.measures import rest_speed
-from langevidence.analysis.population.results import Results
+from langevidence.population.design import Design, labels_of
+from langevidence.population.measures import rest_speed
+from langevidence.population.results import Results
 from langevidence.report.summary import counted
 from langevidence.tracks.grid import find_grids
 from langevidence.units import rounded
@@ -31,27 +31,29 @@ def _tracks(results: Results) -> Iterator[str]:
 
 def _model(results: Results) -> Iterator[str]:
     design, options = Design(labels_of(results.tracks)), results.settings.analysis
-    yield (
-        "Each cell was described as a persistent random walk (an integrated Ornstein-Uhlenbeck "
-        "process) with a drift, whose amplitude follows a hidden five-level activity, seen with "
-        "Gaussian position error."
-    )
     above = "movies, with no estimate of the variation between replicates"
     if design.is_replicated:
         above = "movies and replicates" + (", paired across conditions" if design.is_paired else "")
-    sampling = results.tables["sampling"]
+    if "pooled" in results.conditions:
+        yield (
+            "For each movie, the covariance of the steps was fitted by Gaussian quasi-likelihood, "
+            "which assumes no law of motion. Its velocity correlation had up to two exponentials "
+            "and a damped oscillation, beside a drift and a position error, and cells differed by "
+            "log-normal factors in scale and memory. Standard errors were sandwich estimates over "
+            f"cells. Conditions were estimated by a Bayesian mixed model of their {above}."
+        )
+    else:  # stored by release b3d0788
+        yield (
+            "Each cell was described as a persistent random walk with a drift, a hidden activity "
+            f"and a position error, in a hierarchical model of cells within {above}, which was "
+            "sampled by Markov chain Monte Carlo."
+        )
     yield (
-        f"All cells were fitted together in a Bayesian hierarchical model of cells within {above}. "
-        f"The posterior was sampled by Markov chain Monte Carlo "
-        f"({counted(options.chains, 'chain')} of {options.draws} draws, seed "
-        f"{results.settings.seed}; largest R-hat {sampling['r_hat'].max():.2f}, smallest effective "
-        f"sample size {sampling['ess'].min():.0f})."
-    )
-    yield (
-        "Speed is the root mean square of the true velocity, persistence time the velocity's "
-        "relaxation time, and motility the long-time diffusion coefficient. A condition's values "
-        "are geometric means over cells, or for drift arithmetic means, and are given as posterior "
-        "medians with central 95% credible intervals."
+        "Speed is the root mean square of the true velocity, frame speed that of the true "
+        "displacement over one frame divided by its duration, persistence time the integral of the "
+        "normalised velocity correlation, and motility the long-time diffusion coefficient. A "
+        "condition's values are geometric means over cells, or for drift arithmetic means, and are "
+        "given as posterior medians with central 95% credible intervals."
     )
     if len(results.names) > 1:
         yield f"Contrasts with {results.control} are ratios, or for drift differences."

@@ -5,15 +5,17 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from langevidence.analysis.population.design import Design, labels_of
-from langevidence.analysis.population.limits import in_a_row
-from langevidence.analysis.population.quantities import QUANTITIES
-from langevidence.analysis.population.results import Results
+import pandas as pd
+
+from langevidence.population.design import Design, labels_of
+from langevidence.population.limits import in_a_row
+from langevidence.population.quantities import QUANTITIES
+from langevidence.population.results import Results
 from langevidence.tables import rows_with
 from langevidence.tracks.checks import CALIBRATION, in_sentences
 from langevidence.units import Clock, rounded
 
-_HEADLINE = ("speed", "persistence_time", "motility")
+HEADLINE = ("speed", "frame_speed", "persistence_time", "motility")
 _OVERTURNING = (CALIBRATION, "smoothed", "duplicates")  # of the data checks
 _LINE = 100
 _MANY = 3  # conditions without a clear change, from which on they share a sentence
@@ -50,24 +52,35 @@ def overview(results: Results) -> str:
 
 
 def findings(results: Results) -> Iterator[Finding]:
-    clock = results.clock
-    for name in results.names:
-        rows = rows_with(results.conditions, condition=name)
-        headline = rows.query(f"quantity in {_HEADLINE}").itertuples()
-        parts = ", ".join(f"{_label(row.quantity)} {in_words(row, clock)}" for row in headline)
-        subject = "A typical cell" if name == "all" else name
-        yield Finding(subject, f"{parts}. {_drift(rows.itertuples(), clock)}")
+    """Contrasts come first, since they are what an experiment is done for."""
+    clock, control = results.clock, results.control
     contrasts = {
-        name: list(rows_with(results.contrasts, condition=name).itertuples())
-        for name in results.names[1:]
+        name: _headline(rows_with(results.contrasts, condition=name)) for name in results.names[1:]
     }
     alike = [name for name, rows in contrasts.items() if not any(map(_is_clear, rows))]
     for name, rows in contrasts.items():
         if name not in alike or len(alike) < _MANY:
-            yield Finding(f"{name} against {results.control}", " ".join(_compared(rows, clock)))
+            yield Finding(f"{name} against {control}", " ".join(_compared(rows, clock)))
     if len(alike) >= _MANY:
         text = "no clear change. The contrasts' intervals say how large a change could hide."
-        yield Finding(f"{in_a_row(alike)} against {results.control}", text)
+        yield Finding(f"{in_a_row(alike)} against {control}", text)
+    for name in results.names:
+        rows = _headline(rows_with(results.conditions, condition=name))
+        stated = [row for row in rows if row.quantity in HEADLINE]
+        parts = ", ".join(f"{_label(row.quantity)} {in_words(row, clock)}" for row in stated)
+        subject = "A typical cell" if name == "all" else name
+        yield Finding(subject, f"{parts}. {_drift(rows, clock)}")
+
+
+def _headline(table: pd.DataFrame) -> list[Any]:
+    """Its rows, with those that the data resolve first. The frame speed stands in for a speed that
+    is only bounded, or whose change is less clear."""
+    rows = {row.quantity: row for row in table.itertuples()}
+    speed, by_frame = rows["speed"], rows.get("frame_speed")
+    adds_nothing = "kind" not in table or _is_clear(speed) or not (by_frame and _is_clear(by_frame))
+    if not _is_open(speed) and adds_nothing:
+        rows.pop("frame_speed", None)
+    return sorted(rows.values(), key=_is_open)
 
 
 def warnings_of(results: Results) -> list[str]:
@@ -91,7 +104,7 @@ def in_words(row: Any, clock: Clock, with_unit: bool = True) -> str:
     # A ratio's end that rounds to 1 would hide on which side it lies.
     digits = 3 if is_ratio and "1.0" in (rounded(value, 2) for value in values[1:]) else 2
     median, low, high = (rounded(value, digits) for value in values)
-    no_low, no_high = row.low == 0 and not quantity.is_signed, math.isinf(row.high)
+    no_low, no_high = _open_ends(row)
     if no_low and no_high:
         return "unresolved"
     if no_low or no_high:
@@ -105,6 +118,15 @@ def counted(number: int, noun: str) -> str:
 
 def _label(quantity: str) -> str:
     return QUANTITIES[quantity].label.lower()
+
+
+def _open_ends(row: Any) -> tuple[bool, bool]:
+    lowest = -math.inf if QUANTITIES[row.quantity].is_signed else 0
+    return row.low == lowest, row.high == math.inf
+
+
+def _is_open(row: Any) -> bool:
+    return any(_open_ends(row))
 
 
 def _is_clear(row: Any) -> bool:
@@ -125,8 +147,8 @@ def _drift(rows: Iterable[Any], clock: Clock) -> str:
 def _compared(rows: list[Any], clock: Clock) -> Iterator[str]:
     """Sentences on one condition's contrasts. The first continues a line."""
     changes = [_change(row, clock) for row in rows if _is_clear(row)]
-    unclear = [row for row in rows if row.quantity in _HEADLINE and not _is_clear(row)]
-    unknown = [_label(row.quantity) for row in unclear if row.low == 0 or math.isinf(row.high)]
+    unclear = [row for row in rows if row.quantity in HEADLINE and not _is_clear(row)]
+    unknown = [_label(row.quantity) for row in unclear if _is_open(row)]
     ranges = [
         f"{_label(row.quantity)} ({rounded(row.low, 2)} to {rounded(row.high, 2)} times)"
         for row in unclear

@@ -8,49 +8,53 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from langevidence.analysis.population.quantities import quantities_of
 from langevidence.arrays import Array
 from langevidence.models.activity import Activity, moment
-from langevidence.models.catalogue import get_model
-from langevidence.models.hat_dynamics import Ring
 from langevidence.models.observation import PLANE, Observation
 from langevidence.seeds import stream
+from langevidence.studies.motions import MOTIONS
 from langevidence.tracks.track import Track
 
-_ACTIVITY = Activity(Observation(noise=True, drift=True))
+ACTIVITY = "Activity"
 _SPREAD, _COUPLING = 0.5, 0.3
 _SWITCHING = 0.4  # kappa times the persistence time
-_RING = Ring(D=1.0, gamma=10.0, v_r=1.0)
-_RATES_APART = 10.0  # MK's u; its two parts have the same variance
 _DRIFT_SCATTER = 0.2  # of a movie's drift over the speed, in units of the movie's other scatter
+_Z_ERROR = 2.0  # times that in x and y
 
 
 class Cell(NamedTuple):
     speed: float  # µm/s, without the drift
-    persistence: float  # s; for MK and the Hat, the integral of the velocity's correlation
+    persistence: float  # s: the integral of the velocity's correlation, or for Activity 1/gamma
     drift: tuple[float, float] = (0.0, 0.0)  # over the speed
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """Each spread is that of the logarithms of speed and of persistence."""
+    """Each spread is that of the logarithms of speed and of persistence. A step is that of the
+    first condition's median cell."""
 
     conditions: Mapping[str, Cell]  # the median cell of each
-    law: str = "Activity"  # or OU, MK or Hat
+    law: str = ACTIVITY  # or one of MOTIONS
     frame_interval: float = 60.0
-    error: float = 0.3  # of a position, in steps of the first condition's median cell
+    error: float = 0.3  # of a position, in steps
     points: tuple[int, int] = (10, 100)  # the fewest and the most
     replicates: int = 3
     cells: int = 30  # in each movie
     cell_spread: float = 0.3
     movie_spread: float = 0.15  # of the position error too, doubled
     shared_spread: float = 0.0  # of replicates that all conditions share; 0 for none
+    axes: int = PLANE
+    missed: float = 0.0  # the share of frames in which a cell is not found
+    pixel: float = 0.0  # in steps, to which positions are rounded; 0 for none
+    field: float = math.inf  # in steps; a track ends where it gets this far from its start
 
-    def simulate(self, rng: np.random.Generator) -> list[Track]:
+    def simulate(self, rng: np.random.Generator, *only: str) -> list[Track]:
+        """Of the conditions named, or of all."""
         tracks, dt = list[Track](), self.frame_interval
         step = next(iter(self.conditions.values())).speed * dt
         days = self.shared_spread * rng.standard_normal((self.replicates, 2))
-        for name, median in self.conditions.items():
+        for name in only or self.conditions:
+            median = self.conditions[name]
             for number, day in enumerate(days, start=1):
                 movie = f"{name}_{number}"
                 replicate = f"day {number}" if self.shared_spread else movie
@@ -61,10 +65,10 @@ class Experiment:
                     cell = Cell(median.speed * factors[0], median.persistence * factors[1], drift)
                     count = int(rng.integers(*self.points, endpoint=True))
                     path = self._path(cell, self.error * step * math.exp(2 * blur), count, rng)
+                    frames, path = self._filmed(path, step, rng)
+                    z = None if self.axes == PLANE else path[:, PLANE]
                     id = f"{movie}:{len(tracks) + 1}"
-                    tracks.append(
-                        Track(id, np.arange(count), path, dt, movie, None, name, replicate)
-                    )
+                    tracks.append(Track(id, frames, path[:, :PLANE], dt, movie, z, name, replicate))
         return tracks
 
     def truth(self, condition: str) -> dict[str, float]:
@@ -73,51 +77,57 @@ class Experiment:
         found = {
             "speed": cell.speed * math.hypot(1, *cell.drift),
             "persistence_time": cell.persistence,
-            "motility": cell.speed**2 * cell.persistence / PLANE,
+            "motility": cell.speed**2 * cell.persistence / self.axes,
         }
-        if self.law == "Activity":
-            own = quantities_of(_ACTIVITY, _ACTIVITY.row(_activity(cell, 0)), None)
-            found = {name: float(own[name]) for name in (*found, "activity_spread")}
+        if self.law == ACTIVITY:
+            model, row = self._activity(cell, 0)
+            speed, motility = float(model.speed(row)), float(model.motility(row))
+            undirected = speed**2 - np.square(model.mean_velocity(row)).sum()
+            found = {"speed": speed, "persistence_time": self.axes * motility / undirected}
+            found |= {"motility": motility, "activity_spread": _SPREAD}
         mean_speed = cell.speed * math.exp(self.cell_spread**2 / 2)
         return found | {
             "drift_x": mean_speed * cell.drift[0],
             "drift_y": mean_speed * cell.drift[1],
         }
 
+    def pooled_truth(self, condition: str, variance: float) -> dict[str, float]:
+        """Of all cells together, where ln speed and ln persistence each have this variance."""
+        typical = self.truth(condition)
+        powers = {"speed": 1.0, "persistence_time": 0.5, "motility": 2.5}
+        return {name: typical[name] * math.exp(power * variance) for name, power in powers.items()}
+
     def _path(self, cell: Cell, sigma: float, count: int, rng: np.random.Generator) -> Array:
         dt = self.frame_interval
-        if self.law == "Activity":
-            return _ACTIVITY.simulate(_ACTIVITY.row(_activity(cell, sigma)), dt, count - 1, rng)
-        model = get_model(self.law, values := _other(self.law, cell) | {"sigma": sigma})
-        drifted = np.outer(np.arange(count) * dt * cell.speed, cell.drift)
-        return model.simulate(model.row(values), dt, count - 1, rng) + drifted
+        if self.law == ACTIVITY:
+            model, row = self._activity(cell, sigma)
+            return model.simulate(row, dt, count - 1, rng)
+        path = MOTIONS[self.law](cell.persistence / dt, count - 1, self.axes, rng)
+        path[:, :PLANE] += np.outer(np.arange(count), cell.drift)
+        errors = sigma * np.array([1, 1, _Z_ERROR])[: self.axes]
+        return rng.normal(cell.speed * dt * path, errors)
 
+    def _filmed(self, path: Array, step: float, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The frames in which the cell is found, and its positions as recorded."""
+        frames, fewest = np.arange(len(path)), self.points[0]
+        has_left = np.maximum.accumulate(np.hypot(*path.T[:PLANE])) > self.field * step
+        is_seen = ~has_left | (frames < fewest)
+        if self.missed:
+            is_seen &= rng.random(len(path)) > self.missed
+        if size := self.pixel * step:
+            path = size * np.round(path / size + rng.random(self.axes))
+        return frames[is_seen], path[is_seen]
 
-def _activity(cell: Cell, sigma: float) -> dict[str, float]:
-    rate, unit = 1 / cell.persistence, cell.speed / float(moment(_SPREAD, 1))
-    return {
-        "D": rate * cell.speed**2 / (PLANE * float(moment(_SPREAD, 2))),
-        **{"gamma": rate, "spread": _SPREAD, "kappa": _SWITCHING * rate, "coupling": _COUPLING},
-        **{"sigma": sigma, "drift_x": unit * cell.drift[0], "drift_y": unit * cell.drift[1]},
-    }
-
-
-def _other(law: str, cell: Cell) -> dict[str, float]:
-    square, rate = cell.speed**2, 1 / cell.persistence
-    slow = rate * (1 + 1 / _RATES_APART) / 2
-    faster, quicker = (
-        square / float(_RING.mean_square_speed),
-        rate / float(_RING.matched_ou()["gamma"]),
-    )
-    return {
-        "OU": {"D": square * rate / PLANE, "gamma": rate},
-        "MK": {"D": square * slow * (1 + _RATES_APART) / 4, "d1": slow, "u": _RATES_APART, "s": 1},
-        "Hat": {
-            "D": _RING.D * faster * quicker,
-            "gamma": _RING.gamma * quicker / faster,
-            "v_r": _RING.v_r * math.sqrt(faster),
-        },
-    }[law]
+    def _activity(self, cell: Cell, sigma: float) -> tuple[Activity, Array]:
+        model = Activity(Observation(noise=True, drift=True, axes=self.axes))
+        rate, unit = 1 / cell.persistence, cell.speed / float(moment(_SPREAD, 1))
+        values = {
+            "D": rate * cell.speed**2 / (self.axes * float(moment(_SPREAD, 2))),
+            **{"gamma": rate, "spread": _SPREAD, "kappa": _SWITCHING * rate, "coupling": _COUPLING},
+            **{"drift_x": unit * cell.drift[0], "drift_y": unit * cell.drift[1], "drift_z": 0.0},
+            **{"sigma": sigma, "sigma_z": _Z_ERROR * sigma},
+        }
+        return model, model.row({name: values[name] for name in model.names})
 
 
 # The treated cells are faster by a half, as persistent, and drift toward +x.

@@ -6,7 +6,7 @@ The base has three paired replicates of 30 cells and 40 points, with a persisten
 import math
 from dataclasses import replace
 
-from langevidence.analysis.settings import AnalysisOptions, Settings
+from langevidence.analysis.settings import Settings
 from langevidence.progress import reported
 from langevidence.seeds import stream
 from langevidence.studies.calibration import CONTROL, TREATED, estimated
@@ -17,7 +17,6 @@ _CELL, _FRAMES = Cell(5 / 60, 240), 4
 _BASE = Experiment(
     {CONTROL: _CELL, TREATED: _CELL}, points=(40, 40), movie_spread=0.1, shared_spread=0.15
 )
-_BRIEF = AnalysisOptions(chains=1, rounds=1)
 _TRIED = {
     "replicates": (2, 3, 5, 8),
     "cells": (5, 10, 30, 100),
@@ -30,7 +29,7 @@ def run(aspect: str, settings: Settings, experiments: int) -> Tables:
     rows, cases = [], [(value, number) for value in _TRIED[aspect] for number in range(experiments)]
     for value, number in reported(cases, len(cases), f"Experiments with other {aspect}"):
         rng = stream(settings.seed, "planning", aspect, value, number)
-        own = Settings(seed=int(rng.integers(2**32)), analysis=_BRIEF)
+        own = Settings(seed=int(rng.integers(2**32)))
         contrasts = estimated(_planned(aspect, value).simulate(rng), own).contrasts(CONTROL)
         for row in contrasts.query("kind == 'ratio'").itertuples():
             margin = math.sqrt(row.high / row.low) if row.low else math.inf

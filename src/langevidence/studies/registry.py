@@ -28,7 +28,10 @@ STUDIES = {
     "exact_hat": Study("exact_hat", "intervals", uses_estimator=False, piece=3),
     "calibration": Study(
         "calibration",
-        ("Activity", "MK", "Hat"),
+        (
+            *("Activity", "MK", "Hat", "OU", "two_memories"),
+            *("runs", "rare_runs", "heading", "circling", "leaving"),
+        ),
         uses_estimator=False,
         piece=10,
         counted="experiments",

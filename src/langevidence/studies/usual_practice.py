@@ -6,17 +6,19 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.stats import ttest_ind
 
-from langevidence.analysis.population.curves import Paths
-from langevidence.analysis.population.measures import student_interval
 from langevidence.arrays import Array
 from langevidence.models.traits import ramp
+from langevidence.population.measures import student_interval
+from langevidence.tracks.paths import Paths
 from langevidence.tracks.track import Track
 
 _FEWEST_LAGS = 4
 
 
 def step_speed(track: Track) -> float:
-    return float(np.hypot(*track.steps()[1].T).mean() / track.frame_interval)
+    """In x and y: the length of the path over its duration."""
+    length = np.hypot(*np.diff(track.positions, axis=0).T).sum()
+    return float(length / (np.ptp(track.frames) * track.frame_interval))
 
 
 def furth(tracks: Sequence[Track]) -> dict[str, float]:

@@ -159,7 +159,9 @@ def _autocorrelation(series: list[Array], lags: int) -> Array:
 
 def _jumps(track: Track) -> bool:
     sizes = np.hypot(*track.steps()[1].T)
-    return bool(len(sizes) > 10 and sizes.max() > _JUMP * np.quantile(sizes, 0.9) > 0)
+    if len(sizes) <= 10 or sizes.max() <= _JUMP * np.sort(sizes)[len(sizes) // 2]:
+        return False  # spares most tracks the quantile, which is slow
+    return bool(sizes.max() > _JUMP * np.quantile(sizes, 0.9) > 0)
 
 
 def _copied(track: Track, owners: dict[int, str]) -> str | None:

@@ -28,9 +28,11 @@ class Cleaning:
     def judge(self, track: Track) -> tuple[Track, float, str]:
         """The longest run (the first, of equals), how far it strays, and its outcome."""
         breaks = np.flatnonzero(np.diff(track.frames) > self.max_gap + 1) + 1
-        edges = np.concatenate([[0], breaks, [len(track)]])
-        longest = np.diff(edges).argmax()
-        run = track.part(slice(edges[longest], edges[longest + 1]))
+        run = track
+        if len(breaks):
+            edges = np.concatenate([[0], breaks, [len(track)]])
+            longest = np.diff(edges).argmax()
+            run = track.part(slice(edges[longest], edges[longest + 1]))
         reach = float(np.hypot(*(run.positions - run.positions[:1]).T).max(initial=0))
         if reach <= self.min_displacement:
             return run, reach, "immobile"

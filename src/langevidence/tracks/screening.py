@@ -23,7 +23,9 @@ def require_fittable(positions: Array) -> None:
     speeds = np.hypot.reduce(velocities, axis=1)
     if not speeds.any():
         raise UnfitTrackError("constant", "The track never moves. Leave it out.")
-    if not 1 / LARGEST_POSITION < speeds.max() < _LARGEST_JUMP * np.median(speeds[speeds > 0]):
+    moving = np.sort(speeds[speeds > 0])
+    median = (moving[len(moving) // 2] + moving[(len(moving) - 1) // 2]) / 2  # np.median is slow
+    if not 1 / LARGEST_POSITION < moving[-1] < _LARGEST_JUMP * median:
         raise absurd
     if len(velocities) > 2 and np.ptp(velocities, axis=0).max() < 1e-9 * speeds.max():
         raise UnfitTrackError(

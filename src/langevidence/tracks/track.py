@@ -64,7 +64,9 @@ class Track:
 
     def points(self) -> Array:
         """x, y and any z, as a new array."""
-        return np.column_stack([self.positions, *([] if self.z is None else [self.z])])
+        return (
+            self.positions.copy() if self.z is None else np.column_stack([self.positions, self.z])
+        )
 
     def filled(self, with_z: bool = False) -> Array:
         """Positions with a row for every frame, NaN where one was missed."""

@@ -83,6 +83,13 @@ def exact_files(wildcards):
     return [f"{RUN.format_map(wildcards)}/exact/{part}.h5" for part in parts]
 
 
+def movie_files(_):
+    from langevidence.store import read_tables
+
+    jobs = read_tables(checkpoints.prepare_analysis.get().output.movies)["movie_jobs"]
+    return [f"{ANALYSIS}/parts/movies/{key}.h5" for key in jobs["key"]]
+
+
 def law_files(_):
     from langevidence.store import read_tables
 

@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from langevidence.analysis.population.quantities import QUANTITIES
-from langevidence.analysis.population.results import Results
 from langevidence.figures.analysis.shared import axis_label, name_of, palette, panels_for
 from langevidence.figures.panels import open_intervals, points, ratio_axis
 from langevidence.figures.style import GREY, INK
+from langevidence.population.quantities import QUANTITIES
+from langevidence.population.results import Results
 from langevidence.tables import rows_with
 
 EMPTY = ""

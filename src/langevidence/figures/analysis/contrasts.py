@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from langevidence.analysis.population.quantities import QUANTITIES
-from langevidence.analysis.population.results import Results
 from langevidence.figures.analysis.shared import name_of, palette, panels_for
 from langevidence.figures.panels import open_intervals, ratio_axis
 from langevidence.figures.style import GREY, title
+from langevidence.population.quantities import QUANTITIES
+from langevidence.population.results import Results
 from langevidence.tables import rows_with
 
 EMPTY = "There is one condition, so there is nothing to contrast."
@@ -29,7 +29,7 @@ def draw(results: Results) -> Figure:
         rows = rows_with(results.contrasts, quantity=name).set_index("condition").loc[others]
         ends = rows[["median", "low", "high"]].to_numpy()
         label, places = f"Ratio to {control}", np.arange(len(others))
-        is_known = (ends[:, 1] != 0) | np.isfinite(ends[:, 2])
+        is_known = (ends[:, 1] > (-np.inf if quantity.is_signed else 0)) | np.isfinite(ends[:, 2])
         for place in places[~is_known]:
             where = {"ha": "center", "va": "center", "transform": panel.get_yaxis_transform()}
             panel.text(0.5, place, "unresolved", color="0.4", **where)
@@ -40,7 +40,7 @@ def draw(results: Results) -> Figure:
             label = f"Difference ({unit})" if unit else "Difference"
         elif is_known.any():
             panel.axvline(1, color=GREY, lw=0.7, ls=":", zorder=0)
-        shown = np.append(ends, [] if quantity.is_signed else [0.9, 1.1])
+        shown = np.append(ends, [0.9, 1.1] * (not quantity.is_signed or not len(ends)))
         ratio_axis(panel, "x", shown, quantity.is_signed)
         open_intervals(panel, "x", places, ends, [colours[others[place]] for place in places])
         if not is_known.any():

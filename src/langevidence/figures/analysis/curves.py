@@ -1,15 +1,16 @@
 """The fit against the data, in x and y. Points are measured, with a 95% band over cells in (a) and
-(b); lines come from tracks simulated from the fit, position error included. (a) The mean squared
+(b). Lines are the fit of the same cells, position error included. (a) The mean squared
 displacement. (b) How alike a cell's velocity is at two times. (c) The length that a given share of
-steps stays under. (d) The angle between one step and the next.
+steps stays under. (d) The angle between one step and the next. The estimates rest on (a) and (b)
+alone. In (c) and (d) the lines are those of Gaussian steps, from which real cells often depart.
 """
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from langevidence.analysis.population.results import Results
 from langevidence.figures.analysis.shared import palette
 from langevidence.figures.style import GREY, grid, legend_of, logarithmic, say_empty
+from langevidence.population.results import Results
 from langevidence.tables import rows_with
 
 EMPTY = ""

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from langevidence.analysis.population.results import Results
 from langevidence.figures.analysis.shared import name_of, palette, panels_for
 from langevidence.figures.style import INK
+from langevidence.population.results import Results
 from langevidence.tables import rows_with
 
 EMPTY = "No track was compared under the laws of motion."

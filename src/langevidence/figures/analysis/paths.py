@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from langevidence.analysis.population.results import Results
 from langevidence.figures.analysis.shared import name_of, outline, palette, panels_for, some
 from langevidence.figures.style import RED
+from langevidence.population.results import Results
 from langevidence.tables import rows_with
 
 EMPTY = ""

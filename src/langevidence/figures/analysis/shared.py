@@ -5,10 +5,10 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
-from langevidence.analysis.population.quantities import QUANTITIES
-from langevidence.analysis.population.results import Results
 from langevidence.arrays import Array
 from langevidence.figures.style import MODEL_COLOURS, RED, SKY, WIDTH, grid, shortened, without_tex
+from langevidence.population.quantities import QUANTITIES
+from langevidence.population.results import Results
 from langevidence.seeds import stream
 from langevidence.tracks.track import Track
 from langevidence.units import with_unit

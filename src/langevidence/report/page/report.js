@@ -89,7 +89,7 @@ function showCell(cell) {
     ? `Its law: ${cell.verdict}`
     : "This cell is not among those that were compared under each law.";
   const ticks = [0.25, 0.5, 1, 2, 4];
-  const colorbar = { title: { text: "Activity" }, thickness: 10, tickvals: ticks.map(Math.log2), ticktext: ticks };
+  const colorbar = { title: { text: "Pace" }, thickness: 10, tickvals: ticks.map(Math.log2), ticktext: ticks };
   const path = {
     x: cell.x,
     y: cell.y,
@@ -97,7 +97,7 @@ function showCell(cell) {
     mode: "lines+markers",
     line: { color: "#bbb", width: 1 },
     marker: { color: cell.activity.map(Math.log2), cmin: -2, cmax: 2, colorscale: "Viridis", size: 7, colorbar },
-    hovertemplate: "%{x} µm, %{y} µm; activity %{customdata}<extra></extra>",
+    hovertemplate: "%{x} µm, %{y} µm; pace %{customdata}<extra></extra>",
   };
   const layout = {
     margin: { l: 50, r: 10, t: 25, b: 45 },

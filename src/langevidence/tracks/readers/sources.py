@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from langevidence.errors import InputError
+from langevidence.recognition import without_results
 from langevidence.tracks.readers.graphs import is_geff
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.samples import read_samples
@@ -46,7 +47,7 @@ def find_sources(entries: Sequence[str | Path], options: ReadOptions) -> list[So
 
 def _expanded(entry: Path) -> list[Path]:
     if entry.is_dir() and not is_geff(entry):
-        if not (found := list(_in_folder(entry))):
+        if not (found := without_results(_in_folder(entry))):
             raise InputError(
                 f"{entry}: this folder holds no track files. For its subfolders, give a pattern "
                 f'such as "{entry}/*/*.csv".'
@@ -55,7 +56,7 @@ def _expanded(entry: Path) -> list[Path]:
     if entry.exists() or not glob.has_magic(str(entry)):
         return [entry]
     matches = map(Path, sorted(glob.glob(str(entry.expanduser()), recursive=True)))  # noqa: PTH207
-    if not (found := [path for path in matches if path.is_file() or is_geff(path)]):
+    if not (found := without_results(p for p in matches if p.is_file() or is_geff(p))):
         raise InputError(f"{entry}: no file matches this pattern. Check the path.")
     return found
 

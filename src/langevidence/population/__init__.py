@@ -1,0 +1,1 @@
+"""How fast, how persistent, and whether conditions differ: from movies to cells to conditions."""

@@ -1,0 +1,117 @@
+"""How much a cell's pace changes along its track: the standard deviation of its logarithm.
+
+If steps are Gaussian ones times an activity a, then z = ln |step|² is 2 ln a plus a term of known
+variance. So z changes over k frames by a mean square whose half is
+π²/6 − Li₂(ρₖ²) + 4h² · spread² · (1 − exp(−κk)), where ρ is the steps' correlation and h is how
+far position error lets a show.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import spence
+
+from langevidence.arrays import Array
+from langevidence.population.movie.fit import Fit
+from langevidence.population.movie.law import Motion
+from langevidence.population.movie.shrinkage import Estimate, spread_of
+from langevidence.tracks.paths import Paths
+from langevidence.tracks.statistics import displacements, spaced_lags
+from langevidence.tracks.track import Track
+
+_LAGS = 6
+_SPREADS, _RATES = np.geomspace(0.02, 3, 250), np.geomspace(1 / 150, 2, 16)
+_LOG_PRIOR = (  # on those grids: half a t for the spread, and about 8 frames for 1/κ
+    np.log(_SPREADS[:, None]) - 2.5 * np.log1p(_SPREADS[:, None] ** 2) - np.log(8 * _RATES) ** 2 / 3
+)
+# Position error may grow with the activity as any power from 0 to 1.
+COUPLING, _COUPLING_DOUBT = 0.5, 0.29
+_Z_VARIANCE, _Z_KURTOSIS = np.pi**2 / 6, 5.4
+_MODEL_CELLS = 10  # that independent steps count for, beside the cells' own scatter
+_LEAST_ERROR = 0.02  # of the excess, since each cell's ρ is itself an estimate
+_CELL_SPREAD = 0.25  # the scale of the prior on how cells differ in ln spread
+
+
+class Activity(NamedTuple):
+    log_spread: Estimate
+    rate: float  # κ, in 1/frame
+
+
+def activity_of(tracks: Sequence[Track], fit: Fit, drifts: Array) -> Activity:
+    lags = spaced_lags(int(0.6 * np.quantile([len(track) for track in tracks], 0.75)), _LAGS)
+    changes, counts = _changes(tracks, drifts, lags)
+    gaussian, signal_share = _gaussian_changes(fit, lags)
+    excess = np.where(counts > 0, changes - gaussian, 0)
+    shown = signal_share + COUPLING * (1 - signal_share)
+    weights = counts / np.maximum(counts.sum(axis=0), 1)
+    pooled = (weights * excess).sum(axis=0)
+    shapes = 4 * (shown.T**2 @ weights) * -np.expm1(-np.outer(_RATES, lags))
+    chances = _posterior(pooled, _covariance(excess - pooled, counts, pooled), shapes)
+
+    typical = chances.sum(axis=1) @ np.log(_SPREADS)
+    variance = chances.sum(axis=1) @ (np.log(_SPREADS) - typical) ** 2
+    rate = float(np.exp(chances.sum(axis=0) @ np.log(_RATES)))
+    expected = 4 * shown**2 * np.exp(2 * typical) * -np.expm1(-rate * lags)
+    offsets, noise = _cell_offsets(excess - pooled, expected, counts)
+    spread = spread_of(offsets, noise, _CELL_SPREAD)
+    kept = spread**2 / (spread**2 + noise)
+    estimate = Estimate(
+        typical,
+        variance,
+        spread,
+        cells=typical + kept * offsets,
+        cell_variances=kept * noise + variance,
+        measured=typical + offsets,
+        weights=1 / (spread**2 + noise),
+        bias_variance=float(np.mean(_COUPLING_DOUBT * (1 - signal_share) / shown) ** 2),
+    )
+    return Activity(estimate, rate)
+
+
+def _changes(tracks: Sequence[Track], drifts: Array, lags: Array) -> tuple[Array, Array]:
+    """Half the mean square change of z, and the pairs behind it; both (cells, lags)."""
+    paths = Paths([track.filled() for track in tracks], lags[-1])
+    squares = np.square(displacements(paths.positions, 1) - drifts[paths.owners[:-1], :2]).sum(1)
+    floors = 1e-4 * paths.by_track(squares)[0] + np.finfo(float).tiny  # for steps of exactly zero
+    z = np.log(squares + floors[paths.owners[:-1]])
+    changes, counts = zip(
+        *(paths.by_track(displacements(z, k) ** 2 / 2) for k in lags), strict=True
+    )
+    return np.transpose(changes), np.transpose(counts)
+
+
+def _gaussian_changes(fit: Fit, lags: Array) -> tuple[Array, Array]:
+    """What `_changes` would be at a steady activity, and the true motion's share of a step."""
+    motion = Motion(fit.law, fit.cells[:, :1], fit.cells[:, 1:])
+    correlation = motion.step_covariance(lags) / (variance := motion.step_covariance(0))
+    return _Z_VARIANCE - spence(1 - correlation**2), motion.msd(1.0) / variance
+
+
+def _covariance(residuals: Array, counts: Array, pooled: Array) -> Array:
+    """Of the pooled excess at each lag."""
+    totals, cells = np.maximum(counts.sum(axis=0), 1e-6), len(counts)
+    influences = counts * residuals / totals
+    independent = (_Z_KURTOSIS - 1) / np.maximum.outer(totals, totals) + np.diag(1 / totals)
+    independent *= (_Z_VARIANCE + max(pooled.mean(), 0)) ** 2
+    blend = cells * influences.T @ influences + _MODEL_CELLS * independent
+    return blend / (cells - 1 + _MODEL_CELLS) + _LEAST_ERROR**2 * (1 + np.eye(len(totals)))
+
+
+def _posterior(pooled: Array, covariance: Array, shapes: Array) -> Array:
+    """Over (spreads, rates). Steps that are steadier than Gaussian ones count as no excess."""
+    solved = np.linalg.solve(covariance, shapes.T)
+    scores, information = np.maximum(pooled @ solved, 0), (shapes.T * solved).sum(axis=0)
+    squares = _SPREADS[:, None] ** 2
+    heights = squares * scores - squares**2 * information / 2 + _LOG_PRIOR
+    chances = np.exp(heights - heights.max())
+    return chances / chances.sum()
+
+
+def _cell_offsets(residuals: Array, expected: Array, counts: Array) -> tuple[Array, Array]:
+    """Each cell's ln spread less the typical one, to first order, and the variance of that."""
+    pairs = np.maximum(counts.sum(axis=1), 1)
+    level = np.maximum((counts * expected).sum(axis=1) / pairs, 1e-6)
+    offsets = (counts * residuals).sum(axis=1) / pairs / (2 * level)
+    noise = _Z_KURTOSIS * (_Z_VARIANCE + level) ** 2 / np.maximum(counts.max(axis=1), 1)
+    return offsets, noise / (2 * level) ** 2

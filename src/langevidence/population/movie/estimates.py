@@ -1,0 +1,137 @@
+"""From a fit to each quantity of each cell, and of the typical cell."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.population.movie.drift import Drift
+from langevidence.population.movie.fit import Fit
+from langevidence.population.movie.law import Law, Motion, axes_weight
+from langevidence.population.movie.scoring import points_of
+from langevidence.population.movie.shrinkage import Estimate, of_cells, spread_of
+
+_NUDGE = 1e-3  # of a standard deviation
+_MODEL_CELLS = 4  # that the law's own variance of drift counts for, beside the cells' scatter
+_DRIFT_SPREAD = 0.1  # the scale of the prior on how cells' drifts differ, over their pace
+
+
+class Cells:
+    """The cells of one fit. Quantities are in µm and s, and positive ones are logarithms."""
+
+    def __init__(self, fit: Fit, drift: Drift, steps: Sequence[int], frame_interval: float) -> None:
+        self.fit, self.drift, self.frame_interval = fit, drift, frame_interval
+        self._steps, self._axes = np.array(steps), drift.fitted.shape[1]
+        self._trend = np.array([fit.law["scale_trend"], fit.law["memory_trend"]])
+        self._trend *= np.log(self._steps).std()
+        self._drift_error = self._drift_variance()
+        square = np.square(drift.fitted.mean(axis=0)).sum()
+        # Its error alone would give the fitted drift some size.
+        self._real_drift = max(0.0, 1 - self._drift_error.sum() / square) if square else 0.0
+        self.drift_squares = self._real_drift * np.square(drift.fitted)
+
+    @cached_property
+    def speed(self) -> Estimate:
+        return self._with_drift(lambda motion: motion.velocity_variance())
+
+    def frame_speed(self, interval: float) -> Estimate:
+        lag = interval / self.frame_interval
+        return self._with_drift(lambda motion: motion.msd(lag) / lag**2)
+
+    def persistence_time(self) -> Estimate:
+        return self._estimate(
+            lambda motion: np.log(
+                self.frame_interval * motion.diffusion() / motion.velocity_variance()
+            )
+        )
+
+    def motility(self) -> Estimate:
+        return self._estimate(
+            lambda motion: np.log(
+                motion.diffusion() * axes_weight(motion.law) / self._axes / self.frame_interval
+            )
+        )
+
+    def drift_along(self, direction: Array) -> Estimate:
+        measured, fitted = (each @ direction / self.frame_interval for each in self.drift[:2])
+        noise = self.fit.drift_variances @ direction**2 / self.frame_interval**2
+        paces = (
+            np.exp(self.fit.cells[:, 0])
+            * np.sqrt(Motion(self.fit.law).msd(1.0))
+            / self.frame_interval
+        )
+        own = spread_of((measured - fitted) / paces, noise / paces**2, _DRIFT_SPREAD) * paces
+        kept = own**2 / (own**2 + noise)
+        variance = self._drift_error @ direction**2 / self.frame_interval**2
+        return Estimate(
+            typical=fitted.mean(),
+            variance=variance,
+            spread=float(np.sqrt(fitted.var() + np.mean(own**2))),
+            cells=fitted + kept * (measured - fitted),
+            cell_variances=kept * noise + (1 - kept) ** 2 * variance,
+            measured=measured,
+            weights=self._steps / np.mean(self._steps * (noise + own**2)),
+        )
+
+    def index(self, direction: Array) -> Estimate:
+        """The drift along the direction, over the speed."""
+        drift, speeds = self.drift_along(direction), np.exp(self.speed.cells)
+        speed, cells = speeds.mean(), drift.cells / speeds
+        by_speed = self.speed.cell_variances * cells**2
+        return Estimate(
+            typical=drift.typical / speed,
+            variance=(drift.variance + drift.typical**2 * self.speed.variance) / speed**2,
+            spread=float(np.sqrt(cells.var() + np.mean(drift.cell_variances / speeds**2))),
+            cells=cells,
+            cell_variances=drift.cell_variances / speeds**2 + by_speed,
+            measured=drift.measured / speed,
+            weights=drift.weights * speed**2,
+        )
+
+    def as_tracked(self, moment: Callable[[Motion], Array]) -> Array:
+        """A second moment of each track under the pooled law, in µm and frames; (cells, lags)."""
+        law, tracks, levels = self.fit.pooled
+        return levels[:, None] * moment(Motion(law, tracks[:, :1], tracks[:, 1:]))
+
+    def _drift_variance(self) -> Array:
+        """Of the mean over cells, on each axis."""
+        measured, fitted, leverage, influence = self.drift
+        count = len(measured)
+        scatter = (measured - fitted) ** 2 / np.maximum(1 - leverage, 1e-3)[:, None]
+        blend = (count - 1) * scatter + _MODEL_CELLS * self.fit.drift_variances
+        return influence**2 @ blend / (count - 1 + _MODEL_CELLS) + fitted.var(axis=0) / count
+
+    def _with_drift(self, square: Callable[[Motion], Array]) -> Estimate:
+        drift_squares = self.drift_squares.sum(axis=1)
+
+        def log_speed(motion: Motion) -> Array:
+            return np.log(axes_weight(motion.law) * square(motion) + drift_squares) / 2 - np.log(
+                self.frame_interval
+            )
+
+        estimate = self._estimate(log_speed)
+        mean = self.drift.fitted.mean(axis=0)
+        mean_square = np.exp(2 * estimate.cells).mean() * self.frame_interval**2
+        by_drift = (self._real_drift * mean**2 + self._drift_error / 2) @ self._drift_error
+        return estimate._replace(variance=estimate.variance + by_drift / mean_square**2)
+
+    def _estimate(self, quantity: Callable[[Motion], Array]) -> Estimate:
+        """Errors are by the delta method."""
+        law, count = self.fit.law, len(self.fit.cells)
+
+        def at(points: Array, law: Law = law) -> Array:
+            return quantity(Motion(law, points[..., 0], points[..., 1]))
+
+        centres = self.fit.cells[None]
+        middle = at(centres).mean()
+        nudges = _NUDGE * np.linalg.cholesky(self.fit.covariance)[..., None, None]
+        nudged = {
+            name: value + each for (name, value), each in zip(law.items(), nudges, strict=True)
+        }
+        by_law = (at(centres, nudged).mean(axis=(1, 2)) - middle) / _NUDGE
+        by_lengths = (at(centres + _NUDGE * self._trend).mean() - middle) / _NUDGE
+        variance = by_law @ by_law + by_lengths**2 / count
+        values = at(points_of(self.fit.cells, self.fit.cell_covariances))
+        between = at(points_of(np.zeros((1, 2)), self.fit.population[None])).var(axis=0).mean()
+        return of_cells(values.mean(axis=0), values.var(axis=0), between, variance)

@@ -1,0 +1,148 @@
+"""Each track's steps as power in bands of frequency, and the power that an MSD implies.
+
+The cosine transform makes the steps of a stationary motion nearly independent, so their likelihood
+is nearly a product over bands. Each coefficient is a weighted sum of positions, whose variance
+follows exactly from the MSD, whatever the track's gaps.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import dct, irfft, next_fast_len, rfft
+
+from langevidence.arrays import Array
+from langevidence.tracks.track import Track
+
+_BAND_RATIO = 1.3  # of a band's highest frequency to its lowest
+_MOST_FREQUENCIES = 8  # that stand for a wide band in its window
+
+
+class Cosines(NamedTuple):
+    """All tracks' coefficients in a row."""
+
+    values: Array  # (coefficients, axes)
+    cell: Array
+    band: Array
+    order: Array  # 0 for a track's mean velocity, 1 for its slowest cosine, and so on
+
+
+class Spectra(NamedTuple):
+    """Arrays are (cells, bands), padded with bands of no freedom. Band 0 is the mean velocity. In
+    3-D the bands of z follow those of x and y. Times are in frames."""
+
+    power: Array  # the mean square of a band's coefficients
+    freedom: Array  # their number
+    is_z: Array  # (bands,)
+    window_of: Array  # each band's row among the windows
+    windows: list[Array]  # (rows, lags) in blocks of like length; window @ MSD is a band's power
+    cosines: Cosines
+
+    @property
+    def lags(self) -> Array:
+        return np.arange(1.0, self.windows[-1].shape[1] + 1)
+
+    def mean_in_plane(self, powers: Array) -> Array:
+        """Each cell's, over the coefficients of x and y."""
+        return np.average(powers, axis=1, weights=self.freedom * ~self.is_z)
+
+    def expected(self, msd: Array) -> Array:
+        """From MSDs on one axis, (lags, ...), to the power in every window, (rows, ...)."""
+        return np.concatenate([block @ msd[: block.shape[1]] for block in self.windows])
+
+
+def velocities_of(track: Track) -> Array:
+    """From each position to the next, in µm a frame; (steps, axes)."""
+    return np.diff(track.points(), axis=0) / np.diff(track.frames)[:, None]
+
+
+def spectra_of(
+    tracks: Sequence[Track], velocities: Sequence[Array], drift_leverage: Array
+) -> Spectra:
+    """`velocities` are less the fitted drift, which used up that part of each band 0."""
+    counts = np.array([len(each) for each in velocities])
+    cosines = Cosines(
+        np.vstack([dct(each, norm="ortho", axis=0) for each in velocities]),
+        np.repeat(np.arange(len(counts)), counts),
+        np.concatenate([_bands(count) for count in counts.tolist()]),
+        np.concatenate([np.arange(count) for count in counts]),
+    )
+    width = cosines.band.max() + 1
+
+    def by_band(values: Array | None) -> Array:
+        places = cosines.cell * width + cosines.band
+        return np.bincount(places, values, len(counts) * width).reshape(-1, width).astype(float)
+
+    members = by_band(None)
+    members[:, 0] -= drift_leverage
+    groups = [axes for axes in np.split(cosines.values, [2], axis=1) if axes.size]
+    freedom = np.hstack([members * axes.shape[1] for axes in groups])
+    squares = np.hstack([by_band(np.square(axes).sum(axis=1)) for axes in groups])
+    window_of, windows = _shared_windows(tracks, width)
+    return Spectra(
+        squares / np.where(freedom > 0, freedom, np.inf),
+        freedom,
+        np.arange(freedom.shape[1]) >= width,
+        np.tile(window_of, len(groups)),
+        windows,
+        cosines,
+    )
+
+
+@lru_cache(1024)
+def _bands(steps: int) -> Array:
+    return np.searchsorted(_edges(steps), np.arange(steps), side="right") - 1
+
+
+@lru_cache(1024)
+def _edges(steps: int) -> Array:
+    count = int(np.log(steps) / np.log(_BAND_RATIO)) + 1
+    return np.unique([0, 1, *np.round(steps / _BAND_RATIO ** np.arange(count))]).astype(int)
+
+
+def _shared_windows(tracks: Sequence[Track], width: int) -> tuple[Array, list[Array]]:
+    """Tracks with the same frames, counted from their first, share their windows."""
+    patterns = [tuple((track.frames - track.frames[0]).tolist()) for track in tracks]
+    by_size: dict[int, list[tuple[int, ...]]] = {}
+    for pattern in sorted(set(patterns), key=lambda frames: (frames[-1], frames)):
+        by_size.setdefault(pattern[-1].bit_length(), []).append(pattern)
+    rows, blocks, first = {}, [], 0
+    for alike in by_size.values():
+        counts = [len(_edges(len(pattern) - 1)) - 1 for pattern in alike]
+        block, start = np.zeros((sum(counts), alike[-1][-1])), 0
+        for pattern, count in zip(alike, counts, strict=True):
+            block[start : start + count, : pattern[-1]] = _windows(np.array(pattern))
+            rows[pattern] = first + start + np.minimum(np.arange(width), count - 1)
+            start += count
+        blocks.append(block)
+        first += start
+    return np.array([rows[pattern] for pattern in patterns]), blocks
+
+
+def _windows(frames: Array) -> Array:
+    """For weights a that sum to 0, the variance of Σ a(t) x(t) is −Σ a(t) a(t + k) MSD(k) over all
+    t and k > 0. This gives the factors of MSD(k), averaged over each band; (bands, lags)."""
+    basis, starts, counts = _basis(len(frames) - 1)
+    on_steps = basis / np.diff(frames)
+    weights = np.zeros((len(basis), next_fast_len(2 * int(frames[-1]) + 1, real=True)))
+    weights[:, frames[1:]] = on_steps
+    weights[:, frames[:-1]] -= on_steps
+    gains = np.add.reduceat(np.abs(rfft(weights)) ** 2, starts) / counts[:, None]
+    return -irfft(gains, weights.shape[1])[:, 1 : frames[-1] + 1]
+
+
+@lru_cache(16)
+def _basis(steps: int) -> tuple[Array, Array, Array]:
+    """The cosines that stand for the bands, where each band's begin, and how many it has."""
+    edges = _edges(steps)
+    widths = np.diff(edges)
+    counts = np.minimum(widths, _MOST_FREQUENCIES)
+    starts, band = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
+    places = (np.arange(len(band)) - starts[band] + 0.5) / counts[band]
+    frequencies = edges[band] + np.floor(places * widths[band])
+    basis = np.sqrt(2 / steps) * np.cos(
+        np.outer(frequencies, np.arange(steps) + 0.5) * np.pi / steps
+    )
+    basis[0] /= np.sqrt(2)
+    return basis, starts, counts

@@ -1,0 +1,51 @@
+"""Each quantity for all cells of a condition together, as their summed MSD would give it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.population.design import Design
+from langevidence.population.groups import Group
+from langevidence.population.movie.law import Motion, axes_weight
+from langevidence.population.summaries import mean_by_condition
+
+
+def pooled_values(
+    design: Design, groups: Sequence[Group], intervals: Array, direction: Array | None
+) -> dict[str, Array]:
+    """In µm and s. `intervals` holds that of each condition's frame speed."""
+    axes = groups[0].cells.drift.fitted.shape[1]
+    of_cells = np.empty((len(design.condition_of_cell), 5 + axes))
+    for group in groups:
+        interval = intervals[design.condition_of_cell[group.members[0]]]
+        of_cells[group.members[group.speaks_for]] = _moments(group, interval)[group.speaks_for]
+    means = [mean_by_condition(design, column) for column in of_cells.T]
+    square, frame_square, diffusion, drift_square, activity, *drifts = means
+    found = {
+        "speed": np.sqrt(square + drift_square),
+        "frame_speed": np.sqrt(frame_square + drift_square),
+        "persistence_time": diffusion / square,
+        "motility": diffusion / axes,
+        "activity_spread": np.sqrt(activity),
+        **{f"drift_{axis}": drift for axis, drift in zip("xyz", drifts, strict=False)},
+    }
+    if direction is not None:
+        found["chemotactic_index"] = direction @ drifts / found["speed"]
+    return found
+
+
+def _moments(group: Group, interval: float) -> Array:
+    """Of each track, summed over the axes."""
+    cells, dt = group.cells, group.cells.frame_interval
+    weight = axes_weight(cells.fit.pooled.law)
+    return np.column_stack(
+        [
+            weight * cells.as_tracked(Motion.velocity_variance) / dt**2,
+            weight * cells.as_tracked(lambda motion: motion.msd(interval / dt)) / interval**2,
+            weight * cells.as_tracked(Motion.diffusion) / dt,
+            cells.drift_squares.sum(axis=1) / dt**2,
+            np.exp(2 * group.activity.log_spread.cells),
+            cells.drift.fitted / dt,
+        ]
+    )

@@ -1,0 +1,52 @@
+"""What is reported of each cell and each condition."""
+
+import math
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from langevidence.arrays import Array
+from langevidence.errors import InputError
+from langevidence.units import unit_label
+
+
+class Quantity(NamedTuple):
+    label: str
+    length: int = 0  # the power of µm in its unit
+    time: int = 0
+    is_signed: bool = False  # such a one is contrasted as a difference, and any other as a ratio
+
+    @property
+    def unit(self) -> str:
+        return unit_label(self.length, self.time)
+
+
+QUANTITIES = {
+    "speed": Quantity("Speed", 1, -1),
+    "frame_speed": Quantity("Frame speed", 1, -1),
+    "persistence_time": Quantity("Persistence time", 0, 1),
+    "motility": Quantity("Motility", 2, -1),
+    "activity_spread": Quantity("Activity spread"),
+    **{f"drift_{axis}": Quantity(f"Drift along {axis}", 1, -1, True) for axis in "xyz"},
+    "chemotactic_index": Quantity("Chemotactic index", is_signed=True),
+}
+
+
+def unit_vector(direction: str | float | None, axes: int) -> Array | None:
+    """For an axis with any sign, or for degrees from +x toward +y."""
+    if direction is None:
+        return None
+    text = str(direction).strip().lower().replace("−", "-").removesuffix("°")
+    if found := re.fullmatch(r"([+-]?)([xyz])", text):
+        if (axis := "xyz".index(found[2])) >= axes:
+            raise InputError(f"The direction is {direction}, but z is not in use. Name x or y.")
+        return np.eye(axes)[axis] * (-1 if found[1] == "-" else 1)
+    with suppress(ValueError):
+        if math.isfinite(angle := math.radians(float(text))):
+            return np.array([math.cos(angle), math.sin(angle), 0])[:axes]
+    raise InputError(
+        f"The direction {direction!r} is not understood. Give an axis such as +x or -y, or an "
+        "angle in degrees from +x toward +y."
+    )
