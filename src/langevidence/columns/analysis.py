@@ -227,7 +227,6 @@ TABLES = {
             *_FACTOR_COVARIANCE,
             Column("track_scale", "The scale of its track as that ran, under the pooled law"),
             Column("track_memory", "The same for its memory"),
-            Column("level", "Its mean square step over the one that those two give"),
             Column("drift_variance", "Of its mean step along x or y, by chance", "µm²"),
             Column("z_drift_variance", "The same along z, or in 2-D along y", "µm²"),
         ],

@@ -1,8 +1,9 @@
-"""Simulated experiments with 3 replicates of 30 cells, paired and not, from the law that `analyse`
-fits and from two that it does not. Left, how often a 95% interval holds the truth, for conditions
-and contrasts; the band is 92% to 99%. Middle, how often a contrast excludes no effect where there
-is none. Right, how often it does so for a ratio of 1.5 in speed and persistence, with a drift of a
-fifth of the speed. The t-tests are on mean step speeds.
+"""Simulated experiments with 3 replicates of 30 cells, paired and not, under each law of motion.
+Some have missed frames, whole pixels or a third axis. Each method is held to the quantity that it
+estimates. Top, how often a 95% interval holds the truth, for conditions and contrasts; the band is
+90% to 99%. Middle, how often a contrast excludes no effect where there is none. Bottom, how often
+it does so for a ratio of 1.5 in speed and persistence, with a drift of a fifth of the speed. The
+t-tests are on mean step speeds.
 """
 
 import numpy as np
@@ -10,11 +11,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from langevidence.figures.style import GREY, MODEL_COLOURS, RED, grid, legend_of, title
-from langevidence.population.quantities import QUANTITIES
 from langevidence.tables import Tables
 
 TABLES = ("calibration",)
 _PANELS = {"holds": "Holds the truth", "false_alarms": "False alarms", "power": "Power"}
+_QUANTITIES = {
+    "speed": "Speed",
+    "persistence_time": "Persistence",
+    "motility": "Motility",
+    "drift_x": "Drift",
+}
 
 
 def rates(table: pd.DataFrame) -> pd.DataFrame:
@@ -29,25 +35,30 @@ def rates(table: pd.DataFrame) -> pd.DataFrame:
     return 100 * outcomes.groupby(["generator", "method", "quantity"], sort=False).mean()
 
 
+def biases(table: pd.DataFrame) -> pd.Series:
+    """The geometric mean of estimate over truth, for conditions, by law, method and quantity."""
+    rows = table[table["no_effect"].isna() & ~table["quantity"].str.startswith("drift")]
+    logs = rows.assign(log=np.log(rows["median"] / rows["true_value"]))
+    return np.exp(logs.groupby(["generator", "method", "quantity"], sort=False)["log"].mean())
+
+
 def draw(tables: Tables) -> Figure:
-    found = rates(tables["calibration"])
-    laws = found.index.unique("generator")
+    table = tables["calibration"].replace({"quantity": {"mean_step_speed": "speed"}})
+    found = rates(table[table["quantity"].isin(_QUANTITIES)])
+    laws = list(found.index.unique("generator"))
     palette = dict(zip(found.index.unique("method"), [RED, *MODEL_COLOURS.values()], strict=False))
-    quantities = [name for name in QUANTITIES if name in found.index.unique("quantity")]
-    figure, panels = grid(len(laws), len(_PANELS), 1.9, sharey=True)
+    figure, panels = grid(len(_PANELS), len(_QUANTITIES), 0.9 + 0.17 * len(laws), sharey=True)
     for (i, j), panel in np.ndenumerate(panels):
-        column, heading = list(_PANELS.items())[j]
+        (column, heading), (quantity, label) = [*_PANELS.items()][i], [*_QUANTITIES.items()][j]
         for offset, (method, colour) in enumerate(palette.items()):
-            values = found.loc[laws[i], method][column].reindex(quantities)
-            places = np.arange(len(quantities)) + 0.17 * (offset - (len(palette) - 1) / 2)
-            panel.plot(values, places, "o", color=colour, clip_on=False)
+            values = found[column].reindex([(law, method, quantity) for law in laws])
+            places = np.arange(len(laws)) + 0.12 * (offset - (len(palette) - 1) / 2)
+            panel.plot(values, places, "o", color=colour, ms=3, clip_on=False, zorder=9 - offset)
         if column != "power":
-            panel.axvspan(
-                *((92, 99) if column == "holds" else (0, 6)), color=GREY, alpha=0.25, lw=0
-            )
-        title(panel, f"{heading}, {laws[i]} cells")
-        panel.set_yticks(range(len(quantities)), [QUANTITIES[name].label for name in quantities])
-        panel.set(xlim=(0, 100), ylim=(len(quantities) - 0.5, -0.5))
-        panel.set_xlabel("Intervals (%)" if i == len(laws) - 1 else "")
+            band = (90, 99) if column == "holds" else (0, 7)
+            panel.axvspan(*band, color=GREY, alpha=0.25, lw=0)
+        title(panel, label)
+        panel.set_yticks(range(len(laws)), [law.replace("_", " ") for law in laws])
+        panel.set(xlim=(0, 100), ylim=(len(laws) - 0.5, -0.5), xlabel=f"{heading} (%)")
     legend_of(figure, palette)
     return figure

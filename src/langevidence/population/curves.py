@@ -91,13 +91,15 @@ def _paths(tracks: Sequence[Track]) -> tuple[Paths, Array]:
 
 
 def _moments(paths: Paths, fitted: _Fitted, lags: Array, dt: float) -> Iterator[tuple[Any, ...]]:
-    expected = 2 * fitted.of(lambda motion: motion.seen_msd(lags)) + fitted.drift_squares * lags**2
+    expected = 2 * fitted.of(lambda motion: motion.seen_msd(lags))
+    drifted = fitted.drifts[paths.owners, :2]
     for lag, own in zip(lags, expected.T, strict=True):
-        yield "msd", lag * dt, *_over_cells(paths.by_track(paths.squares(lag))[0], own)
-    moves, apart = (
-        _moves(paths),
-        np.append(0, spaced_lags(min(lags[-1], _VELOCITY_REACH), _VELOCITY_LAGS)),
-    )
+        # The law is fitted to the tracks less their drift, so this adds what that took away.
+        leaps, carried = displacements(paths.positions[:, :2], lag), lag * drifted[:-lag]
+        by_drift = paths.by_track(np.einsum("pa,pa->p", carried, 2 * leaps - carried))[0]
+        yield "msd", lag * dt, *_over_cells(paths.by_track(paths.squares(lag))[0], own + by_drift)
+    moves, longest = _moves(paths), min(lags[-1], _VELOCITY_REACH)
+    apart = np.append(0, spaced_lags(longest, _VELOCITY_LAGS))
     expected = 2 * fitted.of(lambda motion: motion.step_covariance(apart)) + fitted.drift_squares
     for lag, own in zip(apart, expected.T / dt**2, strict=True):
         products = (moves[lag:] * moves[: len(moves) - lag].conj()).real / dt**2

@@ -36,14 +36,20 @@ def pooled_values(
 
 
 def _moments(group: Group, interval: float) -> Array:
-    """Of each track, summed over the axes."""
+    """Of each track, summed over the axes. The pooled law gives its MSD at lags that the tracks
+    show well, and its cell's own law carries that on to shorter and longer ones."""
     cells, dt = group.cells, group.cells.frame_interval
-    weight = axes_weight(cells.fit.pooled.law)
+    own, weight = Motion(cells.fit.law, *cells.fit.cells.T), axes_weight(cells.fit.pooled.law)
+
+    def level(lag: float) -> Array:
+        return weight * cells.as_tracked(lambda motion: motion.msd(lag))[:, 0] / own.msd(lag)
+
+    long_lag = max(1.0, np.quantile(cells.steps, 0.75) / 4)
     return np.column_stack(
         [
-            weight * cells.as_tracked(Motion.velocity_variance) / dt**2,
-            weight * cells.as_tracked(lambda motion: motion.msd(interval / dt)) / interval**2,
-            weight * cells.as_tracked(Motion.diffusion) / dt,
+            level(1.0) * own.velocity_variance() / dt**2,
+            level(interval / dt) * own.msd(interval / dt) / interval**2,
+            level(long_lag) * own.diffusion() / dt,
             cells.drift_squares.sum(axis=1) / dt**2,
             np.exp(2 * group.activity.log_spread.cells),
             cells.drift.fitted / dt,

@@ -1,5 +1,6 @@
 """The time scales that a condition's tracks span, and what lies beyond them."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,14 +9,18 @@ import numpy as np
 from langevidence.arrays import Array
 from langevidence.population.cohort import Cohort
 from langevidence.population.groups import Group
+from langevidence.population.movie.drift import without_drift
 from langevidence.population.movie.law import Motion
+from langevidence.tracks.paths import Paths
 
 _DOUBT = 4  # a persistence that may be under the frame by this factor is open
 # Parts with a memory under so many frames hide their speed, which matters beyond this share.
 _BRIEF, _BRIEF_SHARE = 0.5, 0.2
+_HIDDEN = 1.5  # speed² over frame speed², as of OU motion with a memory of 0.75 frames
 # Powers of the lag with which the MSD may grow at the end of the tracks, for motility to have
-# settled. OU motion reaches the upper one after five persistence times.
-_LEVELLING, _SUPERLINEAR = 0.5, 1.35
+# settled. OU motion falls to the upper one after five persistence times.
+_LEVELLING, _SUPERLINEAR = 0.6, 1.35
+_FEWEST_CELLS = 5  # for their measured MSD to count
 _LEAST_ACTIVITY, _VAGUE_ACTIVITY = 0.2, 0.45  # a spread, and a movie's error in its logarithm
 
 
@@ -55,20 +60,48 @@ def reach_of(
         values = [measure(Motion(g.cells.fit.law), g.cells.frame_interval) for g in groups]
         return float(np.average(values, weights=[g.speaks_for.sum() for g in groups]))
 
-    power = typical(lambda motion, dt: _power(motion, duration / dt))
-    brief_share = typical(lambda motion, dt: _brief_share(motion, _BRIEF * frame / dt))
+    fitted = typical(lambda motion, dt: _power(motion, duration / dt))
+    measured, error = _measured_power(cohort, groups, duration)
+    is_confined = fitted < _LEVELLING or measured < min(_LEVELLING, 1 - 2 * error)
+    too_long = fitted > _SUPERLINEAR or measured > max(_SUPERLINEAR, 1 + 2 * error)
     median, low, _ = persistence
-    is_confined = power < _LEVELLING
-    # A tether cancels the correlation's integral, however long the velocity lasts.
-    too_brief = not is_confined and (median < frame or low < frame / _DOUBT)
-    return Reach(
-        frame,
-        duration,
-        bool(too_brief or brief_share > _BRIEF_SHARE),
-        power > _SUPERLINEAR,
-        is_confined,
-        bool(activity[0] < _LEAST_ACTIVITY or activity[1] > _VAGUE_ACTIVITY),
+    too_brief = (
+        typical(lambda motion, dt: _brief_share(motion, _BRIEF * frame / dt)) > _BRIEF_SHARE
+        or typical(lambda motion, dt: _hidden(motion, frame / dt)) > _HIDDEN
+        # A tether cancels the correlation's integral, however long the velocity lasts.
+        or (not is_confined and (median < frame or low < frame / _DOUBT))
     )
+    is_steady = activity[0] < _LEAST_ACTIVITY or activity[1] > _VAGUE_ACTIVITY
+    return Reach(frame, duration, *map(bool, (too_brief, too_long, is_confined, is_steady)))
+
+
+def _measured_power(
+    cohort: Cohort, groups: Sequence[Group], duration: float
+) -> tuple[float, float]:
+    """From a third of the duration to two thirds, over the cells that reach both, and its standard
+    error. Each MSD is without the drift, and the fastest cells are scaled down."""
+    found = []
+    for group in groups:
+        members, drifts = (
+            group.members[group.speaks_for],
+            group.cells.drift.fitted[group.speaks_for],
+        )
+        lag = max(1, round(duration / 3 / group.cells.frame_interval))
+        paths = Paths(
+            [without_drift(cohort.fitted[i], d) for i, d in zip(members, drifts, strict=True)],
+            2 * lag,
+        )
+        steps, *msds = (paths.by_track(paths.squares(each))[0] for each in (1, lag, 2 * lag))
+        found.append(np.transpose(np.array(msds) / (steps + np.nanmean(np.append(steps, 1e-12)))))
+    early, late = (both := np.vstack(found))[~np.isnan(both).any(axis=1)].T
+    if len(late) < _FEWEST_CELLS or not (early.any() and late.any()):
+        return math.nan, math.nan
+    error = np.std(late / late.mean() - early / early.mean(), ddof=1) / math.sqrt(len(late))
+    return math.log2(late.mean() / early.mean()), error / math.log(2)
+
+
+def _hidden(motion: Motion, lag: float) -> Array:
+    return motion.velocity_variance() * lag**2 / motion.msd(lag)
 
 
 def _power(motion: Motion, lag: float) -> Array:

@@ -43,7 +43,7 @@ _SPEED, _FRAME = 5 / 60, 60.0
 _EFFECT, _DRIFT = 1.5, 0.2  # on speed and on persistence; and over the speed
 _FLAWED = 0.25  # of the experiments have gaps; as many a grid, and as many z where the law allows
 _MISSED, _PIXEL, _FIELD = 0.1, 0.5, 20.0  # a share of frames, and two lengths in steps
-_IMAGINED = 1000  # cells, whose mean step speed is taken as the true one
+_IMAGINED = 500  # cells, whose mean step speed is taken as the true one
 
 
 def run(law: str, settings: Settings, experiments: int, chains: int = 1, first: int = 0) -> Tables:
@@ -92,7 +92,7 @@ def _truths(
     experiment: Experiment, condition: str, rng: np.random.Generator
 ) -> dict[tuple[str, str], float]:
     """By method and quantity. Each method is held to what it estimates: the t-tests to the mean
-    step speed as measured, and Fürth's fit to the values in the plane of a typical movie's cells."""
+    step speed as measured, and Fürth's fit to a typical movie's pooled cells, in the plane."""
     typical = experiment.truth(condition)
     in_movie = experiment.pooled_truth(condition, experiment.cell_spread**2)
     variance = experiment.cell_spread**2 + experiment.movie_spread**2 + experiment.shared_spread**2

@@ -14,19 +14,19 @@ from scipy.special import spence
 
 from langevidence.arrays import Array
 from langevidence.population.movie.fit import Fit
-from langevidence.population.movie.law import Motion
+from langevidence.population.movie.law import PRIORS, Motion
 from langevidence.population.movie.shrinkage import Estimate, spread_of
 from langevidence.tracks.paths import Paths
 from langevidence.tracks.statistics import displacements, spaced_lags
 from langevidence.tracks.track import Track
 
-_LAGS = 6
+_LAGS, _ONE_SIGMA = 6, (0.16, 0.5, 0.84)
 _SPREADS, _RATES = np.geomspace(0.02, 3, 250), np.geomspace(1 / 150, 2, 16)
 _LOG_PRIOR = (  # on those grids: half a t for the spread, and about 8 frames for 1/κ
     np.log(_SPREADS[:, None]) - 2.5 * np.log1p(_SPREADS[:, None] ** 2) - np.log(8 * _RATES) ** 2 / 3
 )
-# Position error may grow with the activity as any power from 0 to 1.
-COUPLING, _COUPLING_DOUBT = 0.5, 0.29
+# Position error may grow with the activity, as it may with a cell's scale.
+COUPLING, _COUPLING_DOUBT = PRIORS["coupling"]
 _Z_VARIANCE, _Z_KURTOSIS = np.pi**2 / 6, 5.4
 _MODEL_CELLS = 10  # that independent steps count for, beside the cells' own scatter
 _LEAST_ERROR = 0.02  # of the excess, since each cell's ρ is itself an estimate
@@ -49,8 +49,8 @@ def activity_of(tracks: Sequence[Track], fit: Fit, drifts: Array) -> Activity:
     shapes = 4 * (shown.T**2 @ weights) * -np.expm1(-np.outer(_RATES, lags))
     chances = _posterior(pooled, _covariance(excess - pooled, counts, pooled), shapes)
 
-    typical = chances.sum(axis=1) @ np.log(_SPREADS)
-    variance = chances.sum(axis=1) @ (np.log(_SPREADS) - typical) ** 2
+    low, typical, high = np.interp(_ONE_SIGMA, chances.sum(axis=1).cumsum(), np.log(_SPREADS))
+    variance = (high - low) ** 2 / 4 + _LEAST_ERROR**2
     rate = float(np.exp(chances.sum(axis=0) @ np.log(_RATES)))
     expected = 4 * shown**2 * np.exp(2 * typical) * -np.expm1(-rate * lags)
     offsets, noise = _cell_offsets(excess - pooled, expected, counts)

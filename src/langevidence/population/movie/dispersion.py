@@ -20,7 +20,7 @@ from langevidence.population.movie.scoring import State, points_of
 from langevidence.population.movie.spectra import Spectra
 
 _HARMONICS = np.array([1, 2, 3, 5, 8])
-_BOUT_TIMES = np.geomspace(1 / 100, 1 / 4, 9)  # over a long track's steps; slower is the cell's own
+_BOUT_TIMES = np.geomspace(1 / 100, 1 / 3, 9)  # over a long track's steps; slower is the cell's own
 _GAUSSIAN_VALUES = 10  # that count toward a dispersion of 1, beside those measured
 _HEAVY_TAILS = 2.0  # the changes' own dispersion
 _LEAST = 0.4  # of a dispersion

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.arrays import Array
+from langevidence.tracks.track import Track
 
 _CELLS_FOR_A_SLOPE = 12
 
@@ -31,3 +32,9 @@ def drift_of(velocities: Sequence[Array]) -> Drift:
     solver = np.linalg.pinv(design.T * weights @ design, 1e-9) @ design.T * weights
     leverage = (design * solver.T).sum(axis=1).round(12)
     return Drift(measured, design @ (solver @ measured), leverage, design.mean(axis=0) @ solver)
+
+
+def without_drift(track: Track, drift: Array) -> Array:
+    """Its x and y, with a row for every frame."""
+    path = track.filled()
+    return path - np.outer(np.arange(len(path)), drift[:2])

@@ -22,9 +22,9 @@ class Cells:
 
     def __init__(self, fit: Fit, drift: Drift, steps: Sequence[int], frame_interval: float) -> None:
         self.fit, self.drift, self.frame_interval = fit, drift, frame_interval
-        self._steps, self._axes = np.array(steps), drift.fitted.shape[1]
+        self.steps, self._axes = np.array(steps), drift.fitted.shape[1]
         self._trend = np.array([fit.law["scale_trend"], fit.law["memory_trend"]])
-        self._trend *= np.log(self._steps).std()
+        self._trend *= np.log(self.steps).std()
         self._drift_error = self._drift_variance()
         square = np.square(drift.fitted.mean(axis=0)).sum()
         # Its error alone would give the fitted drift some size.
@@ -71,7 +71,7 @@ class Cells:
             cells=fitted + kept * (measured - fitted),
             cell_variances=kept * noise + (1 - kept) ** 2 * variance,
             measured=measured,
-            weights=self._steps / np.mean(self._steps * (noise + own**2)),
+            weights=self.steps / np.mean(self.steps * (noise + own**2)),
         )
 
     def index(self, direction: Array) -> Estimate:
@@ -91,8 +91,8 @@ class Cells:
 
     def as_tracked(self, moment: Callable[[Motion], Array]) -> Array:
         """A second moment of each track under the pooled law, in µm and frames; (cells, lags)."""
-        law, tracks, levels = self.fit.pooled
-        return levels[:, None] * moment(Motion(law, tracks[:, :1], tracks[:, 1:]))
+        law, tracks = self.fit.pooled
+        return moment(Motion(law, tracks[:, :1], tracks[:, 1:]))
 
     def _drift_variance(self) -> Array:
         """Of the mean over cells, on each axis."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from langevidence.arrays import Array
 from langevidence.population.movie.dispersion import Tempered
-from langevidence.population.movie.drift import drift_of
+from langevidence.population.movie.drift import drift_of, without_drift
 from langevidence.population.movie.law import AREAS, FIRST, price_of, split
 from langevidence.population.movie.likelihood import Likelihood
 from langevidence.population.movie.pooled import Pooled, pooled_law
@@ -60,7 +60,9 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
     powers = spectra.mean_in_plane(spectra.power)
     state = optimise(partial(likelihood.scores, usual_powers=powers), state, _ROUGH).state
     state = optimise(Tempered.at(likelihood, state).even_scores, state, _ROUGH).state
-    paths = [_without(mean, track) / unit for track, mean in zip(tracks, drift.fitted, strict=True)]
+    paths = [
+        without_drift(track, mean) / unit for track, mean in zip(tracks, drift.fitted, strict=True)
+    ]
     pooled = pooled_law(spectra, paths, offsets, state.law)
     pooled = pooled._replace(law=_in_micrometres(pooled.law, unit))
     is_large = steps.sum() > _DECISIVE_STEPS
@@ -77,11 +79,6 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
         if each is best
         or (each.log_evidence >= least and each.log_likelihood >= tried[0].log_likelihood)
     ]
-
-
-def _without(drift: Array, track: Track) -> Array:
-    path = track.filled()
-    return path - np.outer(np.arange(len(path)), drift[:2])
 
 
 def _first_law(has_z: bool) -> dict[str, float]:

@@ -1,9 +1,8 @@
 """The law of all cells together, in which each counts by its mean square step, as in an MSD.
 
-Every track is at its own measured scale, and its memory may stray a little, so the fitted power
-adds up to the measured power however the cells differ. The tracks' MSDs join their spectra as
-further bands: a spectrum has few bands for the long lags, and gives the ends of a track more weight
-than an MSD does.
+Every track has the law's shape at its own measured scale, so the fitted power adds up to the
+measured power however the cells differ. The tracks' MSDs join their spectra as further bands: a
+spectrum has few bands for the long lags, and gives a track's ends more weight than an MSD does.
 """
 
 from collections.abc import Sequence
@@ -21,15 +20,13 @@ from langevidence.tracks.statistics import spaced_lags
 
 _LAGS = 10
 _OVERLAP = 4.0  # the bands and the lags count the same steps about so many times
-_MEMORY_SPREAD, _MEMORY_ROUNDS = 0.4, 3  # of the prior on a track's own ln memory factor
-_MSD_FREEDOM = 5.0  # of an MSD in x and y, for each lag that fits into the track
+_MSD_FREEDOM = 20.0  # of each lag, for every time that the longest lag fits into the track
 _MOST_ROUNDS, _LONGEST_STEP, _SETTLED = 25, 1.0, 0.03  # the last in nats
 
 
 class Pooled(NamedTuple):
     law: dict[str, float]
     tracks: Array  # (cells, 2): ln scale and ln memory factor
-    levels: Array  # (cells,): a track's mean square step over the one that those give
 
 
 def pooled_law(
@@ -46,17 +43,7 @@ def pooled_law(
     law = _climbed(likelihood, split(start), points, powers, weights)
     if wave := favoured_wave(likelihood, law, points[0], powers, weights):
         law = _climbed(likelihood, law | wave, points, powers, weights)
-    for _ in range(_MEMORY_ROUNDS):
-        _, gradient, information = likelihood.scores(law, points, powers)
-        gradient = gradient[:, -1] - points[0, :, 1] / _MEMORY_SPREAD**2
-        points[0, :, 1] += (gradient / (information[:, -1, -1] + _MEMORY_SPREAD**-2)).clip(
-            -0.5, 0.5
-        )
-    law = _climbed(likelihood, law, points, powers, weights)
-    fitted = likelihood.expected(law, points).power[0, :, : spectra.power.shape[1]]
-    return Pooled(
-        law, likelihood.with_trends(law, points[0]), powers / spectra.mean_in_plane(fitted)
-    )
+    return Pooled(law, likelihood.with_trends(law, points[0]))
 
 
 def _with_msds(spectra: Spectra, paths: Sequence[Array], steps: Array) -> Spectra:
@@ -67,7 +54,7 @@ def _with_msds(spectra: Spectra, paths: Sequence[Array], steps: Array) -> Spectr
     return spectra._replace(
         power=np.hstack([spectra.power, np.nan_to_num(msds)]),
         freedom=np.hstack(
-            [spectra.freedom, _MSD_FREEDOM * np.outer(steps, 1 / lags) * ~np.isnan(msds)]
+            [spectra.freedom, _MSD_FREEDOM * steps[:, None] / lags[-1] * ~np.isnan(msds)]
         ),
         is_z=np.append(spectra.is_z, np.zeros(len(lags), bool)),
         window_of=np.hstack([spectra.window_of, np.tile(rows, (len(steps), 1))]),

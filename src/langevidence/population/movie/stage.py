@@ -40,7 +40,7 @@ def fit_movie(tracks: Sequence[Track]) -> Tables:
             ]
             posteriors = (
                 *(fit.cells, fit.cell_covariances[:, *_UPPER]),
-                *(fit.pooled.tracks, fit.pooled.levels),
+                fit.pooled.tracks,
                 fit.drift_variances[:, [0, -1]],
             )
             factors.append(np.column_stack([np.full(len(members), number), members, *posteriors]))
@@ -77,7 +77,7 @@ def stored_fits(tables: Tables) -> Iterator[tuple[int, Fit]]:
             np.reshape([row[name] for name in square], (2, 2)),
             columns(["scale", "memory"]),
             columns(square).reshape(-1, 2, 2),
-            Pooled(pooled, columns(["track_scale", "track_memory"]), factors["level"][cells]),
+            Pooled(pooled, columns(["track_scale", "track_memory"])),
             columns(drifts),
             row["log_likelihood"],
             row["log_evidence"],
