@@ -1,35 +1,47 @@
-"""`langevidence analyse` on one core, for 3,000 and 30,000 simulated cells of 5 to 35 points."""
+"""`le.analyse` on one core with `law_tracks=0`, beside release b3d0788, whose kernels are compiled
+beforehand. The cells are simulated Activity cells of 10 to 100 points, in two conditions."""
 
-import resource
-import sys
+import json
+import pickle
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.release import PROJECT, cpu_seconds
+import numpy as np
+
+from benchmarks.release import PROJECT, check_out, cpu_seconds
 from benchmarks.timing import show
 from langevidence.seeds import stream
-from langevidence.studies.experiments import EXAMPLE, exported_table
+from langevidence.studies.experiments import Cell, Experiment
 
-_MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # in the unit of ru_maxrss
+RELEASE = "b3d0788"
+_CELL = Cell(5 / 60, 240)
+# Cells, movies, and whether the release runs too.
+_SIZES = (
+    (150, 6, True),
+    (3000, 6, True),
+    (3000, 60, True),
+    (30_000, 6, False),
+    (30_000, 60, False),
+)
 
 
-def measure(cells: int, folder: Path) -> tuple[int, float, float, float]:
-    experiment = replace(EXAMPLE, cells=cells // 6, points=(5, 35))
-    exported_table(experiment.simulate(stream(0, "benchmark"))).to_csv(
-        spots := folder / "spots.csv"
-    )
-    command = ["-m", "langevidence", "analyse", spots, "--out", folder, "--cores", 1]
-    seconds = cpu_seconds(command, PROJECT, folder / "cache")[0]
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / _MEGABYTE
-    return cells, seconds, peak, (folder / "report.html").stat().st_size / 1e6
+def measure(source: Path, tracks: Path) -> tuple[float, float]:
+    """CPU seconds and MB of memory."""
+    command = [PROJECT / "benchmarks/analysis_workload.py", tracks]
+    return tuple(json.loads(cpu_seconds(command, source, tracks.with_name("cache"))[1]))
 
 
 def run(_: Sequence[int]) -> None:
+    table = []
     with tempfile.TemporaryDirectory() as scratch:
-        compiling = ["--example", "--chains", 1, "--draws", 20, "--law-tracks", 1, "--out", scratch]
-        cpu_seconds(["-m", "langevidence", "analyse", *compiling], PROJECT, Path(scratch, "cache"))
-        table = [measure(cells, Path(scratch)) for cells in (3000, 30000)]
-    ratios = [(*row, row[1] / table[0][1]) for row in table]
-    show(ratios, "cells", "CPU seconds", "MB of memory", "MB of report", "ratio")
+        released, tracks = check_out(Path(scratch), RELEASE), Path(scratch, "tracks.pickle")
+        for cells, movies, is_compared in _SIZES:
+            design = Experiment(
+                {"a": _CELL, "b": _CELL}, replicates=movies // 2, cells=cells // movies
+            )
+            tracks.write_bytes(pickle.dumps(design.simulate(stream(0, "benchmark"))))
+            then = measure(released, tracks)[0] if is_compared else np.nan
+            seconds, megabytes = measure(PROJECT, tracks)
+            table.append((cells, movies, then, seconds, then / seconds, megabytes))
+    show(table, "cells", "movies", "release, CPU s", "today", "ratio", "today's MB")

@@ -1,17 +1,19 @@
 """Speed and persistence from `analyse`, beside StochasticForceInference and Fürth's formula.
 
 Each experiment is one movie of 120 cells with a persistence of 4 frames and a position error of 0.6
-steps. The bias and the root-mean-square error are in per cent of the truth.
+steps. The bias and the root-mean-square error are in per cent of the truth. The other two pool all
+steps, so they are held to the values of all cells together, as the `pooled` columns are.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import SFI
 
 from benchmarks.timing import show
-from langevidence.analysis.settings import AnalysisOptions, Settings
+from langevidence.analysis.settings import Settings
 from langevidence.seeds import stream
 from langevidence.studies.calibration import estimated
 from langevidence.studies.experiments import Cell, Experiment
@@ -28,9 +30,9 @@ CASES = {
 }
 
 
-def by_analyse(tracks: Sequence[Track]) -> dict[str, float]:
-    table = estimated(tracks, Settings(analysis=AnalysisOptions(chains=1, rounds=2))).conditions()
-    return dict(zip(table["quantity"], table["median"], strict=True))
+def by_analyse(column: str, tracks: Sequence[Track]) -> dict[str, float]:
+    table = estimated(tracks, Settings()).conditions()
+    return dict(zip(table["quantity"], table[column], strict=True))
 
 
 def by_sfi(tracks: Sequence[Track]) -> dict[str, float]:
@@ -48,11 +50,19 @@ def by_sfi(tracks: Sequence[Track]) -> dict[str, float]:
 
 
 def run(_: Sequence[int]) -> None:
-    table, methods = [], {"analyse": by_analyse, "SFI": by_sfi, "Fürth": furth}
+    methods: dict[str, Callable[[Sequence[Track]], dict[str, float]]] = {
+        "analyse": partial(by_analyse, "median"),
+        "analyse, pooled": partial(by_analyse, "pooled"),
+        "SFI": by_sfi,
+        "Fürth": furth,
+    }
+    table = []
     for case, experiment in CASES.items():
         movies = [experiment.simulate(stream(0, "recovery", number)) for number in range(_REPEATS)]
-        truth = np.array([experiment.truth("all")[name] for name in _COMPARED])
+        pooled = experiment.pooled_truth("all", experiment.cell_spread**2)
         for label, method in methods.items():
+            truths = experiment.truth("all") if label == "analyse" else pooled
+            truth = np.array([truths[name] for name in _COMPARED])
             found = [[each[name] for name in _COMPARED] for each in map(method, movies)]
             errors = 100 * (np.array(found) / truth - 1)
             table.append((case, label, *errors.mean(axis=0), *np.sqrt((errors**2).mean(axis=0))))

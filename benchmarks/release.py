@@ -21,11 +21,11 @@ PROJECT = Path(__file__).parent.parent
 CELL = {"D": 0.4, "gamma": 0.4, "spread": 0.7, "kappa": 0.2, "coupling": 0.4, "sigma": 0.2}
 
 
-def check_out(folder: Path) -> Path:
-    subprocess.run(["git", "-C", PROJECT, "archive", "-o", folder / "old.tar", RELEASE], check=True)
+def check_out(folder: Path, release: str = RELEASE) -> Path:
+    subprocess.run(["git", "-C", PROJECT, "archive", "-o", folder / "old.tar", release], check=True)
     with tarfile.open(folder / "old.tar") as archive:
-        archive.extractall(folder / RELEASE, filter="data")
-    return folder / RELEASE
+        archive.extractall(folder / release, filter="data")
+    return folder / release
 
 
 def cpu_seconds(command: Sequence[object], source: Path, cache: Path) -> tuple[float, str]:

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from click.testing import CliRunner
 from playwright.sync_api import sync_playwright
 from support import as_table, snakemake, tracks_of
@@ -20,11 +21,11 @@ import langevidence as le
 from langevidence.command.main import main
 from langevidence.figures.registry import OF_ANALYSIS
 from langevidence.report import browser
-from langevidence.studies.experiments import Cell, Experiment
+from langevidence.studies.experiments import Cell, Experiment, exported_table
 
 pytestmark = pytest.mark.xdist_group("analyse")
 CONDITIONS = "<u>", "=1+1", "$a_b$"
-BRIEF = {"chains": 1, "draws": 20, "rounds": 1, "law_tracks": 0}
+BRIEF = {"law_tracks": 0}
 OPTIONS = [
     *("--samples", "samples.csv", "--pixel-size", "1", "--control", "=1+1", "--direction", "+x"),
     *("--chains", "2", "--draws", "20", "--law-tracks", "1"),
@@ -80,7 +81,17 @@ def test_the_tables_have_their_promised_columns(lab):
     analysis, ends = le.load(lab / "out"), ["median", "low", "high"]
     promised = {
         "cells": ["track", "condition", "replicate", "quantity", "unit", *ends],
-        "conditions": ["condition", "quantity", "unit", *ends, "cell_spread", "replicate_spread"],
+        "conditions": [
+            "condition",
+            "quantity",
+            "unit",
+            *ends,
+            "cell_spread",
+            "replicate_spread",
+            "pooled",
+            "pooled_low",
+            "pooled_high",
+        ],
         "contrasts": ["condition", "control", "quantity", "kind", *ends],
     }
     for name, columns in promised.items():
@@ -98,11 +109,11 @@ def test_the_tables_have_their_promised_columns(lab):
         }
 
 
-def test_the_summary_is_in_words_and_flags_a_short_chain(lab):
+def test_the_summary_is_in_words_and_comes_before_the_laws(lab):
     printed = " ".join((lab / "printed.txt").read_text("utf-8").split())
     for words in ("2 replicates of each of 3 conditions, paired", "µm/min", "<u> against =1+1"):
         assert words in printed
-    assert "has not converged" in printed
+    assert printed.index("<u> against") < printed.index("comparing laws") < printed.index("Report:")
     assert "&lt;u&gt; against" in le.load(lab / "out")._repr_html_()
 
 
@@ -117,11 +128,13 @@ def test_each_cells_msd_is_exported_by_id(lab):
 def test_the_workflow_gives_the_same_numbers_from_the_written_config(lab):
     snakemake(lab / "out")
     assert_same(lab / "out", lab / "out/results/analysis")
+    for table in lab.glob("out/*.csv"):
+        assert table.read_bytes() == (lab / "out/results/analysis" / table.name).read_bytes()
     assert (lab / "out/results/analysis/report.html").exists()
 
 
 def test_a_killed_analysis_resumes_and_cores_change_nothing(lab):
-    first = lab / "killed/parts/chains/0.h5"
+    first = lab / "killed" / min(lab.glob("out/parts/movies/*.h5")).relative_to(lab / "out")
     with subprocess.Popen(command("killed", "1"), cwd=lab, start_new_session=True) as process:
         while not first.exists():
             assert process.poll() is None
@@ -134,10 +147,51 @@ def test_a_killed_analysis_resumes_and_cores_change_nothing(lab):
     assert_same(lab / "out", lab / "killed")
 
 
+def test_python_gives_the_commands_numbers(lab):
+    tracks = le.read_tracks(None, samples=lab / "samples.csv", pixel_size=1)
+    ours, theirs = quietly(tracks, control="=1+1", direction="+x"), le.load(lab / "out")
+    for name in ("conditions", "contrasts", "cells", "curves"):
+        assert ours.tables[name].to_csv() == theirs.tables[name].to_csv(), name
+
+
+@pytest.mark.parametrize("by_workflow", [False, True])
+def test_adding_a_movie_fits_only_that_movie(tmp_path, by_workflow):
+    tracks = Experiment({"a": Cell(0.1, 200)}, "OU", cells=14).simulate(np.random.default_rng(0))
+    config = {"protocols": [], "include_synthetic": False, "analysis": {"law_tracks": 0}}
+    config["datasets"] = [{"name": "d", "files": ["day*.csv"]}]
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    out, written = tmp_path / "results/analysis", []
+    for days in (("a_2", "a_3"), ("a_1",)):
+        for day in days:
+            table = exported_table([track for track in tracks if track.movie == day])
+            table.to_csv(tmp_path / f"day{day}.csv", index=False)
+        if by_workflow:
+            snakemake(tmp_path, "results/analysis/analysis.h5")
+        else:
+            quietly(le.read_tracks(str(tmp_path / "day*.csv")), out=out)
+        written.append({path: path.stat().st_mtime_ns for path in out.glob("parts/movies/*.h5")})
+    assert [len(each) for each in written] == [2, 3]
+    assert written[0].items() <= written[1].items()
+    assert len(le.load(out).tracks) == len(tracks)
+
+
+def test_the_findings_need_no_kernel(tmp_path):
+    arguments = ["analyse", "--example", "--law-tracks", "0", "--out", "out"]
+    done = subprocess.run(
+        [sys.executable, "-m", "langevidence", *arguments],
+        cwd=tmp_path,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+        capture_output=True,
+        text=True,
+    )
+    assert "treated against control: speed is" in done.stdout, done.stderr
+    assert not list(tmp_path.glob("cache/**/*.nb[ic]"))
+
+
 def test_stored_parts_are_not_reused_for_other_tracks_or_when_damaged(tmp_path):
     tracks = tracks_of("OU", {"D": 1, "gamma": 0.2}, 3, 1.0, 20)
     first = quietly(tracks, out=tmp_path).conditions["median"][0]
-    (tmp_path / "parts/chains/0.h5").write_bytes(b"cut short")
+    min(tmp_path.glob("parts/movies/*.h5")).write_bytes(b"cut short")
     assert quietly(tracks, out=tmp_path).conditions["median"][0] == first
     doubled = [replace(track, positions=2 * track.positions) for track in tracks]
     assert quietly(doubled, out=tmp_path).conditions["median"][0] > 1.5 * first

@@ -3,7 +3,6 @@ import re
 import shutil
 import subprocess
 import sys
-from functools import partial
 
 import pandas as pd
 import pytest
@@ -17,7 +16,6 @@ PAGES = [PROJECT / "README.md", PROJECT / "config/README.md", *sorted(PROJECT.gl
 @pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
 def test_the_python_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(vars(le), "analyse", partial(le.analyse, chains=1, draws=40, rounds=1))
     found = {}
     for block in re.findall(
         r"```python\n(.*?)```", (PROJECT / "docs/python.md").read_text(), re.DOTALL
@@ -47,7 +45,7 @@ def test_docstrings_list_every_argument(name):
 
 @pytest.mark.xdist_group("tutorial")
 def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
-    """Its files come from a folder, and its sampler and sample of laws are cut short."""
+    """Its files come from a folder, and its sample of laws is cut short."""
     shutil.copytree(PROJECT / "config", tmp_path / "config")
     page = (PROJECT / "docs/trackmate.md").read_text("utf-8")
     install, *steps = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
@@ -56,7 +54,7 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
         langevidence() {{
             case $1 in
                 workflow) set -- "$@" --config download_source='{shared("data/galvanotaxis")}';;
-                analyse) set -- "$@" --chains 1 --law-tracks 2;;
+                analyse) set -- "$@" --law-tracks 2;;
             esac
             '{sys.executable}' -m langevidence "$@"
         }}

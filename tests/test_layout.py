@@ -17,6 +17,7 @@ LAYERS = [
     "models",
     "estimators",
     "analysis",
+    "population",
     "studies",
     "figures",
     "report",

@@ -22,10 +22,10 @@ from langevidence.population.laws import law_sample
 from langevidence.population.measures import plain_measures
 from langevidence.studies import calibration, planning
 from langevidence.studies.experiments import Cell, Experiment
+from langevidence.studies.motions import MOTIONS
 from langevidence.studies.usual_practice import furth, ratio, step_speed
 from langevidence.tables import rows_with, stack
 
-ONE_CHAIN = Settings(analysis=AnalysisOptions(chains=1, draws=200, rounds=1))
 CELL = Cell(5 / 60, 300)
 
 
@@ -39,7 +39,7 @@ def renamed(track, condition, **changes):
 
 
 def estimates_of(tracks):
-    return calibration.estimated(tracks, ONE_CHAIN)
+    return calibration.estimated(tracks, Settings())
 
 
 def step_ratio(tracks):
@@ -101,8 +101,8 @@ def test_what_the_frames_cannot_resolve_is_only_bounded(frames, bounded, known, 
         {"a": Cell(1, 60 * frames)}, "OU", error=0.02, points=(12, 12), cells=12
     )
     with pytest.warns(le.TrackWarning) as warned:
-        analysis = le.analyse(experiment.simulate(np.random.default_rng(0)), chains=1, draws=60)
-    assert any(words in str(each.message) and "settle" in str(each.message) for each in warned)
+        analysis = le.analyse(experiment.simulate(np.random.default_rng(0)), law_tracks=0)
+    assert any(words in str(each.message) and "may settle" in str(each.message) for each in warned)
     rows, truth = analysis.conditions.set_index("quantity"), experiment.truth("a")
     assert rows["low"][bounded] < truth[bounded] < rows["high"][bounded] == math.inf
     assert rows["median"][known] == pytest.approx(truth[known], rel=0.5)
@@ -163,13 +163,16 @@ def test_learnt_priors_part_ou_from_mk():
     assert 0.2 < row["low"] < 0.5 < row["high"] < 0.8
 
 
-@pytest.mark.parametrize("law", ["OU", "MK", "Hat", "Activity"])
-def test_simulated_experiments_have_the_motility_that_they_claim(law):
+@pytest.mark.parametrize("law", ["Activity", *MOTIONS])
+def test_simulated_experiments_have_the_motility_and_speed_that_they_claim(law):
     alike = {"cell_spread": 0, "movie_spread": 0, "replicates": 1, "points": (400, 400)}
     experiment = Experiment({"a": Cell(0.1, 120)}, law, cells=40, **alike)
     tracks, truth = experiment.simulate(np.random.default_rng(0)), experiment.truth("a")
     leaps = np.vstack([np.diff(track.positions[::57], axis=0) for track in tracks])
     assert (leaps**2).mean() / (2 * 57 * 60) == pytest.approx(truth["motility"], rel=0.25)
+    finely = replace(experiment, frame_interval=12, error=0).simulate(np.random.default_rng(0))
+    steps = np.vstack([np.diff(track.positions, axis=0) for track in finely])
+    assert math.sqrt(2 * (steps**2).mean()) / 12 == pytest.approx(truth["speed"], rel=0.12)
 
 
 def test_furths_formula_recovers_identical_ou_cells():
@@ -186,10 +189,10 @@ def test_the_calibration_counts_each_kind_of_outcome():
 
 
 def test_the_studies_of_the_analysis_run_and_draw(monkeypatch):
-    tables = calibration.run("Hat", Settings(), experiments=4, chains=1, first=3)
+    tables = calibration.run("Hat", Settings(), experiments=4, first=3)
     assert set(tables["calibration"]["method"]) == set(calibration.METHODS)
     assert (tables["calibration"]["low"] < tables["calibration"]["high"]).all()
-    assert len(calibration_figure.draw(tables).axes) == 3
+    assert len(calibration_figure.draw(tables).axes) == 12
     monkeypatch.setitem(planning._TRIED, "cells", (5,))
     tables = planning.run("cells", Settings(), experiments=1)
     assert (tables["planning"]["margin"] > 1).all()

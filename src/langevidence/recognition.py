@@ -61,6 +61,8 @@ def looks_like_a_result(path: Path) -> bool:
         match path.suffix:
             case ".csv" if path.parent.name == "raw":
                 return _header(path) in (_EXAMPLE_HEADER, _SIMULATED_HEADER)
+            case ".csv" if path.parent.name == "figures":
+                return _has_our_columns(path)
             case ".csv":
                 return _has_our_columns(path) and (
                     path.stem not in TABLES or _has_its_columns(path)

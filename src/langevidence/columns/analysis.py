@@ -98,7 +98,7 @@ TABLES = {
     "limits": Table(
         "thing that the data cannot tell",
         [
-            Column("topic", "unresolved, replicates, cells, convergence, misfit, control or z"),
+            Column("topic", "unresolved, replicates, cells, intervals, misfit, control or z"),
             Column("warning", "The limit, and what would lift it"),
         ],
     ),
@@ -127,8 +127,11 @@ TABLES = {
             Column("measured", "Its value in the tracks, as they were fitted"),
             Column("error", "For msd and vacf, its standard error over cells"),
             Column("cells", "For those, the cells that reach this lag"),
-            Column("fitted", "Its mean in tracks simulated from the fit"),
-            Column("fitted_error", "The standard deviation that measured less fitted would have"),
+            Column(
+                "fitted",
+                "Its fitted value for the same cells; for step, turn and z_step, in Gaussian steps",
+            ),
+            Column("fitted_error", "For msd and vacf, the standard error of measured less fitted"),
         ],
     ),
     "cell_msd": Table(
@@ -161,18 +164,19 @@ TABLES = {
         [
             CONDITION,
             _QUANTITY,
-            Column("r_hat", "The spread of all chains over that within half a chain"),
-            Column("ess", "The effective number of draws"),
+            Column("r_hat", "Always 1, since the draws are independent"),
+            Column("ess", "The number of draws"),
         ],
     ),
     "cell_fits": Table(
-        "cell and parameter of its law", [TRACK, PARAMETER, Column("median", "In µm and s")]
+        "cell and parameter of the Activity law that comes nearest to its estimates",
+        [TRACK, PARAMETER, Column("median", "In µm and s")],
     ),
     "population_draws": Table(
-        "chain, draw, condition and quantity",
+        "set of draws, draw from the posterior, condition and quantity",
         [
-            Column("chain", "Its number"),
-            Column("draw", "Its number in that chain"),
+            Column("chain", "The set's number"),
+            Column("draw", "Its number in that set"),
             CONDITION,
             _QUANTITY,
             Column("value", "For a typical cell, in µm and s"),

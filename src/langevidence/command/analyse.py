@@ -65,7 +65,9 @@ def run_analysis(
 def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Into the keys of a config, and those of its one dataset."""
     dataset = given(options)
-    config = {key: dataset.pop(key) for key in ("seed", "control") if key in dataset}
+    config: dict[str, Any] = {
+        key: dataset.pop(key) for key in ("seed", "control") if key in dataset
+    }
     own = [each.name for each in fields(AnalysisOptions) if each.name in dataset]
     config["analysis"] = {name: dataset.pop(name) for name in own}
     if dataset.pop("no_z", False):

@@ -64,9 +64,9 @@ def cell_msd(tracks: Sequence[Track]) -> pd.DataFrame:
             fourth[:, column] = paths.by_track(squares**2)[0]
         apart = np.ceil(counts / lags)
         error = np.sqrt((fourth - msd**2).clip(min=0) / np.where(apart > 1, apart - 1, np.nan))
-        known = cell, column = np.nonzero(counts)
-        numbers = np.array(members)[cell]
-        columns = {"track": ids[numbers], "lag": lags[column] * dt, "msd": msd[known]}
+        known = cells, places = np.nonzero(counts)
+        numbers = np.array(members)[cells]
+        columns = {"track": ids[numbers], "lag": lags[places] * dt, "msd": msd[known]}
         columns |= {"count": counts[known].astype(int), "error": error[known]}
         parts.append(pd.DataFrame(columns, numbers))
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
@@ -118,7 +118,7 @@ def _shapes(paths: Paths, fitted: _Fitted, rng: np.random.Generator) -> Iterator
     second = correlation * first + np.sqrt(1 - correlation**2) * own
     first, second = np.array([first, second]) + fitted.drifts[cells, :2] @ [1, 1j]
 
-    def row(statistic: str, place: float, measured: float, gaussian: float) -> tuple[Any, ...]:
+    def row(statistic: str, place: float, measured: Any, gaussian: Any) -> tuple[Any, ...]:
         return statistic, place, measured, np.nan, 0, gaussian, np.nan
 
     sizes = (np.nanquantile(np.abs(steps), _STEP_LEVELS) for steps in (moves, first))

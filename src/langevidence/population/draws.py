@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from langevidence.analysis.settings import Settings
+from langevidence.arrays import Array
 from langevidence.population.estimates import Estimates
 from langevidence.population.groups import Group
 from langevidence.population.movie.activity import COUPLING
@@ -22,7 +23,7 @@ def draws_of(estimates: Estimates, conditions: pd.DataFrame, settings: Settings)
         estimates.draws(name, chains * count, stream(settings.seed, "draws", name))
         for name in estimates.quantities
     ]
-    values, spreads = np.transpose(drawn, (1, 3, 2, 0)).reshape(2, -1)
+    values, spreads = (np.transpose(each).ravel() for each in zip(*drawn, strict=True))
     labels = conditions[["condition", "quantity"]]
     chain, draw, row = np.indices((chains, count, len(labels))).reshape(3, -1)
     table = pd.DataFrame({"chain": chain, "draw": draw}).assign(
@@ -51,7 +52,7 @@ def cell_fits(cells: pd.DataFrame, groups: Sequence[Group]) -> pd.DataFrame:
         for variance, name in zip(variances, errors.values(), strict=True):
             variance[members[own]] = motion.error_variance(name)
 
-    def moment(power: float) -> np.ndarray:
+    def moment(power: float) -> Array:
         """Of the activity, which four switches set."""
         return np.cosh(power * spread / 2) ** 4
 

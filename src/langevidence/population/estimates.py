@@ -23,7 +23,7 @@ INDEX = "chemotactic_index"
 _NORMAL = ndtri([*LEVELS.values()])
 # The scales of the priors on how replicates and movies differ: in a logarithm, or for a drift over
 # the frame speed.
-_SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.2, 0.45, 0.05
+_SPEED_SPREAD, _SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.25, 0.2, 0.5, 0.05
 
 
 class Estimates:
@@ -35,7 +35,7 @@ class Estimates:
             self._intervals, self._design.condition_of_movie, self._design.interval_of_movie
         )
         self._frame_speeds = {
-            interval: self._summary(lambda g, lag=interval: g.cells.frame_speed(lag), _SPREAD)
+            interval: self._summary(lambda g, lag=interval: g.cells.frame_speed(lag), _SPEED_SPREAD)
             for interval in np.unique(self._intervals)
         }
         self._summaries = self._other_summaries()
@@ -104,7 +104,7 @@ class Estimates:
 
     def _other_summaries(self) -> dict[str, Summary]:
         found = {
-            "speed": self._summary(lambda g: g.cells.speed, _SPREAD),
+            "speed": self._summary(lambda g: g.cells.speed, _SPEED_SPREAD),
             "persistence_time": self._summary(lambda g: g.cells.persistence_time(), _SPREAD),
             "motility": self._summary(lambda g: g.cells.motility(), _MOTILITY_SPREAD),
             "activity_spread": self._summary(lambda g: g.activity.log_spread, _SPREAD),

@@ -12,8 +12,8 @@ from langevidence.units import Clock, rounded
 _FRAMES_A_MEMORY, _MEMORIES_A_TRACK = 3, 10  # that resolve speed, and motility
 _FEW_CELLS = 10
 _MISFIT = 0.15  # a relative gap that matters
-# For each curve: its name, the standard errors beyond which a gap is no chance, and the share of its
-# first value under which a gap does not matter.
+# For each curve: its name, the standard errors beyond which a gap is no chance, and the share of
+# its first value under which a gap does not matter.
 _CURVES = {"msd": ("MSD", 2.0, 0.0), "vacf": ("velocity correlation", 3.0, 0.05)}
 
 
@@ -68,7 +68,8 @@ def _unresolved(
     times = rows_with(conditions, quantity="persistence_time").set_index("condition")["median"]
     table = pd.DataFrame(reaches.values(), list(reaches)).assign(time=times)
     if len(brief := table[table["too_brief"]]):
-        wanted = clock.duration(brief[["time", "frame"]].min(axis=None) / _FRAMES_A_MEMORY)
+        shortest = brief[["time", "frame"]].min(axis=None)  # which is only a guess below a frame
+        wanted = clock.duration(max(shortest, brief["frame"].min() / 2) / _FRAMES_A_MEMORY)
         indexed = (conditions["quantity"] == "chemotactic_index").any()
         yield (
             f"{_subject(brief.index, conditions)}some persistence may be shorter than a frame "

@@ -85,7 +85,7 @@ def save_into(out: Folder, results: Results) -> None:
     stored, *tables = saved_files(out.path)
     recorded = results.settings.of_analysis() | {"analysed_by": results.version}
     with out.writing(stored) as partial:
-        with store.create(partial, recorded, recorded["seed"]) as file:
+        with store.create(partial, recorded, results.settings.seed) as file:
             file.add_tracks(results.tracks)
             file.add_tables(results.tables)
         out.remove(tables)  # so that none of an earlier run is ever left beside the new file

@@ -8,11 +8,12 @@ import numpy as np
 from langevidence.arrays import Array
 from langevidence.population.movie.drift import Drift
 from langevidence.population.movie.fit import Fit
-from langevidence.population.movie.law import Law, Motion, axes_weight
+from langevidence.population.movie.law import Law, Motion, axes_weight, distances_from_priors
 from langevidence.population.movie.scoring import points_of
 from langevidence.population.movie.shrinkage import Estimate, of_cells, spread_of
 
 _NUDGE = 1e-3  # of a standard deviation
+_MOST_SHARED = 0.7  # of an error's variance
 _MODEL_CELLS = 4  # that the law's own variance of drift counts for, beside the cells' scatter
 _DRIFT_SPREAD = 0.1  # the scale of the prior on how cells' drifts differ, over their pace
 
@@ -125,13 +126,19 @@ class Cells:
 
         centres = self.fit.cells[None]
         middle = at(centres).mean()
-        nudges = _NUDGE * np.linalg.cholesky(self.fit.covariance)[..., None, None]
+        root = np.linalg.cholesky(self.fit.covariance)
+        nudges = _NUDGE * root[..., None, None]
         nudged = {
             name: value + each for (name, value), each in zip(law.items(), nudges, strict=True)
         }
         by_law = (at(centres, nudged).mean(axis=(1, 2)) - middle) / _NUDGE
         by_lengths = (at(centres + _NUDGE * self._trend).mean() - middle) / _NUDGE
         variance = by_law @ by_law + by_lengths**2 / count
+        # The priors pull every movie the same way, so more movies do not average that out.
+        by_priors = min(
+            distances_from_priors(law)[1] @ (root @ by_law) ** 2, _MOST_SHARED * variance
+        )
         values = at(points_of(self.fit.cells, self.fit.cell_covariances))
         between = at(points_of(np.zeros((1, 2)), self.fit.population[None])).var(axis=0).mean()
-        return of_cells(values.mean(axis=0), values.var(axis=0), between, variance)
+        estimate = of_cells(values.mean(axis=0), values.var(axis=0), between, variance)
+        return estimate._replace(variance=variance - by_priors, bias_variance=by_priors)

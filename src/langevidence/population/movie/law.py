@@ -7,6 +7,7 @@ and every τ times its memory factor.
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,7 +33,7 @@ PRIORS = {
     **{f"{part}_size": _SIZE for part in PARTS},  # ln of its variance over one frame
     **{f"{part}_time": _TIME for part in PARTS},  # ln τ
     "wave_frequency": Normal(-2.2, 1.3),  # the logit of ω/π
-    "wave_shape": Normal(0.0, 1.0),  # artanh p
+    "wave_shape": Normal(0.0, 0.5),  # artanh p
     "error": _ERROR,  # ln of the position error's variance
     "z_error": _ERROR,
     "z_size": Normal(0.0, 1.5),  # ln of the motion's variance in z over that in x
@@ -71,8 +72,14 @@ def parts_in(law: Law) -> list[str]:
 
 def distances_from_priors(law: Law) -> tuple[Array, Array]:
     """Of each parameter from its prior's mean, and the priors' precisions."""
-    means, deviations = np.transpose([PRIORS[name] for name in law])
-    return np.array(list(law.values())) - means, deviations**-2.0
+    means, precisions = _priors(tuple(law))
+    return np.array(list(law.values())) - means, precisions
+
+
+@cache
+def _priors(names: tuple[str, ...]) -> tuple[Array, Array]:
+    means, deviations = np.transpose([PRIORS[name] for name in names])
+    return means, deviations**-2.0
 
 
 def stepped(law: Law, step: Array) -> dict[str, float]:
@@ -84,9 +91,9 @@ def stepped(law: Law, step: Array) -> dict[str, float]:
 
 def price_of(law: Law) -> float:
     """The nats by which its parts must beat their own Occam factor. A needless part makes motility
-    noisy, above all a wave that is free to be a tether."""
+    noisy, above all a wave beside a memory, which is then free to be a tether."""
     parts = parts_in(law)
-    return 1.0 * (SECOND in parts) + (0.5 + 2.5 * (FIRST in parts)) * (WAVE in parts)
+    return 1.0 * (SECOND in parts) + 3.0 * (WAVE in parts and FIRST in parts)
 
 
 def split(law: Law) -> dict[str, float]:

@@ -17,6 +17,7 @@ from langevidence.population.movie.pairs import inverse_of, root_of
 
 # ln of the scale's spread; the slope of memory on scale; ln of the memory's spread about that.
 _POPULATION = Normal(math.log(0.35), 1.0), Normal(0.0, 0.7), Normal(math.log(0.25), 0.7)
+_MEANS, _DEVIATIONS = np.transpose(_POPULATION)
 _CUBATURE = math.sqrt(2) * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 _MOST_ROUNDS, _LONGEST_STEP, _FIRST_DAMPING = 40, 1.0, 1.0
 _MANY_CELLS = 300  # from here on, their own last steps add up to the gain that is allowed
@@ -50,7 +51,7 @@ class _Step(NamedTuple):
 
 def first_state(law: dict[str, float], log_scales: Array) -> State:
     cells = np.column_stack([log_scales, np.zeros_like(log_scales)])
-    population = np.array([each.mean for each in _POPULATION])
+    population = _MEANS.copy()
     population[0] = 0.5 * math.log(0.05 + log_scales.var())
     return State(law, population, cells, np.tile(0.02 * np.eye(2), (len(cells), 1, 1)))
 
@@ -99,7 +100,7 @@ def _step(state: State, scores: Scores, weight: float, damping: float) -> _Step:
     alone = np.einsum("cij,cj->ci", covariances, cell_gradients)  # each cell's step at a fixed law
     cross = scores.information[:, shared, own]
     response = cross @ covariances
-    explained = np.tensordot(response, cross, [(0, 2), (0, 2)])
+    explained = np.tensordot(response, cross, ((0, 2), (0, 2)))
     information = weight * (scores.information.sum(axis=0)[shared, shared] - explained)
     cell_scores = scores.gradient[:, shared] - np.einsum("cpi,ci->cp", cross, alone)
     cell_scores *= weight
@@ -133,13 +134,12 @@ def _population_step(
         ]
     )
     residuals, both_sides = cells @ precision, np.multiply.outer(precision, precision)
-    marginal = precision - np.tensordot(covariances, both_sides, [(1, 2), (1, 2)])
+    marginal = precision - np.tensordot(covariances, both_sides, ((1, 2), (1, 2)))
     excess = residuals.T @ residuals - marginal.sum(axis=0)
-    means, deviations = np.transpose(_POPULATION)
-    gradient = (slopes * excess).sum(axis=(1, 2)) / 2 - (population - means) / deviations**2
+    gradient = (slopes * excess).sum(axis=(1, 2)) / 2 - (population - _MEANS) / _DEVIATIONS**2
     products = (marginal.reshape(-1, 4).T @ marginal.reshape(-1, 4)).reshape(2, 2, 2, 2)
     information = np.einsum("ijkl,ajk,bli->ab", products, slopes, slopes) / 2
-    step = np.linalg.solve(information + np.diag(deviations**-2.0 + damping), gradient)
+    step = np.linalg.solve(information + np.diag(_DEVIATIONS**-2.0 + damping), gradient)
     return step.clip(-_LONGEST_STEP / 2, _LONGEST_STEP / 2), step @ gradient / 2
 
 
@@ -160,8 +160,7 @@ def _optimum(state: State, scores: Scores, step: _Step, weight: float) -> Optimu
     unexplained = np.trace(relative, axis1=1, axis2=2).sum()
     divergence = unexplained + (state.cells @ precision * state.cells).sum() - 2 * count
     divergence -= np.linalg.slogdet(relative)[1].sum()
-    means, deviations = np.transpose(_POPULATION)
-    divergence += np.square((state.population - means) / deviations).sum()
+    divergence += np.square((state.population - _MEANS) / _DEVIATIONS).sum()
 
     distances, precisions = distances_from_priors(state.law)
     inverse = np.linalg.inv(step.information + np.diag(precisions))

@@ -6,7 +6,7 @@ follows exactly from the MSD, whatever the track's gaps.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from langevidence.arrays import Array
 from langevidence.tracks.track import Track
 
 _BAND_RATIO = 1.3  # of a band's highest frequency to its lowest
+_CACHED_POINTS = 300  # the windows of tracks up to this length take 8 MB together
 _MOST_FREQUENCIES = 8  # that stand for a wide band in its window
 
 
@@ -112,12 +113,19 @@ def _shared_windows(tracks: Sequence[Track], width: int) -> tuple[Array, list[Ar
         counts = [len(_edges(len(pattern) - 1)) - 1 for pattern in alike]
         block, start = np.zeros((sum(counts), alike[-1][-1])), 0
         for pattern, count in zip(alike, counts, strict=True):
-            block[start : start + count, : pattern[-1]] = _windows(np.array(pattern))
+            is_common = len(pattern) == pattern[-1] + 1 <= _CACHED_POINTS
+            own = _gapless_windows(len(pattern)) if is_common else _windows(np.array(pattern))
+            block[start : start + count, : pattern[-1]] = own
             rows[pattern] = first + start + np.minimum(np.arange(width), count - 1)
             start += count
         blocks.append(block)
         first += start
     return np.array([rows[pattern] for pattern in patterns]), blocks
+
+
+@cache
+def _gapless_windows(points: int) -> Array:
+    return _windows(np.arange(points))
 
 
 def _windows(frames: Array) -> Array:

@@ -26,7 +26,8 @@ def portions_of(tracks: Sequence[Track]) -> list[Array]:
 @one_thread()
 def fit_movie(tracks: Sequence[Track]) -> Tables:
     """The tables `movie_fits`, `movie_laws`, `movie_covariances` and `cell_factors`."""
-    fits, laws, covariances, factors = [], [], [], []
+    fits, laws, covariances = (list[tuple[object, ...]]() for _ in range(3))
+    factors = []
     for portion, members in enumerate(portions_of(tracks)):
         for fit in fit_cells([tracks[i] for i in members]):
             number, names = len(fits), list(fit.law)
