@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.fft import dct
 from scipy.integrate import quad
 from scipy.linalg import toeplitz
@@ -220,6 +222,62 @@ def test_frame_speeds_are_compared_at_the_longer_interval():
         1, abs=0.04
     )
     assert "the longer of its two intervals" in said(analysis)
+
+
+def test_stuck_cells_are_not_given_the_drift_of_those_that_move():
+    tracks, _ = filmed(drift=0.5, error=0, replicates=1)
+    rng, sizes = np.random.default_rng(1), np.arange(len(tracks)) % 3 > 0
+    tracks = [
+        replace(t, positions=rng.normal(s * t.positions, 0.05))
+        for t, s in zip(tracks, sizes, strict=True)
+    ]
+    drifts = rows_with(analysed(tracks).cells, quantity="drift_x")["median"].to_numpy()
+    assert np.abs(drifts[~sizes]).max() < 0.02
+    assert drifts[sizes].mean() == pytest.approx(0.52, rel=0.15)
+
+
+def test_a_drift_hides_no_change_of_pace():
+    spreads = (
+        rows_of(analysed(filmed("Activity", drift=d)[0]))["median"]["activity_spread"]
+        for d in (0, 0.6)
+    )
+    assert next(spreads) == pytest.approx(next(spreads), rel=0.12)
+
+
+ODDITIES = {
+    "a coarse grid": lambda path: (
+        20 * np.round(path / 20) + 20 * (np.arange(len(path)) == 2)[:, None]
+    ),
+    "a far spike": lambda path: path + 3e3 * (np.arange(len(path)) == 1)[:, None],
+    "one axis": lambda path: path * [1, 0, 0],
+    "nearly straight": lambda path: 1e-3 * path + np.arange(len(path))[:, None],
+    "to and fro": lambda path: 0 * path + (-1) ** np.arange(len(path))[:, None],
+    "none": lambda path: path,
+}
+
+
+@settings(max_examples=15)
+@given(
+    movies=st.lists(
+        st.tuples(st.sampled_from(list(ODDITIES)), st.sampled_from([1, 3, 20])),
+        min_size=1,
+        max_size=3,
+    ),
+    seed=st.integers(0, 1000),
+)
+def test_odd_movies_of_wildly_unlike_cells_get_ordered_finite_estimates(movies, seed):
+    rng, tracks = np.random.default_rng(seed), []
+    for movie, (oddity, cells) in enumerate(movies):
+        for cell in range(cells):
+            path = MOTIONS["OU"](10 ** rng.uniform(-1, 2), rng.integers(4, 60), 3, rng)
+            path = ODDITIES[oddity](path * rng.lognormal(0, 2))
+            frames = rng.integers(1, 2 + 9 * (cell % 2), len(path)).cumsum()
+            labels = str(movie), path[:, 2], str(movie % 2)
+            tracks.append(le.Track(f"{movie}:{cell}", frames, path[:, :2], 1 + movie // 2, *labels))
+    analysis = analysed(tracks, direction="+x")
+    for table in (analysis.conditions, analysis.contrasts, analysis.cells):
+        assert np.isfinite(table["median"]).all()
+        assert table["median"].between(table["low"], table["high"]).all()
 
 
 def boxed(points, rng):

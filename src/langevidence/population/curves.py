@@ -97,7 +97,13 @@ def _moments(paths: Paths, fitted: _Fitted, lags: Array, dt: float) -> Iterator[
         # The law is fitted to the tracks less their drift, so this adds what that took away.
         leaps, carried = displacements(paths.positions[:, :2], lag), lag * drifted[:-lag]
         by_drift = paths.by_track(np.einsum("pa,pa->p", carried, 2 * leaps - carried))[0]
-        yield "msd", lag * dt, *_over_cells(paths.by_track(paths.squares(lag))[0], own + by_drift)
+        yield (
+            "msd",
+            lag * dt,
+            *_over_cells(
+                paths.by_track(paths.squares(lag))[0], np.maximum(own + by_drift, own / 100)
+            ),
+        )
     moves, longest = _moves(paths), min(lags[-1], _VELOCITY_REACH)
     apart = np.append(0, spaced_lags(longest, _VELOCITY_LAGS))
     expected = 2 * fitted.of(lambda motion: motion.step_covariance(apart)) + fitted.drift_squares

@@ -186,7 +186,7 @@ def _is_signed(name: str) -> bool:
 
 
 def _natural(name: str, values: Array) -> Array:
-    return values if _is_signed(name) else np.exp(values)
+    return values if _is_signed(name) else np.exp(values.clip(-700, 700))
 
 
 def _open_end(name: str, end: str) -> float:

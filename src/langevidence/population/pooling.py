@@ -49,7 +49,7 @@ def _moments(group: Group, interval: float) -> Array:
         [
             level(1.0) * own.velocity_variance() / dt**2,
             level(interval / dt) * own.msd(interval / dt) / interval**2,
-            level(long_lag) * own.diffusion() / dt,
+            level(long_lag) * own.diffusion(cells.horizon) / dt,
             cells.drift_squares.sum(axis=1) / dt**2,
             np.exp(2 * group.activity.log_spread.cells),
             cells.drift.fitted / dt,

@@ -38,9 +38,11 @@ def summary_of(
             np.add.at(totals, movie_of_cell[own], estimate.weights[own])
             np.add.at(sums, movie_of_cell[own], (estimate.weights * estimate.measured)[own])
             common += max(0.0, estimate.variance - 1 / estimate.weights.sum())
-        spreads[numbers], shared[numbers] = estimate.spread, common
+        spreads[numbers], shared[numbers] = estimate.spread, np.sqrt(common)
     posterior = posterior_of(design, sums / totals, 1 / totals, prior_scale)
-    posterior = posterior._replace(diagonal=posterior.diagonal + mean_by_condition(design, shared))
+    posterior = posterior._replace(
+        diagonal=posterior.diagonal + mean_by_condition(design, shared) ** 2
+    )
     spreads = np.sqrt(mean_by_condition(design, spreads**2))
     return Summary(cells, cell_variances, spreads, posterior)
 

@@ -101,9 +101,7 @@ def in_words(row: Any, clock: Clock, with_unit: bool = True) -> str:
     factor = 1 if is_ratio else clock.factor(quantity.time)
     unit = clock.unit(quantity.length, quantity.time) if with_unit and not is_ratio else ""
     values = [factor * value for value in (row.median, row.low, row.high)]
-    # A ratio's end that rounds to 1 would hide on which side it lies.
-    digits = 3 if is_ratio and "1.0" in (rounded(value, 2) for value in values[1:]) else 2
-    median, low, high = (rounded(value, digits) for value in values)
+    median, low, high = _rounded(*values, is_ratio=is_ratio)
     no_low, no_high = _open_ends(row)
     if no_low and no_high:
         return "unresolved"
@@ -114,6 +112,12 @@ def in_words(row: Any, clock: Clock, with_unit: bool = True) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _rounded(*values: float, is_ratio: bool) -> list[str]:
+    """The last two are an interval's ends. A ratio's must show on which side of 1 they lie."""
+    digits = 3 if is_ratio and "1.0" in (rounded(value, 2) for value in values[-2:]) else 2
+    return [rounded(value, digits) for value in values]
 
 
 def _label(quantity: str) -> str:
@@ -150,9 +154,9 @@ def _compared(rows: list[Any], clock: Clock) -> Iterator[str]:
     unclear = [row for row in rows if row.quantity in HEADLINE and not _is_clear(row)]
     unknown = [_label(row.quantity) for row in unclear if _is_open(row)]
     ranges = [
-        f"{_label(row.quantity)} ({rounded(row.low, 2)} to {rounded(row.high, 2)} times)"
+        f"{_label(row.quantity)} ({' to '.join(_rounded(row.low, row.high, is_ratio=True))} times)"
         for row in unclear
-        if _label(row.quantity) not in unknown
+        if not _is_open(row)
     ]
     if changes:
         yield f"{', '.join(changes)}."

@@ -40,8 +40,8 @@ def draw(results: Results) -> Figure:
             label = f"Difference ({unit})" if unit else "Difference"
         elif is_known.any():
             panel.axvline(1, color=GREY, lw=0.7, ls=":", zorder=0)
-        shown = np.append(ends, [0.9, 1.1] * (not quantity.is_signed or not len(ends)))
-        ratio_axis(panel, "x", shown, quantity.is_signed)
+        is_linear = quantity.is_signed and bool(is_known.any())
+        ratio_axis(panel, "x", np.append(ends, [] if is_linear else [0.9, 1.1]), is_linear)
         open_intervals(panel, "x", places, ends, [colours[others[place]] for place in places])
         if not is_known.any():
             panel.set_xticks([])

@@ -30,6 +30,7 @@ COUPLING, _COUPLING_DOUBT = PRIORS["coupling"]
 _Z_VARIANCE, _Z_KURTOSIS = np.pi**2 / 6, 5.4
 _MODEL_CELLS = 10  # that independent steps count for, beside the cells' own scatter
 _LEAST_ERROR = 0.02  # of the excess, since each cell's ρ is itself an estimate
+_WIDEST_OFFSET = 3.0  # of a cell's ln spread, beyond which first order means nothing
 _CELL_SPREAD = 0.25  # the scale of the prior on how cells differ in ln spread
 
 
@@ -40,8 +41,8 @@ class Activity(NamedTuple):
 
 def activity_of(tracks: Sequence[Track], fit: Fit, drifts: Array) -> Activity:
     lags = spaced_lags(int(0.6 * np.quantile([len(track) for track in tracks], 0.75)), _LAGS)
-    changes, counts = _changes(tracks, drifts, lags)
-    gaussian, signal_share = _gaussian_changes(fit, lags)
+    changes, counts = _changes(tracks, lags)
+    gaussian, signal_share = _gaussian_changes(fit, drifts, lags)
     excess = np.where(counts > 0, changes - gaussian, 0)
     shown = signal_share + COUPLING * (1 - signal_share)
     weights = counts / np.maximum(counts.sum(axis=0), 1)
@@ -69,10 +70,10 @@ def activity_of(tracks: Sequence[Track], fit: Fit, drifts: Array) -> Activity:
     return Activity(estimate, rate)
 
 
-def _changes(tracks: Sequence[Track], drifts: Array, lags: Array) -> tuple[Array, Array]:
+def _changes(tracks: Sequence[Track], lags: Array) -> tuple[Array, Array]:
     """Half the mean square change of z, and the pairs behind it; both (cells, lags)."""
     paths = Paths([track.filled() for track in tracks], lags[-1])
-    squares = np.square(displacements(paths.positions, 1) - drifts[paths.owners[:-1], :2]).sum(1)
+    squares = paths.squares(1)
     floors = 1e-4 * paths.by_track(squares)[0] + np.finfo(float).tiny  # for steps of exactly zero
     z = np.log(squares + floors[paths.owners[:-1]])
     changes, counts = zip(
@@ -81,11 +82,14 @@ def _changes(tracks: Sequence[Track], drifts: Array, lags: Array) -> tuple[Array
     return np.transpose(changes), np.transpose(counts)
 
 
-def _gaussian_changes(fit: Fit, lags: Array) -> tuple[Array, Array]:
-    """What `_changes` would be at a steady activity, and the true motion's share of a step."""
+def _gaussian_changes(fit: Fit, drifts: Array, lags: Array) -> tuple[Array, Array]:
+    """What `_changes` would be at a steady activity, and the true motion's share of a step. The
+    drift counts as a correlation: taken off the steps, it would set a resting cell in motion."""
     motion = Motion(fit.law, fit.cells[:, :1], fit.cells[:, 1:])
-    correlation = motion.step_covariance(lags) / (variance := motion.step_covariance(0))
-    return _Z_VARIANCE - spence(1 - correlation**2), motion.msd(1.0) / variance
+    directed = np.square(drifts[:, :2]).mean(axis=1, keepdims=True)
+    variance = motion.step_covariance(0) + directed
+    correlation = (motion.step_covariance(lags) + directed) / variance
+    return _Z_VARIANCE - spence(1 - correlation**2), (motion.msd(1.0) + directed) / variance
 
 
 def _covariance(residuals: Array, counts: Array, pooled: Array) -> Array:
@@ -114,4 +118,4 @@ def _cell_offsets(residuals: Array, expected: Array, counts: Array) -> tuple[Arr
     level = np.maximum((counts * expected).sum(axis=1) / pairs, 1e-6)
     offsets = (counts * residuals).sum(axis=1) / pairs / (2 * level)
     noise = _Z_KURTOSIS * (_Z_VARIANCE + level) ** 2 / np.maximum(counts.max(axis=1), 1)
-    return offsets, noise / (2 * level) ** 2
+    return offsets.clip(-_WIDEST_OFFSET, _WIDEST_OFFSET), noise / (2 * level) ** 2

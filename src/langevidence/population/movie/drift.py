@@ -9,7 +9,8 @@ import numpy as np
 from langevidence.arrays import Array
 from langevidence.tracks.track import Track
 
-_CELLS_FOR_A_SLOPE = 12
+_CELLS_FOR_A_LINE = 12  # with fewer, the drift is in proportion to the pace
+_SLOWEST = 1e-4  # of the mean pace
 
 
 class Drift(NamedTuple):
@@ -22,15 +23,19 @@ class Drift(NamedTuple):
 
 
 def drift_of(velocities: Sequence[Array]) -> Drift:
-    """Tracks count by their length, but the mean is over cells, since fast ones leave early."""
+    """Two conditions fix the line. The residuals sum to zero with tracks counted by their length,
+    which keeps the mean right whatever the cells do. They also do with tracks counted by their
+    precision, so that a cell that barely moves is not given the drift of the others."""
     measured = np.array([each.mean(axis=0) for each in velocities])
-    weights = np.array([len(each) for each in velocities])
-    design = np.ones((len(measured), 1))
-    if len(measured) >= _CELLS_FOR_A_SLOPE:
-        paces = np.sqrt([np.square(each).mean() for each in velocities])
-        design = np.column_stack([design, paces / paces.mean() - 1])
-    solver = np.linalg.pinv(design.T * weights @ design, 1e-9) @ design.T * weights
-    leverage = (design * solver.T).sum(axis=1).round(12)
+    lengths = np.array([len(each) for each in velocities])
+    paces = np.sqrt([np.square(each).mean() for each in velocities])
+    paces = np.maximum(paces / paces.mean(), _SLOWEST)
+    design, conditions = paces[:, None], lengths[None] / lengths.sum()
+    if len(measured) >= _CELLS_FOR_A_LINE:
+        design = np.column_stack([paces, np.ones_like(paces)])
+        conditions = np.vstack([conditions, lengths / paces**2 / (lengths @ paces**-2)])
+    solver = np.linalg.pinv(conditions @ design, 1e-9) @ conditions
+    leverage = (design * solver.T).sum(axis=1).round(12).clip(0, 1)
     return Drift(measured, design @ (solver @ measured), leverage, design.mean(axis=0) @ solver)
 
 

@@ -13,6 +13,7 @@ from langevidence.population.movie.scoring import points_of
 from langevidence.population.movie.shrinkage import Estimate, of_cells, spread_of
 
 _NUDGE = 1e-3  # of a standard deviation
+_HORIZON = 3  # lengths of a long track, beyond which no memory is extrapolated
 _MOST_SHARED = 0.7  # of an error's variance
 _MODEL_CELLS = 4  # that the law's own variance of drift counts for, beside the cells' scatter
 _DRIFT_SPREAD = 0.1  # the scale of the prior on how cells' drifts differ, over their pace
@@ -24,6 +25,7 @@ class Cells:
     def __init__(self, fit: Fit, drift: Drift, steps: Sequence[int], frame_interval: float) -> None:
         self.fit, self.drift, self.frame_interval = fit, drift, frame_interval
         self.steps, self._axes = np.array(steps), drift.fitted.shape[1]
+        self.horizon = _HORIZON * float(np.quantile(self.steps, 0.75))
         self._trend = np.array([fit.law["scale_trend"], fit.law["memory_trend"]])
         self._trend *= np.log(self.steps).std()
         self._drift_error = self._drift_variance()
@@ -43,14 +45,17 @@ class Cells:
     def persistence_time(self) -> Estimate:
         return self._estimate(
             lambda motion: np.log(
-                self.frame_interval * motion.diffusion() / motion.velocity_variance()
+                self.frame_interval * motion.diffusion(self.horizon) / motion.velocity_variance()
             )
         )
 
     def motility(self) -> Estimate:
         return self._estimate(
             lambda motion: np.log(
-                motion.diffusion() * axes_weight(motion.law) / self._axes / self.frame_interval
+                motion.diffusion(self.horizon)
+                * axes_weight(motion.law)
+                / self._axes
+                / self.frame_interval
             )
         )
 

@@ -20,6 +20,9 @@ Law: TypeAlias = Mapping[str, Any]
 PARTS = FIRST, SECOND, WAVE = "first", "second", "wave"
 
 AREAS = {*(f"{part}_size" for part in PARTS), "error", "z_error"}  # the parameters that are ln µm²
+LOG_TIMES = (-4.0, 12.0)  # the least and the most of ln τ
+_BRIEFEST = 0.1
+_FARTHEST = 8  # standard deviations of its prior, that a parameter may stray
 
 
 class Normal(NamedTuple):
@@ -86,7 +89,10 @@ def stepped(law: Law, step: Array) -> dict[str, float]:
     """The power is linear in the sizes and errors themselves, so a step is taken in those."""
     is_area = np.array([name in AREAS for name in law])
     step = np.where(is_area, np.log1p(step.clip(-0.7)), step)
-    return dict(zip(law, (np.array(list(law.values())) + step).tolist(), strict=True))
+    means, precisions = _priors(tuple(law))
+    reach = _FARTHEST / np.sqrt(precisions)
+    values = np.clip(np.array(list(law.values())) + step, means - reach, means + reach)
+    return dict(zip(law, values.tolist(), strict=True))
 
 
 def price_of(law: Law) -> float:
@@ -123,14 +129,32 @@ class Motion(NamedTuple):
     def parts(self) -> Iterator[tuple[Array, Part]]:
         """Each with its velocity variance."""
         for name in parts_in(self.law):
-            part = part_of(self.law, name, self.law[f"{name}_time"] + self.memory)
+            part = part_of(
+                self.law, name, np.clip(self.law[f"{name}_time"] + self.memory, *LOG_TIMES)
+            )
             yield np.exp(self.law[f"{name}_size"] + 2 * self.scale) / part.msd(1.0), part
 
     def velocity_variance(self) -> Array:
-        return np.asarray(sum(variance for variance, _ in self.parts()))
+        """Frames cannot tell a very brief memory from a briefer one, so it counts as _BRIEFEST."""
+        return np.asarray(
+            sum(
+                variance
+                * part.msd(1.0)
+                / part._replace(time=np.hypot(part.time, _BRIEFEST)).msd(1.0)
+                for variance, part in self.parts()
+            )
+        )
 
-    def diffusion(self) -> Array:
-        return np.asarray(sum(variance * part.diffusion() for variance, part in self.parts()))
+    def diffusion(self, horizon: float = 1e12) -> Array:
+        """Nor can tracks tell a very long memory from a longer one, so none counts as more than the
+        horizon."""
+        return np.asarray(
+            sum(
+                variance
+                * part._replace(time=-part.time * np.expm1(-horizon / part.time)).diffusion()
+                for variance, part in self.parts()
+            )
+        )
 
     def msd(self, lags: Any) -> Array:
         return np.asarray(sum(variance * part.msd(lags) for variance, part in self.parts()))

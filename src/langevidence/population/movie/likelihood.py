@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.arrays import Array
-from langevidence.population.movie.law import WAVE, Law, part_of, parts_in
+from langevidence.population.movie.law import LOG_TIMES, WAVE, Law, part_of, parts_in
 from langevidence.population.movie.spectra import Spectra
 
 # No law is trusted down to the weakest bands, where one tracker's smoothing would outweigh all the
 # motion. So this share of each cell's usual power is added to the measured and the fitted power.
 FLOOR = 0.03
-_SHORTEST, _BEYOND_TRACKS, _SPACING = -4.0, 3.0, 0.25  # of the tabulated ln τ
+_SHORTEST, _BEYOND_TRACKS, _SPACING = LOG_TIMES[0], 3.0, 0.25  # of the tabulated ln τ
 _NUDGE = 1e-4
 _LEAST_POWER = 1e-10  # rounding can take a smooth part's high bands below zero
 

@@ -18,6 +18,7 @@ from langevidence.population.movie.pairs import inverse_of, root_of
 # ln of the scale's spread; the slope of memory on scale; ln of the memory's spread about that.
 _POPULATION = Normal(math.log(0.35), 1.0), Normal(0.0, 0.7), Normal(math.log(0.25), 0.7)
 _MEANS, _DEVIATIONS = np.transpose(_POPULATION)
+_POPULATION_BOUNDS, _FARTHEST = ((-5, -2, -5), (2, 2, 0.5)), 15  # the last of a cell's ln factors
 _CUBATURE = math.sqrt(2) * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 _MOST_ROUNDS, _LONGEST_STEP, _FIRST_DAMPING = 40, 1.0, 1.0
 _MANY_CELLS = 300  # from here on, their own last steps add up to the gain that is allowed
@@ -147,8 +148,8 @@ def _moved(state: State, step: _Step, paces: Array) -> State:
     change = paces[..., None] * (step.cell_covariances - state.cell_covariances)
     return State(
         stepped(state.law, step.law),
-        state.population + step.population,
-        state.cells + paces * step.cells + step.with_law,
+        np.clip(state.population + step.population, *_POPULATION_BOUNDS),
+        np.clip(state.cells + paces * step.cells + step.with_law, -_FARTHEST, _FARTHEST),
         state.cell_covariances + change,
     )
 
