@@ -22,6 +22,7 @@ from langevidence.population.movie.spectra import Spectra
 _HARMONICS = np.array([1, 2, 3, 5, 8])
 _BOUT_TIMES = np.geomspace(1 / 100, 1 / 3, 9)  # over a long track's steps; slower is the cell's own
 _GAUSSIAN_VALUES = 10  # that count toward a dispersion of 1, beside those measured
+_TOO_FEW_PAIRS = 3  # of coefficients, to tell a change of scale from one of memory
 _HEAVY_TAILS = 2.0  # the changes' own dispersion
 _LEAST = 0.4  # of a dispersion
 
@@ -126,5 +127,5 @@ def _changes(spectra: Spectra, precision: Array, by_factors: Array) -> tuple[Arr
         second -= first * by_cell(first * second)[owners]
         second /= np.sqrt(by_cell(second**2) + 1e-12)[owners]
         changes[number] = np.column_stack([by_cell(first * products), by_cell(second * products)])
-    pairs = np.maximum(steps - 1 - _HARMONICS[:, None], 0)
+    pairs = np.maximum(steps - 1 - _HARMONICS[:, None] - _TOO_FEW_PAIRS, 0)
     return changes, pairs / (pairs + 10)

@@ -26,6 +26,7 @@ from langevidence.tracks.track import Track
 
 HOPELESS = 8.0  # nats of evidence behind the best law, which no other movie can make up for
 _DECISIVE_STEPS = 10_000  # of a movie that chooses its law without the others
+_STEPS_FOR_A_WAVE = 15  # of a long track; with fewer it could imitate anything
 _ROUGH, _FAIR, _FINE = 1.0, 0.1, 0.03  # nats that a start, a trial and a final fit may leave
 _SLOWEST_START = 0.05  # of the usual cell's pace
 
@@ -102,6 +103,8 @@ def _tried(tempered: Tempered, start: State, is_large: bool) -> list[Optimum]:
     one = fitted(start, start.law)
     two = fitted(one.state, split(one.state.law))
     tried, lead = [one, two], two.log_evidence - one.log_evidence
+    if np.quantile(np.bincount(tempered.likelihood.spectra.cosines.cell), 0.75) < _STEPS_FOR_A_WAVE:
+        return tried
     beside_two = wave_for(two.state) if lead > 0 else None
     if beside_two:
         tried.append(fitted(two.state, two.state.law | beside_two))
