@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -14,6 +15,7 @@ from support import PROJECT, as_table, tracks_of
 import langevidence as le
 from langevidence.command.main import main
 from langevidence.config import load_yaml
+from langevidence.folder import Folder
 
 
 def invoke(*arguments):
@@ -103,6 +105,10 @@ def test_run_and_analyse_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_pat
     out = home / "the results"
     assert load_yaml(out / "config.yaml")["cleaning"]["min_points"] == 15
     assert (out / "results/report.html").exists()
+    shutil.rmtree(out / ".langevidence")  # as in the folder of a release that kept no record
+    Folder(out).require_free(
+        [out / "config.yaml", out / "results/report.html", out / "results/logs/run.log"]
+    )
     assert not (out / "results/synthetic").exists()
     evidence = pd.read_csv(out / "results/datasets/tracks/noise_aware/evidence.csv")
     assert evidence["track"][0] == "'=$a^^{b}$ [1]:0"

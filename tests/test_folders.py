@@ -76,6 +76,7 @@ def test_a_sample_sheet_with_a_results_name_is_kept():
         "config.yaml",
         "analysis.h5",
         "limits.csv",
+        "figures",
     ],
 )
 def test_a_users_file_stops_analyse_before_any_work(name):

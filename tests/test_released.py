@@ -18,6 +18,7 @@ from support import PROJECT, snakemake
 import langevidence as le
 from langevidence.analysis.settings import default_config
 from langevidence.config import check_config, load_yaml
+from langevidence.folder import require_replaceable
 
 RELEASES = sorted(path.parent for path in PROJECT.glob("tests/released/*/offered.json"))
 SCHEMA = PROJECT / "workflow/schemas/config.schema.yaml"
@@ -66,7 +67,8 @@ def test_the_default_config_means_what_it_meant(release):
     assert pd.json_normalize(then).iloc[0].to_dict().items() <= flat.items()
 
 
-def test_the_code_in_its_docs_runs(release, tmp_path, monkeypatch, capsys):
+@pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
+def test_the_code_in_its_docs_runs(release, tmp_path, monkeypatch):
     monkeypatch.chdir(unpacked(release, tmp_path))
     found = {}
     for block in (block for page in offered(release, "code").values() for block in page):
@@ -80,7 +82,7 @@ def test_the_code_in_its_docs_runs(release, tmp_path, monkeypatch, capsys):
         == "track interval model log_z error ess probability selected flags"
     )
     assert found["circling"].median["omega"] == pytest.approx(1, rel=0.1)
-    assert "poor_fit" in capsys.readouterr().out
+    assert "poor_fit" in found["tables"]["counts"]
     assert le.get_model("friction.py").name == "Friction"
 
 
@@ -93,6 +95,14 @@ def test_its_results_open_with_the_same_values(release, tmp_path):
     for run in tmp_path.glob("results/datasets/*/*/evidence.csv"):
         then = pd.read_csv(run.with_name("verdicts.csv"), keep_default_na=False)
         pd.testing.assert_frame_equal(le.verdicts(pd.read_csv(run)), then, check_dtype=False)
+
+
+def test_its_results_may_be_made_again(release, tmp_path):
+    results = unpacked(release, tmp_path) / "results"
+    require_replaceable([results])
+    min(results.rglob("evidence.csv")).write_text("dish,remark\n")
+    with pytest.raises(le.InputError, match=r"evidence\.csv"):
+        require_replaceable([results])
 
 
 def test_the_workflow_carries_on_in_its_folder(release, tmp_path):

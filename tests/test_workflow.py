@@ -17,6 +17,7 @@ from support import EVIDENCE, PROJECT, shared, small_project, snakemake, snakema
 import langevidence as le
 from langevidence.command.warm import OPT_OUT
 from langevidence.config import check_config, load_yaml
+from langevidence.folder import require_replaceable
 from langevidence.store import read_provenance
 
 QUICK = PROJECT / "config/quick.yaml"
@@ -47,6 +48,16 @@ def planned(folder, *arguments, **options):
         for rule, jobs in re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE)
         if rule not in ("total", "all")
     }
+
+
+@quick_run
+def test_every_output_is_known_for_ours_so_that_it_can_be_made_again(quick):
+    outputs = set((quick / "results").iterdir()) - {quick / "results/benchmarks"}
+    require_replaceable(outputs)
+    (quick / "results/notes.csv").write_text("dish,remark\n")
+    with pytest.raises(le.InputError, match=r"notes\.csv"):
+        require_replaceable([*outputs, quick / "results/notes.csv"])
+    (quick / "results/notes.csv").unlink()
 
 
 @quick_run

@@ -21,6 +21,7 @@ _HIDDEN = ".langevidence"
 _RECORD, _LOCK = f"{_HIDDEN}/written", f"{_HIDDEN}/lock"
 _DEPTH = 3  # of folders, over which a record reaches
 _ANY_CONTENT = ""  # in place of a checksum, for a file that only saves work
+_SCRATCH = (".snakemake_timestamp", ".*.partial")
 _NAMED = 3  # files in a message
 
 
@@ -28,7 +29,7 @@ class Folder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
 
-    def require_free(self, targets: Iterable[Path], inputs: Sequence[str | Path] = ()) -> None:
+    def require_free(self, targets: Sequence[Path], inputs: Sequence[str | Path] = ()) -> None:
         """Each target must be absent, or ours and as we wrote it."""
         present = [path for path in targets if os.path.lexists(path)]
         sources = [Path(each) for each in inputs if Path(each).exists()]
@@ -37,7 +38,8 @@ class Folder:
                 f"{read[0]} is one of the inputs, and a result of that name would replace it. "
                 "Choose another folder for the results, or rename the file. Nothing was changed."
             )
-        _refuse([path for path in present if not is_ours(path)])
+        in_the_way = {each for path in targets for each in path.parents if each.is_file()}
+        _refuse([*sorted(in_the_way), *(path for path in present if not _is_ours(path))])
 
     @contextmanager
     def claimed(self, targets: Sequence[Path], inputs: Sequence[str | Path] = ()) -> Iterator[None]:
@@ -109,20 +111,20 @@ class Folder:
             yield
 
 
-def is_ours(path: Path) -> bool:
+def _is_ours(path: Path) -> bool:
     """Whether we wrote this file, and nobody has changed it since."""
     if path.is_symlink() or not path.is_file():
         return False
     if checksums := _entries(path):
-        return _ANY_CONTENT in checksums or _checksum(path) in checksums or _is_rewritten(path)
+        return _ANY_CONTENT in checksums or _checksum(path) in checksums
     return is_unrecorded_result(path)
 
 
 def require_replaceable(outputs: Iterable[Path]) -> None:
     """Of a workflow, where a folder stands for all that it holds."""
     files = (file for path in outputs for file in (path.rglob("*") if path.is_dir() else [path]))
-    present = (file for file in files if file.is_file() and file.name != ".snakemake_timestamp")
-    _refuse([file for file in present if not (looks_like_a_result(file) or is_ours(file))])
+    present = (file for file in files if file.is_file() and not any(map(file.match, _SCRATCH)))
+    _refuse([file for file in present if not (looks_like_a_result(file) or _is_ours(file))])
 
 
 def _refuse(foreign: Sequence[Path]) -> None:
@@ -136,11 +138,6 @@ def _refuse(foreign: Sequence[Path]) -> None:
         f"changed {it} since. Move or rename {it}, or choose another folder for the results. "
         "Nothing was replaced."
     )
-
-
-def _is_rewritten(path: Path) -> bool:
-    """By a release that kept no record. Only HDF5 files say who wrote them beyond doubt."""
-    return path.suffix == ".h5" and is_unrecorded_result(path)
 
 
 def _entries(path: Path) -> set[str]:

@@ -19,7 +19,6 @@ from langevidence.population.summaries import Summary, gap_variances, summary_of
 from langevidence.tables import from_rows, names_of
 
 POOLED = ["pooled", "pooled_low", "pooled_high"]
-INDEX = "chemotactic_index"
 _NORMAL = ndtri([*LEVELS.values()])
 # The scales of the priors on how replicates and movies differ: in a logarithm, or for a drift over
 # the frame speed.
@@ -29,7 +28,7 @@ _SPEED_SPREAD, _SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.25, 0.2, 0.5, 0.05
 class Estimates:
     def __init__(self, cohort: Cohort, groups: Sequence[Group], direction: Array | None) -> None:
         self._cohort, self._design, self._groups = cohort, cohort.design, groups
-        self._direction, names = direction, cohort.design.conditions
+        names = cohort.design.conditions
         self._intervals = np.zeros(len(names))  # each condition's longest
         np.maximum.at(
             self._intervals, self._design.condition_of_movie, self._design.interval_of_movie
@@ -38,7 +37,7 @@ class Estimates:
             interval: self._summary(lambda g, lag=interval: g.cells.frame_speed(lag), _SPEED_SPREAD)
             for interval in np.unique(self._intervals)
         }
-        self._summaries = self._other_summaries()
+        self._summaries = self._other_summaries(direction)
         self.quantities = [name for name in QUANTITIES if name in (*self._summaries, "frame_speed")]
         self._ends = {name: self._own(name, self._condition_ends) for name in self.quantities}
         self._pooled_values = pooled_values(self._design, groups, self._intervals, direction)
@@ -102,7 +101,7 @@ class Estimates:
         estimates = [of_group(group) for group in self._groups]
         return summary_of(self._design, self._groups, estimates, prior_scale)
 
-    def _other_summaries(self) -> dict[str, Summary]:
+    def _other_summaries(self, direction: Array | None) -> dict[str, Summary]:
         found = {
             "speed": self._summary(lambda g: g.cells.speed, _SPEED_SPREAD),
             "persistence_time": self._summary(lambda g: g.cells.persistence_time(), _SPREAD),
@@ -110,14 +109,15 @@ class Estimates:
             "activity_spread": self._summary(lambda g: g.activity.log_spread, _SPREAD),
         }
         pace = math.exp(self._frame_speeds[self._intervals.max()].cells.mean())
-        for axis, along in zip(
-            "xyz", np.eye(self._cohort.tracks[0].points().shape[1]), strict=False
-        ):
+        axes = self._cohort.tracks[0].points().shape[1]
+        for axis, along in zip("xyz", np.eye(axes), strict=False):
             found[f"drift_{axis}"] = self._summary(
                 lambda g, along=along: g.cells.drift_along(along), _DRIFT_SPREAD * pace
             )
-        if (direction := self._direction) is not None:
-            found[INDEX] = self._summary(lambda g: g.cells.index(direction), _DRIFT_SPREAD)
+        if direction is not None:
+            found["chemotactic_index"] = self._summary(
+                lambda g: g.cells.index(direction), _DRIFT_SPREAD
+            )
         return found
 
     def _own(

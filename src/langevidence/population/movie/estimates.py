@@ -43,33 +43,27 @@ class Cells:
         return self._with_drift(lambda motion: motion.msd(lag) / lag**2)
 
     def persistence_time(self) -> Estimate:
-        return self._estimate(
-            lambda motion: np.log(
-                self.frame_interval * motion.diffusion(self.horizon) / motion.velocity_variance()
-            )
-        )
+        def log_time(motion: Motion) -> Array:
+            frames = motion.diffusion(self.horizon) / motion.velocity_variance()
+            return np.log(self.frame_interval * frames)
+
+        return self._estimate(log_time)
 
     def motility(self) -> Estimate:
-        return self._estimate(
-            lambda motion: np.log(
-                motion.diffusion(self.horizon)
-                * axes_weight(motion.law)
-                / self._axes
-                / self.frame_interval
-            )
-        )
+        def log_motility(motion: Motion) -> Array:
+            per_frame = motion.diffusion(self.horizon) * axes_weight(motion.law) / self._axes
+            return np.log(per_frame / self.frame_interval)
+
+        return self._estimate(log_motility)
 
     def drift_along(self, direction: Array) -> Estimate:
-        measured, fitted = (each @ direction / self.frame_interval for each in self.drift[:2])
-        noise = self.fit.drift_variances @ direction**2 / self.frame_interval**2
-        paces = (
-            np.exp(self.fit.cells[:, 0])
-            * np.sqrt(Motion(self.fit.law).msd(1.0))
-            / self.frame_interval
-        )
+        along = direction / self.frame_interval
+        measured, fitted = self.drift.measured @ along, self.drift.fitted @ along
+        noise = self.fit.drift_variances @ along**2
+        paces = np.sqrt(Motion(self.fit.law, self.fit.cells[:, 0]).msd(1.0)) / self.frame_interval
         own = spread_of((measured - fitted) / paces, noise / paces**2, _DRIFT_SPREAD) * paces
         kept = own**2 / (own**2 + noise)
-        variance = self._drift_error @ direction**2 / self.frame_interval**2
+        variance = self._drift_error @ along**2
         return Estimate(
             typical=fitted.mean(),
             variance=variance,
@@ -112,9 +106,8 @@ class Cells:
         drift_squares = self.drift_squares.sum(axis=1)
 
         def log_speed(motion: Motion) -> Array:
-            return np.log(axes_weight(motion.law) * square(motion) + drift_squares) / 2 - np.log(
-                self.frame_interval
-            )
+            per_frame = np.sqrt(axes_weight(motion.law) * square(motion) + drift_squares)
+            return np.log(per_frame / self.frame_interval)
 
         estimate = self._estimate(log_speed)
         mean = self.drift.fitted.mean(axis=0)

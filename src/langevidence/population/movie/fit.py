@@ -41,7 +41,7 @@ class Fit(NamedTuple):
     cell_covariances: Array  # (cells, 2, 2)
     pooled: Pooled
     drift_variances: Array  # (cells, axes): of a track's mean velocity about its cell's drift
-    log_likelihood: float  # these two are less the highest evidence among the laws tried
+    log_likelihood: float  # these two are less the best law's evidence
     log_evidence: float
 
 
@@ -56,29 +56,43 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
     offsets = np.zeros(len(tracks)) if log_errors is None else log_errors
     likelihood = Likelihood(spectra, np.log(steps), offsets)
 
-    log_scales = np.log(np.maximum(paces / unit, _SLOWEST_START))
-    state = first_state(_first_law(tracks[0].z is not None), log_scales)
-    powers = spectra.mean_in_plane(spectra.power)
-    state = optimise(partial(likelihood.scores, usual_powers=powers), state, _ROUGH).state
-    state = optimise(Tempered.at(likelihood, state).even_scores, state, _ROUGH).state
-    paths = [
-        without_drift(track, mean) / unit for track, mean in zip(tracks, drift.fitted, strict=True)
-    ]
-    pooled = pooled_law(spectra, paths, offsets, state.law)
+    state = _rough(likelihood, np.log(np.maximum(paces / unit, _SLOWEST_START)))
+
+    pairs = zip(tracks, drift.fitted, strict=True)
+    pooled = pooled_law(
+        spectra, [without_drift(*pair) / unit for pair in pairs], offsets, state.law
+    )
     pooled = pooled._replace(law=_in_micrometres(pooled.law, unit))
-    is_large = steps.sum() > _DECISIVE_STEPS
-    tried = _tried(Tempered.at(likelihood, state), state, is_large)
+    found = _contenders(likelihood, state, is_large=steps.sum() > _DECISIVE_STEPS)
+    return [_finished(likelihood, optimum, pooled, unit) for optimum in found]
+
+
+def _rough(likelihood: Likelihood, log_scales: Array) -> State:
+    """One memory, first with the tracks at face value and then tempered."""
+    spectra = likelihood.spectra
+    state = first_state(_first_law(spectra.is_z.any()), log_scales)
+    at_face_value = partial(likelihood.scores, usual_powers=spectra.mean_in_plane(spectra.power))
+    state = optimise(at_face_value, state, _ROUGH).state
+    return optimise(Tempered.at(likelihood, state).even_scores, state, _ROUGH).state
+
+
+def _contenders(likelihood: Likelihood, start: State, is_large: bool) -> list[Optimum]:
+    """The best law, and those that other movies could yet bring ahead of it, each fitted fully."""
+    tried = _tried(Tempered.at(likelihood, start), start, is_large)
     best = max(tried, key=lambda each: each.log_evidence - price_of(each.state.law))
-    least = np.inf if is_large else best.log_evidence - HOPELESS
     tempered = Tempered.at(likelihood, best.state)
+
+    def has_a_chance(optimum: Optimum) -> bool:
+        is_near = optimum.log_evidence >= best.log_evidence - HOPELESS
+        return is_near and not is_large and optimum.log_likelihood >= tried[0].log_likelihood
+
     return [
-        _finished(likelihood, optimise(tempered.scores, each.state, _FINE), pooled, unit)._replace(
+        optimise(tempered.scores, each.state, _FINE)._replace(
             log_likelihood=each.log_likelihood - best.log_evidence,
             log_evidence=each.log_evidence - best.log_evidence,
         )
         for each in tried
-        if each is best
-        or (each.log_evidence >= least and each.log_likelihood >= tried[0].log_likelihood)
+        if each is best or has_a_chance(each)
     ]
 
 
