@@ -22,7 +22,7 @@ POOLED = ["pooled", "pooled_low", "pooled_high"]
 _NORMAL = ndtri([*LEVELS.values()])
 # The scales of the priors on how replicates and movies differ: in a logarithm, or for a drift over
 # the frame speed.
-_SPEED_SPREAD, _SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.25, 0.2, 0.5, 0.05
+_SPEED_SPREAD, _SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.25, 0.17, 0.42, 0.05
 
 
 class Estimates:

@@ -27,7 +27,7 @@ class Posterior(NamedTuple):
     spreads: Array  # (nodes,): the standard deviation between movies, all levels together
     means: Array  # (nodes, conditions)
     diagonal: Array  # (nodes, conditions)
-    loadings: Array  # (nodes, conditions, shared replicates)
+    loadings: Array  # (nodes, conditions, sources of error that conditions share)
 
     def quantiles(self, weights: Array) -> Array:
         """(rows, LEVELS) of the sums of conditions that the rows of `weights` give."""

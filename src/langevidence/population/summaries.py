@@ -11,6 +11,8 @@ from langevidence.population.groups import Group
 from langevidence.population.mixed import Posterior, posterior_of
 from langevidence.population.movie.shrinkage import Estimate
 
+_ALIKE = 0.75  # the correlation between conditions of an error that repeats in every movie
+
 
 class Summary(NamedTuple):
     """In µm and s. Positive quantities are logarithms."""
@@ -25,11 +27,11 @@ def summary_of(
     design: Design, groups: Sequence[Group], estimates: Sequence[Estimate], prior_scale: float
 ) -> Summary:
     """`estimates` holds that of each group."""
-    cells, cell_variances, spreads, shared = np.zeros((4, len(design.movie_of_cell)))
+    cells, cell_variances, spreads, biases, of_law = np.zeros((5, len(design.movie_of_cell)))
     totals, sums = np.zeros((2, len(design.condition_of_movie)))
     for group, estimate in zip(groups, estimates, strict=True):
         movie_of_cell, own = design.movie_of_cell[group.members], group.speaks_for
-        numbers, common = group.members[own], estimate.bias_variance
+        numbers = group.members[own]
         cells[numbers], cell_variances[numbers] = estimate.cells[own], estimate.cell_variances[own]
         if (movie_of_cell == movie_of_cell[0]).all():
             totals[movie_of_cell[0]] += 1 / estimate.variance
@@ -37,11 +39,13 @@ def summary_of(
         else:  # the movies differ as their cells do, and the law's error is common to them
             np.add.at(totals, movie_of_cell[own], estimate.weights[own])
             np.add.at(sums, movie_of_cell[own], (estimate.weights * estimate.measured)[own])
-            common += max(0.0, estimate.variance - 1 / estimate.weights.sum())
-        spreads[numbers], shared[numbers] = estimate.spread, np.sqrt(common)
+            of_law[numbers] = max(0.0, estimate.variance - 1 / estimate.weights.sum())
+        spreads[numbers], biases[numbers] = estimate.spread, np.sqrt(estimate.bias_variance)
     posterior = posterior_of(design, sums / totals, 1 / totals, prior_scale)
+    bias = np.broadcast_to(mean_by_condition(design, biases), posterior.means.shape)
     posterior = posterior._replace(
-        diagonal=posterior.diagonal + mean_by_condition(design, shared) ** 2
+        diagonal=posterior.diagonal + mean_by_condition(design, of_law) + (1 - _ALIKE) * bias**2,
+        loadings=np.dstack([posterior.loadings, np.sqrt(_ALIKE) * bias]),
     )
     spreads = np.sqrt(mean_by_condition(design, spreads**2))
     return Summary(cells, cell_variances, spreads, posterior)

@@ -13,7 +13,7 @@ const number = (value) =>
   value.toLocaleString("en", { minimumSignificantDigits: 2, maximumSignificantDigits: 2 }).replace("-", "−");
 
 function inWords([median, low, high], quantity, withInterval) {
-  const noLow = low === 0 && !quantity.signed;
+  const noLow = low === null || (low === 0 && !quantity.signed);
   if (noLow && high === null) return "unresolved";
   if (noLow) return `≤ ${number(high)}`;
   if (high === null) return `≥ ${number(low)}`;
