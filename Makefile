@@ -23,12 +23,15 @@ environment: .venv/installed
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
+# The top row of its conditions.png is the README's picture. The manual's other pictures are copies
+# from `make` and its targets calibration and telling_apart, but for the one that `make docs` draws.
 example: environment
 	$(BIN)/python -m langevidence analyse --example --out results/example
 
 test: environment
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
+# The tests that measure the figures in docs/claims.md, on their full samples.
 claims: environment
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --quiet -m claim --thorough
 
@@ -46,29 +49,35 @@ lint: environment
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/python -m snakemake --lint
 
+# make benchmark ARGS="likelihoods --steps 2000"; ARGS=--help lists them all.
 benchmark: environment
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements-peers.txt
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# A row of the table in docs/real-cells.md, for any tracks:
 # make fit-table ARGS="FOLDER --frame-interval 60 --pixel-size 0.65"
 fit-table: environment
 	$(BIN)/python -m benchmarks.fit_table $(ARGS)
 
+# The quick config on a one-node Slurm, held to a local run. Its script says what it needs.
 slurm-test: environment
 	bash tests/cluster/slurm.sh
 
+# Rewrites docs/reference/ and the picture of the laws.
 docs: environment
-	$(BIN)/python -m langevidence.report.reference docs
-	$(BIN)/python -m langevidence.report.typical_tracks docs
+	$(BIN)/python docs/tools/reference.py docs/reference
+	$(BIN)/python docs/tools/typical_tracks.py docs
 
+# The manual as a site. A broken link or anchor fails it.
 site: environment
 	rm -rf build/pages && mkdir -p build/pages/resources/dictyostelium
 	cp -R README.md LICENSE CITATION.cff config docs build/pages
+	rm -r build/pages/docs/tools
 	cp resources/dictyostelium/README.md build/pages/resources/dictyostelium
 	$(BIN)/python -m mkdocs build
 	@echo "Open build/site/index.html"
 
-# Needs uv.
+# Rewrites envs/requirements*.txt from pyproject.toml. Needs uv.
 pins:
 	uv pip compile pyproject.toml --extra cluster --extra formats --extra test $(PINNING) -o envs/requirements.txt
 	uv pip compile pyproject.toml --extra peers --constraint envs/requirements.txt $(PINNING) -o envs/requirements-peers.txt

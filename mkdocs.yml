@@ -24,12 +24,12 @@ nav:
       - resources/dictyostelium/README.md
       - docs/python.md
       - docs/own-models.md
-      - docs/cluster.md
       - docs/performance.md
   - Reference:
       - config/README.md
       - docs/results.md
-      - docs/tables.md
-      - docs/figures.md
-      - docs/functions.md
+      - docs/reference/settings.md
+      - docs/reference/tables.md
+      - docs/reference/figures.md
+      - docs/reference/functions.md
   - docs/development.md

@@ -16,21 +16,21 @@ from scipy.special import logsumexp
 from tqdm import tqdm
 
 from benchmarks.timing import show
-from langevidence.analysis.candidates import candidates
-from langevidence.analysis.fitting import fit_model, prior_for
-from langevidence.analysis.preparation import prepared
-from langevidence.analysis.protocols import EXTENDED, NOISE_AWARE
-from langevidence.analysis.ranking import Quality, rank
-from langevidence.analysis.sampling import subsample
-from langevidence.analysis.settings import Settings
 from langevidence.command.options import reading_options
-from langevidence.errors import InputError, UnfitTrackError
+from langevidence.comparison.candidates import candidates
+from langevidence.comparison.fitting import fit_model, prior_for
+from langevidence.comparison.preparation import prepared
+from langevidence.comparison.protocols import EXTENDED, NOISE_AWARE
+from langevidence.comparison.ranking import Quality, rank
+from langevidence.comparison.sampling import subsample
+from langevidence.comparison.settings import Settings
+from langevidence.core.errors import InputError, UnfitTrackError
+from langevidence.core.seeds import stream
 from langevidence.estimators.evidence import fit_track
 from langevidence.estimators.options import Estimator
 from langevidence.models.api import model_and_track
 from langevidence.models.observation import PLANE
-from langevidence.seeds import stream
-from langevidence.tables import stack
+from langevidence.storage.tables import stack
 from langevidence.tracks.cleaning import Cleaner, Cleaning
 from langevidence.tracks.dataset import Importer
 from langevidence.tracks.track import Track

@@ -7,12 +7,12 @@ import pandas as pd
 
 import langevidence as le
 from benchmarks.timing import show
-from langevidence.analysis.protocols import DECISIVE
+from langevidence.comparison.protocols import DECISIVE
+from langevidence.core.seeds import stream
 from langevidence.estimators.priors import Scale, make_prior
-from langevidence.models.hat import NoisyHat
-from langevidence.models.hat_dynamics import Ring
-from langevidence.seeds import stream
-from langevidence.studies.ensembles import log_uniform
+from langevidence.models.hat.approximate import NoisyHat
+from langevidence.models.hat.dynamics import Ring
+from langevidence.studies.simulation.ensembles import log_uniform
 
 _TRACKS = 60
 

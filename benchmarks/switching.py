@@ -8,12 +8,13 @@ from scipy.special import logsumexp
 
 import langevidence as le
 from benchmarks.timing import show, timed
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
+from langevidence.core.seeds import stream
 from langevidence.filters.hindsight import switching_matrix
-from langevidence.filters.kalman import one_frame
-from langevidence.filters.switching import HEIGHTS, STATIONARY
-from langevidence.seeds import stream
-from langevidence.studies.ensembles import Values, log_uniform
+from langevidence.filters.ou_frame import one_frame
+from langevidence.filters.switching import HEIGHTS
+from langevidence.filters.switching_kernel import STATIONARY
+from langevidence.studies.simulation.ensembles import Values, log_uniform
 
 _TRACKS, _STEPS, _PARTICLES = 300, 100, 2000
 MODEL = "Activity+noise"

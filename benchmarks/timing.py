@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 import langevidence as le
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
 Result = TypeVar("Result")
 DT = 0.1

@@ -8,8 +8,10 @@ import numba
 import numpy as np
 
 import langevidence as le
+from benchmarks.peers import levinson
 from benchmarks.timing import DT, show, track
-from langevidence.filters import closure, kalman, levinson, particles, transformed
+from langevidence.filters import closure, kalman, particles, transformed
+from langevidence.filters.compiled import OPTIONS
 
 _ARITHMETIC = r"\bv?(?:f[n]?m(?:add|sub)\d+|add|sub|mul|div|sqrt)"
 KERNELS: dict[str, Any] = {
@@ -28,9 +30,8 @@ def run(_: Sequence[int]) -> None:
     levinson.levinson_log_likelihood(np.eye(10)[0], np.diff(positions, axis=0))
     for name, kernel in KERNELS.items():
         # Code from the cache cannot be inspected, so compile again with the same options.
-        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
-        fresh.compile(kernel.signatures[0])
-        code = fresh.inspect_asm(kernel.signatures[0])
+        signature = kernel.compiled.signatures[0]
+        code = numba.njit(signature, **OPTIONS)(kernel.function).inspect_asm(signature)
         packed = [len(re.findall(rf"{_ARITHMETIC}pd\b.*%{size}mm", code)) for size in "zy"]
         table.append((name, *packed, len(re.findall(rf"{_ARITHMETIC}sd\b", code))))
     show(table, "kernel", "512-bit", "256-bit", "scalar")

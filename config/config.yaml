@@ -2,7 +2,7 @@
 #
 # Settings that the library shares are left at its defaults here: seed, cleaning, evidence, priors,
 # models, sensitivity, reexamine, predictions, control and analysis.
-# config/README.md lists them. To change one, add it:
+# docs/reference/settings.md lists them. To change one, add it:
 #
 #   cleaning: { min_points: 60 }   # keep shorter tracks
 #   priors: { OU: { D: [1e-9, 100] }, OU+noise: { gamma: 0.01 } }   # by the model's full name

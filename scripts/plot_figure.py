@@ -1,9 +1,8 @@
 from importlib import import_module
 
-from job import Job, run
-
-from langevidence.figures.style import render
-from langevidence.store import read_joined
+from langevidence.command.job import Job, run
+from langevidence.figures.common.style import render
+from langevidence.storage.store import read_joined
 
 
 def main(job: Job) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from langevidence.store import read_tables
+from langevidence.storage.store import read_tables
 
 
 def assert_same_results(one, other, pattern="results/**/*.h5"):

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from click.testing import CliRunner
 from scipy.linalg import cho_factor, cho_solve
 
 import langevidence as le
+from langevidence.command.main import main
 from langevidence.tracks.cleaning import Cleaning
 
 PROJECT = Path(__file__).parent.parent
@@ -36,6 +38,11 @@ def shared(path):
     return found
 
 
+def input_file(name):
+    (path,) = PROJECT.glob(f"tests/inputs/*/{name}")
+    return path
+
+
 def reference(name):
     return json.loads((REFERENCE / name).read_text())
 
@@ -52,7 +59,7 @@ def leukocytes(name):
 
 def reference_track(row):
     if "track" in row:
-        positions = np.loadtxt(REFERENCE / row["track"], delimiter=",", skiprows=1)
+        positions = np.loadtxt(REFERENCE / "tracks" / row["track"], delimiter=",", skiprows=1)
         return positions[:: row.get("stride", 1)][: row.get("points")]
     name = row["leukocyte_file"]
     track = next(t for t in leukocytes(name) if t.id == f"{Path(name).stem}:{row['id']}")
@@ -86,6 +93,10 @@ def evidence_table(cases):
         for model, value in models.items()
     ]
     return pd.DataFrame(rows, columns=["track", "interval", "model", "log_z", "flags"])
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
 def as_table(tracks):

@@ -3,32 +3,32 @@
 from importlib import import_module
 from typing import Any
 
-from langevidence.version import __version__
+from langevidence.core.version import __version__
 
 # Loaded on first use, so that a job that only reads or plots does not import numba.
 _HOMES = {
     "Analysis": "report.analysis",
-    "DriftModel": "models.user_drift",
+    "DriftModel": "models.user.drift",
     "Fit": "estimators.fit",
-    "InputError": "errors",
-    "LinearModel": "models.user_linear",
+    "InputError": "core.errors",
+    "LinearModel": "models.user.linear",
     "Model": "models.model",
     "Parameter": "models.parameters",
     "Track": "tracks.track",
-    "TrackWarning": "errors",
-    "analyse": "report.analysis",
-    "compare": "analysis.pipeline",
+    "TrackWarning": "core.errors",
+    "analyse": "api",
+    "compare": "api",
     "evidence": "estimators.evidence",
     "exact_log_likelihood": "models.api",
     "get_model": "models.catalogue",
-    "load": "report.analysis",
+    "load": "api",
     "log_likelihood": "models.api",
-    "model_shares": "analysis.shares",
-    "read_tables": "store",
+    "model_shares": "comparison.shares",
+    "read_tables": "storage.store",
     "read_tracks": "tracks.readers.read",
     "simulate": "models.api",
     "smooth": "models.api",
-    "verdicts": "analysis.ranking",
+    "verdicts": "comparison.ranking",
 }
 __all__ = ["__version__"]
 __all__ += _HOMES

@@ -17,8 +17,8 @@ import numpy as np
 import yaml
 
 import langevidence as le
-from langevidence import store
 from langevidence.command.main import main
+from langevidence.tracks.stored import iter_tracks
 
 # Every stage and study, as small as they go.
 SMALL = {
@@ -57,7 +57,7 @@ def contents(path):
                 track.frame_interval,
                 *map(fingerprint, (track.frames, track.positions)),
             ]
-            for track in store.iter_tracks(path)
+            for track in iter_tracks(path)
         }
     return found
 
@@ -112,7 +112,7 @@ def record_analysis(out):
     """A folder of `analyse`, with its input. Plotly's script is cut from the report, for size."""
     from plotly.offline import get_plotlyjs
 
-    from langevidence.studies.experiments import Cell, Experiment, exported_table
+    from langevidence.studies.simulation.experiments import Cell, Experiment, exported_table
 
     cells = {"wt": Cell(0.1, 200), "ko": Cell(0.2, 200)}
     experiment = Experiment(cells, "OU", points=(20, 30), replicates=2, cells=3)

@@ -21,7 +21,7 @@ checkpoint prepare_analysis:
     params:
         analysis_params("prepare_analysis", labels=list(LABELS.values())),
     script:
-        "../../scripts/prepare_analysis.py"
+        "../../scripts/analysis/prepare_analysis.py"
 
 
 # A movie's file is named after its content, so a change to the other movies does not outdate it.
@@ -41,7 +41,7 @@ rule fit_movie:
     params:
         job_params("fit_movie"),
     script:
-        "../../scripts/fit_movie.py"
+        "../../scripts/analysis/fit_movie.py"
 
 
 rule fit_laws:
@@ -60,7 +60,7 @@ rule fit_laws:
     params:
         analysis_params("fit_laws"),
     script:
-        "../../scripts/fit_laws.py"
+        "../../scripts/analysis/fit_laws.py"
 
 
 rule conclude_analysis:
@@ -82,7 +82,7 @@ rule conclude_analysis:
     params:
         analysis_params("conclude_analysis"),
     script:
-        "../../scripts/conclude_analysis.py"
+        "../../scripts/analysis/conclude_analysis.py"
 
 
 rule report_analysis:
@@ -102,4 +102,4 @@ rule report_analysis:
     params:
         analysis_params("report_analysis", template=files_digest(PACKAGE / "report/page")),
     script:
-        "../../scripts/report_analysis.py"
+        "../../scripts/analysis/report_analysis.py"

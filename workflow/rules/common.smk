@@ -4,18 +4,27 @@ import functools
 import math
 import sys
 
-from langevidence.analysis.protocols import PROTOCOLS as KNOWN_PROTOCOLS
-from langevidence.analysis.settings import Settings, default_config
-from langevidence.columns.analysis import EXPORTED
-from langevidence.command.warm import fork_local_jobs
-from langevidence.config import check_config, dataset_labels, find_files, load_yaml, with_defaults
-from langevidence.digest import PACKAGE, code_digest, files_digest, module_path
-from langevidence.errors import InputError
+from langevidence.comparison.protocols import PROTOCOLS as KNOWN_PROTOCOLS
+from langevidence.comparison.settings import Settings
+from langevidence.storage.columns.analysis import EXPORTED
+from langevidence.command.internals import fork_local_jobs, outputs_to_make
+from langevidence.command.config import (
+    check_config,
+    dataset_labels,
+    default_config,
+    find_files,
+    load_yaml,
+    with_defaults,
+)
+from langevidence.core.digest import PACKAGE, code_digest, files_digest, module_path
+from langevidence.core.errors import InputError
 from langevidence.estimators.options import PAPER
-from langevidence.figures.registry import FIGURES, Place, Run
+from langevidence.figures.registry import Place, Run, figures
 from langevidence.studies.registry import STUDIES
 
+FIGURES = list(figures())
 HOME = Path(workflow.basedir)
+SCRIPTS = {path.stem: path for path in HOME.glob("scripts/**/*.py")}
 ENVIRONMENT = str(HOME / "envs/environment.yaml")
 DATASET = "results/datasets/{dataset}"
 RUN = f"{DATASET}/{{protocol}}"
@@ -54,7 +63,7 @@ def models_by_protocol():
     is_customised = PROTOCOLS and (config["models"] or config["priors"])
     if not is_customised:  # spares each job the import of the filters
         return {name: {m: m for m in KNOWN_PROTOCOLS[name].models} for name in PROTOCOLS}
-    from langevidence.analysis.candidates import candidates, unused_settings
+    from langevidence.comparison.candidates import candidates, unused_settings
 
     runs = {name: Settings.from_config({**config, "protocol": name}) for name in PROTOCOLS}
     for message in unused_settings(list(runs.values())):
@@ -67,10 +76,9 @@ def models_by_protocol():
 @explained
 def require_free_outputs():
     """Snakemake deletes a job's outputs before it starts, whoever wrote them."""
-    from langevidence.folder import require_replaceable
+    from langevidence.storage.folder import require_replaceable
 
-    jobs = workflow.dag.needrun_jobs()
-    require_replaceable(Path(path) for job in jobs if job.name != "download_file" for path in job.output)
+    require_replaceable(outputs_to_make(workflow))
 
 
 def one_of(names):

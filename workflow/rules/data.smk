@@ -17,7 +17,7 @@ rule simulate_dataset:
     params:
         job_params("simulate_dataset", "seed", "simulation"),
     script:
-        "../../scripts/simulate_dataset.py"
+        "../../scripts/studies/simulate_dataset.py"
 
 
 rule simulate_example:
@@ -33,7 +33,7 @@ rule simulate_example:
     params:
         job_params("simulate_example", "seed"),
     script:
-        "../../scripts/simulate_example.py"
+        "../../scripts/studies/simulate_example.py"
 
 
 rule download_file:
@@ -52,4 +52,4 @@ rule download_file:
     params:
         download_params,
     script:
-        "../../scripts/download_file.py"
+        "../../scripts/tracks/download_file.py"

@@ -18,7 +18,7 @@ rule fit_model:
     params:
         fit_params,
     script:
-        "../../scripts/fit_model.py"
+        "../../scripts/comparison/fit_model.py"
 
 
 rule compare_models:
@@ -47,7 +47,7 @@ rule compare_models:
     params:
         comparison_params,
     script:
-        "../../scripts/compare_models.py"
+        "../../scripts/comparison/compare_models.py"
 
 
 rule export_questions:
@@ -73,7 +73,7 @@ rule export_questions:
     params:
         job_params("export_questions"),
     script:
-        "../../scripts/export_questions.py"
+        "../../scripts/comparison/export_questions.py"
 
 
 rule predict_statistics:
@@ -95,7 +95,7 @@ rule predict_statistics:
     params:
         prediction_params,
     script:
-        "../../scripts/predict_statistics.py"
+        "../../scripts/comparison/predict_statistics.py"
 
 
 rule vary_priors:
@@ -117,7 +117,7 @@ rule vary_priors:
     params:
         sensitivity_params,
     script:
-        "../../scripts/vary_priors.py"
+        "../../scripts/comparison/vary_priors.py"
 
 
 rule compare_datasets:
@@ -143,4 +143,4 @@ rule compare_datasets:
     params:
         job_params("compare_datasets", "seed"),
     script:
-        "../../scripts/compare_datasets.py"
+        "../../scripts/comparison/compare_datasets.py"

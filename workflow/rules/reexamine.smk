@@ -16,7 +16,7 @@ checkpoint list_doubtful_calls:
     params:
         job_params("list_doubtful_calls"),
     script:
-        "../../scripts/list_doubtful_calls.py"
+        "../../scripts/comparison/list_doubtful_calls.py"
 
 
 rule reexamine_calls:
@@ -38,7 +38,7 @@ rule reexamine_calls:
     params:
         reexamination_params,
     script:
-        "../../scripts/reexamine_calls.py"
+        "../../scripts/comparison/reexamine_calls.py"
 
 
 rule judge_calls:
@@ -60,4 +60,4 @@ rule judge_calls:
     params:
         lambda wildcards: job_params("judge_calls", names=table_labels(wildcards)),
     script:
-        "../../scripts/judge_calls.py"
+        "../../scripts/comparison/judge_calls.py"

@@ -21,7 +21,7 @@ rule run_study:
     params:
         study_params,
     script:
-        "../../scripts/run_study.py"
+        "../../scripts/studies/run_study.py"
 
 
 use rule run_study as run_study_piece with:
@@ -52,7 +52,7 @@ rule join_study:
     params:
         job_params("join_study", "seed"),
     script:
-        "../../scripts/join_study.py"
+        "../../scripts/studies/join_study.py"
 
 
 rule check_claims:
@@ -79,4 +79,4 @@ rule check_claims:
     params:
         job_params("check_claims", studies=CLAIMED, datasets=paper_datasets()),
     script:
-        "../../scripts/check_claims.py"
+        "../../scripts/studies/check_claims.py"

@@ -18,7 +18,7 @@ rule import_tracks:
     params:
         import_params,
     script:
-        "../../scripts/import_tracks.py"
+        "../../scripts/tracks/import_tracks.py"
 
 
 checkpoint clean_tracks:
@@ -38,7 +38,7 @@ checkpoint clean_tracks:
     params:
         cleaning_params,
     script:
-        "../../scripts/clean_tracks.py"
+        "../../scripts/tracks/clean_tracks.py"
 
 
 rule subsample_tracks:
@@ -56,7 +56,7 @@ rule subsample_tracks:
     params:
         job_params("subsample_tracks"),
     script:
-        "../../scripts/subsample_tracks.py"
+        "../../scripts/tracks/subsample_tracks.py"
 
 
 rule check_tracks:
@@ -84,7 +84,7 @@ rule check_tracks:
     params:
         lambda wildcards: job_params("check_tracks", "protocols", names=table_labels(wildcards)),
     script:
-        "../../scripts/check_tracks.py"
+        "../../scripts/tracks/check_tracks.py"
 
 
 rule describe_tracks:
@@ -103,4 +103,4 @@ rule describe_tracks:
     params:
         description_params,
     script:
-        "../../scripts/describe_tracks.py"
+        "../../scripts/tracks/describe_tracks.py"

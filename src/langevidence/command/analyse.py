@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from langevidence.analysis.settings import AnalysisOptions, Settings
 from langevidence.command.configs import (
     given,
     input_files,
@@ -16,14 +15,15 @@ from langevidence.command.configs import (
     require_valid,
     save_config,
 )
-from langevidence.errors import InputError
+from langevidence.core.errors import InputError
 from langevidence.figures.registry import figure_files
-from langevidence.files import export_csv
-from langevidence.folder import Folder
 from langevidence.population.cohort import prepare
 from langevidence.population.jobs import Stages
 from langevidence.population.results import Results, save_into, saved_files
+from langevidence.population.settings import AnalysisOptions, AnalysisSettings
 from langevidence.report.summary import summary
+from langevidence.storage.files import export_csv
+from langevidence.storage.folder import Folder
 
 
 def run_analysis(
@@ -33,7 +33,7 @@ def run_analysis(
     if example and files:
         raise InputError("--example brings its own tracks. Leave out either it or the files.")
     config, dataset = _parted(options)
-    folder, settings = Folder(out), Settings.from_config(config)
+    folder, settings = Folder(out), AnalysisSettings.from_config(config)
     page, figures, simulated = out / "report.html", out / "figures", out / "example.csv"
     results = [page, *figure_files(figures), *saved_files(out)]
     inputs = [] if example else input_files(dataset, files)
@@ -76,7 +76,7 @@ def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
 
 
 def _write_example(folder: Folder, path: Path, seed: int) -> None:
-    from langevidence.studies.experiments import example_table  # which imports numba
+    from langevidence.studies.simulation.experiments import example_table  # which imports numba
 
     with folder.writing(path) as partial:
         export_csv(example_table(seed), partial)

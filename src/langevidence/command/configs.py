@@ -9,12 +9,12 @@ from typing import Any
 import click
 import yaml
 
+from langevidence.command.config import check_config, load_yaml
 from langevidence.command.launch import WORKFLOW
-from langevidence.config import check_config, load_yaml
-from langevidence.folder import Folder
-from langevidence.recognition import is_unrecorded_result
 from langevidence.report.findings import grave_warnings
-from langevidence.tables import Tables
+from langevidence.storage.folder import Folder
+from langevidence.storage.recognition import is_unrecorded_result
+from langevidence.storage.tables import Tables
 from langevidence.tracks.checks import CALIBRATION
 from langevidence.tracks.dataset import Importer, read_options
 from langevidence.tracks.readers.sources import find_sources

@@ -9,7 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
-from langevidence.errors import InputError
+from langevidence.core.errors import InputError
 from langevidence.report.findings import grave_warnings
 from langevidence.tracks.dataset import read_options
 from langevidence.tracks.readers.read import Reading, read_source

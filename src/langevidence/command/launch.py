@@ -13,8 +13,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from langevidence.digest import PACKAGE
-from langevidence.errors import InputError
+from langevidence.core.digest import PACKAGE
+from langevidence.core.errors import InputError
 
 # A wheel carries the workflow; an editable install finds it in the checkout.
 WORKFLOW = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent.parent

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from langevidence.command.options import LENGTH_OR_ZERO, parse_intervals, reading_options
-from langevidence.errors import InputError
-from langevidence.version import __version__
+from langevidence.core.errors import InputError
+from langevidence.core.version import __version__
 
 _MIN_POINTS = click.option("--min-points", type=click.IntRange(3), help="Drop shorter tracks.")
 _MIN_DISPLACEMENT = click.option(

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from langevidence.errors import InputError
+from langevidence.core.errors import InputError
 from langevidence.tracks.readers.options import LAYOUTS, ROLES
-from langevidence.tracks.readers.units import MICROMETRES, SECONDS, parse_quantity
+from langevidence.tracks.readers.units.spelling import MICROMETRES, SECONDS, parse_quantity
 
 
 class Quantity(click.ParamType):

@@ -1,6 +1,7 @@
-"""Imported once by the interpreter from which local jobs are forked. See warm.py."""
+"""Imported once by the interpreter from which local jobs are forked."""
 
 import gc
+from contextlib import suppress
 from importlib import import_module
 
 _MODULES = (
@@ -8,14 +9,15 @@ _MODULES = (
     "snakemake.script",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
-    "langevidence.store",
-    "langevidence.figures.panels",
-    "langevidence.analysis.pipeline",
+    "langevidence.command.job",
+    "langevidence.figures.common.panels",
+    "langevidence.api",
 )
 
 gc.disable()
 for _name in _MODULES:
-    import_module(_name)
-import_module("numba.core.registry").cpu_target.target_context.refresh()
+    with suppress(ImportError):  # a job that needs it will say so
+        import_module(_name)
+import_module("numba").njit(lambda: 0)()  # numba sets itself up when it first compiles
 gc.freeze()  # so that no job's collection walks, and so copies, all that is loaded
 gc.enable()

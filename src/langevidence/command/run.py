@@ -9,7 +9,6 @@ from typing import Any
 
 import click
 
-from langevidence.analysis.protocols import NOISE_AWARE, PUBLISHED
 from langevidence.command.configs import (
     CONFIG,
     given,
@@ -20,8 +19,9 @@ from langevidence.command.configs import (
     save_config,
 )
 from langevidence.command.launch import run_quietly
-from langevidence.folder import Folder
+from langevidence.comparison.protocols import NOISE_AWARE, PUBLISHED
 from langevidence.report.findings import findings
+from langevidence.storage.folder import Folder
 from langevidence.tracks.cleaning import (
     DEFAULT_STRIDES,
     Cleaner,

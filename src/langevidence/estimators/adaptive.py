@@ -9,16 +9,16 @@ import math
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.errors import NoSupportError
+from langevidence.core.arrays import Array
+from langevidence.core.errors import NoSupportError
 from langevidence.estimators import scale
 from langevidence.estimators.climb import Peaks, climb, spread_starts
 from langevidence.estimators.mixture import Mixture, blend
 from langevidence.estimators.pool import (
-    LEVELLED_AFTER_A_MISS,
-    LEVELLED_AT_THE_END,
-    LEVELLED_WHILE_REFINING,
-    LEVELLED_WHILE_SEARCHING,
+    CLIPPED_AFTER_A_MISS,
+    CLIPPED_AT_THE_END,
+    CLIPPED_WHILE_REFINING,
+    CLIPPED_WHILE_SEARCHING,
     Draws,
     Pool,
     draw,
@@ -41,7 +41,7 @@ _ROUND_PER_DIMENSION, _LARGEST_ROUND = 128, 768  # fewer draws are quicker, and 
 _MOST_ROUNDS = 60  # of closing in
 _CLOSED_IN = 6  # closing in ends once a round's worth of draws over this is effective
 _MOST_REFINEMENTS, _SEARCHES_WITHOUT_CLIMBS = 6, 3  # rounds
-_HEAT = 2.0  # while refining; a warmer posterior joins its peaks and shows its thin arms
+_TEMPERATURE = 2.0  # while refining; a warmer posterior joins its peaks and shows its thin arms
 _OPTIMISM = 1.1  # a proposal looks this much better on the points that it was fitted to
 _FITTED_SHARE = 0.85  # of the final draws; the rest come from the earlier proposals
 _USUAL_INEFFICIENCY = 2.0  # draws for each effective one, which further rounds seldom improve on
@@ -76,12 +76,12 @@ def adaptive_estimate(
         if integral.error <= target_error or not can_try_again:
             break
         # The proposal missed something: look there, and start the estimate again.
-        heaviest = draws.places[:, np.argsort(draws.log_weights)[-_MISSES:]]
+        heaviest = draws.logits[:, np.argsort(draws.log_weights)[-_MISSES:]]
         count, allowed = 2 * count, 2 * allowed
         pool.start_again(proposal, draws)
-        pool.extend(pool.proposal(LEVELLED_AFTER_A_MISS).moved_to(heaviest), count)
+        pool.extend(pool.proposal(CLIPPED_AFTER_A_MISS).moved_to(heaviest), count)
     best = _highest(pool.space, peaks, joined([pool.draws, draws]))
-    points = posterior_points(pool.space.points(draws.places), draws.log_weights, rng)
+    points = posterior_points(pool.space.points(draws.logits), draws.log_weights, rng)
     rows = posterior.sample_rows(points, rng)
     return Estimate(integral, posterior.best_rows(best)[0], rows, integral.error <= target_error)
 
@@ -104,14 +104,14 @@ def _explore(
     if size > _MOST_CLIMBED or _information(pool) < _NARROW:
         return pool, None
     starts = [
-        spread_starts(space.points(each.places), each.peak_density, number, apart)
+        spread_starts(space.points(each.logits), each.peak_density, number, apart)
         for each, number, apart in (
             (scan, _STARTS_PER_DIMENSION * size + 1, _FAR_APART),
             (pool.draws, size + 1, _APART),
         )
     ]
     peaks = climb(posterior.peak_density, np.vstack(starts), posterior.lower, posterior.upper)
-    laplace, broad = space.around(peaks), pool.proposal(LEVELLED_WHILE_SEARCHING)
+    laplace, broad = space.around(peaks), pool.proposal(CLIPPED_WHILE_SEARCHING)
     pool.extend(blend([(0.3, laplace), (0.2, laplace.inflated(3)), (0.5, broad)]), count)
     _close_in(pool, count, budget)
     return pool, peaks
@@ -131,38 +131,41 @@ def _close_in(pool: Pool, count: int, budget: int) -> None:
     for _ in range(_MOST_ROUNDS):
         if pool.ess >= enough or pool.spent > budget:
             return
-        pool.extend(pool.proposal(levelled=enough), count)
+        pool.extend(pool.proposal(clipped=enough), count)
 
 
 def _information(pool: Pool) -> float:
     """How far the posterior's density exceeds the prior's, at its heaviest point."""
     draws = pool.draws
     at = draws.log_weights.argmax()
-    prior = pool.space.prior.density(draws.places[:, [at] * WIDEST].copy())[0]
+    prior = pool.space.prior.density(draws.logits[:, [at] * WIDEST].copy())[0]
     log_z = integral_of(draws.log_weights).log_z + math.log(len(draws.log_weights))
     return float(draws.log_density[at] - log_z - math.log(prior))
 
 
 def _refine(pool: Pool, count: int, error: float, budget: int) -> tuple[Mixture, float]:
     """The final proposal, and how many draws it should need."""
-    size = len(pool.draws.places)
-    fewest = 0 if size == 1 else 1 if size <= _MOST_CLIMBED else _SEARCHES_WITHOUT_CLIMBS
+    size = len(pool.draws.logits)
+    fewest = min(size - 1, 1) if size <= _MOST_CLIMBED else _SEARCHES_WITHOUT_CLIMBS
     pool.prune()
     for round in range(_MOST_REFINEMENTS + 1):
-        mixture = pool.proposal(LEVELLED_WHILE_REFINING if round < fewest else LEVELLED_AT_THE_END)
-        harm = pool.inefficiency(mixture, _FITTED_SHARE)
-        scouts, avoidable = pool.scouts(mixture, harm), harm.sum() - _USUAL_INEFFICIENCY
+        mixture = pool.proposal(CLIPPED_WHILE_REFINING if round < fewest else CLIPPED_AT_THE_END)
+        inefficiencies = pool.inefficiency(mixture, _FITTED_SHARE)
+        patches, avoidable = (
+            pool.patches(mixture, inefficiencies),
+            inefficiencies.sum() - _USUAL_INEFFICIENCY,
+        )
         good = avoidable / error**2 < _WORTH_REFINING * count or pool.spent > budget
         if round == _MOST_REFINEMENTS or (round >= fewest and good):
             break
-        warm = pool.proposal(LEVELLED_WHILE_REFINING, _HEAT)
-        parts = [(0.25, mixture), (0.5, warm.inflated(1.15)), (0.15, scouts)]
+        tempered = pool.proposal(CLIPPED_WHILE_REFINING, _TEMPERATURE)
+        parts = [(0.25, mixture), (0.5, tempered.inflated(1.15)), (0.15, patches)]
         if twins := pool.twins(mixture):
             parts.append((0.3, twins))
         pool.extend(blend(parts), count)
-    core = blend([(_FITTED_SHARE, mixture), (1 - _FITTED_SHARE, pool.outline())])
-    wanted = (_OPTIMISM * harm.sum() - 1) / error**2
-    return blend([(0.94, core), (0.05, scouts), (0.01, pool.space.prior)]), wanted
+    core = blend([(_FITTED_SHARE, mixture), (1 - _FITTED_SHARE, pool.earlier_proposals())])
+    wanted = (_OPTIMISM * inefficiencies.sum() - 1) / error**2
+    return blend([(0.94, core), (0.05, patches), (0.01, pool.space.prior)]), wanted
 
 
 def _fresh_draws(
@@ -192,7 +195,7 @@ def _highest(space: Unbounded, peaks: Peaks | None, draws: Draws) -> Array:
     if peaks and draws.peak_density.max() <= peaks.values[0]:
         return peaks.points[:1]
     posterior, best = space.posterior, np.argsort(draws.peak_density)[-_SMALLEST_BATCH // 8 :]
-    points, count = space.points(draws.places[:, best]), _LATE_STARTS if peaks else 1
+    points, count = space.points(draws.logits[:, best]), _LATE_STARTS if peaks else 1
     starts = spread_starts(points, draws.peak_density[best], count, _DISTINCT)
     return climb(posterior.peak_density, starts, posterior.lower, posterior.upper).points[:1]
 

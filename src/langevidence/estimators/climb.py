@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
-_NUDGE = 5e-4  # of the finite differences, in the prior's coordinates
-_RADII = np.array([1e3, 2.0, 0.5, 0.1, 0.01])  # step limits, tried side by side
+_SPACING = 5e-4  # of the finite differences, in the prior's coordinates
+_TRUST_RADII = np.array([1e3, 2.0, 0.5, 0.1, 0.01])  # step limits, tried side by side
 _MOST_STEPS = 60
 _ARRIVED = 2e-4  # gain in nats below which a climb stops
 _RELEVANT = 15.0  # nats below the best within which a peak can matter
@@ -30,33 +30,34 @@ class Peaks(NamedTuple):
 def climb(objective: Callable[[Array], Array], starts: Array, lower: Array, upper: Array) -> Peaks:
     """Newton's method, with each eigendirection damped on its own so that it follows ridges."""
     points, count, size = starts.copy(), *starts.shape
-    values, slopes = np.full(count, -np.inf), np.zeros((count, size))
-    curvatures = np.zeros((count, size, size))
+    values, gradients = np.full(count, -np.inf), np.zeros((count, size))
+    hessians = np.zeros((count, size, size))
     moving = np.arange(count)
     for _ in range(_MOST_STEPS):
         here = points[moving]
-        values[moving], slopes[moving], curvatures[moving] = derivatives(objective, here, _NUDGE)
-        trials = _trials(here, slopes[moving], curvatures[moving], lower, upper)
-        heights = objective(trials.reshape(-1, size)).reshape(len(moving), -1)
+        values[moving], gradients[moving], hessians[moving] = derivatives(objective, here, _SPACING)
+        candidates = _candidates(here, gradients[moving], hessians[moving], lower, upper)
+        reached = objective(candidates.reshape(-1, size)).reshape(len(moving), -1)
         with np.errstate(invalid="ignore"):
-            gains = heights.max(axis=1) - values[moving]
+            gains = reached.max(axis=1) - values[moving]
         better = gains > 0
-        points[moving[better]] = trials[better, heights.argmax(axis=1)[better]]
-        values[moving[better]] = heights.max(axis=1)[better]
+        points[moving[better]] = candidates[better, reached.argmax(axis=1)[better]]
+        values[moving[better]] = reached.max(axis=1)[better]
         goal = np.where(gains > _BRISK, values.max() - _RELEVANT, values.max())
         with np.errstate(invalid="ignore"):
             catching_up = values[moving] + _HORIZON * gains > goal
         moving = moving[(gains > _ARRIVED) & catching_up]
-        moving = moving[~_shadowed(points, values)[moving]]
+        moving = moving[~_is_duplicate(points, values)[moving]]
         if not len(moving):
             break
     order = np.argsort(-values)
-    order = order[(~_shadowed(points, values) & (values >= values.max() - _RELEVANT))[order]]
-    rates, axes = np.linalg.eigh(curvatures[order])
+    order = order[(~_is_duplicate(points, values) & (values >= values.max() - _RELEVANT))[order]]
+    eigenvalues, eigenvectors = np.linalg.eigh(-hessians[order])
     # Against a wall the slope sets the width; in a flat direction, the box does.
-    floor = slopes[order] ** 2 * _pinned(points[order], slopes[order], lower, upper)
+    floor = gradients[order] ** 2 * _at_a_bound(points[order], gradients[order], lower, upper)
     floor += 12 / (upper - lower) ** 2  # the precision of a uniform law
-    precisions = (axes * np.abs(rates)[:, None]) @ axes.mT + floor[:, None] * np.eye(size)
+    precisions = (eigenvectors * np.abs(eigenvalues)[:, None]) @ eigenvectors.mT
+    precisions += floor[:, None] * np.eye(size)
     return Peaks(points[order], values[order], precisions)
 
 
@@ -70,25 +71,27 @@ def spread_starts(points: Array, values: Array, count: int, separation: float) -
 
 
 def derivatives(
-    objective: Callable[[Array], Array], points: Array, nudge: float
+    objective: Callable[[Array], Array], points: Array, spacing: float
 ) -> tuple[Array, Array, Array]:
-    """Values, gradients and negative Hessians, by central differences."""
+    """Values, gradients and Hessians, by central differences."""
     count, size = points.shape
-    around = points[:, None] + nudge * stencil(size)[0]
-    return differences(objective(around.reshape(-1, size)).reshape(count, -1), size, nudge)
+    around = points[:, None] + spacing * stencil(size)[0]
+    return differences(objective(around.reshape(-1, size)).reshape(count, -1), size, spacing)
 
 
-def differences(heights: Array, size: int, nudge: float) -> tuple[Array, Array, Array]:
+def differences(values: Array, size: int, spacing: float) -> tuple[Array, Array, Array]:
     """The same from each row of values, which were taken at the offsets of `stencil`."""
-    count, pairs = len(heights), stencil(size)[1]
+    count, pairs = len(values), stencil(size)[1]
     with np.errstate(invalid="ignore"):
-        change = heights[:, 1:] - heights[:, :1]
+        change = values[:, 1:] - values[:, :1]
     ahead, behind = np.where(np.isfinite(change), change, 0).reshape(count, 2, -1).swapaxes(0, 1)
-    bends = -(ahead + behind) / nudge**2
-    curvatures = bends[:, :size, None] * np.eye(size)
-    mixed = (bends[:, size:] - bends[:, pairs[0]] - bends[:, pairs[1]]) / 2
-    curvatures[:, pairs[0], pairs[1]] = curvatures[:, pairs[1], pairs[0]] = mixed
-    return heights[:, 0], (ahead - behind)[:, :size] / (2 * nudge), curvatures
+    seconds = (
+        ahead + behind
+    ) / spacing**2  # second derivatives along each direction of the stencil
+    along_axes, (i, j) = seconds[:, :size], pairs
+    hessians = along_axes[..., None] * np.eye(size)
+    hessians[:, i, j] = hessians[:, j, i] = (seconds[:, size:] - seconds[:, i] - seconds[:, j]) / 2
+    return values[:, 0], (ahead - behind)[:, :size] / (2 * spacing), hessians
 
 
 @cache
@@ -100,15 +103,21 @@ def stencil(size: int) -> tuple[Array, Array]:
     return np.vstack([np.zeros(size), directions, -directions]), pairs
 
 
-def _pinned(points: Array, slopes: Array, lower: Array, upper: Array) -> Array:
-    return ((points <= lower + 1e-9) & (slopes < 0)) | ((points >= upper - 1e-9) & (slopes > 0))
+def _at_a_bound(points: Array, gradients: Array, lower: Array, upper: Array) -> Array:
+    return ((points <= lower + 1e-9) & (gradients < 0)) | (
+        (points >= upper - 1e-9) & (gradients > 0)
+    )
 
 
-def _trials(points: Array, slopes: Array, curvatures: Array, lower: Array, upper: Array) -> Array:
-    free = ~_pinned(points, slopes, lower, upper)
-    rates, axes = np.linalg.eigh(curvatures * free[:, None] * free[:, :, None])
-    along = (slopes * free)[:, None] @ axes
-    steps = (along / (np.abs(rates)[:, None] + np.abs(along) / _RADII[:, None] + 1e-12)) @ axes.mT
+def _candidates(
+    points: Array, gradients: Array, hessians: Array, lower: Array, upper: Array
+) -> Array:
+    """A Newton step from each point for each of the trust radii."""
+    free = ~_at_a_bound(points, gradients, lower, upper)
+    eigenvalues, eigenvectors = np.linalg.eigh(-hessians * free[:, None] * free[:, :, None])
+    along = (gradients * free)[:, None] @ eigenvectors
+    damped = np.abs(eigenvalues)[:, None] + np.abs(along) / _TRUST_RADII[:, None] + 1e-12
+    steps = (along / damped) @ eigenvectors.mT
     points = points[:, None]
     clipped = np.clip(points + steps, lower, upper)
     # Clipping leaves a slanted ridge, so the longest steps are also tried stopped at the wall.
@@ -119,7 +128,7 @@ def _trials(points: Array, slopes: Array, curvatures: Array, lower: Array, upper
     return np.concatenate([clipped, stopped[:, :2]], axis=1)
 
 
-def _shadowed(points: Array, values: Array) -> Array:
+def _is_duplicate(points: Array, values: Array) -> Array:
     """Which points have a higher one close by."""
     close = np.abs(points[:, None] - points).max(axis=2) < _SAME_PLACE
     rank = np.argsort(np.argsort(-values))

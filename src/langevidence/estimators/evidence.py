@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError, NoSupportError, require_positive
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError, NoSupportError, require_positive
 from langevidence.estimators.adaptive import adaptive_estimate
 from langevidence.estimators.fit import Fit, summarise
 from langevidence.estimators.options import PAPER, USUAL, USUAL_IF_SAMPLED, Estimator

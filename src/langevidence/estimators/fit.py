@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
+from langevidence.core.flags import Flag, Flags, Kind
 from langevidence.estimators.priors import Prior
 from langevidence.estimators.weights import Estimate
-from langevidence.flags import Flag, Flags, Kind
 from langevidence.models.model import Model
 
 _EDGE = 0.01  # the outer part of a prior's range

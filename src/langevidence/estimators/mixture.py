@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.compiled import helper, kernel
 from langevidence.filters.lanes import WIDTH, fill, load, smaller, store
 
@@ -29,7 +29,7 @@ _ITERATIONS = 6
 class Mixture(NamedTuple):
     shares: Array  # (components,)
     means: Array  # (components, dimensions)
-    roots: Array  # lower triangular maps
+    factors: Array  # Cholesky factors of the scale matrices
 
     def density(self, points: Array) -> Array:
         return _density(*self, points)
@@ -38,17 +38,19 @@ class Mixture(NamedTuple):
         """A randomly shifted lattice, which covers the law more evenly than independent draws."""
         size = self.means.shape[1] + 1
         counts, shifts = count / self.shares.sum() * self.shares, rng.random(size)
-        return _sample(counts, self.means, self.roots, count, _strides(size), shifts, _quantiles())
+        return _sample(
+            counts, self.means, self.factors, count, _generator(size), shifts, _quantiles()
+        )
 
     def inflated(self, factor: float) -> "Mixture":
-        return self._replace(roots=self.roots * factor)
+        return self._replace(factors=self.factors * factor)
 
     def moved_to(self, points: Array) -> "Mixture":
         """A component at each of a few points, shaped like the one that is densest there."""
-        offsets = np.linalg.solve(self.roots, points - self.means[..., None])
-        heights = np.log(self.shares / np.diagonal(self.roots, 0, 1, 2).prod(axis=1))[:, None]
-        nearest = np.argmax(heights - 4 * np.log1p(offsets**2 / _FREEDOM).sum(axis=1), axis=0)
-        return Mixture(np.ones(points.shape[1]), points.T.copy(), self.roots[nearest])
+        offsets = np.linalg.solve(self.factors, points - self.means[..., None])
+        log_peaks = np.log(self.shares / np.diagonal(self.factors, 0, 1, 2).prod(axis=1))[:, None]
+        nearest = np.argmax(log_peaks - 4 * np.log1p(offsets**2 / _FREEDOM).sum(axis=1), axis=0)
+        return Mixture(np.ones(points.shape[1]), points.T.copy(), self.factors[nearest])
 
 
 def blend(parts: Sequence[tuple[float, Mixture]]) -> Mixture:
@@ -67,16 +69,17 @@ def fit_mixture(
     columns, kept = _thinned(points, count / weights.sum() * weights, count, rng.random())
     components = min(1 + int(1 / (kept @ kept) / (_POINTS_A_PARAMETER * parameters)), most)
     # Made here, since each kind of array that a kernel makes adds to its time of compiling.
-    shares, means, roots = (np.zeros((components, *[size] * axes)) for axes in range(3))
-    claims = np.zeros((components, len(kept)))
-    _fit(columns, kept, rng.random(components), claims, shares, means, roots)
+    shares, means = np.zeros(components), np.zeros((components, size))
+    factors = np.zeros((components, size, size))
+    responsibilities = np.zeros((components, len(kept)))
+    _fit(columns, kept, rng.random(components), responsibilities, shares, means, factors)
     alive = shares > 0
-    return Mixture(shares[alive] / shares.sum(), means[alive], roots[alive])
+    return Mixture(shares[alive] / shares.sum(), means[alive], factors[alive])
 
 
 @cache
-def _strides(size: int) -> Array:
-    """Richtmyer's: the square roots of the primes."""
+def _generator(size: int) -> Array:
+    """Of Richtmyer's lattice: the square factors of the primes."""
     primes = (n for n in range(2, 20 * size) if all(n % k for k in range(2, math.isqrt(n) + 1)))
     return np.sqrt(np.fromiter(primes, float, size)) % 1
 
@@ -93,19 +96,19 @@ def _quantiles() -> Array:
 
 @helper
 def _add_component(
-    share: float, mean: Array, root: Array, flat: Array, inverse: Array, out: Array
+    share: float, mean: Array, factor: Array, flat: Array, inverse: Array, out: Array
 ) -> None:
     """`flat` holds the points, one coordinate after the other. `inverse` is scratch."""
     size, count = len(mean), len(out)
-    for i in range(size):  # the map's inverse, and in the last column that of the mean
+    for i in range(size):  # the factor's inverse, and in the last column that of the mean
         inverse[i, size] = 0.0
         for j in range(i + 1):
             total = 1 / math.sqrt(_FREEDOM) if i == j else 0.0
             for k in range(j, i):
-                total -= root[i, k] * inverse[k, j]
-            inverse[i, j] = total / root[i, i]
+                total -= factor[i, k] * inverse[k, j]
+            inverse[i, j] = total / factor[i, i]
             inverse[i, size] -= inverse[i, j] * mean[j]
-        share *= _PEAK / root[i, i]
+        share *= _PEAK / factor[i, i]
     for start in range(0, count, WIDTH):
         product = fill(1.0)
         for i in range(size):
@@ -118,12 +121,12 @@ def _add_component(
 
 
 @kernel
-def _density(shares: Array, means: Array, roots: Array, points: Array) -> Array:
+def _density(shares: Array, means: Array, factors: Array, points: Array) -> Array:
     size, count = points.shape
     assert count % WIDTH == 0
     total, inverse = np.zeros(count), np.empty((size, size + 1))
     for k in range(len(shares)):
-        _add_component(shares[k], means[k], roots[k], points.reshape(-1), inverse, total)
+        _add_component(shares[k], means[k], factors[k], points.reshape(-1), inverse, total)
     return total
 
 
@@ -131,9 +134,9 @@ def _density(shares: Array, means: Array, roots: Array, points: Array) -> Array:
 def _sample(
     counts: Array,
     means: Array,
-    roots: Array,
+    factors: Array,
     count: int,
-    strides: Array,
+    generator: Array,
     shifts: Array,
     quantiles: Array,
 ) -> Array:
@@ -142,7 +145,7 @@ def _sample(
     points, standard = np.empty((size, count)), np.empty((size, count))
     for j in range(size):
         for n in range(count):
-            place = shifts[j] + n * strides[j]
+            place = shifts[j] + n * generator[j]
             standard[j, n] = quantiles[int((place - math.floor(place)) * _QUANTILES)]
     reached, begin = shifts[size], 0
     for k in range(len(counts)):
@@ -152,7 +155,7 @@ def _sample(
             target = points[i, begin:end]
             target[:] = means[k, i]
             for j in range(i + 1):
-                source, slope = standard[j, begin:end], roots[k, i, j]
+                source, slope = standard[j, begin:end], factors[k, i, j]
                 for n in range(len(target)):
                     target[n] += slope * source[n]
         begin = end
@@ -179,8 +182,8 @@ def _thinned(points: Array, weights: Array, count: int, shift: float) -> tuple[A
 
 
 @helper
-def _moments(columns: Array, weights: Array, mean: Array, root: Array) -> float:
-    """Fill in the mean and the map; return the weight, or 0 if too few points carry it."""
+def _moments(columns: Array, weights: Array, mean: Array, factor: Array) -> float:
+    """Fill in the mean and the factor; return the weight, or 0 if too few points carry it."""
     dimensions, count = columns.shape
     total = squares = 0.0
     for n in range(count):
@@ -200,17 +203,17 @@ def _moments(columns: Array, weights: Array, mean: Array, root: Array) -> float:
                 moment += weights[n] * (columns[i, n] - left) * (columns[j, n] - right)
             moment *= scale
             for k in range(j):
-                moment -= root[i, k] * root[j, k]
-            root[i, j] = math.sqrt(max(moment, 1e-20)) if i == j else moment / root[j, j]
+                moment -= factor[i, k] * factor[j, k]
+            factor[i, j] = math.sqrt(max(moment, 1e-20)) if i == j else moment / factor[j, j]
     return total if effective > dimensions + 2 else 0.0
 
 
 @helper
-def _seed(columns: Array, weights: Array, claims: Array, uniforms: Array) -> None:
+def _seed(columns: Array, weights: Array, responsibilities: Array, uniforms: Array) -> None:
     """Give each point to the nearest of some centres, which are chosen as in k-means++."""
     count = len(weights)
     nearest, distances, owner = np.full(count, 1e30), np.empty(count), np.zeros(count, np.int64)
-    for k in range(len(claims)):
+    for k in range(len(responsibilities)):
         remaining = 0.0
         for n in range(count):
             remaining += weights[n] * nearest[n]
@@ -228,7 +231,7 @@ def _seed(columns: Array, weights: Array, claims: Array, uniforms: Array) -> Non
             owner[n] = k if distances[n] < nearest[n] else owner[n]
             nearest[n] = min(distances[n], nearest[n])
     for n in range(count):
-        claims[owner[n], n] = weights[n]
+        responsibilities[owner[n], n] = weights[n]
 
 
 @kernel
@@ -236,33 +239,38 @@ def _fit(
     columns: Array,
     weights: Array,
     uniforms: Array,
-    claims: Array,
+    responsibilities: Array,
     shares: Array,
     means: Array,
-    roots: Array,
+    factors: Array,
 ) -> None:
-    """Fills in a component for each of the uniforms, and its claim on each point."""
+    """Fills in a component for each of the uniforms, and its responsibility for each point."""
     (dimensions, count), components = columns.shape, len(uniforms)
     inverse = np.empty((dimensions, dimensions + 1))
-    _seed(columns, weights, claims, uniforms)
+    _seed(columns, weights, responsibilities, uniforms)
     for _ in range(_ITERATIONS if components > 1 else 1):
         totals, alive = np.full(count, 1e-300), 0.0
         for k in range(components):
-            shares[k] = _moments(columns, claims[k], means[k], roots[k])
+            shares[k] = _moments(columns, responsibilities[k], means[k], factors[k])
             alive += shares[k]
-            claims[k] = 0.0
+            responsibilities[k] = 0.0
             if shares[k]:
                 _add_component(
-                    shares[k], means[k], roots[k], columns.reshape(-1), inverse, claims[k]
+                    shares[k],
+                    means[k],
+                    factors[k],
+                    columns.reshape(-1),
+                    inverse,
+                    responsibilities[k],
                 )
                 for n in range(count):
-                    totals[n] += claims[k, n]
+                    totals[n] += responsibilities[k, n]
         if not alive:
-            _moments(columns, weights, means[0], roots[0])
+            _moments(columns, weights, means[0], factors[0])
             shares[0] = 1.0
             break
         for n in range(count):
             totals[n] = weights[n] / totals[n]
         for k in range(components):
             for n in range(count):
-                claims[k, n] *= totals[n]
+                responsibilities[k, n] *= totals[n]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from langevidence.errors import InputError, require_positive
+from langevidence.core.errors import InputError, require_positive
 
 ADAPTIVE, PAPER = "adaptive", "paper"
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 from scipy.stats import Covariance, multivariate_normal, qmc, truncnorm
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.estimators.climb import derivatives
 from langevidence.estimators.posterior import Posterior
 from langevidence.estimators.weights import Estimate, integral_of, posterior_points
@@ -20,7 +20,7 @@ INFLATION = 4.0  # c
 FALLBACK_WIDTH = 2.0  # c_f
 PRIOR_SHARE = 0.5  # ω
 _SAME_MODE = 1e-2  # in log-parameters; the paper gives no tolerance
-_NUDGE = 1e-4
+_SPACING = 1e-4
 _FEWEST_EFFECTIVE = 10  # below this ESS, neither ln Z nor its error can be trusted
 
 
@@ -134,12 +134,12 @@ def _ascend(posterior: Posterior, start: Array) -> tuple[Array, float]:
 
 
 def _laplace(posterior: Posterior, mode: Array) -> Component:
-    _, _, (curvature,) = derivatives(
+    _, _, (hessian,) = derivatives(
         lambda ratios: posterior.peak_density(mode + np.log(ratios)),
         np.ones((1, len(mode))),
-        _NUDGE,
+        _SPACING,
     )
-    rates = np.linalg.eigvalsh(curvature)
-    usable = rates[0] > 1e-13 * rates[-1] > 0
-    covariance = INFLATION**2 * np.linalg.inv(curvature) if usable else None
+    eigenvalues = np.linalg.eigvalsh(-hessian)
+    usable = eigenvalues.min() > 1e-13 * eigenvalues.max() > 0
+    covariance = INFLATION**2 * np.linalg.inv(-hessian) if usable else None
     return Component(np.exp(mode), covariance, np.exp(posterior.lower), np.exp(posterior.upper))

@@ -1,39 +1,39 @@
-"""Draws from a sequence of proposals, each weighted against all of them together."""
+"""Draws from a sequence of proposals, weighted against their deterministic mixture."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.estimators.mixture import MOST_COMPONENTS, Mixture, fit_mixture
 from langevidence.estimators.unbounded import Unbounded
 from langevidence.estimators.weights import integral_of, resample
 from langevidence.filters.lanes import WIDEST
 
-# How many of the heaviest points a proposal levels. More make it wider: safer, but less efficient.
-LEVELLED_WHILE_SEARCHING = 40
-LEVELLED_AFTER_A_MISS = 20
-LEVELLED_WHILE_REFINING = 10
-LEVELLED_AT_THE_END = 3
+# How many of the largest weights a proposal's fit clips. More make it wider: safer, less efficient.
+CLIPPED_WHILE_SEARCHING = 40
+CLIPPED_AFTER_A_MISS = 20
+CLIPPED_WHILE_REFINING = 10
+CLIPPED_AT_THE_END = 3
 _FEW = 4  # components of a proposal that only searches
-_OUTLINE = 48  # components
+_MOST_EARLIER = 48  # components
 _DEEPEST = 25.0  # nats below the heaviest draw
 _FEWEST_KEPT = 256  # draws
 _TWINNED = 256  # draws
-_SCOUTS = 6  # more cover more thin spots of a proposal, each with fewer draws
+_PATCHES = 6  # more cover more thin spots of a proposal, each with fewer draws
 
 
 class Draws(NamedTuple):
-    places: Array
+    logits: Array
     log_density: Array
     peak_density: Array
     log_weights: Array
 
 
 def draw(space: Unbounded, mixture: Mixture, count: int, rng: np.random.Generator) -> Draws:
-    places = mixture.sample(count, rng)
-    log_density, peak_density = space.evaluate(places)
-    return Draws(places, log_density, peak_density, log_density - np.log(mixture.density(places)))
+    logits = mixture.sample(count, rng)
+    log_density, peak_density = space.evaluate(logits)
+    return Draws(logits, log_density, peak_density, log_density - np.log(mixture.density(logits)))
 
 
 def joined(batches: list[Draws]) -> Draws:
@@ -52,8 +52,8 @@ class Pool:
         """With nothing but these draws from that mixture."""
         count = len(draws.log_weights)
         self.history = mixture._replace(shares=count * mixture.shares)  # the numbers of draws
-        self._coverage = self.history.density(draws.places)
-        self.draws = draws._replace(log_weights=draws.log_density - np.log(self._coverage))
+        self._proposal_density = self.history.density(draws.logits)
+        self.draws = draws._replace(log_weights=draws.log_density - np.log(self._proposal_density))
 
     @property
     def ess(self) -> float:
@@ -62,16 +62,19 @@ class Pool:
     def extend(self, mixture: Mixture, count: int) -> Draws:
         """Returns the new draws, weighted against this mixture alone."""
         added = mixture._replace(shares=count / mixture.shares.sum() * mixture.shares)
-        places = mixture.sample(count, self._rng)
-        log_density, peak_density = self.space.evaluate(places)
-        own = added.density(places)
-        fresh = Draws(places, log_density, peak_density, log_density - np.log(own / count))
-        self._coverage = np.concatenate(
-            [self._coverage + added.density(self.draws.places), own + self.history.density(places)]
+        logits = mixture.sample(count, self._rng)
+        log_density, peak_density = self.space.evaluate(logits)
+        own = added.density(logits)
+        fresh = Draws(logits, log_density, peak_density, log_density - np.log(own / count))
+        self._proposal_density = np.concatenate(
+            [
+                self._proposal_density + added.density(self.draws.logits),
+                own + self.history.density(logits),
+            ]
         )
         self.history = Mixture(*map(np.concatenate, zip(self.history, added, strict=True)))
         draws = joined([self.draws, fresh])
-        self.draws = draws._replace(log_weights=draws.log_density - np.log(self._coverage))
+        self.draws = draws._replace(log_weights=draws.log_density - np.log(self._proposal_density))
         self.spent += count
         return fresh
 
@@ -81,49 +84,51 @@ class Pool:
         shallow = int((log_weights > log_weights.max() - _DEEPEST).sum())
         kept = np.argsort(log_weights)[-WIDEST * (1 + max(shallow, _FEWEST_KEPT) // WIDEST) :]
         self.draws = Draws(*(part.take(kept, axis=-1) for part in self.draws))
-        self._coverage = self._coverage[kept]
+        self._proposal_density = self._proposal_density[kept]
 
-    def proposal(self, levelled: int, heat: float = 1.0) -> Mixture:
-        """A mixture for the weighted pool. Giving the `levelled` heaviest points equal weight
+    def proposal(self, clipped: int, temperature: float = 1.0) -> Mixture:
+        """A mixture for the weighted pool. Giving the `clipped` heaviest points equal weight
         keeps it wider than the posterior for as long as few points carry the weight. So does a
-        `heat` above 1, which divides ln L."""
+        `temperature` above 1, which divides ln L."""
         log_weights = self.draws.log_weights
-        if heat != 1:
-            prior = np.log(self.space.prior.density(self.draws.places) / self._coverage)
-            log_weights = prior + (log_weights - prior) / heat
-        heaviest = np.partition(log_weights, -min(levelled, len(log_weights)))[-levelled:]
+        if temperature != 1:
+            prior = np.log(self.space.prior.density(self.draws.logits) / self._proposal_density)
+            log_weights = prior + (log_weights - prior) / temperature
+        heaviest = np.partition(log_weights, -min(clipped, len(log_weights)))[-clipped:]
         ceiling = heaviest[heaviest > -np.inf].min()
         weights = np.exp(np.clip(log_weights - ceiling, -100, 0))
         return fit_mixture(
-            self.draws.places, weights, self._rng, MOST_COMPONENTS if heat == 1 else _FEW
+            self.draws.logits, weights, self._rng, MOST_COMPONENTS if temperature == 1 else _FEW
         )
 
-    def outline(self) -> Mixture:
+    def earlier_proposals(self) -> Mixture:
         """All proposals so far, or a sample of their components where they have many."""
-        if len(self.history.shares) <= _OUTLINE:
+        if len(self.history.shares) <= _MOST_EARLIER:
             return self.history
         chosen, counts = np.unique(
-            resample(self.history.shares, _OUTLINE, self._rng), return_counts=True
+            resample(self.history.shares, _MOST_EARLIER, self._rng), return_counts=True
         )
-        return Mixture(counts.astype(float), self.history.means[chosen], self.history.roots[chosen])
+        return Mixture(
+            counts.astype(float), self.history.means[chosen], self.history.factors[chosen]
+        )
 
     def twins(self, mixture: Mixture) -> Mixture | None:
-        places = self.space.twins(mixture.sample(_TWINNED, self._rng))
-        return (
-            None
-            if places is None
-            else fit_mixture(places, np.ones(places.shape[1]), self._rng, _FEW)
-        )
+        """A proposal for the model's twins of the mixture's points."""
+        if (logits := self.space.twins(mixture.sample(_TWINNED, self._rng))) is None:
+            return None
+        return fit_mixture(logits, np.ones(logits.shape[1]), self._rng, _FEW)
 
     def inefficiency(self, mixture: Mixture, share: float) -> Array:
         """Each point's part in the number of draws for each effective one, where `mixture` has
         this share of them and the earlier proposals the rest."""
         log_weights = self.draws.log_weights
         weights = np.exp(np.maximum(log_weights - log_weights.max(), -100))
-        density = share * mixture.density(self.draws.places)
-        density += (1 - share) / self.history.shares.sum() * self._coverage
-        return (weights / weights.sum()) ** 2 * self._coverage / density
+        density = share * mixture.density(self.draws.logits)
+        density += (1 - share) / self.history.shares.sum() * self._proposal_density
+        return (weights / weights.sum()) ** 2 * self._proposal_density / density
 
-    def scouts(self, mixture: Mixture, harm: Array) -> Mixture:
+    def patches(self, mixture: Mixture, inefficiencies: Array) -> Mixture:
         """Components at the points that add most to its `inefficiency`."""
-        return mixture.moved_to(self.draws.places[:, np.argpartition(harm, -_SCOUTS)[-_SCOUTS:]])
+        return mixture.moved_to(
+            self.draws.logits[:, np.argpartition(inefficiencies, -_PATCHES)[-_PATCHES:]]
+        )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.estimators import scale
 from langevidence.estimators.priors import Prior
 from langevidence.models.model import STRENGTH, Likelihood, Model, ScaledModel, ScaleForm
@@ -123,7 +123,7 @@ class ScaleFreePosterior(Posterior):
         log_scale = self._best_scale(form, lower, upper)
         with np.errstate(all="ignore"):
             height = form.at(np.exp(log_scale)) - self._tilt * log_scale
-        # Two position errors can ask for ranges of D that do not meet; a climb's nudge past a
+        # Two position errors can ask for ranges of D that do not meet; a finite difference past a
         # wall must still see the slope.
         possible = lower <= upper + _PAST_A_WALL
         return np.where(possible, _finite(height) - self.prior.log_jacobian(whole), -np.inf)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
 from langevidence.models.model import Model, is_position_error
 from langevidence.models.parameters import Parameter, Shape
 

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.errors import NoSupportError
+from langevidence.core.arrays import Array
+from langevidence.core.errors import NoSupportError
 from langevidence.estimators.adaptive import learn
 from langevidence.estimators.mixture import Mixture, blend, fit_mixture
-from langevidence.estimators.pool import LEVELLED_WHILE_REFINING, Pool, joined
+from langevidence.estimators.pool import CLIPPED_WHILE_REFINING, Pool, joined
 from langevidence.estimators.posterior import Posterior
 from langevidence.estimators.priors import Prior
 from langevidence.estimators.unbounded import Unbounded
@@ -23,7 +23,7 @@ _ROUND = 96
 _MOST_ROUNDS = 24
 _FIRST_SCAN = 32  # draws from the whole prior
 _ENOUGH = 16  # effective draws at which the estimate can begin
-_LEVELLED_EARLY, _LEVELLED_LATE = 24, 20  # more than usual, since noise makes weights heavy
+_CLIPPED_EARLY, _CLIPPED_LATE = 24, 20  # more than usual, since noise makes weights heavy
 _LUCKY = 3
 _PROBES = 16  # posterior points at which the filter's noise is measured
 _STAND_IN_BUDGET = 30_000  # evaluations spent on exploring each cheap likelihood
@@ -50,13 +50,13 @@ def sampled_estimate(
     if not np.isfinite(pool.draws.log_density).any():
         raise NoSupportError
     for _ in range(_MOST_ROUNDS):
-        mixture = pool.proposal(_LEVELLED_EARLY)
+        mixture = pool.proposal(_CLIPPED_EARLY)
         pool.extend(blend([(0.75, mixture), (0.25, mixture.inflated(2))]), _ROUND)
         if _is_closed_in(pool):
             break
 
     spacing = POSTERIOR_DRAWS // _PROBES
-    typical = posterior_points(space.points(pool.draws.places), pool.draws.log_weights, rng)
+    typical = posterior_points(space.points(pool.draws.logits), pool.draws.log_weights, rng)
     typical = typical[spacing // 2 :: spacing]
     effort, spread = 1, _spread(space.posterior, typical)
     while spread > _GOOD_SPREAD and effort < _MOST_EFFORT:
@@ -68,8 +68,8 @@ def sampled_estimate(
     posterior, batches = posterior_at(effort), []
     pool.space = Unbounded(posterior)
     while True:
-        mixture = pool.proposal(_LEVELLED_LATE)
-        parts = (0.87, mixture), (0.1, pool.outline()), (0.03, space.prior)
+        mixture = pool.proposal(_CLIPPED_LATE)
+        parts = (0.87, mixture), (0.1, pool.earlier_proposals()), (0.03, space.prior)
         batches.append(pool.extend(blend(parts), _ROUND))
         draws = joined(batches)
         integral = integral_of(draws.log_weights)
@@ -77,7 +77,7 @@ def sampled_estimate(
         if reached or len(draws.log_weights) * effort >= budget:
             break
     # A noisy likelihood cannot be climbed, so the MAP is that of a smooth fit to the draws.
-    points = posterior_points(space.points(draws.places), draws.log_weights, rng)
+    points = posterior_points(space.points(draws.logits), draws.log_weights, rng)
     columns = points.T.copy()
     smooth = fit_mixture(columns, np.ones(len(points)), rng)
     best = points[[np.argmax(np.log(smooth.density(columns)) - prior.log_jacobian(points))]]
@@ -91,7 +91,7 @@ def _starting_proposal(
     parts = []
     for likelihood in model.stand_ins(positions, dt):
         pool = learn(Posterior(likelihood, prior), rng, _STAND_IN_BUDGET)
-        mixture = pool.proposal(LEVELLED_WHILE_REFINING)
+        mixture = pool.proposal(CLIPPED_WHILE_REFINING)
         parts += [(1.0, mixture.inflated(1.5)), (0.5, mixture.inflated(4))]
     return blend(parts)
 

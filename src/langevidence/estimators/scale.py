@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.compiled import helper, kernel
 
 ACCURACY = 1e-5  # in the logarithm

@@ -6,7 +6,7 @@ has a width near 1, so a few components fit either. No draw falls outside.
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.estimators.climb import Peaks
 from langevidence.estimators.mixture import Mixture
 from langevidence.estimators.posterior import Posterior
@@ -18,32 +18,30 @@ _UNIFORM_SCALE, _NORMAL_SCALE = 1.6, 0.33
 
 
 class Unbounded:
-    """`places` are columns in the stretched space, and `points` rows in the box."""
+    """`logits` are columns in the stretched space, and `points` rows in the box."""
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
-        self._lower, self._widths = (
-            posterior.lower[:, None],
-            (posterior.upper - posterior.lower)[:, None],
-        )
+        self._lower = posterior.lower[:, None]
+        self._widths = (posterior.upper - posterior.lower)[:, None]
         self._log_volume = np.log(self._widths).sum()
         scales = np.where(posterior.is_normal, _NORMAL_SCALE, _UNIFORM_SCALE)
         self.prior = Mixture(np.ones(1), np.zeros((1, len(scales))), np.diag(scales)[None])
 
-    def points(self, places: Array) -> Array:
-        return (self._lower + self._widths / (1 + np.exp(-np.maximum(places, -_FARTHEST)))).T
+    def points(self, logits: Array) -> Array:
+        return (self._lower + self._widths / (1 + np.exp(-np.maximum(logits, -_FARTHEST)))).T
 
-    def evaluate(self, places: Array) -> tuple[Array, Array]:
+    def evaluate(self, logits: Array) -> tuple[Array, Array]:
         """ln of the density here, and the posterior's peak density."""
-        odds = np.exp(-np.maximum(places, -2 * _FARTHEST))
+        odds = np.exp(-np.maximum(logits, -2 * _FARTHEST))
         fractions = 1 / (1 + odds)
         log_density, peak = self.posterior.evaluate((self._lower + self._widths * fractions).T)
         stretch = np.log((odds * fractions * fractions).prod(axis=0) + 1e-300)
         return log_density + (stretch + self._log_volume), peak
 
-    def twins(self, places: Array) -> Array | None:
-        """The places of all the model's twins of these, if it has any."""
-        if not (points := self.posterior.twins(self.points(places))):
+    def twins(self, logits: Array) -> Array | None:
+        """The logits of all the model's twins of these, if it has any."""
+        if not (points := self.posterior.twins(self.points(logits))):
             return None
         fractions = np.clip((np.vstack(points).T - self._lower) / self._widths, _WALL, 1 - _WALL)
         return np.log(fractions / (1 - fractions), order="C")
@@ -53,8 +51,8 @@ class Unbounded:
         lower, widths = self._lower.T, self._widths.T
         clearance = np.minimum(np.diagonal(peaks.precisions, 0, 1, 2) ** -0.5 / widths, 0.3)
         fractions = np.clip((peaks.points - lower) / widths, clearance, 1 - clearance)
-        slopes = widths * fractions * (1 - fractions)
-        precisions = peaks.precisions * slopes[:, None] * slopes[..., None]
+        jacobians = widths * fractions * (1 - fractions)
+        precisions = peaks.precisions * jacobians[:, None] * jacobians[..., None]
         precisions += np.eye(len(self._lower)) / (2 * _UNIFORM_SCALE) ** 2
-        roots = np.linalg.cholesky(np.linalg.inv(precisions))
-        return Mixture(np.ones(len(roots)), np.log(fractions / (1 - fractions)), roots)
+        factors = np.linalg.cholesky(np.linalg.inv(precisions))
+        return Mixture(np.ones(len(factors)), np.log(fractions / (1 - fractions)), factors)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
 POSTERIOR_DRAWS = 2048
 

@@ -1,16 +1,26 @@
-"""Every figure: where it goes, which results it reads, and when a run makes it.
+"""Every figure of the workflow: where it goes, which results it reads, and when a run makes it.
 
-The workflow plans with this module, so it imports no plotting.
+A figure is a module in one of this package's folders. Its docstring is the caption, and it sets:
+
+    PLACE        "synthetic", "dataset", "protocol" or "across"
+    READS        studies, as "study" or "study/part", or files in results/. A wildcard that the
+                 place does not fix stands for all its values
+    TABLES       those of the files that `draw` takes
+    IN_PAPER     its number there, if it has one
+    WHEN         a key of _CONDITIONS, unless every run makes it
+    ALSO_ACROSS  the paper's number for the same figure over all datasets, if there is one
+
+The workflow plans with these, so they are read from the source and no plotting is imported.
 """
 
 import ast
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from langevidence.analysis.protocols import NOISE_AWARE, PUBLISHED, get_protocol
-from langevidence.digest import module_path
+from langevidence.comparison.protocols import NOISE_AWARE, PUBLISHED, get_protocol
+from langevidence.core.digest import modules_matching, parsed
 
 
 class Place(StrEnum):
@@ -25,14 +35,6 @@ class Place(StrEnum):
 class Run(NamedTuple):
     config: Mapping[str, Any]
     protocol: str | None  # that of the figure's folder, if it has one
-
-
-def _always(_: Run) -> bool:
-    return True
-
-
-def _on_request(_: Run) -> bool:
-    return False
 
 
 def _beyond_the_paper(run: Run) -> bool:
@@ -61,18 +63,27 @@ def _no_repeat(run: Run) -> bool:
     return len(run.config["datasets"]) > 1 or run.config["include_synthetic"]
 
 
+_CONDITIONS: dict[str, Callable[[Run], bool]] = {
+    "always": lambda _: True,
+    "on_request": lambda _: False,
+    "beyond_the_paper": _beyond_the_paper,
+    "both_protocols": _both_protocols,
+    "published": _published,
+    "asks_questions": _asks_questions,
+    "priors_varied": _priors_varied,
+}
+
+
 class Entry(NamedTuple):
-    name: str  # of its module in this package, and of its files
+    module: str
     place: Place
-    # Studies, as "study" or "study/part", or files in results/. A wildcard that the place does not
-    # fix stands for all its values.
     reads: tuple[str, ...]
-    in_paper: str = ""
-    when: Callable[[Run], bool] = _always
+    in_paper: str
+    when: Callable[[Run], bool]
 
     @property
-    def module(self) -> str:
-        return f"{__package__}.{self.name}"
+    def name(self) -> str:
+        return self.module.rpartition(".")[2]
 
     @property
     def rule(self) -> str:
@@ -84,52 +95,30 @@ class Entry(NamedTuple):
 
 
 def caption_of(module: str) -> str:
-    text = ast.get_docstring(ast.parse(module_path(module).read_bytes()))
+    text = ast.get_docstring(parsed(module))
     return " ".join(str(text).split())
+
+
+def figures() -> Iterator[Entry]:
+    for module in modules_matching("langevidence.figures.*"):
+        if place := _constant(module, "PLACE"):
+            reads, number = _constant(module, "READS"), _constant(module, "IN_PAPER")
+            when = _CONDITIONS[_constant(module, "WHEN") or "always"]
+            yield Entry(module, Place[place.upper()], reads, number, when)
+            if number := _constant(module, "ALSO_ACROSS"):
+                yield Entry(module, Place.ACROSS, reads, number, _no_repeat)
+
+
+def _constant(module: str, name: str) -> Any:
+    for statement in parsed(module).body:
+        match statement:
+            case ast.Assign([ast.Name(target)], value) if target == name:
+                return ast.literal_eval(value)
+    return ""
 
 
 # Those of the report of an analysis, in its order. Their modules are in analysis/.
 OF_ANALYSIS = ("conditions", "contrasts", "paths", "curves", "laws")
-
-SYNTHETIC, DATASET, PROTOCOL, ACROSS = Place
-_STATISTICS = f"{DATASET}/statistics.h5"
-_COMPARISON = f"{PROTOCOL}/comparison.h5"
-_PREDICTIONS = f"{PROTOCOL}/predictions.h5"
-_SENSITIVITY = f"{PROTOCOL}/sensitivity.h5"
-
-FIGURES = (
-    Entry("identification", SYNTHETIC, ("identification",), "1"),
-    Entry("sweep_memory", SYNTHETIC, ("sweep/MK",), "2"),
-    Entry("sampler_convergence", SYNTHETIC, ("convergence",), "10"),
-    Entry("map_errors", SYNTHETIC, ("identification",), "S1"),
-    Entry("narrow_priors", SYNTHETIC, ("narrow_priors",), "S2"),
-    Entry("sweep_others", SYNTHETIC, ("sweep/OU", "sweep/Hat"), "S3"),
-    Entry("ou_approximation", SYNTHETIC, ("sweep",), "S4"),
-    Entry("synthetic_ess", SYNTHETIC, ("paper_estimator", "adaptive_estimator"), "S7"),
-    Entry("position_error", SYNTHETIC, ("position_error",), when=_beyond_the_paper),
-    Entry("exact_hat", SYNTHETIC, ("exact_hat",), when=_beyond_the_paper),
-    Entry("telling_apart", SYNTHETIC, ("telling_apart",), when=_on_request),
-    Entry("calibration", SYNTHETIC, ("calibration",), when=_on_request),
-    Entry("planning", SYNTHETIC, ("planning",), when=_on_request),
-    Entry("data_checks", DATASET, (f"{DATASET}/overview.h5",)),
-    Entry("displacements", DATASET, (_STATISTICS,), "3"),
-    Entry("velocities", DATASET, (_STATISTICS,), "4"),
-    Entry("protocol_shift", DATASET, (_COMPARISON,), when=_both_protocols),
-    Entry("questions", PROTOCOL, (_COMPARISON,), when=_asks_questions),
-    Entry("selected_models", PROTOCOL, (_COMPARISON,), "5"),
-    Entry("bayes_factors", PROTOCOL, (_COMPARISON,), "6"),
-    Entry("memory_predictions", PROTOCOL, (_PREDICTIONS,), "7", _published),
-    Entry("hat_tracks", PROTOCOL, (_PREDICTIONS,), "8", _published),
-    Entry("diffusion", PROTOCOL, (_PREDICTIONS,), "9", _published),
-    Entry("memory_parameters", PROTOCOL, (_PREDICTIONS,), "11", _published),
-    Entry("ess", PROTOCOL, (_COMPARISON,), "S8"),
-    Entry("prior_sensitivity", PROTOCOL, (_SENSITIVITY, _COMPARISON), when=_priors_varied),
-    Entry("reexamination", PROTOCOL, (f"{PROTOCOL}/reexamination.h5",)),
-    Entry("reexamination_all", PROTOCOL, (f"{PROTOCOL}/reexamination_all.h5",), when=_on_request),
-    Entry("selected_models", ACROSS, (_COMPARISON,), "S5", _no_repeat),
-    Entry("bayes_factors", ACROSS, (_COMPARISON,), "S6", _no_repeat),
-    Entry("shares", ACROSS, (f"{ACROSS}/population.h5",)),
-)
 
 
 def figure_files(folder: Path | None, names: Iterable[str] = OF_ANALYSIS) -> list[Path]:

@@ -1,27 +1,27 @@
 """How kernels are compiled and cached."""
 
 import gc
-import hashlib
 import inspect
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import update_wrapper
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
-from llvmlite import binding
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
-from langevidence.digest import code_digest
-from langevidence.filters.lanes import FEATURES
+from langevidence.core.digest import code_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": NaN marks a missed frame.
-_OPTIONS = {
+OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,  # an entry from C would only add to the time of compiling
@@ -30,37 +30,46 @@ _OPTIONS = {
 
 def helper(function: Function) -> Function:
     """Compile a function into the kernels that call it. From Python it runs as it stands."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk, outside the installed package.
+    """Compile on first use, and cache on disk, outside the installed package."""
+    return cast(Function, update_wrapper(Kernel(function), function))
 
-    Numba notices edits only to a kernel's own file and does not lock its cache, so the folder is
-    named after all the code involved and the processor, and one process compiles at a time.
-    """
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    folder = _cache_folder(Path(inspect.getfile(function)))
-    if folder is not None:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+
+class Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.compiled is not None:
+            return self.compiled(*arguments)
         try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
-        compile_alone = dispatcher.compile
+            with _in_cache_folder(self.function) as cached, _without_collecting():
+                self.compiled = numba.njit(cache=True, **OPTIONS)(cached)
+                return self.compiled(*arguments)
+        # A full disk, no folder to write in, or no locks: that costs the cache, not the result.
+        except (OSError, RuntimeError):
+            self.compiled = numba.njit(**OPTIONS)(self.function)
+            return self.compiled(*arguments)
 
-        def compile_in_turn(signature: Any) -> Any:
-            try:
-                lock = FileLock(folder / f"{function.__name__}.lock")  # none survives a fork
-                with lock, _without_collecting():
-                    return compile_alone(signature)
-            # A full disk, or a file system that cannot lock, costs the cache and not the result.
-            except (OSError, NotImplementedError):
-                dispatcher._cache.disable()
-                return compile_alone(signature)
 
-        dispatcher.compile = compile_in_turn
-    return cast(Function, dispatcher)
+@contextmanager
+def _in_cache_folder(function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
+    """numba keeps its cache beside a function's file, notices edits to that file alone, and takes
+    no lock. So it gets the function as if from a copy of its file, in a locked folder that is named
+    after all the code involved."""
+    source = Path(inspect.getfile(function))
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("langevidence"))
+    folder = root / f"{function.__name__}-{code_digest(source)}-{numba.__version__}"
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / f"{source.stem}.lock"):
+        if not (copy := folder / source.name).exists():
+            shutil.copyfile(source, copy)
+        code = function.__code__.replace(co_filename=str(copy))
+        yield FunctionType(code, function.__globals__, closure=function.__closure__)
 
 
 @contextmanager
@@ -73,15 +82,3 @@ def _without_collecting() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
-
-
-def _cache_folder(source: Path) -> Path | None:
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("langevidence"))
-    processor = binding.get_host_cpu_name() + FEATURES
-    machine = hashlib.sha256((numba.__version__ + processor).encode()).hexdigest()[:8]
-    folder = root / f"{source.stem}-{code_digest(source)}-{machine}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None

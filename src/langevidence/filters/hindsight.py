@@ -5,9 +5,10 @@ from functools import reduce
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
-from langevidence.arrays import Array
-from langevidence.filters.kalman import one_frame
-from langevidence.filters.switching import HEIGHTS, LEVELS, SWITCHES, Forecast, Switching
+from langevidence.core.arrays import Array
+from langevidence.filters.ou_frame import one_frame
+from langevidence.filters.switching import HEIGHTS, Forecast, Switching
+from langevidence.filters.switching_kernel import LEVELS, SWITCHES
 
 _SMALLEST = 1e-300
 
@@ -25,18 +26,16 @@ def residuals(forecast: Forecast, motion: Switching, dt: float) -> Array:
         columns.append(
             np.sign(above - below) * ndtri(np.maximum(np.minimum(below, above), _SMALLEST))
         )
-    return np.column_stack(columns)[~np.isnan(forecast.misses[:, 0, 0])]
+    return np.column_stack(columns)[~np.isnan(forecast.residuals[:, 0, 0])]
 
 
 def _components(forecast: Forecast, motion: Switching, dt: float) -> tuple[Array, Array, Array]:
     """By frame, level, and without or with a jolt: ln weight; and for each axis the standardised
-    miss and its ln density. A missed frame has zeros for these two."""
-    chance, jolts = (
-        float(motion.jolt_chance(dt)),
-        (motion.jolt_size * np.exp(motion.spread * HEIGHTS)) ** 2,
-    )
+    residual and its ln density. A missed frame has zeros for these two."""
+    chance = float(motion.jolt_chance(dt))
+    jolts = (motion.jolt_size * np.exp(motion.spread * HEIGHTS)) ** 2
     variances = forecast.variances[:, :, None] + np.outer(jolts, [0, 1])[..., None]
-    scores = forecast.misses[:, :, None] / np.sqrt(variances)
+    scores = forecast.residuals[:, :, None] / np.sqrt(variances)
     missed = np.isnan(scores).any(axis=-1, keepdims=True)
     log_weights = np.log(np.maximum(forecast.weights[..., None] * [1 - chance, chance], _SMALLEST))
     log_densities = -(scores**2 + np.log(variances)) / 2
@@ -73,14 +72,14 @@ def smoothed_path(
 ) -> Array:
     """Rauch, Tung and Striebel's smoother of the true positions, at a given activity and chance of
     a jolt in each frame. Its state, for each axis, is the position and the next displacement."""
-    kept, stationary, q00, q01, q11 = one_frame(float(motion.rate), float(motion.variance), dt)
+    decay, stationary, q00, q01, q11 = one_frame(float(motion.rate), float(motion.variance), dt)
     spreads = q00 + 2 * dt * motion.diffusion + jolts * motion.jolt_size**2
     blur = np.outer(activity**motion.coupling, errors) ** 2
     means = [np.column_stack([positions[0], np.zeros(len(errors))])[..., None]]
     covariances = [np.array([np.diag([error, stationary]) for error in blur[0]])]
     backward = []
     for frame, a in enumerate(activity[1:], start=1):
-        move = np.array([[1, a], [0, kept]])
+        move = np.array([[1, a], [0, decay]])
         mean = move @ means[-1] + np.multiply.outer(a * dt * drifts, [[1], [0]])
         covariance = move @ covariances[-1] @ move.T + [
             [a * a * spreads[frame - 1], a * q01],

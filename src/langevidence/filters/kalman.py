@@ -1,9 +1,12 @@
 """The exact O(M) filter for a velocity that is a sum of two OU processes.
 
-The state, for each coordinate, is the true position less the last observed one (index 0) and
-the displacement that each velocity component would cause over the next frame (1 and 2). The mean
-of index 0 also holds the next frame's drift. A pass filters two axes that share a position error,
-and so a covariance. Once that stops changing, only the means are updated.
+The state, for each axis, is the true position less the last observed one (index 0), and the
+displacement that the slow and the fast velocity would cause over the next frame (1 and 2). So
+
+    x₀′ = x₀ + x₁ + x₂ + drift·Δt,   x₁′ = decay₁·x₁,   x₂′ = decay₂·x₂,   step = x₀′ + error
+
+A pass filters two axes that share a position error, and so a covariance. Once that stops changing,
+only the means are updated.
 """
 
 import math
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.compiled import helper, kernel
 from langevidence.filters.lanes import (
     WIDTH,
@@ -27,6 +30,7 @@ from langevidence.filters.lanes import (
     split,
     store,
 )
+from langevidence.filters.ou_frame import TERMS, Transition, one_frame_in_lanes
 
 _STRETCH = 32  # frames between checks for a steady state
 _WORTH_SORTING = 5 * _STRETCH  # frames
@@ -52,6 +56,19 @@ class Spectrum(NamedTuple):
         return [(float(rate), float(variance)) for rate, variance in pairs if variance > 0]
 
 
+class _Rows(NamedTuple):
+    """The parameters of one pass, padded to whole blocks. The last five are a Spectrum's."""
+
+    sigma: Array
+    drift_x: Array
+    drift_y: Array
+    slow_rate: Array
+    slow_variance: Array
+    fast_rate: Array
+    fast_variance: Array
+    diffusion: Array
+
+
 def filter_steps(
     spectrum: Spectrum, errors: Array, drifts: Array, steps: Array, dt: float
 ) -> tuple[Array, Array]:
@@ -62,13 +79,14 @@ def filter_steps(
     log_det, squares = np.zeros((2, len(errors)))
     for axes, table, pair in _passes(spectrum, errors, drifts, steps):
         if len(steps) < _WORTH_SORTING:
-            result = _run(table, pair, dt, _NO_RECORD)
+            result = _run(_Rows(*table), pair, dt, _NO_RECORD)
         else:  # a block runs at the pace of its slowest row, so rows that settle alike go together
-            order = np.argsort(_settling_rate(table))
+            order = np.argsort(_settling_rate(_Rows(*table)))
             result = np.empty((2, len(order)))
-            result[:, order] = _run(table.take(order, axis=1), pair, dt, _NO_RECORD)
-        log_det += axes * result[0, : len(errors)]
-        squares += result[1, : len(errors)]
+            result[:, order] = _run(_Rows(*table.take(order, axis=1)), pair, dt, _NO_RECORD)
+        own_log_det, own_squares = result[:, : len(errors)]
+        log_det += axes * own_log_det
+        squares += own_squares
     return log_det, squares
 
 
@@ -78,7 +96,7 @@ def standardised_steps(
     """The innovations of the first row, over their standard deviations."""
     records = []
     for axes, table, pair in _passes(spectrum, errors, drifts, steps):
-        _run(table, pair, dt, record := np.empty_like(pair))
+        _run(_Rows(*table), pair, dt, record := np.empty_like(pair))
         records.append(record[:, :axes])
     return np.hstack(records)[~np.isnan(steps[:, 0])]
 
@@ -96,173 +114,186 @@ def _passes(
         yield 1, by_lanes(errors[:, z], drifts[:, z], 0.0, *spectrum), depth
 
 
-def _settling_rate(table: Array) -> Array:
+def _settling_rate(rows: _Rows) -> Array:
     """The square of the zero of the velocity's spectrum: the paper's a² for MK."""
-    *_, slow_rate, slow_variance, fast_rate, fast_variance, _ = table
-    slow, fast = slow_rate * slow_variance, fast_rate * fast_variance
-    return (slow * fast_rate**2 + fast * slow_rate**2) / (slow + fast + 1e-300)
+    slow, fast = rows.slow_rate * rows.slow_variance, rows.fast_rate * rows.fast_variance
+    return (slow * rows.fast_rate**2 + fast * rows.slow_rate**2) / (slow + fast + 1e-300)
 
 
-@helper
-def one_frame(rate: float, variance: float, dt: float) -> tuple[float, float, float, float, float]:
-    """For one OU component: its decay, its stationary variance, and the noise that a frame adds
-    to the position, to the position's covariance with it, and to it."""
-    elapsed = rate * dt
-    lost = -math.expm1(-elapsed)
-    if lost < 0.05:  # the closed form cancels; elapsed = Σ lostᵏ/k
-        spread = 0.0
-        for k in range(15, 2, -1):
-            spread = spread * lost + 2 / k
-        spread *= lost**3
-    else:
-        spread = 2 * elapsed - 2 * lost - lost**2
-    scale = variance / rate**2
-    stationary = scale * lost**2
-    return 1 - lost, stationary, scale * spread, stationary * lost, stationary * lost * (2 - lost)
+class _Model(NamedTuple):
+    slow: Transition
+    fast: Transition
+    q00: Lanes  # of both velocities and the Brownian motion together
+    error: Lanes  # the variance of a position's
+    shift_x: Lanes  # by the drift, in one frame
+    shift_y: Lanes
+
+
+class _Mean(NamedTuple):
+    """Of one axis. `offset` includes the next frame's drift."""
+
+    offset: Lanes
+    slow: Lanes
+    fast: Lanes
+
+
+class _Covariance(NamedTuple):
+    p00: Lanes
+    p01: Lanes
+    p02: Lanes
+    p11: Lanes
+    p12: Lanes
+    p22: Lanes
+
+
+class _Gain(NamedTuple):
+    variance: Lanes  # of the residual
+    precision: Lanes  # its inverse
+    error: Lanes  # the share of a residual that is put down to position error
+    slow: Lanes
+    fast: Lanes
 
 
 @kernel
-def _run(table: Array, steps: Array, dt: float, record: Array) -> Array:
-    frames = len(steps)
+def _run(rows: _Rows, steps: Array, dt: float, record: Array) -> Array:
+    """The rows of the result are ln det Σ of one axis, and the quadratic form of both."""
+    frames, room = len(steps), np.empty((TERMS, WIDTH))
     next_gap = np.full(frames + 1, frames)
     for frame in range(frames - 1, -1, -1):
         next_gap[frame] = frame if np.isnan(steps[frame, 0]) else next_gap[frame + 1]
-    result = np.empty((2, table.shape[1]))
-    slow, fast = np.empty((5, WIDTH)), np.empty((5, WIDTH))
-    for start in range(0, table.shape[1], WIDTH):
-        for lane in range(WIDTH):
-            slow_rate, slow_variance, fast_rate, fast_variance = table[3:7, start + lane]
-            slow_terms = one_frame(slow_rate, slow_variance, dt)
-            fast_terms = one_frame(fast_rate, fast_variance, dt)
-            for k in range(5):
-                slow[k, lane], fast[k, lane] = slow_terms[k], fast_terms[k]
-        sigma, drift_x, drift_y = (
-            load(table[0], start),
-            load(table[1], start),
-            load(table[2], start),
-        )
-        diffusion = load(table[7], start)
-        seen_as = sigma * sigma, dt * drift_x, dt * drift_y
-        motion = _in_lanes(slow), _in_lanes(fast), (2 * dt) * diffusion
+    result = np.empty((2, len(rows.sigma)))
+    for start in range(0, len(rows.sigma), WIDTH):
+        slow = one_frame_in_lanes(rows.slow_rate, rows.slow_variance, start, dt, room)
+        fast = one_frame_in_lanes(rows.fast_rate, rows.fast_variance, start, dt, room)
+        q00 = slow.q00 + (fast.q00 + (2 * dt) * load(rows.diffusion, start))
+        sigma = load(rows.sigma, start)
+        drift_x, drift_y = load(rows.drift_x, start), load(rows.drift_y, start)
+        model = _Model(slow, fast, q00, sigma * sigma, dt * drift_x, dt * drift_y)
         exact = largest(sigma + magnitude(drift_x) + magnitude(drift_y)) == 0
         # Two calls, so that each is compiled with its flag as a constant.
         if exact and next_gap[0] == frames and not len(record):
-            log_det, quadratic = _filter_block(motion, seen_as, steps, next_gap, record, True)
+            log_det, quadratic = _filter_block(model, steps, next_gap, record, True)
         else:
-            log_det, quadratic = _filter_block(motion, seen_as, steps, next_gap, record, False)
+            log_det, quadratic = _filter_block(model, steps, next_gap, record, False)
         store(result[0], start, log_det)
         store(result[1], start, quadratic)
     return result
 
 
 @helper
-def _in_lanes(terms: Array) -> Lanes:
-    return (
-        load(terms[0], 0),
-        load(terms[1], 0),
-        load(terms[2], 0),
-        load(terms[3], 0),
-        load(terms[4], 0),
-    )
-
-
-@helper
 def _filter_block(
-    motion: Lanes, seen_as: Lanes, steps: Array, next_gap: Array, record: Array, plain: bool
+    model: _Model, steps: Array, next_gap: Array, record: Array, plain: bool
 ) -> tuple[Lanes, Lanes]:
     """`plain` promises no position error, drift, gap or record; index 0 is then always zero."""
-    slow, fast, brownian = motion
-    decay1, p11, slow_q00, q01, q11 = slow
-    decay2, p22, fast_q00, q02, q22 = fast
-    error, shift_x, shift_y = seen_as
-    q00 = slow_q00 + (fast_q00 + brownian)
-    decay11, decay12, decay22 = decay1 * decay1, decay1 * decay2, decay2 * decay2
-    zero, product = fill(0.0), fill(1.0)
-    p00, p01, p02, p12 = error, zero, zero, zero
-    x0, y0 = shift_x, shift_y
-    x1 = x2 = y1 = y2 = zero
-    gain1 = gain2 = kept = precision = quadratic = powers = log_det = zero
+    zero = fill(0.0)
+    x, y = _Mean(model.shift_x, zero, zero), _Mean(model.shift_y, zero, zero)
+    p = _Covariance(model.error, zero, zero, model.slow.stationary, zero, model.fast.stationary)
+    gain = _Gain(zero, zero, zero, zero, zero)
+    # The determinant is held as product·2^powers·exp(log_det), which spares a logarithm a frame.
+    product, powers, log_det, quadratic = fill(1.0), zero, zero, zero
     frame = 0
     while frame < len(steps):
-        old_gain1, old_gain2, old_precision = gain1, gain2, precision
-        stop = min(frame + _STRETCH, len(steps))
+        earlier, stop = gain, min(frame + _STRETCH, len(steps))
         for i in range(frame, stop):
             if i % 4 == 0:
                 product, power = split(product)
                 powers += power
-            reach1, reach2, mean_x, mean_y = p11 + p12, p12 + p22, x1 + x2, y1 + y2
-            if plain:
-                total = (q00 + reach1) + reach2
-            else:
-                reach1, reach2 = reach1 + p01, reach2 + p02
-                p00 = (q00 + p00) + (p01 + p02) + (reach1 + reach2)
-                total, mean_x, mean_y = p00 + error, mean_x + x0, mean_y + y0
-            p01, p02 = decay1 * reach1 + q01, decay2 * reach2 + q02
-            p11, p12, p22 = decay11 * p11 + q11, decay12 * p12, decay22 * p22 + q22
+            p = _predict(p, model, plain)
             if not plain and next_gap[i] == i:
-                x0, x1, x2 = mean_x + shift_x, decay1 * x1, decay2 * x2
-                y0, y1, y2 = mean_y + shift_y, decay1 * y1, decay2 * y2
+                x, y = _skip(x, model.shift_x, model), _skip(y, model.shift_y, model)
                 continue
-            precision = 1.0 / total
-            gain1, gain2 = p01 * precision, p02 * precision
-            p11, p12, p22 = p11 - gain1 * p01, p12 - gain1 * p02, p22 - gain2 * p02
-            miss_x, miss_y = steps[i, 0] - mean_x, steps[i, 1] - mean_y
-            x1, x2 = gain1 * miss_x + decay1 * x1, gain2 * miss_x + decay2 * x2
-            y1, y2 = gain1 * miss_y + decay1 * y1, gain2 * miss_y + decay2 * y2
-            quadratic += (miss_x * miss_x + miss_y * miss_y) * precision
-            product *= total
-            if not plain:
-                kept = error * precision
-                p00, p01, p02 = kept * p00, kept * p01, kept * p02
-                x0, y0 = shift_x - kept * miss_x, shift_y - kept * miss_y
-                if len(record):
-                    scale = math.sqrt(first(precision))
-                    record[i, 0], record[i, 1] = first(miss_x) * scale, first(miss_y) * scale
-        change = magnitude(gain1 - old_gain1) + magnitude(gain2 - old_gain2)
-        change += magnitude(1.0 - old_precision / precision)
+            p, gain = _condition(p, model.error, plain)
+            x, residual_x = _update(x, steps[i, 0], model.shift_x, gain, model, plain)
+            y, residual_y = _update(y, steps[i, 1], model.shift_y, gain, model, plain)
+            quadratic += (residual_x * residual_x + residual_y * residual_y) * gain.precision
+            product *= gain.variance
+            if not plain and len(record):
+                scale = math.sqrt(first(gain.precision))
+                record[i, 0], record[i, 1] = first(residual_x) * scale, first(residual_y) * scale
         frame, stop = stop, next_gap[frame]
-        if stop > frame and not len(record) and largest(change) < _SETTLED:
-            state, squares = _coast(
-                (x0, x1, x2, y0, y1, y2),
-                steps[frame:stop],
-                (kept, gain1, gain2, decay1, decay2, shift_x, shift_y),
-                plain,
-            )
-            x0, x1, x2, y0, y1, y2 = state
-            quadratic += squares * precision
-            log_det -= (stop - frame) * log(precision)
+        if stop > frame and not len(record) and _has_settled(gain, earlier):
+            x, y, squares = _at_steady_state(x, y, steps[frame:stop], gain, model, plain)
+            quadratic += squares * gain.precision
+            log_det -= (stop - frame) * log(gain.precision)
             frame = stop
     return log_det + log(product) + math.log(2) * powers, quadratic
 
 
 @helper
-def _coast(state: Lanes, steps: Array, constants: Lanes, plain: bool) -> tuple[Lanes, Lanes]:
-    """The means under constant gains, and the sum of the squared innovations."""
-    x0, x1, x2, y0, y1, y2 = state
-    kept, gain1, gain2, decay1, decay2, shift_x, shift_y = constants
+def _predict(p: _Covariance, model: _Model, plain: bool) -> _Covariance:
+    """P′ = F P Fᵀ + Q"""
+    slow, fast = model.slow, model.fast
+    with_slow, with_fast = p.p11 + p.p12, p.p12 + p.p22  # the covariances of x₀ + x₁ + x₂
+    if plain:
+        p00 = (model.q00 + with_slow) + with_fast
+    else:
+        with_slow, with_fast = with_slow + p.p01, with_fast + p.p02
+        p00 = (model.q00 + p.p00) + (p.p01 + p.p02) + (with_slow + with_fast)
+    return _Covariance(
+        p00,
+        slow.decay * with_slow + slow.q01,
+        fast.decay * with_fast + fast.q01,
+        (slow.decay * slow.decay) * p.p11 + slow.q11,
+        (slow.decay * fast.decay) * p.p12,
+        (fast.decay * fast.decay) * p.p22 + fast.q11,
+    )
+
+
+@helper
+def _condition(p: _Covariance, error: Lanes, plain: bool) -> tuple[_Covariance, _Gain]:
+    """S = P₀₀ + error,  K = P Hᵀ / S,  P′ = P − K S Kᵀ"""
+    variance = p.p00 if plain else p.p00 + error
+    precision = 1.0 / variance
+    gain = _Gain(variance, precision, error * precision, p.p01 * precision, p.p02 * precision)
+    conditioned = _Covariance(
+        gain.error * p.p00,
+        gain.error * p.p01,
+        gain.error * p.p02,
+        p.p11 - gain.slow * p.p01,
+        p.p12 - gain.slow * p.p02,
+        p.p22 - gain.fast * p.p02,
+    )
+    return conditioned, gain
+
+
+@helper
+def _update(
+    mean: _Mean, step: float, shift: Lanes, gain: _Gain, model: _Model, plain: bool
+) -> tuple[_Mean, Lanes]:
+    """m′ = F m + K·residual, counted from the new observation; and the residual."""
+    residual = (step - mean.slow) - mean.fast
+    if not plain:
+        residual = residual - mean.offset
+    updated = _Mean(
+        shift - gain.error * residual,
+        gain.slow * residual + model.slow.decay * mean.slow,
+        gain.fast * residual + model.fast.decay * mean.fast,
+    )
+    return updated, residual
+
+
+@helper
+def _skip(mean: _Mean, shift: Lanes, model: _Model) -> _Mean:
+    """m′ = F m, over a missed frame."""
+    offset = mean.slow + mean.fast + mean.offset + shift
+    return _Mean(offset, model.slow.decay * mean.slow, model.fast.decay * mean.fast)
+
+
+@helper
+def _has_settled(gain: _Gain, earlier: _Gain) -> bool:
+    change = magnitude(gain.slow - earlier.slow) + magnitude(gain.fast - earlier.fast)
+    return largest(change + magnitude(1.0 - earlier.precision / gain.precision)) < _SETTLED
+
+
+@helper
+def _at_steady_state(
+    x: _Mean, y: _Mean, steps: Array, gain: _Gain, model: _Model, plain: bool
+) -> tuple[_Mean, _Mean, Lanes]:
+    """The means under a constant gain, and the sum of the squared residuals."""
     squares_x = squares_y = fill(0.0)
     for i in range(len(steps)):
-        miss_x, miss_y = (steps[i, 0] - x1) - x2, (steps[i, 1] - y1) - y2
-        if not plain:
-            miss_x, miss_y = miss_x - x0, miss_y - y0
-            x0, y0 = shift_x - kept * miss_x, shift_y - kept * miss_y
-        x1, x2 = gain1 * miss_x + decay1 * x1, gain2 * miss_x + decay2 * x2
-        y1, y2 = gain1 * miss_y + decay1 * y1, gain2 * miss_y + decay2 * y2
-        squares_x += miss_x * miss_x
-        squares_y += miss_y * miss_y
-    return (x0, x1, x2, y0, y1, y2), squares_x + squares_y
-
-
-def simulate_component(
-    rate: float, variance: float, dt: float, steps: int, axes: int, rng: np.random.Generator
-) -> Array:
-    """Exact displacements under one stationary OU velocity."""
-    from scipy.signal import lfilter  # slow to import
-
-    decay, stationary, q00, q01, q11 = one_frame(rate, variance, dt)
-    slope = q01 / q11
-    own = math.sqrt(max(q00 - slope * q01, 0.0))
-    normals = rng.standard_normal((axes, 1 + 2 * steps)).T
-    kicks = math.sqrt(q11) * normals[1::2]
-    reaches = lfilter([1], [1, -decay], np.vstack([math.sqrt(stationary) * normals[0], kicks]), 0)
-    return np.ascontiguousarray(reaches[:-1] + slope * kicks + own * normals[2::2])
+        x, residual_x = _update(x, steps[i, 0], model.shift_x, gain, model, plain)
+        y, residual_y = _update(y, steps[i, 1], model.shift_y, gain, model, plain)
+        squares_x += residual_x * residual_x
+        squares_y += residual_y * residual_y
+    return x, y, squares_x + squares_y

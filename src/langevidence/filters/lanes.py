@@ -2,28 +2,31 @@
 
 A filter is sequential in time, so its speed has to come from running many parameter rows side by
 side. With this type a kernel reads like scalar code, while its state stays in vector registers.
+Each `intrinsic` returns its signature, and a function `emit` that writes its LLVM instructions.
 """
 
 import math
 import operator
+import os
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import config, types
-from numba.core import cgutils
+from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
-FEATURES = config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+FEATURES = os.environ.get("NUMBA_CPU_FEATURES") or binding.get_host_cpu_features().flatten()
 WIDEST = 16
 WIDTH = WIDEST if "+avx512f" in FEATURES else 8  # with narrower registers, more would spill
 Lanes: TypeAlias = Any
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
+_WHOLE = 2.0**_MANTISSA_BITS  # from which on a float's low bits hold a whole number
 _LN2, _TERMS = math.log(2), 10  # of the exponential's series
 
 
@@ -66,11 +69,9 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
-    function_type = ir.FunctionType(result, [_FLOATS])
-    name = f"llvm.{name}.v{WIDTH}f64"
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, function_type, name), [value]
-    )
+    kind = ir.FunctionType(result, [_FLOATS])
+    function = builder.module.declare_intrinsic(f"llvm.{name}.v{WIDTH}f64", fnty=kind)
+    return builder.call(function, [value])
 
 
 def _is_row(array: Any) -> bool:
@@ -99,24 +100,31 @@ def store(_: Any, row: Any, start: Any, value: Any) -> Any:
 
 @intrinsic
 def fill(_: Any, number: Any) -> Any:
-    return _lanes(number), lambda context, builder, _, given: _widen(
-        context, builder, given[0], number
-    )
+    """The number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _widen(context, builder, arguments[0], number)
+
+    return _lanes(number), emit
 
 
 @intrinsic
 def first(_: Any, value: Any) -> Any:
-    return types.float64(_lanes), lambda _, builder, __, given: builder.extract_element(
-        given[0], ir.IntType(32)(0)
-    )
+    """The number in the first lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], ir.IntType(32)(0))
+
+    return types.float64(_lanes), emit
 
 
 def _llvm_function(name: str, returns: Any, llvm_returns: Any) -> Callable[[Lanes], Any]:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, name, llvm_returns, arguments[0])
+
     @intrinsic
     def apply(_: Any, value: Any) -> Any:
-        return returns(_lanes), lambda _, builder, __, given: _call(
-            builder, name, llvm_returns, given[0]
-        )
+        return returns(_lanes), emit
 
     return apply
 
@@ -136,11 +144,14 @@ def split(_: Any, value: Any) -> Any:
             return _INTEGERS([number] * WIDTH)
 
         bits = builder.bitcast(arguments[0], _INTEGERS)
-        mantissa = builder.or_(builder.and_(bits, constant(2**52 - 1)), constant(1023 << 52))
-        biased = builder.and_(builder.lshr(bits, constant(52)), constant(2047))
+        fraction = builder.and_(bits, constant(2**_MANTISSA_BITS - 1))
+        mantissa = builder.or_(fraction, constant(_EXPONENT_BIAS << _MANTISSA_BITS))
+        exponent = builder.lshr(bits, constant(_MANTISSA_BITS))
+        biased = builder.and_(exponent, constant(2 * _EXPONENT_BIAS + 1))  # without the sign
         # Read as the low bits of 2⁵², an integer converts without an instruction that AVX2 lacks.
-        shifted = builder.bitcast(builder.or_(biased, constant(1075 << 52)), _FLOATS)
-        power = builder.fsub(shifted, _FLOATS([2.0**52 + 1023] * WIDTH))
+        whole = constant((_EXPONENT_BIAS + _MANTISSA_BITS) << _MANTISSA_BITS)
+        shifted = builder.bitcast(builder.or_(biased, whole), _FLOATS)
+        power = builder.fsub(shifted, _FLOATS([_WHOLE + _EXPONENT_BIAS] * WIDTH))
         parts = [builder.bitcast(mantissa, _FLOATS), power]
         return context.make_tuple(builder, signature.return_type, parts)
 
@@ -168,13 +179,15 @@ def decay(_: Any, value: Any) -> Any:
             return getattr(builder, instruction)(*lanes, flags=["contract"])
 
         # Added to 2⁵², the power of two is rounded to a whole number, which stands in the low bits.
-        shift, halvings = 2.0**52 + 1023, apply("fmul", arguments[0], 1 / _LN2)
+        shift, halvings = _WHOLE + _EXPONENT_BIAS, apply("fmul", arguments[0], 1 / _LN2)
         shifted = apply("fsub", shift, halvings)
         rest = apply("fsub", apply("fsub", shift, shifted), halvings)
         series = _LN2**_TERMS / math.factorial(_TERMS)
         for k in reversed(range(_TERMS)):
             series = apply("fadd", apply("fmul", series, rest), _LN2**k / math.factorial(k))
-        power = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([52] * WIDTH))
+        power = builder.shl(
+            builder.bitcast(shifted, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH)
+        )
         return builder.fmul(series, builder.bitcast(power, _FLOATS))
 
     return _lanes(_lanes), emit

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.compiled import helper, kernel
 from langevidence.filters.lanes import WIDTH, decay, fill, largest, load, smaller, sqrt, store
 
@@ -24,7 +24,10 @@ _TURNS = 4  # particles that share a kick, each turned by its own angle
 _COSINES, _SINES = (wave(2 * np.pi * np.arange(_TURNS) / _TURNS) for wave in (np.cos, np.sin))
 _CHECKS_PER_FRAME = 6
 _KICKS = 1 << 14  # in the table from which they are drawn
-_X, _Y, _VX, _VY, _LOG_WEIGHT = range(5)  # the parts of a cloud of particles, in one flat array
+_X, _Y, _VX, _VY, _LOG_WEIGHT = range(_PARTS := 5)  # of a cloud of particles, in one flat array
+# The columns of a substep's guide and of its kick; _backward_pass says what they are.
+_RR, _RV, _VV, _ETA_X, _ETA_Y, _ETA_VX, _ETA_VY = range(_GUIDE_COLUMNS := 7)
+_OFFSET_X, _OFFSET_Y, _GAIN_R, _GAIN_V, _VARIANCE = range(_KICK_COLUMNS := 5)
 
 
 class Dynamics(NamedTuple):
@@ -33,6 +36,13 @@ class Dynamics(NamedTuple):
     log_stationary: Callable[[Array], Array]
     guide_rate: float
     sigma: float
+
+
+class _Substep(NamedTuple):
+    e: float
+    b: float
+    duration: float
+    kick_variance: float  # of an unsteered kick, on each axis
 
 
 def particle_filter(
@@ -45,24 +55,36 @@ def particle_filter(
 ) -> tuple[float, float]:
     """An estimate of ln L, and the smallest effective number of particles on the way."""
     h = dt / substeps
-    kick2 = 2 * dynamics.strength * h
-    totals = _observation_variances(steps, dynamics.sigma**2, substeps * kick2 * h**2 / 12)
-    kept = math.exp(-dynamics.guide_rate * h)
-    guides, kicks = _backward_pass(steps, totals, dynamics.sigma**2, kept, kick2, h, substeps)
+    kick_variance = 2 * dynamics.strength * h
+    variances = _observation_variances(
+        steps, dynamics.sigma**2, substeps * kick_variance * h**2 / 12
+    )
+    fade = math.exp(-dynamics.guide_rate * h)
+    guides, kicks = _backward_pass(
+        steps, variances, dynamics.sigma**2, fade, kick_variance, h, substeps
+    )
 
     count = BATCH * math.ceil(particles / BATCH)
-    _, _, vv, _, _, *eta_v = guides[0]
-    precision = vv + dynamics.guide_rate / dynamics.strength
-    normals, cloud = rng.standard_normal((2, count)), np.zeros((5, count))
-    velocities = np.array(eta_v)[:, None] / precision + normals / math.sqrt(precision)
+    eta_v = guides[0, [_ETA_VX, _ETA_VY]]
+    precision = guides[0, _VV] + dynamics.guide_rate / dynamics.strength
+    normals, cloud = rng.standard_normal((2, count)), np.zeros((_PARTS, count))
+    velocities = eta_v[:, None] / precision + normals / math.sqrt(precision)
     log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=0) / 2
     cloud[_LOG_WEIGHT] = dynamics.log_stationary(velocities.T) - log_proposal
     e, b = dynamics.flow(h / 2)
     cloud[_VX : _VY + 1] = velocities / np.sqrt(e + b * np.square(velocities).sum(axis=0))
     e, b = dynamics.flow(h)
-    substep, chance = (float(e), float(b), h, kick2), rng.random((2, len(guides)))
+    substep, uniforms = _Substep(float(e), float(b), h, kick_variance), rng.random((2, len(guides)))
     return _forward_pass(
-        cloud.ravel(), guides, kicks, steps, totals, dynamics.sigma**2, substep, _normals(), chance
+        cloud.ravel(),
+        guides,
+        kicks,
+        steps,
+        variances,
+        dynamics.sigma**2,
+        substep,
+        _normals(),
+        uniforms,
     )
 
 
@@ -82,42 +104,49 @@ def _normals() -> Array:
 
 
 @kernel
-def _observation_variances(steps: Array, error: float, wiggle: float) -> Array:
+def _observation_variances(steps: Array, error: float, unresolved: float) -> Array:
     """Of each observed step about a particle's trapezoid sum."""
-    totals = np.empty(len(steps))
+    variances = np.empty(len(steps))
     variance = error
     for i in range(len(steps)):
-        variance += wiggle
-        totals[i] = variance + error
+        variance += unresolved
+        variances[i] = variance + error
         if not np.isnan(steps[i, 0]):
-            variance *= error / totals[i]
-    return totals
+            variance *= error / variances[i]
+    return variances
 
 
 @kernel
 def _backward_pass(
-    steps: Array, totals: Array, error: float, fade: float, kick2: float, h: float, substeps: int
+    steps: Array,
+    variances: Array,
+    error: float,
+    fade: float,
+    kick_variance: float,
+    h: float,
+    substeps: int,
 ) -> tuple[Array, Array]:
     """For each substep: the guide exp(−½ zᵀΛz + ηᵀz) in z = (r, v) before the kick, and the steered
-    kick, whose mean is push − pull·z."""
-    guides, kicks = np.empty((len(steps) * substeps, 7)), np.empty((len(steps) * substeps, 5))
+    kick, whose mean is offset − gain·z."""
+    guides = np.empty((len(steps) * substeps, _GUIDE_COLUMNS))
+    kicks = np.empty((len(guides), _KICK_COLUMNS))
     rr = rv = vv = 0.0
     eta_r = eta_v = 0j  # x and y as one complex number
     for i in range(len(steps) - 1, -1, -1):
         if not np.isnan(steps[i, 0]):
-            kept, step = error / totals[i], complex(steps[i, 0], steps[i, 1])
-            rr, rv = kept**2 * rr + 1 / totals[i], kept * rv
-            eta_r, eta_v = kept * eta_r + rr * step, eta_v + rv * step
+            error_share, step = error / variances[i], complex(steps[i, 0], steps[i, 1])
+            rr, rv = error_share**2 * rr + 1 / variances[i], error_share * rv
+            eta_r, eta_v = error_share * eta_r + rr * step, eta_v + rv * step
         for j in range((i + 1) * substeps - 1, i * substeps - 1, -1):
             rv, vv, eta_v = fade * rv, fade**2 * vv, fade * eta_v
             along_r, along_v = rr * h / 2 + rv, rv * h / 2 + vv
-            variance = 1 / (1 / kick2 + along_r * h / 2 + along_v)
-            push = variance * (eta_r * h / 2 + eta_v)
-            pull_r, pull_v = variance * along_r, variance * (along_r * h + along_v)
-            _set(kicks[j], (push.real, push.imag, pull_r, pull_v, variance))
+            variance = 1 / (1 / kick_variance + along_r * h / 2 + along_v)
+            offset = variance * (eta_r * h / 2 + eta_v)
+            gain_r, gain_v = variance * along_r, variance * (along_r * h + along_v)
+            _set(kicks[j], (offset.real, offset.imag, gain_r, gain_v, variance))
             rr, rv = rr - variance * along_r**2, rv - variance * along_r * along_v
             vv -= variance * along_v**2
-            eta_r, eta_v = eta_r - along_r * push, eta_v - along_v * push
+            eta_r, eta_v = eta_r - along_r * offset, eta_v - along_v * offset
             rv, vv, eta_v = rv + h * rr, vv + 2 * h * rv + h * h * rr, eta_v + h * eta_r
             _set(guides[j], (rr, rv, vv, eta_r.real, eta_r.imag, eta_v.real, eta_v.imag))
     return guides, kicks
@@ -135,14 +164,15 @@ def _forward_pass(
     guides: Array,
     kicks: Array,
     steps: Array,
-    totals: Array,
+    variances: Array,
     error: float,
-    substep: tuple[float, float, float, float],
+    substep: _Substep,
     normals: Array,
-    chance: Array,
+    uniforms: Array,
 ) -> tuple[float, float]:
-    """`chance` has two uniform numbers for each substep: for resampling, and for the kicks."""
-    count, substeps = len(cloud) // 5, len(guides) // len(steps)
+    """`uniforms` has two uniform numbers for each substep: for resampling, and for the kicks."""
+    for_resampling, for_kicks = uniforms
+    count, substeps = len(cloud) // _PARTS, len(guides) // len(steps)
     spare = np.empty_like(cloud)
     log_guides, weights, parents = np.empty(count), np.empty(count), np.empty(count + 1, np.int64)
     stride = max(2, substeps // _CHECKS_PER_FRAME)
@@ -155,19 +185,21 @@ def _forward_pass(
                     return -np.inf, 0.0
                 fewest = min(fewest, effective)
                 if effective < count / 2:
-                    _resample(cloud, log_guides, weights, parents, spare, chance[0, j])
+                    _resample(cloud, log_guides, weights, parents, spare, for_resampling[j])
                     cloud, spare = spare, cloud
                     log_likelihood += log_mean
-            log_likelihood += _advance(cloud, kicks, j, normals, chance[1, j], substep)
+            log_likelihood += _advance(cloud, kicks, j, normals, for_kicks[j], substep)
         if not np.isnan(steps[i, 0]):
-            log_likelihood -= math.log(2 * math.pi * totals[i])
+            log_likelihood -= math.log(2 * math.pi * variances[i])
             for at in range(0, count, WIDTH):
                 x = load(cloud, _X * count + at) - steps[i, 0]
                 y = load(cloud, _Y * count + at) - steps[i, 1]
-                weight = load(cloud, _LOG_WEIGHT * count + at) - (0.5 / totals[i]) * (x * x + y * y)
+                weight = load(cloud, _LOG_WEIGHT * count + at) - (0.5 / variances[i]) * (
+                    x * x + y * y
+                )
                 store(cloud, _LOG_WEIGHT * count + at, weight)
-                store(cloud, _X * count + at, (error / totals[i]) * x)
-                store(cloud, _Y * count + at, (error / totals[i]) * y)
+                store(cloud, _X * count + at, (error / variances[i]) * x)
+                store(cloud, _Y * count + at, (error / variances[i]) * y)
     log_mean, effective = _weigh(cloud, np.zeros(guides.shape[1]), log_guides, weights)
     return log_likelihood + log_mean, min(fewest, effective)
 
@@ -178,30 +210,28 @@ def _advance(
     kicks: Array,
     j: int,
     normals: Array,
-    place: float,
-    substep: tuple[float, float, float, float],
+    uniform: float,
+    substep: _Substep,
 ) -> float:
     """Move and reweight each particle; return the ln weight that all of them gain. A turned normal
     kick is a normal kick, so sharing one adds no bias."""
-    push_x, push_y, pull_r, pull_v = kicks[j, 0], kicks[j, 1], kicks[j, 2], kicks[j, 3]
-    variance, origin = kicks[j, 4], int(place * _KICKS)
+    offset_x, offset_y = kicks[j, _OFFSET_X], kicks[j, _OFFSET_Y]
+    gain_r, gain_v = kicks[j, _GAIN_R], kicks[j, _GAIN_V]
+    variance, origin = kicks[j, _VARIANCE], int(uniform * _KICKS)
     e, b, h, free_variance = substep
-    count, spread, half_precision = len(cloud) // 5, math.sqrt(variance), 0.5 / free_variance
+    count, spread, half_precision = len(cloud) // _PARTS, math.sqrt(variance), 0.5 / free_variance
     for start in range(0, count // _TURNS, WIDTH):
         source = (origin + start) % _KICKS
         along, across = load(normals, source), load(normals, _KICKS + WIDTH + source)
-        gain = 0.5 * (along * along + across * across)
+        minus_log_proposal = 0.5 * (along * along + across * across)
         for turn in range(_TURNS):
-            at, cosine, sine = (
-                _TURNS * start + turn * WIDTH,
-                spread * _COSINES[turn],
-                spread * _SINES[turn],
-            )
+            at = _TURNS * start + turn * WIDTH
+            cosine, sine = spread * _COSINES[turn], spread * _SINES[turn]
             x, y = load(cloud, _X * count + at), load(cloud, _Y * count + at)
             vx, vy = load(cloud, _VX * count + at), load(cloud, _VY * count + at)
-            kick_x = push_x - pull_r * x - pull_v * vx + cosine * along - sine * across
-            kick_y = push_y - pull_r * y - pull_v * vy + sine * along + cosine * across
-            weight = gain - half_precision * (kick_x * kick_x + kick_y * kick_y)
+            kick_x = offset_x - gain_r * x - gain_v * vx + cosine * along - sine * across
+            kick_y = offset_y - gain_r * y - gain_v * vy + sine * along + cosine * across
+            weight = minus_log_proposal - half_precision * (kick_x * kick_x + kick_y * kick_y)
             store(cloud, _LOG_WEIGHT * count + at, load(cloud, _LOG_WEIGHT * count + at) + weight)
             store(cloud, _X * count + at, x + h * (vx + 0.5 * kick_x))
             store(cloud, _Y * count + at, y + h * (vy + 0.5 * kick_y))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.compiled import kernel
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.compiled import helper, kernel
 
 _SETTLED = 1e-13
@@ -64,12 +64,12 @@ def log_likelihoods(
     """Takes x and then y as scalar observations. `errors` are variances, one for each model."""
     size = transitions.shape[1]
     result = np.zeros(len(errors))
-    scratch, gains, totals = np.empty((size, size)), np.zeros((2, size)), np.ones(2)
+    scratch, gains, variances = np.empty((size, size)), np.zeros((2, size)), np.ones(2)
     for row in range(len(errors)):
         transition, covariance = transitions[row], starts[row].copy()
         covariance[0, 0] = covariance[1, 1] = errors[row]
         mean, last = np.zeros(size), np.zeros(size)
-        calm, log_norm = 0, 0.0  # calm: frames in a row on which the gains stood still
+        settled, log_norm = 0, 0.0  # settled: frames in a row on which the gains stood still
         for frame in range(len(steps)):
             mean, last = last, mean
             for i in range(size):
@@ -78,32 +78,32 @@ def log_likelihoods(
                     total += transition[i, k] * last[k]
                 mean[i] = total
             missed = np.isnan(steps[frame, 0])
-            if missed or calm < 3:
+            if missed or settled < 3:
                 _predict(transition, noises[row], covariance, scratch)
             if missed:
-                calm = 0
+                settled = 0
                 continue
-            if calm < 3:
-                calm += 1
+            if settled < 3:
+                settled += 1
                 for axis in range(2):
-                    totals[axis] = covariance[axis, axis] + errors[row]
+                    variances[axis] = covariance[axis, axis] + errors[row]
                     for i in range(size):
-                        gain = covariance[i, axis] / totals[axis]
-                        scale = math.sqrt(abs(covariance[i, i]) / totals[axis])
+                        gain = covariance[i, axis] / variances[axis]
+                        scale = math.sqrt(abs(covariance[i, i]) / variances[axis])
                         if abs(gain - gains[axis, i]) > _SETTLED * scale:
-                            calm = 0
+                            settled = 0
                         gains[axis, i] = gain
                     for i in range(size):
                         for j in range(size):
-                            covariance[i, j] -= totals[axis] * gains[axis, i] * gains[axis, j]
-                log_norm = math.log(2 * math.pi) + math.log(totals[0] * totals[1]) / 2
+                            covariance[i, j] -= variances[axis] * gains[axis, i] * gains[axis, j]
+                log_norm = math.log(2 * math.pi) + math.log(variances[0] * variances[1]) / 2
             result[row] -= log_norm
             for axis in range(2):
-                miss = steps[frame, axis] - mean[axis]
-                result[row] -= miss**2 / (2 * totals[axis])
+                residual = steps[frame, axis] - mean[axis]
+                result[row] -= residual**2 / (2 * variances[axis])
                 for i in range(size):
-                    mean[i] += gains[axis, i] * miss
+                    mean[i] += gains[axis, i] * residual
                 if len(record):
-                    record[frame, axis] = miss / math.sqrt(totals[axis])
+                    record[frame, axis] = residual / math.sqrt(variances[axis])
             mean[0], mean[1] = mean[0] - steps[frame, 0], mean[1] - steps[frame, 1]
     return result

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.compiled import kernel
 from langevidence.filters.lanes import WIDTH, by_lanes, fill, load, log, split, store
 
@@ -57,14 +57,14 @@ class TransformedTrack:
 def cubic_log_jacobian(rest: Array, h: Array, squared_speeds: Array) -> Array:
     """ln Π |(rest + h|V|²)(rest + 3h|V|²)| for each row: the Jacobian of a cubic drift in the
     plane, across the velocity and along it."""
-    return _cubic_log_jacobian(by_lanes(rest, h), squared_speeds)[: len(rest)]
+    return _cubic_log_jacobian(*by_lanes(rest, h), squared_speeds)[: len(rest)]
 
 
 @kernel
-def _cubic_log_jacobian(table: Array, squared_speeds: Array) -> Array:
-    result = np.empty(table.shape[1])
+def _cubic_log_jacobian(rests: Array, hs: Array, squared_speeds: Array) -> Array:
+    result = np.empty(len(rests))
     for start in range(0, len(result), WIDTH):
-        rest, h = load(table[0], start), load(table[1], start)
+        rest, h = load(rests, start), load(hs, start)
         tripled = 3.0 * h
         product, powers = fill(1.0), fill(0.0)
         for begin in range(0, len(squared_speeds), _RUN):

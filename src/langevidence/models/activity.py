@@ -5,18 +5,19 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.filters import hindsight, kalman, switching
-from langevidence.filters.batches import Batch, in_every_lane
+from langevidence.core.arrays import Array
+from langevidence.core.flags import Kind
+from langevidence.core.questions import Question
+from langevidence.filters import hindsight, switching
 from langevidence.filters.kalman import Spectrum
-from langevidence.filters.switching import HEIGHTS, SWITCHES, Forecast, Switching
-from langevidence.flags import Kind
+from langevidence.filters.ou_frame import simulate_component
+from langevidence.filters.switching import HEIGHTS, Forecast, Switching
+from langevidence.filters.switching_kernel import SWITCHES
 from langevidence.models import traits
 from langevidence.models.linear import axis_msd
 from langevidence.models.model import Law, Likelihood, is_position_error
 from langevidence.models.observation import FULL, steps_between
 from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Shape, Values
-from langevidence.questions import Question
 
 COUPLING = Parameter("coupling", (0.0, 1.0), shape=Shape.UNIFORM)
 # Beyond these, `make benchmark ARGS=switching` finds the filter over 1 nat in 100 steps too low.
@@ -55,15 +56,13 @@ class Activity(Law):
         return Switching(gamma, values["D"] / gamma, values["spread"], values["kappa"], coupling)
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
-        batch = in_every_lane(steps_between(positions))
-        return lambda rows: self.log_likelihoods(rows, batch, dt)
-
-    def log_likelihoods(self, rows: Array, batch: Batch, dt: Array | float) -> Array:
-        """Each row on the track in its lane."""
-        return switching.log_likelihoods(*self._parts(rows), batch, dt)
+        steps = steps_between(positions)
+        return lambda rows: switching.log_likelihoods(*self._parts(rows), steps, dt)
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
-        return hindsight.residuals(self._forecast(row, positions, dt), self._parts(row)[0], dt)
+        return hindsight.residuals(
+            self._forecast(row, positions, dt), self.motion(self.named(row)), dt
+        )
 
     def smooth(self, row: Array, positions: Array, dt: float) -> Smoothed:
         activity, jolts = self.hidden_states(row, positions, dt)
@@ -72,7 +71,7 @@ class Activity(Law):
 
     def hidden_states(self, row: Array, positions: Array, dt: float) -> tuple[Array, Array]:
         """The activity at each position, and the chance of a jolt in each frame."""
-        motion = self._parts(row)[0]
+        motion = self.motion(self.named(row))
         chances, jolts = hindsight.smoothed_levels(self._forecast(row, positions, dt), motion, dt)
         return np.exp(motion.spread * (chances @ HEIGHTS)), jolts
 
@@ -84,12 +83,12 @@ class Activity(Law):
     ) -> tuple[Array, Array]:
         motion, errors, drifts = self._parts(row)
         axes = self.observation.axes
-        flips = rng.random((steps + 1, SWITCHES)) < [[0.5], *[[motion.flip_chance(dt)]] * steps]
-        activity = np.exp(motion.spread * HEIGHTS[(flips.cumsum(axis=0) % 2).sum(axis=1)])
+        chances = np.append(0.5, np.full(steps, motion.flip_chance(dt)))  # each starts at random
+        flips = rng.random((steps + 1, SWITCHES)) < chances[:, None]
+        switches_on = (flips.cumsum(axis=0) % 2).sum(axis=1)
+        activity = np.exp(motion.spread * HEIGHTS[switches_on])
         jolts = motion.jolt_size * (rng.random((steps, 1)) < motion.jolt_chance(dt))
-        moves = kalman.simulate_component(
-            float(motion.rate), float(motion.variance), dt, steps, axes, rng
-        )
+        moves = simulate_component(float(motion.rate), float(motion.variance), dt, steps, axes, rng)
         moves += np.sqrt(2 * motion.diffusion * dt + jolts**2) * rng.standard_normal(moves.shape)
         path = np.vstack(
             [np.zeros(axes), np.cumsum(activity[1:, None] * (moves + drifts * dt), axis=0)]
@@ -127,10 +126,10 @@ class Activity(Law):
 
     def motility(self, rows: Array) -> Array:
         """The diffusion coefficient at long times, about the mean velocity."""
-        motion, terms = self._parts(rows)[0], self._correlations(rows)
-        del terms[SWITCHES + 1]  # that of the mean velocity, which never fades
-        lasting = sum(variance / rate for rate, variance in terms) / self.observation.axes
-        return lasting + _brownian(motion)
+        # A term without a rate is that of the mean velocity, which never fades.
+        fading = [(rate, variance) for rate, variance in self._correlations(rows) if np.any(rate)]
+        lasting = sum(variance / rate for rate, variance in fading) / self.observation.axes
+        return lasting + _brownian(self.motion(self.named(rows)))
 
     def derived(self, row: Array) -> dict[str, tuple[float, str]]:
         means = zip("xyz", self.mean_velocity(row) if self.observation.drift else (), strict=False)
@@ -148,16 +147,15 @@ class Activity(Law):
 
     def twins(self, rows: Array, dt: float) -> list[Array]:
         """A track that keeps to a few levels could be one level higher in a slower cell."""
-        motion = self._parts(rows)[0]
-        blurs = np.array([is_position_error(name) for name in self.names])
-        powers = [each.length for each in self.parameters] * np.where(
-            blurs, np.c_[motion.coupling], 1
-        )
+        motion = self.motion(self.named(rows))
+        is_error = np.array([is_position_error(name) for name in self.names])
+        lengths = np.array([each.length for each in self.parameters])  # powers of µm in the units
+        powers = lengths * np.where(is_error, np.c_[motion.coupling], 1)
         factors = np.exp(np.c_[motion.spread] * powers)
         return [rows * factors, rows / factors]
 
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
-        motion = self._parts(rows)[0]
+        motion = self.motion(self.named(rows))
         spectrum = Spectrum(motion.rate, motion.variance, diffusion=motion.diffusion)
         changing = {Question.CHANGING_ACTIVITY: np.abs(motion.spread) > traits.SMALLEST_SPREAD}
         return super().traits(rows, dt) | traits.of_spectrum(spectrum, dt) | changing

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError, TrackWarning, require_positive
-from langevidence.flags import Flag, Flags, Kind
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError, TrackWarning, require_positive
+from langevidence.core.flags import Flag, Flags, Kind
 from langevidence.models.activity import Activity, Smoothed
 from langevidence.models.catalogue import get_model, require_seen_through
-from langevidence.models.hat_exact import ExactHat
+from langevidence.models.hat.exact import ExactHat
 from langevidence.models.model import Model, ModelLike
 from langevidence.models.observation import PLANE, SPACE, Observation, steps_between
 

@@ -1,28 +1,31 @@
 """Finding a model by its name, or in a user's file."""
 
+import ast
 import runpy
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from pkgutil import resolve_name
 
-from langevidence.errors import InputError
+from langevidence.core.digest import modules_matching, parsed
+from langevidence.core.errors import InputError
 from langevidence.models.model import Model, ModelLike
 from langevidence.models.names import law_of, parse_name
 from langevidence.models.observation import PLAIN, SIGMA, Observation
 
-# A law is imported on first use, so that a job loads only the filters that it runs.
-BUILT_IN = {
-    "BM": "langevidence.models.brownian:Brownian",
-    "OU": "langevidence.models.ornstein_uhlenbeck:OrnsteinUhlenbeck",
-    "Hat": "langevidence.models.hat:Hat",
-    "MK": "langevidence.models.memory_kernel:MemoryKernel",
-    "Activity": "langevidence.models.activity:Activity",
-    "Activity-jitter": "langevidence.models.jitter:Jitter",
-    "Activity-jolts": "langevidence.models.jolts:Jolts",
-    "Hat-exact": "langevidence.models.hat_exact:ExactHat",
-    "OU-approx": "langevidence.models.ou_approximate:ApproximateOrnsteinUhlenbeck",
-}
+
+@cache
+def built_in_laws() -> dict[str, str]:
+    """Each class in this package that sets `law` to a name, as "module:class". It is imported on
+    first use, so that a job loads only the filters that it runs."""
+    laws = {}
+    for module in modules_matching("langevidence.models.*"):
+        for owner in (node for node in parsed(module).body if isinstance(node, ast.ClassDef)):
+            for statement in owner.body:
+                match statement:
+                    case ast.Assign([ast.Name("law")], ast.Constant(str(name))):
+                        laws[name] = f"{module}:{owner.name}"
+    return dict(sorted(laws.items()))
 
 
 def get_model(model: ModelLike, given: Collection[str] = ()) -> Model:
@@ -53,11 +56,11 @@ def require_seen_through(model: Model, wanted: Observation) -> Model:
 
 
 def _find(law: str) -> Model:
-    if law in BUILT_IN:
-        return resolve_name(BUILT_IN[law])()
+    if law in (laws := built_in_laws()):
+        return resolve_name(laws[law])()
     if not law.endswith(".py"):
         raise InputError(
-            f"There is no model {law!r}. Choose from {', '.join(BUILT_IN)}, with or without "
+            f"There is no model {law!r}. Choose from {', '.join(laws)}, with or without "
             "'+noise' and '+drift', or give the path of a .py file that defines `model`."
         )
     if not (path := Path(law)).is_file():
@@ -70,6 +73,6 @@ def _run_file(path: Path, _content: bytes) -> Model:
     model = runpy.run_path(str(path)).get("model")
     if not isinstance(model, Model):
         raise InputError(f"{path} must set `model` to a LinearModel, a DriftModel or a Model.")
-    if law_of(model.name) in BUILT_IN:
+    if law_of(model.name) in built_in_laws():
         raise InputError(f"{path} calls its model {model.name}, which is built in. Rename it.")
     return model

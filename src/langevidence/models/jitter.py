@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.switching import Switching
 from langevidence.models.activity import Activity
 from langevidence.models.observation import ERRORS

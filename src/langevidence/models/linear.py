@@ -5,14 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
+from langevidence.core.questions import Question
 from langevidence.filters import kalman
 from langevidence.filters.kalman import Spectrum
+from langevidence.filters.ou_frame import simulate_component
 from langevidence.models.model import Law, ScaledModel, ScaleForm
 from langevidence.models.observation import FULL, steps_between
 from langevidence.models.parameters import Values
 from langevidence.models.traits import of_spectrum, ramp
-from langevidence.questions import Question
 
 
 class LinearLaw(Law, ScaledModel):
@@ -42,7 +43,7 @@ class LinearLaw(Law, ScaledModel):
         axes = self.observation.axes
         moves = np.sqrt(2 * spectrum.diffusion * dt) * rng.standard_normal((steps, axes))
         for rate, variance in spectrum.components():
-            moves += kalman.simulate_component(rate, variance, dt, steps, axes, rng)
+            moves += simulate_component(rate, variance, dt, steps, axes, rng)
         return self.observation.positions(moves + drift * dt, self.named(row), rng)
 
     def msd(self, row: Array, lags: Array) -> Array:
@@ -59,7 +60,7 @@ class LinearLaw(Law, ScaledModel):
         return total
 
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
-        return super().traits(rows, dt) | of_spectrum(self._parts(rows)[0], dt)
+        return super().traits(rows, dt) | of_spectrum(self.spectrum(self.named(rows)), dt)
 
     def step_covariance(self, row: Array, dt: float, count: int) -> Array:
         """Of the steps along x: the first row of the paper's Toeplitz matrix Σ."""

@@ -2,8 +2,8 @@
 
 import math
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
 from langevidence.filters.kalman import Spectrum
 from langevidence.models.linear import LinearLaw
 from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Values

@@ -10,12 +10,12 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import erf
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError, require_finite, require_positive
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError, require_finite, require_positive
+from langevidence.core.questions import Question
 from langevidence.models.names import model_name
 from langevidence.models.observation import ERRORS, NOISY, PLAIN, Observation
 from langevidence.models.parameters import Parameter, Values
-from langevidence.questions import Question
 
 Likelihood: TypeAlias = Callable[[Array], Array]
 """From parameter rows, shape (rows, parameters), to ln L of one track, shape (rows,)."""

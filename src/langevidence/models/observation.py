@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.models.parameters import Parameter, Shape, Values
 
 PLANE, SPACE = 2, 3  # numbers of axes

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.filters.transformed import TransformedTrack
 from langevidence.models.model import Law, ScaledModel, ScaleForm
 from langevidence.models.ornstein_uhlenbeck import OrnsteinUhlenbeck

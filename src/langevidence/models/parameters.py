@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, TypeAlias
 
-from langevidence.errors import InputError
-from langevidence.units import unit_label
+from langevidence.core.errors import InputError
+from langevidence.core.units import unit_label
 
 Values: TypeAlias = Mapping[str, Any]
 """By parameter name: one number, or an array with one for each row."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
+from langevidence.core.questions import Question
 from langevidence.filters.kalman import Spectrum
-from langevidence.questions import Question
 
 _SHORTEST_MEMORY = 0.5  # frames; a velocity that is forgotten sooner looks Brownian
 _MINOR_SHARE = 0.1  # of the variance of a step, below which a part of the motion does not count

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from langevidence.analysis.settings import Settings
-from langevidence.errors import InputError, UnfitTrackError
+from langevidence.core.errors import InputError, UnfitTrackError
 from langevidence.population.design import MOVIE, Design, labels_of
 from langevidence.population.quantities import unit_vector
-from langevidence.tables import Tables, from_rows
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.checks import POOLING, check_tracks
 from langevidence.tracks.cleaning import Clocks
 from langevidence.tracks.grid import find_grids, loosened
@@ -48,7 +48,7 @@ class Cohort(NamedTuple):
 
 
 def prepare(
-    tracks: Iterable[Track], settings: Settings, reading: Tables | None = None
+    tracks: Iterable[Track], settings: AnalysisSettings, reading: Tables | None = None
 ) -> tuple[list[Track], Tables]:
     """The tracks to analyse, and the tables `files`, `cleaning`, `movies`, `checks` and `limits`.
     `reading` holds the tables from reading their files, if there were any."""
@@ -145,7 +145,9 @@ def _labelled(tracks: Sequence[Track]) -> list[Track]:
     ]
 
 
-def _cleaned(tracks: Sequence[Track], settings: Settings) -> tuple[list[Track], pd.DataFrame]:
+def _cleaned(
+    tracks: Sequence[Track], settings: AnalysisSettings
+) -> tuple[list[Track], pd.DataFrame]:
     rules, grids, kept, log = settings.analysis.cleaning, find_grids(tracks), [], []
     for track in tracks:
         run, reach, outcome = rules.judge(track)
@@ -170,7 +172,7 @@ def _movies(log: pd.DataFrame) -> pd.DataFrame:
     return table.groupby(MOVIE, sort=False).sum().reset_index()
 
 
-def _require_cells(movies: pd.DataFrame, settings: Settings) -> None:
+def _require_cells(movies: pd.DataFrame, settings: AnalysisSettings) -> None:
     rules, totals = settings.analysis.cleaning, movies.groupby("condition", sort=False)
     for condition, row in totals[list(_OUTCOMES)].sum().query("kept == 0").iterrows():
         causes = {

@@ -4,26 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from langevidence.analysis.settings import Settings
+from langevidence.core.threads import one_thread
+from langevidence.core.units import Clock
 from langevidence.population.cohort import Cohort, control_of, is_called_control
+from langevidence.population.conditions.draws import cell_fits, draws_of
+from langevidence.population.conditions.estimates import Estimates
+from langevidence.population.conditions.groups import groups_of
 from langevidence.population.curves import cell_msd, curves_of
-from langevidence.population.draws import cell_fits, draws_of
-from langevidence.population.estimates import Estimates
-from langevidence.population.groups import groups_of
 from langevidence.population.limits import limits_of
 from langevidence.population.measures import plain_measures
 from langevidence.population.quantities import unit_vector
-from langevidence.tables import Tables, from_rows, stack
-from langevidence.threads import one_thread
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage.tables import Tables, from_rows, stack
 from langevidence.tracks.track import Track
-from langevidence.units import Clock
 
 _KEPT = ("files", "movies", "cleaning", "checks")
 
 
 @one_thread()
 def conclude(
-    cohort: Cohort, prepared: Tables, movies: Sequence[Tables], settings: Settings
+    cohort: Cohort, prepared: Tables, movies: Sequence[Tables], settings: AnalysisSettings
 ) -> Tables:
     """From the tables of `prepare`, and those of `fit_movie` for each movie."""
     tracks, groups = cohort.tracks, groups_of(cohort, movies)

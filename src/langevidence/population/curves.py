@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
+from langevidence.core.seeds import stream
 from langevidence.population.cohort import Cohort
-from langevidence.population.groups import Group
+from langevidence.population.conditions.groups import Group
 from langevidence.population.movie.law import Motion
-from langevidence.seeds import stream
-from langevidence.tables import from_rows
+from langevidence.storage.tables import from_rows
 from langevidence.tracks.paths import Paths
 from langevidence.tracks.statistics import displacements, spaced_lags
 from langevidence.tracks.track import Track

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.tracks.track import Track
 
 MOVIE = ["condition", "replicate", "movie", "frame_interval"]  # what tells two movies apart

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import joblib
 from tqdm import tqdm
 
-from langevidence import store
-from langevidence.analysis.settings import Settings
-from langevidence.digest import code_digest, module_path
-from langevidence.errors import StoreError
-from langevidence.folder import Folder
+from langevidence.core.digest import code_digest, module_path
+from langevidence.core.errors import StoreError
 from langevidence.population.cohort import Cohort, digest_of
 from langevidence.population.conclusions import conclude
 from langevidence.population.laws import compare_laws, fit_laws, law_inputs
 from langevidence.population.movie.stage import fit_movie
-from langevidence.tables import Tables, stack
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage import store
+from langevidence.storage.folder import Folder
+from langevidence.storage.tables import Tables, stack
 from langevidence.tracks.track import Track
 
 _CHUNK = 3  # tracks that are fitted under every law in one job
@@ -41,7 +41,7 @@ class Stages:
         self,
         tracks: Sequence[Track],
         prepared: Tables,
-        settings: Settings,
+        settings: AnalysisSettings,
         folder: Folder | None,
         cores: int | None,
     ) -> None:

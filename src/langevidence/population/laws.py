@@ -6,24 +6,24 @@ from dataclasses import replace
 
 import pandas as pd
 
-from langevidence.analysis.answers import answer_questions
-from langevidence.analysis.candidates import candidates
-from langevidence.analysis.fitting import fit_model
-from langevidence.analysis.protocols import EXTENDED
-from langevidence.analysis.ranking import Quality, judge, rank_under
-from langevidence.analysis.sampling import subsample
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.answers import answer_questions
+from langevidence.comparison.candidates import candidates
+from langevidence.comparison.fitting import fit_model
+from langevidence.comparison.protocols import EXTENDED
+from langevidence.comparison.ranking import Quality, judge, rank_under
+from langevidence.comparison.sampling import subsample
+from langevidence.comparison.shares import law_shares
+from langevidence.core.seeds import stream
 from langevidence.population.cohort import Cohort
 from langevidence.population.design import labels_of
-from langevidence.population.law_shares import law_shares
-from langevidence.seeds import stream
-from langevidence.tables import Tables, from_rows, stack
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage.tables import Tables, from_rows, stack
 from langevidence.tracks.track import Track
 
 _FEWEST_A_CONDITION = 10  # sampled tracks, which raises `law_tracks` where conditions are many
 
 
-def law_sample(tracks: Sequence[Track], settings: Settings) -> list[int]:
+def law_sample(tracks: Sequence[Track], settings: AnalysisSettings) -> list[int]:
     """The numbers of a random sample of the long tracks, even over conditions and replicates."""
     options, order = settings.analysis, stream(settings.seed, "laws").permutation(len(tracks))
     long = [int(i) for i in order if len(tracks[i]) >= options.law_points]
@@ -42,7 +42,7 @@ def _in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
     return [items[i] for i in sorted(range(len(items)), key=turns.__getitem__)]
 
 
-def law_inputs(cohort: Cohort, settings: Settings) -> tuple[list[Track], pd.DataFrame]:
+def law_inputs(cohort: Cohort, settings: AnalysisSettings) -> tuple[list[Track], pd.DataFrame]:
     """The sampled tracks as they are fitted, and the table `law_scale`."""
     tracks, fitted = cohort.tracks, cohort.fitted
 
@@ -55,7 +55,7 @@ def law_inputs(cohort: Cohort, settings: Settings) -> tuple[list[Track], pd.Data
     return sample, scales["scale"].assign(interval=intervals, sampled=counts)
 
 
-def fit_laws(sample: Iterable[Track], scales: pd.DataFrame, settings: Settings) -> Tables:
+def fit_laws(sample: Iterable[Track], scales: pd.DataFrame, settings: AnalysisSettings) -> Tables:
     """Every model's tables for these tracks, each at its own frame interval."""
     settings = replace(settings, protocol=EXTENDED)
     return stack(
@@ -67,7 +67,7 @@ def fit_laws(sample: Iterable[Track], scales: pd.DataFrame, settings: Settings) 
     )
 
 
-def compare_laws(tracks: Sequence[Track], fits: Tables, settings: Settings) -> Tables:
+def compare_laws(tracks: Sequence[Track], fits: Tables, settings: AnalysisSettings) -> Tables:
     """`fits` holds the stacked tables of `fit_laws`, or none."""
     labels = labels_of(tracks)
     long = [len(track) >= settings.analysis.law_points for track in tracks]

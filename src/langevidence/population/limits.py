@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from langevidence.population.reach import Reach
-from langevidence.tables import Tables, from_rows, rows_with
-from langevidence.units import Clock, rounded
+from langevidence.core.units import Clock, rounded
+from langevidence.population.conditions.reach import Reach
+from langevidence.storage.tables import Tables, from_rows, rows_with
 
 _FRAMES_A_MEMORY, _MEMORIES_A_TRACK = 3, 10  # that resolve speed, and motility
 _FEW_CELLS = 10

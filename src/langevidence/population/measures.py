@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from langevidence.analysis.settings import AnalysisOptions
-from langevidence.arrays import Array
-from langevidence.columns import TABLES
+from langevidence.core.arrays import Array
 from langevidence.population.quantities import unit_vector
-from langevidence.tables import Tables, from_rows
+from langevidence.population.settings import AnalysisOptions
+from langevidence.storage.columns import TABLES
+from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.track import Track
 
 _REST = 0.25  # of the experiment's mean step speed, unless `rest_speed` is set

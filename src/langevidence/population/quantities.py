@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError
-from langevidence.units import unit_label
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
+from langevidence.core.units import unit_label
 
 
 class Quantity(NamedTuple):

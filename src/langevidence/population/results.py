@@ -6,18 +6,19 @@ from typing import Self
 
 import pandas as pd
 
-from langevidence import store
-from langevidence.analysis.settings import Settings
-from langevidence.columns.analysis import EXPORTED
-from langevidence.errors import StoreError
-from langevidence.files import export_csv
-from langevidence.folder import Folder
+from langevidence.core.errors import StoreError
+from langevidence.core.version import __version__
 from langevidence.population.cohort import control_of
 from langevidence.population.conclusions import clock_for
-from langevidence.recognition import ANALYSIS_FILE
-from langevidence.tables import Tables, as_text, exported
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage import store
+from langevidence.storage.columns.analysis import EXPORTED
+from langevidence.storage.files import export_csv
+from langevidence.storage.folder import Folder
+from langevidence.storage.recognition import ANALYSIS_FILE
+from langevidence.storage.tables import Tables, as_text, exported
+from langevidence.tracks.stored import iter_tracks, write_tracks
 from langevidence.tracks.track import Track
-from langevidence.version import __version__
 
 
 def saved_files(folder: Path) -> list[Path]:
@@ -29,7 +30,7 @@ class Results:
         self,
         tracks: Sequence[Track],
         tables: Tables,
-        settings: Settings,
+        settings: AnalysisSettings,
         version: str = __version__,
     ) -> None:
         self.tracks, self.settings, self.version = list(tracks), settings, version
@@ -76,8 +77,8 @@ class Results:
                 "after the workflow, that is results/analysis."
             )
         recorded = store.read_provenance(path)["settings"]
-        tracks = list(store.iter_tracks(path))
-        return cls(tracks, tables, Settings.from_config(recorded), recorded["analysed_by"])
+        tracks = list(iter_tracks(path))
+        return cls(tracks, tables, AnalysisSettings.from_config(recorded), recorded["analysed_by"])
 
 
 def save_into(out: Folder, results: Results) -> None:
@@ -86,7 +87,7 @@ def save_into(out: Folder, results: Results) -> None:
     recorded = results.settings.of_analysis() | {"analysed_by": results.version}
     with out.writing(stored) as partial:
         with store.create(partial, recorded, results.settings.seed) as file:
-            file.add_tracks(results.tracks)
+            write_tracks(file, results.tracks)
             file.add_tables(results.tables)
         out.remove(tables)  # so that none of an earlier run is ever left beside the new file
     for path in tables:

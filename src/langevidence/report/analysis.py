@@ -1,23 +1,14 @@
-"""`analyse`, and what it returns."""
+"""What `analyse` returns: its tables, with their figures, findings and report."""
 
-import warnings
-from collections.abc import Iterable
-from contextlib import nullcontext
-from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from markupsafe import Markup
 
-from langevidence.analysis.settings import AnalysisOptions, Settings
-from langevidence.errors import InputError, TrackWarning
 from langevidence.figures.registry import figure_files
-from langevidence.folder import Folder
-from langevidence.population.cohort import prepare
-from langevidence.population.jobs import Stages
-from langevidence.population.results import Results, save_into, saved_files
+from langevidence.population.results import Results
 from langevidence.report import summary
-from langevidence.tracks.track import Track
+from langevidence.storage.folder import Folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,47 +65,3 @@ class Analysis(Results):
         from langevidence.report.html import figure_of
 
         return figure_of(self, name)
-
-
-def analyse(
-    tracks: Iterable[Track],
-    control: str | None = None,
-    seed: int = Settings.seed,
-    *,
-    out: str | Path | None = None,
-    cores: int | None = None,
-    **options: Any,
-) -> Analysis:
-    """Speed, persistence and drift for each cell and condition, with intervals that allow for
-    replicates. What the data cannot tell is reported as a TrackWarning too.
-
-    tracks: from `read_tracks`, with their `condition` and `replicate`.
-    control: the condition that the others are set against. By default, one with a name such as
-        control or wt, or else the first.
-    seed: the root of every random stream.
-    out: a folder in which to save the results, and from which a stopped analysis resumes.
-    cores: how many processes to use; by default all. It changes no number.
-    options: the keys of `analysis` in a config, such as direction, min_points and law_tracks.
-    """
-    known = [each.name for each in fields(AnalysisOptions)]
-    if unknown := set(options) - set(known):
-        raise InputError(f"analyse has no option {min(unknown)}; it has {', '.join(known)}.")
-    named = None if control is None else str(control)
-    settings = Settings(seed=seed, control=named, analysis=AnalysisOptions(**options))
-    folder = None if out is None else Folder(out)
-    with folder.claimed(saved_files(folder.path)) if folder else nullcontext():
-        stages = Stages(*prepare(tracks, settings), settings, folder, cores)
-        analysis = Analysis(stages.cohort.tracks, stages.estimates() | stages.laws(), settings)
-        if folder:
-            save_into(folder, analysis)
-    for warning in summary.warnings_of(analysis):
-        warnings.warn(warning, TrackWarning, stacklevel=2)
-    return analysis
-
-
-def load(path: str | Path) -> Analysis:
-    """A stored analysis.
-
-    path: the folder that `analyse` or `Analysis.save` wrote, or its analysis.h5.
-    """
-    return Analysis.load(path)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.figures.analysis.shared import outline, some
 from langevidence.models.names import law_of
 from langevidence.population.movie.spectra import velocities_of

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from langevidence.analysis.doubtful import Outcome
-from langevidence.questions import Question
-from langevidence.store import read_joined, read_tables
-from langevidence.tables import Tables, rows_with
+from langevidence.comparison.followup.doubtful import Outcome
+from langevidence.core.questions import Question
+from langevidence.storage.store import read_joined, read_tables
+from langevidence.storage.tables import Tables, rows_with
 from langevidence.tracks.checks import GRAVE, in_sentences
 
 _MOST_WARNINGS = 12

@@ -13,18 +13,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
+from langevidence.core.units import rounded, with_unit
+from langevidence.figures.common.style import finished, save, styled
 from langevidence.figures.registry import OF_ANALYSIS, caption_of, figure_files
-from langevidence.figures.saving import save
-from langevidence.figures.style import finished, styled
-from langevidence.files import export_csv
-from langevidence.folder import Folder
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.results import Results
 from langevidence.report import summary
 from langevidence.report.browser import MOST_CELLS, cell_browser
 from langevidence.report.methods import methods
-from langevidence.tables import rows_with
-from langevidence.units import rounded, with_unit
+from langevidence.storage.files import export_csv
+from langevidence.storage.folder import Folder
+from langevidence.storage.tables import rows_with
 
 LAWS = {
     "BM": "wanders: each step forgets the one before.",

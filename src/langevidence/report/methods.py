@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from langevidence.core.units import rounded
 from langevidence.population.design import Design, labels_of
 from langevidence.population.measures import rest_speed
 from langevidence.population.results import Results
 from langevidence.report.summary import counted
 from langevidence.tracks.grid import find_grids
-from langevidence.units import rounded
 
 
 def methods(results: Results) -> str:

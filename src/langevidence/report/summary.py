@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from langevidence.core.units import Clock, rounded
 from langevidence.population.design import Design, labels_of
 from langevidence.population.limits import in_a_row
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.results import Results
-from langevidence.tables import rows_with
+from langevidence.storage.tables import rows_with
 from langevidence.tracks.checks import CALIBRATION, in_sentences
-from langevidence.units import Clock, rounded
 
 HEADLINE = ("speed", "frame_speed", "persistence_time", "motility")
 _OVERTURNING = (CALIBRATION, "smoothed", "duplicates")  # of the data checks

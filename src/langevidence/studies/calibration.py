@@ -11,21 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.settings import Settings
+from langevidence.core.progress import reported
+from langevidence.core.seeds import stream
+from langevidence.core.threads import one_thread
 from langevidence.population.cohort import Cohort, prepare
-from langevidence.population.estimates import POOLED, Estimates
-from langevidence.population.groups import groups_of
-from langevidence.population.mixed import LEVELS
+from langevidence.population.conditions.estimates import POOLED, Estimates
+from langevidence.population.conditions.groups import groups_of
+from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.movie.stage import fit_movie
 from langevidence.population.quantities import QUANTITIES
-from langevidence.progress import reported
-from langevidence.seeds import stream
-from langevidence.studies.ensembles import log_uniform
-from langevidence.studies.experiments import Cell, Experiment
-from langevidence.studies.motions import PLANAR
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage.tables import Tables, from_rows, labelled
+from langevidence.studies.simulation.ensembles import log_uniform
+from langevidence.studies.simulation.experiments import Cell, Experiment
+from langevidence.studies.simulation.motions import PLANAR
 from langevidence.studies.usual_practice import furth, geometric_mean, ratio, step_speed
-from langevidence.tables import Tables, from_rows, labelled
-from langevidence.threads import one_thread
 from langevidence.tracks.stage import by_movie
 from langevidence.tracks.track import Track
 
@@ -53,7 +54,7 @@ def run(law: str, settings: Settings, experiments: int, chains: int = 1, first: 
         rng, paired = stream(settings.seed, "calibration", law, number), number % 2 == 1
         experiment = _planned(law, paired, number // 2 % 2 == 1, rng)
         tracks = experiment.simulate(rng)
-        own = Settings(seed=int(rng.integers(2**32)))
+        own = AnalysisSettings(seed=int(rng.integers(2**32)))
         truths = {name: _truths(experiment, name, rng) for name in experiment.conditions}
         if experiment.conditions[TREATED] == experiment.conditions[CONTROL]:
             truths[TREATED] = truths[CONTROL]
@@ -117,13 +118,13 @@ def _truth(truths: dict[str, float], estimate: str, quantity: str) -> tuple[floa
 
 
 @one_thread()
-def estimated(tracks: Sequence[Track], settings: Settings) -> Estimates:
+def estimated(tracks: Sequence[Track], settings: AnalysisSettings) -> Estimates:
     """The part of `analyse` that concerns conditions."""
     cohort = Cohort.of(prepare(tracks, settings)[0], settings.seed)
     return Estimates(cohort, groups_of(cohort, [*map(fit_movie, cohort.movies())]), None)
 
 
-def _analysed(tracks: Sequence[Track], settings: Settings) -> Iterator[tuple[Any, ...]]:
+def _analysed(tracks: Sequence[Track], settings: AnalysisSettings) -> Iterator[tuple[Any, ...]]:
     estimates = estimated(tracks, settings)
     conditions = estimates.conditions()
     for table in (conditions, estimates.contrasts(CONTROL).assign(condition=CONTRAST)):

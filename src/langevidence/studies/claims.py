@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from langevidence.tables import Tables, from_rows, log_evidences
+from langevidence.storage.tables import Tables, from_rows, log_evidences
 
 NO_DATA = "not run: data not supplied"
 Claim = tuple[str, str, str, str]  # the claim, the paper's value, ours, and our uncertainty

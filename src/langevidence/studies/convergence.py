@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.integrate import cubature
 
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.settings import Settings
+from langevidence.core.progress import reported
+from langevidence.core.seeds import stream
 from langevidence.estimators.paper import PaperProposal
 from langevidence.estimators.posterior import Posterior
 from langevidence.estimators.priors import make_prior
 from langevidence.estimators.weights import integral_of
-from langevidence.models.hat import Hat
-from langevidence.progress import reported
-from langevidence.seeds import stream
-from langevidence.studies.ensembles import ensemble
+from langevidence.models.hat.approximate import Hat
+from langevidence.storage.tables import Tables, from_rows, labelled
+from langevidence.studies.simulation.ensembles import ensemble
 from langevidence.studies.sweep import GENERATORS
-from langevidence.tables import Tables, from_rows, labelled
 
 TEST_BOUNDS = (0.1, 5.0)
 

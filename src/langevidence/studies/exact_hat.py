@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from langevidence.analysis.protocols import PAPER_LAWS
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.protocols import PAPER_LAWS
+from langevidence.comparison.settings import Settings
 from langevidence.estimators.options import Estimator
-from langevidence.studies.ensembles import ensemble
+from langevidence.storage.tables import Tables, log_evidences, stack
+from langevidence.studies.simulation.ensembles import ensemble
 from langevidence.studies.sweep import GENERATORS
 from langevidence.studies.trials import fit_models
-from langevidence.tables import Tables, log_evidences, stack
 
 _ROUGH = Estimator(target_error=0.5)  # small beside the scatter between tracks
 

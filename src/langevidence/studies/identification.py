@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from langevidence.analysis.protocols import PAPER_LAWS
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.protocols import PAPER_LAWS
+from langevidence.comparison.settings import Settings
 from langevidence.models.catalogue import get_model
 from langevidence.models.parameters import WIDE
-from langevidence.studies.ensembles import ensemble
+from langevidence.storage.tables import Tables, labelled
+from langevidence.studies.simulation.ensembles import ensemble
 from langevidence.studies.trials import fit_models
-from langevidence.tables import Tables, labelled
 
 _NARROW = (1e-2, 10.0)  # in place of the usual wide bounds
 

@@ -6,12 +6,13 @@ The base has three paired replicates of 30 cells and 40 points, with a persisten
 import math
 from dataclasses import replace
 
-from langevidence.analysis.settings import Settings
-from langevidence.progress import reported
-from langevidence.seeds import stream
+from langevidence.comparison.settings import Settings
+from langevidence.core.progress import reported
+from langevidence.core.seeds import stream
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage.tables import Tables, from_rows
 from langevidence.studies.calibration import CONTROL, TREATED, estimated
-from langevidence.studies.experiments import Cell, Experiment
-from langevidence.tables import Tables, from_rows
+from langevidence.studies.simulation.experiments import Cell, Experiment
 
 _CELL, _FRAMES = Cell(5 / 60, 240), 4
 _BASE = Experiment(
@@ -29,7 +30,7 @@ def run(aspect: str, settings: Settings, experiments: int) -> Tables:
     rows, cases = [], [(value, number) for value in _TRIED[aspect] for number in range(experiments)]
     for value, number in reported(cases, len(cases), f"Experiments with other {aspect}"):
         rng = stream(settings.seed, "planning", aspect, value, number)
-        own = Settings(seed=int(rng.integers(2**32)))
+        own = AnalysisSettings(seed=int(rng.integers(2**32)))
         contrasts = estimated(_planned(aspect, value).simulate(rng), own).contrasts(CONTROL)
         for row in contrasts.query("kind == 'ratio'").itertuples():
             margin = math.sqrt(row.high / row.low) if row.low else math.inf

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from langevidence.analysis.pipeline import fit_at_stride
-from langevidence.analysis.protocols import NOISE_AWARE, PUBLISHED
-from langevidence.analysis.ranking import judge, rank
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.pipeline import fit_at_stride
+from langevidence.comparison.protocols import NOISE_AWARE, PUBLISHED
+from langevidence.comparison.ranking import judge, rank
+from langevidence.comparison.settings import Settings
+from langevidence.core.progress import reported
+from langevidence.core.seeds import stream
 from langevidence.models.catalogue import get_model
 from langevidence.models.names import law_of
-from langevidence.progress import reported
-from langevidence.seeds import stream
-from langevidence.studies.ensembles import ensemble
-from langevidence.tables import Tables, labelled, stack
+from langevidence.storage.tables import Tables, labelled, stack
+from langevidence.studies.simulation.ensembles import ensemble
 from langevidence.tracks.statistics import typical_speed
 from langevidence.tracks.track import Track
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from langevidence.analysis.protocols import EXTENDED, PAPER_LAWS
+from langevidence.comparison.protocols import EXTENDED, PAPER_LAWS
 from langevidence.estimators.options import ADAPTIVE, PAPER
 
 

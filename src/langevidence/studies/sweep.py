@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from langevidence.analysis.protocols import PAPER_LAWS
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.protocols import PAPER_LAWS
+from langevidence.comparison.settings import Settings
+from langevidence.core.progress import reported
 from langevidence.models.catalogue import get_model
 from langevidence.models.linear import LinearLaw
 from langevidence.models.memory_kernel import from_kernel
-from langevidence.progress import reported
-from langevidence.studies.ensembles import ensemble
+from langevidence.storage.tables import Tables, labelled, log_evidences, stack
+from langevidence.studies.simulation.ensembles import ensemble
 from langevidence.studies.trials import fit_models
-from langevidence.tables import Tables, labelled, log_evidences, stack
 from langevidence.tracks.cleaning import strides_for
 from langevidence.tracks.statistics import spaced_lags, tamsd
 

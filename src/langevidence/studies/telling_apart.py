@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from langevidence.analysis.answers import answer_questions
-from langevidence.analysis.pipeline import fit_at_stride
-from langevidence.analysis.protocols import EXTENDED
-from langevidence.analysis.ranking import rank
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.answers import answer_questions
+from langevidence.comparison.pipeline import fit_at_stride
+from langevidence.comparison.protocols import EXTENDED
+from langevidence.comparison.ranking import rank
+from langevidence.comparison.settings import Settings
+from langevidence.core.progress import reported
+from langevidence.core.questions import Question
+from langevidence.core.seeds import stream
 from langevidence.models.catalogue import get_model
 from langevidence.models.names import law_of
-from langevidence.progress import reported
-from langevidence.questions import Question
-from langevidence.seeds import stream
-from langevidence.studies.ensembles import Values, log_uniform, simulated_track
-from langevidence.tables import Tables, labelled, names_of, stack
+from langevidence.storage.tables import Tables, labelled, names_of, stack
+from langevidence.studies.simulation.ensembles import Values, log_uniform, simulated_track
 
 DT = 1.0
 # In units of a frame, and of the root-mean-square velocity along one axis. These span what the fits

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
-from langevidence.analysis.fitting import fit_tracks
-from langevidence.analysis.ranking import rank
-from langevidence.analysis.settings import Settings
+from langevidence.comparison.fitting import fit_tracks
+from langevidence.comparison.ranking import rank
+from langevidence.comparison.settings import Settings
+from langevidence.core.progress import reported
 from langevidence.estimators.priors import make_prior
 from langevidence.models.catalogue import get_model
-from langevidence.progress import reported
-from langevidence.tables import Tables, stack
+from langevidence.storage.tables import Tables, stack
 from langevidence.tracks.track import Track
 
 

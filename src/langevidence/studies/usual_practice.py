@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.stats import ttest_ind
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.models.traits import ramp
 from langevidence.population.measures import student_interval
 from langevidence.tracks.paths import Paths

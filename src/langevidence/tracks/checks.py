@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from langevidence.arrays import Array
-from langevidence.tables import from_rows
+from langevidence.core.arrays import Array
+from langevidence.storage.tables import from_rows
 from langevidence.tracks.track import Track
 
 CALIBRATION, POOLING, READING = "calibration", "pooling", "reading"  # notes from the readers

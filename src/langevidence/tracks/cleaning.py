@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from langevidence.errors import InputError, require_positive
-from langevidence.tables import from_rows
+from langevidence.core.errors import InputError, require_positive
+from langevidence.storage.tables import from_rows
 from langevidence.tracks.screening import FEWEST_POINTS
 from langevidence.tracks.track import Track
 

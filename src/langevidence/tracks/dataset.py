@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from langevidence.tables import Tables, from_rows
+from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.checks import CALIBRATION, GRAVE, POOLING, READING
 from langevidence.tracks.cleaning import Clocks
 from langevidence.tracks.readers.options import ReadOptions

@@ -7,8 +7,8 @@ from typing import BinaryIO
 from urllib.parse import quote, urlsplit
 from urllib.request import urlopen
 
-from langevidence.errors import InputError
-from langevidence.files import atomic
+from langevidence.core.errors import InputError
+from langevidence.storage.files import atomic
 
 _TIMEOUT = 60  # s
 

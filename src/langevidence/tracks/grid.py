@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.seeds import stream
+from langevidence.core.arrays import Array
+from langevidence.core.seeds import stream
 from langevidence.tracks.track import Track
 
 _MOST_STEPS = 20_000  # of a movie, that are looked at

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.tracks.statistics import displacements
 
 

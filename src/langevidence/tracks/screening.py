@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.errors import UnfitTrackError
+from langevidence.core.arrays import Array
+from langevidence.core.errors import UnfitTrackError
 
 FEWEST_POINTS = 3
 LARGEST_POSITION = 1e12  # µm

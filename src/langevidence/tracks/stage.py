@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.tracks.grid import find_grids
 from langevidence.tracks.track import Track
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.tracks.screening import LARGEST_POSITION
 from langevidence.tracks.track import Track
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError, require_positive
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError, require_positive
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ def raw_inputs(wildcards, with_braces=False):
 
 @functools.cache
 def stored_size(path, modified):
-    from langevidence.store import read_index
+    from langevidence.storage.store import read_index
 
     index = read_index(path)
     return len(index), index["frame_interval"].min(), index["axes"].max()
@@ -46,7 +46,7 @@ def models_on(axes, protocol):
     """The names of those that can be fitted on these axes."""
     if axes == 2:  # spares most runs the import of the filters
         return list(MODELS[protocol])
-    from langevidence.analysis.candidates import under
+    from langevidence.comparison.candidates import under
 
     sources = MODELS[protocol].items()
     return [name for name, source in sources if under(KNOWN_PROTOCOLS[protocol], source, axes)]
@@ -75,7 +75,7 @@ def model_files(wildcards):
 def exact_files(wildcards):
     parts = ["first"]
     if wildcards.extent:
-        from langevidence.store import read_tables
+        from langevidence.storage.store import read_tables
 
         keys = {"dataset": wildcards.dataset, "protocol": wildcards.protocol}
         calls = read_tables(checkpoints.list_doubtful_calls.get(**keys).output[0])["calls"]
@@ -84,14 +84,14 @@ def exact_files(wildcards):
 
 
 def movie_files(_):
-    from langevidence.store import read_tables
+    from langevidence.storage.store import read_tables
 
     jobs = read_tables(checkpoints.prepare_analysis.get().output.movies)["movie_jobs"]
     return [f"{ANALYSIS}/parts/movies/{key}.h5" for key in jobs["key"]]
 
 
 def law_files(_):
-    from langevidence.store import read_tables
+    from langevidence.storage.store import read_tables
 
     scale = read_tables(checkpoints.prepare_analysis.get().output.sample)["law_scale"]
     return [

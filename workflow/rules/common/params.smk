@@ -3,7 +3,7 @@
 
 def job_params(script, *keys, modules=(), **values):
     """One plain dict: these keys of the config, these values, and a digest of the code that runs."""
-    sources = [HOME / f"scripts/{script}.py", *map(module_path, modules)]
+    sources = [SCRIPTS[script], *map(module_path, modules)]
     return {"code": code_digest(*sources), **{key: config[key] for key in keys}, **values}
 
 
@@ -53,17 +53,11 @@ def estimator_params(estimator=None):
     return {"estimator": estimator, **{key: config["evidence"][key] for key in used}}
 
 
-def user_model_code(wildcards):
-    routes = ["langevidence.models.user_linear", "langevidence.models.user_drift"]
-    return routes if model_files(wildcards) else []
-
-
 def fit_params(wildcards):
     name, has_error = wildcards.model, KNOWN_PROTOCOLS[wildcards.protocol].observation.noise
     return job_params(
         "fit_model",
         "seed",
-        modules=user_model_code(wildcards),
         protocol=wildcards.protocol,
         model=MODELS[wildcards.protocol].get(name, name),
         priors={name: config["priors"].get(name, {})},
@@ -86,7 +80,6 @@ def sensitivity_params(wildcards):
         "vary_priors",
         "seed",
         "sensitivity",
-        modules=user_model_code(wildcards),
         protocol=wildcards.protocol,
         models=model_files(wildcards),
     )

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import axis_label, name_of, palette, panels_for
-from langevidence.figures.panels import open_intervals, points, ratio_axis
-from langevidence.figures.style import GREY, INK
+from langevidence.figures.common.panels import open_intervals, ratio_axis, strips
+from langevidence.figures.common.style import GREY, INK
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.results import Results
-from langevidence.tables import rows_with
+from langevidence.storage.tables import rows_with
 
 EMPTY = ""
 _OUTLIERS = 0.005  # of the cells at either end, which may fall outside a panel
@@ -46,7 +46,7 @@ def draw(results: Results) -> Figure:
         slanted = count > 1 and max(map(len, results.names)) * count > 16
         tilt = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         panel.set_xticks(range(count), list(map(name_of, results.names)), **tilt)
-        panel.set(xlim=(-0.5, count - 0.4), ylabel=axis_label(results, name))
+        panel.set(xlim=(-0.42, count - 0.42), ylabel=axis_label(results, name))
     return figure
 
 
@@ -55,18 +55,16 @@ def _panel(panel: Axes, rows: pd.DataFrame, colours: dict[str, str], is_signed: 
         index="condition", columns="replicate", values="median"
     )
     means = means.reindex(list(colours))
+    cells = rows_with(rows, level="cell")
+    layout = {"x": "condition", "y": "median", "hue": "condition", "order": list(colours)}
+    strips(panel, cells, faint=True, palette=colours, zorder=1, **layout)
     for place, (condition, colour) in enumerate(colours.items()):
-        values = rows_with(rows, level="cell", condition=condition)["median"].to_numpy()
-        jitter = (np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5
-        points(panel, place - 0.08 + 0.5 * jitter, values, colour, faint=True)
         own = means.loc[condition].dropna()
-        panel.scatter(
-            np.full(len(own), place - 0.08), own, 30, colour, ec="white", lw=0.7, zorder=3
-        )
-    panel.plot(np.arange(len(means)) - 0.08, means, color=GREY, lw=0.6, zorder=2)
+        panel.scatter(np.full(len(own), place), own, 30, colour, ec="white", lw=0.7, zorder=3)
+    panel.plot(np.arange(len(means)), means, color=GREY, lw=0.6, zorder=2)
     typical = rows_with(rows, level="condition").set_index("condition").loc[list(colours)]
     ends = typical[["median", "low", "high"]].to_numpy()
-    cells = rows_with(rows, level="cell")["median"].quantile([_OUTLIERS, 1 - _OUTLIERS])
-    shown = np.concatenate([ends.ravel(), cells, means.to_numpy().ravel()])
+    bulk = cells["median"].quantile([_OUTLIERS, 1 - _OUTLIERS])
+    shown = np.concatenate([ends.ravel(), bulk, means.to_numpy().ravel()])
     ratio_axis(panel, "y", shown, is_signed)
     open_intervals(panel, "y", np.arange(len(ends)) + 0.33, ends, [INK] * len(ends))

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import name_of, palette, panels_for
-from langevidence.figures.panels import open_intervals, ratio_axis
-from langevidence.figures.style import GREY, title
+from langevidence.figures.common.panels import open_intervals, ratio_axis
+from langevidence.figures.common.style import GREY, title
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.results import Results
-from langevidence.tables import rows_with
+from langevidence.storage.tables import rows_with
 
 EMPTY = "There is one condition, so there is nothing to contrast."
 

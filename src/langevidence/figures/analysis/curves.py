@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import palette
-from langevidence.figures.style import GREY, grid, legend_of, logarithmic, say_empty
+from langevidence.figures.common.style import GREY, grid, legend_of, logarithmic, say_empty
 from langevidence.population.results import Results
-from langevidence.tables import rows_with
+from langevidence.storage.tables import rows_with
 
 EMPTY = ""
 _BAND = 1.96  # standard errors

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import name_of, palette, panels_for
-from langevidence.figures.style import INK
+from langevidence.figures.common.style import INK
 from langevidence.population.results import Results
-from langevidence.tables import rows_with
+from langevidence.storage.tables import rows_with
 
 EMPTY = "No track was compared under the laws of motion."
 

@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import name_of, outline, palette, panels_for, some
-from langevidence.figures.style import RED
+from langevidence.figures.common.style import RED
 from langevidence.population.results import Results
-from langevidence.tables import rows_with
+from langevidence.storage.tables import rows_with
 
 EMPTY = ""
 _TRACKS, _POINTS = 150, 200  # of a condition, and of a track

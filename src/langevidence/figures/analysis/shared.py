@@ -1,24 +1,33 @@
 """What the figures of an analysis share."""
 
-from itertools import cycle
+import math
 
 import numpy as np
+import seaborn as sns
 from matplotlib.figure import Figure
 
-from langevidence.arrays import Array
-from langevidence.figures.style import MODEL_COLOURS, RED, SKY, WIDTH, grid, shortened, without_tex
+from langevidence.core.arrays import Array
+from langevidence.core.seeds import stream
+from langevidence.core.units import with_unit
+from langevidence.figures.common.style import (
+    WIDTH,
+    grid,
+    shortened,
+    without_tex,
+)
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.results import Results
-from langevidence.seeds import stream
 from langevidence.tracks.track import Track
-from langevidence.units import with_unit
 
-_COLOURS = ("#555555", *MODEL_COLOURS.values(), "#5D3A9B", SKY, "#8C6D31", "#B5B500", RED)
+_CONTROL_COLOUR = "#555555"
+_DISTINCT = 7  # colours of seaborn's palette for colour blindness, up to its own grey
 
 
 def palette(results: Results) -> dict[str, str]:
     """A colour for each condition. Among several, the control is grey."""
-    return dict(zip(results.names, cycle(_COLOURS[len(results.names) == 1 :])))
+    others = results.names[1:] or results.names
+    colours = sns.color_palette("colorblind" if len(others) <= _DISTINCT else "husl", len(others))
+    return {results.control: _CONTROL_COLOUR} | dict(zip(others, colours.as_hex(), strict=True))
 
 
 def name_of(label: str, width: int = 22) -> str:
@@ -32,8 +41,8 @@ def axis_label(results: Results, name: str) -> str:
 
 def panels_for(count: int, most: int, height: float, **options: object) -> tuple[Figure, Array]:
     """That many panels, in even rows of at most `most`."""
-    rows = -(-count // most)
-    columns = -(-count // rows)
+    rows = math.ceil(count / most)
+    columns = math.ceil(count / rows)
     figure, panels = grid(rows, columns, height, WIDTH * min(1, columns / 2 + 0.1), **options)
     for spare in panels.flat[count:]:
         spare.remove()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import spence
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.fit import Fit
 from langevidence.population.movie.law import PRIORS, Motion
 from langevidence.population.movie.shrinkage import Estimate, spread_of

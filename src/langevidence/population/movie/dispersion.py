@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.law import Law
 from langevidence.population.movie.likelihood import FLOOR, Likelihood, Scores
 from langevidence.population.movie.pairs import inverse_of, root_of

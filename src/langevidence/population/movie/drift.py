@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.tracks.track import Track
 
 _CELLS_FOR_A_LINE = 12  # with fewer, the drift is in proportion to the pace

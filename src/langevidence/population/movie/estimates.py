@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.drift import Drift
 from langevidence.population.movie.fit import Fit
 from langevidence.population.movie.law import Law, Motion, axes_weight, distances_from_priors
@@ -63,7 +63,7 @@ class Cells:
         paces = np.sqrt(Motion(self.fit.law, self.fit.cells[:, 0]).msd(1.0)) / self.frame_interval
         own = spread_of((measured - fitted) / paces, noise / paces**2, _DRIFT_SPREAD) * paces
         kept = own**2 / (own**2 + noise)
-        variance = self._drift_error @ along**2
+        variance = float(self._drift_error @ along**2)
         return Estimate(
             typical=fitted.mean(),
             variance=variance,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.dispersion import Tempered
 from langevidence.population.movie.drift import drift_of, without_drift
 from langevidence.population.movie.law import AREAS, FIRST, price_of, split
@@ -70,7 +70,7 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
 def _rough(likelihood: Likelihood, log_scales: Array) -> State:
     """One memory, first with the tracks at face value and then tempered."""
     spectra = likelihood.spectra
-    state = first_state(_first_law(spectra.is_z.any()), log_scales)
+    state = first_state(_first_law(bool(spectra.is_z.any())), log_scales)
     at_face_value = partial(likelihood.scores, usual_powers=spectra.mean_in_plane(spectra.power))
     state = optimise(at_face_value, state, _ROUGH).state
     return optimise(Tempered.at(likelihood, state).even_scores, state, _ROUGH).state

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import expit
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
 # A law's parameters by name. Where values are arrays, it is several laws at once.
 Law: TypeAlias = Mapping[str, Any]

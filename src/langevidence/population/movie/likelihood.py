@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.law import LOG_TIMES, WAVE, Law, part_of, parts_in
 from langevidence.population.movie.spectra import Spectra
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
 
 def inverse_of(matrices: Array) -> Array:

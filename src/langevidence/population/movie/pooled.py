@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.law import Law, distances_from_priors, split, stepped
 from langevidence.population.movie.likelihood import Likelihood
 from langevidence.population.movie.spectra import Spectra

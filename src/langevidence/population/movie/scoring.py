@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.law import Law, Normal, distances_from_priors, stepped
 from langevidence.population.movie.likelihood import Scores
 from langevidence.population.movie.pairs import inverse_of, root_of

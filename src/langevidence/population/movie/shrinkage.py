@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
 _HALF_T = stdtrit(4, 0.5 + (np.arange(60) + 0.5) / 120)  # even quantiles of a spread's prior
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct, irfft, next_fast_len, rfft
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.tracks.track import Track
 
 _BAND_RATIO = 1.3  # of a band's highest frequency to its lowest

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
+from langevidence.core.threads import one_thread
 from langevidence.population.movie.fit import Fit, fit_cells
 from langevidence.population.movie.law import name_of
 from langevidence.population.movie.pooled import Pooled
-from langevidence.tables import Tables, from_rows, names_of
-from langevidence.threads import one_thread
+from langevidence.storage.tables import Tables, from_rows, names_of
 from langevidence.tracks.track import Track
 
 _MOST_CELLS, _MOST_POINTS = 3000, 300_000  # fitted at once, which bounds the memory

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.special import logit
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 from langevidence.population.movie.law import Law, Part
 from langevidence.population.movie.likelihood import FLOOR, Likelihood
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from langevidence.errors import InputError
+from langevidence.core.errors import InputError
 
 LARGEST_FILE = 2 * 1024**3  # bytes, unpacked
 LONGEST_LINE = 1 << 26  # characters

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from langevidence.errors import InputError
-from langevidence.tracks.readers.units import MICROMETRES, SECONDS, parse_quantity
+from langevidence.core.errors import InputError
+from langevidence.tracks.readers.units.spelling import MICROMETRES, SECONDS, parse_quantity
 
 ROLES = ("track", "frame", "time", "x", "y", "z", "movie", "condition", "replicate")
 LAYOUTS = ("xy_columns", "xy_rows", "xyz_columns", "xyz_rows", "track_columns", "track_rows")

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from langevidence.arrays import Array
-from langevidence.errors import InputError
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
 from langevidence.tracks.readers.limits import MOST_POINTS
 from langevidence.tracks.readers.spots import Name, Spots, listed
 

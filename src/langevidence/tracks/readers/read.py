@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from langevidence.errors import InputError, TrackWarning
-from langevidence.tracks.readers.arrays import read_arrays
-from langevidence.tracks.readers.calibration import calibrate
-from langevidence.tracks.readers.clock import read_clock
-from langevidence.tracks.readers.formats import read_spots
+from langevidence.core.errors import InputError, TrackWarning
+from langevidence.tracks.readers.formats.arrays import read_arrays
+from langevidence.tracks.readers.formats.detection import read_spots
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.paths import single_cell_paths
 from langevidence.tracks.readers.sources import find_sources
@@ -26,6 +24,8 @@ from langevidence.tracks.readers.spots import (
     path_of,
     plain_text,
 )
+from langevidence.tracks.readers.units.calibration import calibrate
+from langevidence.tracks.readers.units.clock import read_clock
 from langevidence.tracks.track import Track
 
 REMEDIES = {
@@ -86,7 +86,7 @@ def read_tracks(
     columns: maps track, frame or time, x, y, z, movie, condition and replicate to names,
         spreadsheet letters, or positions counted from 1.
     options: samples, condition, replicate, z_step, decimal, variable, axes, layout, y_file,
-        padding and min_likelihood, as docs/formats.md describes them.
+        padding and min_likelihood, as docs/reference/settings.md describes them.
     """
     given: dict[str, Any] = {"frame_interval": frame_interval, "pixel_size": pixel_size}
     settings = ReadOptions(columns=columns or {}, **given, **options)

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from langevidence.errors import InputError
-from langevidence.tracks.readers.columns import NAMES, split_name
-from langevidence.tracks.readers.formats import OLD_EXCEL, ZIP, first_bytes
+from langevidence.core.errors import InputError
+from langevidence.tracks.readers.formats.head import OLD_EXCEL, ZIP, first_bytes
+from langevidence.tracks.readers.formats.sheets import sheets
 from langevidence.tracks.readers.options import CALIBRATION
-from langevidence.tracks.readers.sheets import sheets
 from langevidence.tracks.readers.spots import label_of, listed, lookalikes, plain_text
-from langevidence.tracks.readers.text import Row, lines_of, open_text
-from langevidence.tracks.readers.units import known_unit, parse_quantity
+from langevidence.tracks.readers.table.columns import NAMES, split_name
+from langevidence.tracks.readers.table.text import Row, lines_of, open_text
+from langevidence.tracks.readers.units.spelling import known_unit, parse_quantity
 
 _COLUMNS = {
     "file": "files?|file(name|path)|path",

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from langevidence.errors import InputError
-from langevidence.recognition import without_results
-from langevidence.tracks.readers.graphs import is_geff
+from langevidence.core.errors import InputError
+from langevidence.storage.recognition import without_results
+from langevidence.tracks.readers.formats.graphs import is_geff
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.samples import read_samples
 

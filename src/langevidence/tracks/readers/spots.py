@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.arrays import Array
+from langevidence.core.arrays import Array
 
 _UNTRACKED = {"", "none", "ø", "?", "nan", "na", "n/a", "#n/a", "<na>", "null", "-1"}
 _WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0*|\.\d+e\+?\d\d?|e\+?\d\d?)", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""Today's code beside the last release."""

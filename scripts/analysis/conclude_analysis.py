@@ -1,0 +1,23 @@
+from pathlib import Path
+
+from langevidence.command.job import Job, run
+from langevidence.population.cohort import Cohort
+from langevidence.population.conclusions import conclude
+from langevidence.population.laws import compare_laws
+from langevidence.population.results import Results
+from langevidence.population.settings import AnalysisSettings
+from langevidence.storage.store import read_joined
+from langevidence.tracks.stored import iter_tracks
+
+
+def main(job: Job) -> None:
+    settings = AnalysisSettings.from_config(job.params)
+    tracks = list(iter_tracks(job.input.tracks))
+    cohort, prepared = Cohort.of(tracks, settings.seed), read_joined([job.input.tracks])
+    movies = [read_joined([path]) for path in job.input.movies]
+    tables = conclude(cohort, prepared, movies, settings)
+    tables |= compare_laws(tracks, read_joined(job.input.laws), settings)
+    Results(tracks, tables, settings).save(Path(job.output[0]).parent)
+
+
+run(main)

@@ -1,0 +1,9 @@
+from langevidence.command.job import Job, run
+from langevidence.storage.store import read_joined
+
+
+def main(job: Job) -> None:
+    job.save(job.output[0], read_joined(job.input))
+
+
+run(main)

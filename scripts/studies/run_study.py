@@ -1,0 +1,11 @@
+from importlib import import_module
+
+from langevidence.command.job import Job, run
+
+
+def main(job: Job) -> None:
+    study = import_module(job.params["source"])
+    job.save(job.output[0], study.run(job.wildcards.part, job.settings, **job.params["sizes"]))
+
+
+run(main)

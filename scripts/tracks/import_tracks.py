@@ -1,0 +1,16 @@
+from langevidence.command.job import Job, run
+from langevidence.tracks.checks import in_sentences
+from langevidence.tracks.dataset import Importer
+from langevidence.tracks.stored import write_tracks
+
+
+def main(job: Job) -> None:
+    importer = Importer(job.params)
+    with job.create(job.output[0]) as file:
+        write_tracks(file, importer.tracks(job.params["files"]))
+        file.add_tables(tables := importer.tables())
+    for warning in in_sentences(tables["warnings"]["file"], tables["warnings"]["warning"]):
+        job.say(f"Warning: {warning}")
+
+
+run(main)

@@ -1,1 +1,0 @@
-"""Many tracks: the settings, and the stages that the workflow and the library both run."""

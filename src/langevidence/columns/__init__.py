@@ -1,7 +1,0 @@
-"""Every table's columns and units. The store, the CSV export and the reference all read these."""
-
-from langevidence.columns import analysis, comparison, studies
-from langevidence.columns.common import LABELS, TRACK_INDEX, TRACK_POINTS, Column, Table
-
-__all__ = ["LABELS", "TABLES", "TRACK_INDEX", "TRACK_POINTS", "Column", "Table"]
-TABLES = analysis.TABLES | comparison.TABLES | studies.TABLES

@@ -1,0 +1,1 @@
+"""Which law the cells follow: protocols, fits, ranking, tests of fit and shares."""

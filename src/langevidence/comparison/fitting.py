@@ -1,0 +1,128 @@
+"""The stage that fits one model to many tracks."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from langevidence.comparison.goodness import misfit
+from langevidence.comparison.protocols import FitTest
+from langevidence.comparison.ranking import Quality
+from langevidence.comparison.settings import Settings
+from langevidence.core.errors import UnfitTrackError
+from langevidence.core.flags import Flag, Kind
+from langevidence.core.questions import Question
+from langevidence.core.seeds import stream
+from langevidence.estimators.evidence import fit_track
+from langevidence.estimators.fit import Fit
+from langevidence.estimators.options import Estimator
+from langevidence.estimators.priors import Prior, Scale, make_prior
+from langevidence.models.api import model_and_track
+from langevidence.models.model import Model
+from langevidence.models.observation import FULL, SIGMA, SPACE
+from langevidence.storage.tables import Tables, from_rows
+from langevidence.tracks.screening import require_fittable
+from langevidence.tracks.track import Track
+
+KEPT_DRAWS, KEPT_PARAMETERS = 256, 4  # in the table `draws`
+
+
+def fit_model(
+    model: Model,
+    tracks: Iterable[Track],
+    scale: pd.DataFrame,
+    settings: Settings,
+    with_draws: bool = False,
+) -> Tables:
+    """The tables `evidence`, `parameters` and `priors`, and `traits` if the protocol asks
+    questions, for some of the tracks behind `scale`."""
+    protocol, prior = settings.protocol, prior_for(model, scale, settings)
+    used = [
+        (scale["interval"].item(), model.name, each.name, each.unit, *each.bounds, str(each.shape))
+        for each in prior.parameters
+    ]
+    estimator = settings.evidence.loosened(protocol.slack(model.name))
+    also = {"with_traits": protocol.asks_questions, "with_draws": with_draws}
+    fits = fit_tracks(model, tracks, prior, estimator, settings.seed, protocol.fit_tests, **also)
+    return fits | {"priors": from_rows("priors", used)}
+
+
+def prior_for(model: Model, scale: pd.DataFrame, settings: Settings) -> Prior:
+    """Priors that were set for z are passed over where a dataset has none."""
+    protocol, typical = settings.protocol, Scale(scale["interval"].item(), scale["speed"].item())
+    unused = {each.name for each in FULL.parameters} - set(model.names) if protocol.uses_z else ()
+    bounds = {k: v for k, v in settings.priors.get(model.name, {}).items() if k not in unused}
+    if settings.sigma is not None and protocol.observation.noise and SIGMA.name in model.names:
+        bounds[SIGMA.name] = settings.sigma
+    return make_prior(model, bounds, typical if protocol.scales_priors else None)
+
+
+def fit_tracks(
+    model: Model,
+    tracks: Iterable[Track],
+    prior: Prior,
+    estimator: Estimator,
+    seed: int,
+    tests: Sequence[FitTest] = (),
+    with_traits: bool = False,
+    with_draws: bool = False,
+) -> Tables:
+    """The tables `evidence`, `parameters`, and on request `traits` and `draws`. An unfittable
+    track gets a flagged row.
+
+    Each fit's random numbers depend only on the seed, the track's id and length, and the model.
+    """
+    evidences, parameters, traits, draws = list[tuple[Any, ...]](), [], [], []
+    for track in tracks:
+        positions, dt = track.filled(with_z=model.observation.axes == SPACE), track.frame_interval
+        keys, rng = (track.id, dt, model.name), stream(seed, track.id, len(track), model.name)
+        try:
+            require_fittable(positions)
+            fit = fit_track(*model_and_track(model, positions), dt, prior, estimator, rng)
+        except UnfitTrackError as error:
+            flags = (Flag(Kind.UNFIT, error.reason),)
+            evidences.append(
+                (*keys, math.nan, math.nan, 0.0, flags, Quality.UNTESTED.value, (), 0.0)
+            )
+            continue
+        failed = misfit(model, fit, positions, dt, tests, rng)
+        quality = Quality.UNTESTED if failed is None else Quality.POOR if failed else Quality.GOOD
+        estimate = fit.log_z, fit.error, float(fit.ess), fit.flags
+        evidences.append(
+            (*keys, *estimate, quality.value, failed or (), model.shortfall(positions))
+        )
+        parameters += [(*keys, *row) for row in _parameter_rows(model, fit)]
+        if with_traits:
+            answers = model.traits(fit.samples, dt)
+            traits.append((*keys, *(np.mean(answers.get(each, math.nan)) for each in Question)))
+        if with_draws:
+            draws += [(track.id, model.name, *row) for row in _places(model, prior, fit, rng)]
+    tables = {
+        "evidence": from_rows("evidence", evidences, without=("probability", "selected")),
+        "parameters": from_rows("parameters", parameters),
+    }
+    if with_traits:
+        tables["traits"] = from_rows("traits", traits)
+    if with_draws:
+        tables["draws"] = from_rows("draws", draws)
+    return tables
+
+
+def _places(model: Model, prior: Prior, fit: Fit, rng: np.random.Generator) -> list[list[float]]:
+    """Some posterior draws of the law's own first parameters, and NaN for those that it lacks."""
+    places = np.full((KEPT_DRAWS, KEPT_PARAMETERS), np.nan)
+    own = min(len(model.parameters) - len(model.observation.parameters), KEPT_PARAMETERS)
+    places[:, :own] = prior.places(rng.choice(fit.samples, KEPT_DRAWS, replace=False))[:, :own]
+    return places.tolist()
+
+
+def _parameter_rows(model: Model, fit: Fit) -> list[tuple[Any, ...]]:
+    units = {each.name: each.unit for each in model.parameters}
+    fitted = [
+        (name, unit, fit.map[name], fit.median[name], *fit.credible_range[name])
+        for name, unit in units.items()
+    ]
+    derived = model.derived(model.row(fit.map)).items()
+    return fitted + [(name, unit, value, *[math.nan] * 3) for name, (value, unit) in derived]

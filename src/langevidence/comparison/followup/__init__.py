@@ -1,0 +1,1 @@
+"""Stages that take a finished comparison further."""

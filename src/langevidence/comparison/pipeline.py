@@ -1,0 +1,43 @@
+"""The stages in a row, in one process: what the workflow does for one dataset and protocol."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+
+from tqdm import tqdm
+
+from langevidence.comparison.candidates import candidates
+from langevidence.comparison.fitting import fit_model
+from langevidence.comparison.preparation import note_on_z, prepared
+from langevidence.comparison.sampling import subsample
+from langevidence.comparison.settings import Settings
+from langevidence.core.errors import TrackWarning
+from langevidence.models.model import Model
+from langevidence.storage.tables import Tables, stack
+from langevidence.tracks.cleaning import Cleaner, on_one_clock, strides_for
+from langevidence.tracks.track import Track, checked_tracks
+
+
+def fit_all(tracks: Iterable[Track], settings: Settings) -> Tables:
+    """The cleaning log, and every model's fits at every interval."""
+    checked = list(on_one_clock(checked_tracks(tracks, "compare")))
+    strides = strides_for(settings.intervals, checked[0].frame_interval)
+    cleaner = Cleaner(settings.cleaning_rules)
+    kept = list(prepared(lambda: checked, cleaner, settings))
+    models = [model for model, _ in candidates(settings, kept[0].points().shape[1])]
+    if note := note_on_z(settings, (track.z is not None for track in checked)):
+        warnings.warn(note, TrackWarning, stacklevel=3)
+    fits = stack(fit_at_stride(kept, stride, models, settings) for stride in strides)
+    return fits | {"cleaning": cleaner.log()}
+
+
+def fit_at_stride(
+    cleaned: Sequence[Track], stride: int, models: Iterable[Model], settings: Settings
+) -> Tables:
+    thinned, tables = subsample(lambda: cleaned, stride)
+    scale = tables["scale"]
+
+    def with_progress(model: Model) -> Iterable[Track]:
+        label = f"{model.name} at {scale['interval'].item():g} s"
+        return tqdm(thinned(), label, len(cleaned), delay=2, leave=False, disable=None)
+
+    return stack(fit_model(model, with_progress(model), scale, settings) for model in models)

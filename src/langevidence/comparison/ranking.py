@@ -1,0 +1,113 @@
+"""From evidences to probabilities, a selected model, and a verdict in words."""
+
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from langevidence.comparison.protocols import DECISIVE, Protocol
+from langevidence.core.flags import APPROXIMATE, Flag, Flags, Kind, details_of, has_kind, is_trusted
+from langevidence.storage.tables import (
+    CASE,
+    as_text,
+    by_model,
+    checked_evidence,
+    from_rows,
+    log_evidences,
+)
+
+
+class Quality(StrEnum):
+    """How well a model describes a track: the column `fit` of the table `evidence`."""
+
+    GOOD = "good"
+    POOR = "poor"
+    UNTESTED = "untested"
+
+
+def rank(evidence: pd.DataFrame) -> pd.DataFrame:
+    """Adds `probability` (equal prior odds) and `selected`, and puts each track's rows together."""
+    order = np.lexsort((evidence["interval"], pd.factorize(evidence["track"])[0]))
+    table = evidence.iloc[order].reset_index(drop=True)
+    case = table.groupby(CASE, sort=False).ngroup()
+    relative = np.exp(table["log_z"] - table["log_z"].groupby(case).transform("max"))
+    table["probability"] = relative / relative.groupby(case).transform("sum")
+    table["selected"] = table["log_z"].groupby(case).rank(method="first", ascending=False) == 1
+    return table
+
+
+def rank_under(protocol: Protocol, evidence: pd.DataFrame) -> pd.DataFrame:
+    """`rank`, and where the protocol asks for it, a flag for each test that the best one fails."""
+    table = rank(evidence)
+    if protocol.flags_poor_fit:
+        table["flags"] = [
+            (*flags, *(Flag(Kind.POOR_FIT, test) for test in failed)) if selected else flags
+            for flags, failed, selected in table[["flags", "misfit", "selected"]].to_numpy()
+        ]
+    return table
+
+
+def verdicts(ranked: pd.DataFrame) -> pd.DataFrame:
+    """A row for each track and interval, with the best model and a sentence.
+
+    ranked: the table that `compare` returns, or evidence.csv as pandas reads it.
+    """
+    return as_text(judge(checked_evidence(ranked)))
+
+
+def judge(evidence: pd.DataFrame) -> pd.DataFrame:
+    """The table `verdicts`."""
+    wide, flags = log_evidences(evidence), by_model(evidence, "flags")
+    models, rows = wide.columns.to_numpy(), []
+    for case, log_z, notes in zip(wide.index, wide.to_numpy(), flags.to_numpy(), strict=True):
+        best, *others = np.argsort(-log_z, kind="stable")  # NaN goes last
+        if np.isnan(log_z[best]):
+            unfit = next(note for note in notes if isinstance(note, tuple))
+            words = f"Cannot be fitted: {_listed(unfit, Kind.UNFIT) or 'no evidence'}."
+            rows.append((*case, "", np.nan, False, (), unfit, words))
+            continue
+        rivals = tuple(models[k] for k in others if log_z[best] - log_z[k] <= DECISIVE)
+        margin = log_z[best] - log_z[others[0]] if others else np.nan
+        words = _in_words(models[best], rivals, notes[best])
+        rows.append((*case, models[best], margin, not rivals, rivals, notes[best], words))
+    return from_rows("verdicts", rows)
+
+
+def selection_counts(ranked: pd.DataFrame, judged: pd.DataFrame) -> pd.DataFrame:
+    """The table `counts`."""
+    table = ranked.join(judged.set_index(CASE)["decisive"], on=CASE)
+    table["decisive"] &= table["selected"]
+    table["poor_fit"] = table["selected"] & (table["fit"] == Quality.POOR)
+    table["untrusted"] = table["selected"] & ~table["flags"].map(is_trusted)
+    columns = ["selected", "decisive", "poor_fit", "untrusted"]
+    return table.groupby(["interval", "model"], sort=False)[columns].sum().reset_index()
+
+
+def fit_counts(ranked: pd.DataFrame) -> pd.DataFrame:
+    """The table `fit_counts`. A track counts where all its models are of the kind."""
+    kinds = {
+        "unfit": ranked["log_z"].isna(),
+        "untested": ranked["fit"] == Quality.UNTESTED,
+        "no_model_fits": ranked["fit"] == Quality.POOR,
+    }
+    cases = ranked[CASE].assign(tracks=True, **kinds).groupby(CASE).all()
+    return cases.groupby("interval").sum().reset_index()
+
+
+def _in_words(best: str, rivals: tuple[str, ...], flags: Flags) -> str:
+    words = (
+        f"{best} is best, but not decisively over {', '.join(rivals)}."
+        if rivals
+        else f"{best}, decisively."
+    )
+    if has_kind(flags, Kind.POOR_FIT):
+        words += f" It fits poorly ({_listed(flags, Kind.POOR_FIT)})."
+    if has_kind(flags, *APPROXIMATE):
+        words += " Its likelihood is unreliable at this interval."
+    if has_kind(flags, Kind.UNCONVERGED):
+        words += " Its evidence did not converge."
+    return words
+
+
+def _listed(flags: Flags, kind: Kind) -> str:
+    return ", ".join(details_of(flags, kind)).replace("_", " ")

@@ -1,0 +1,281 @@
+"""Each model's share of the cells, by random-effects model selection.
+
+Every cell follows one model, drawn with unknown shares π that have a Dirichlet prior. The posterior
+is ∝ Π_cells Σ_models π·Z, so a close call counts for each of its candidates.
+
+`model_shares` takes the evidences as they are, and the cells as independent. An evidence that
+cannot be trusted is capped at the π-weighted mean of the cell's trusted ones, where it neither
+supports its model nor denies it.
+
+`law_shares` also has each fit's posterior draws and each cell's replicate. Under its wide prior, a
+law that can imitate a simpler one claims that one's cells too. So each model learns a normal prior
+from its own cells, with a small part left wide, and their evidences are reweighted to it. A
+replicate's shares scatter about its condition's by a Dirichlet law.
+"""
+
+import math
+import warnings
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from langevidence.core.arrays import Array
+from langevidence.core.errors import TrackWarning
+from langevidence.core.flags import is_trusted
+from langevidence.core.seeds import stream
+from langevidence.models.names import law_of
+from langevidence.storage.tables import CASE, by_model, checked_evidence, from_rows, log_evidences
+
+_QUANTILES = {"low": 0.025, "high": 0.975}
+# Of model_shares, which samples with emcee.
+_WALKERS, _BURN_IN, _STEPS, _THINNING = 48, 150, 450, 10
+_CELLS_AT_ONCE = 2000  # keeps the temporaries in cache
+# Of law_shares, which samples the priors, the shares and the cells' labels in turn.
+_CHAINS, _WARM_UP_ROUNDS, _ROUNDS = 4, 30, 120  # a round updates each model's prior once
+_SWEEPS = 5  # of the cells' labels and the shares, in a round
+_PRIOR_CELLS = 0.25  # of each model, in the Dirichlet prior of a condition's shares
+_CONCENTRATIONS = np.array([3.0, 10, 30, 100, 300])  # of replicates' shares; each is as likely
+_LEFT_WIDE = 0.05
+# In units of a wide prior's range: a population's usual offset from the middle, and its width.
+_OFFSET, _WIDTH = 0.3, 0.04
+
+
+def model_shares(evidence: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
+    """The mean share and its 95% interval, for each interval and model of a comparison.
+
+    evidence: the table that `compare` returns, or evidence.csv as pandas reads it.
+    seed: of the sampler.
+
+    The shares are NaN at an interval where no track has an evidence that can be trusted.
+    """
+    evidence = checked_evidence(evidence)
+    winners = evidence.dropna(subset="log_z").sort_values("log_z").groupby(CASE).tail(1)
+    if untrusted := sum(not is_trusted(flags) for flags in winners["flags"]):
+        message = f"{untrusted} of {len(winners)} best evidences are flagged as unreliable"
+        warnings.warn(f"{message}, and give their models no support.", TrackWarning, stacklevel=2)
+    return summarise_shares(share_draws(evidence, seed))
+
+
+def share_draws(evidence: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """An interval at which no cell has a say gets one draw of NaN."""
+    parts = []
+    evidence = evidence.assign(doubted=~evidence["flags"].map(is_trusted).astype(bool))
+    doubts = by_model(evidence, "doubted").eq(True)
+    for interval, wide in log_evidences(evidence).groupby("interval"):
+        wide = wide.sort_index()
+        log_z, doubted = wide.fillna(-np.inf).to_numpy(), doubts.loc[wide.index].to_numpy()
+        has_a_say = (np.isfinite(log_z) & ~doubted).any(axis=1)
+        draws = np.full((1, wide.shape[1]), np.nan)
+        if has_a_say.any():
+            draws = sample_shares(log_z[has_a_say], doubted[has_a_say], stream(seed, "shares"))
+        table = pd.DataFrame(draws, columns=wide.columns)
+        parts.append(table.melt(var_name="model", value_name="share").assign(interval=interval))
+    return pd.concat(parts, ignore_index=True)
+
+
+def summarise_shares(draws: pd.DataFrame) -> pd.DataFrame:
+    shares = draws.groupby(["interval", "model"], sort=False)["share"]
+    limits = {name: shares.quantile(level) for name, level in _QUANTILES.items()}
+    return shares.mean().to_frame().assign(**limits).reset_index()
+
+
+def share_differences(draws: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """First less second, for each pair of datasets at each interval where both have shares."""
+    rows, rng = [], stream(seed, "differences")
+    for case, group in draws.dropna(subset="share").groupby(["interval", "model"], sort=False):
+        by_dataset = [
+            (name, part["share"].to_numpy()) for name, part in group.groupby("dataset", sort=False)
+        ]
+        for (first, ours), (second, theirs) in combinations(by_dataset, 2):
+            change = ours - rng.permutation(theirs)
+            limits = np.quantile(change, list(_QUANTILES.values()))
+            rows.append((*case, first, second, change.mean(), *limits, np.mean(change > 0)))
+    return from_rows("differences", rows)
+
+
+def sample_shares(log_z: Array, doubted: Array, rng: np.random.Generator) -> Array:
+    """Posterior draws, from ln Z of shape (cells, models). Gibbs sampling over the cells' labels
+    would crawl where calls are close, so the labels are summed out."""
+    import emcee  # slow to import
+
+    count = log_z.shape[1]
+    if count == 1:
+        return np.ones((1, 1))
+    best_trusted = np.where(doubted, -np.inf, log_z).max(axis=1, keepdims=True)
+    evidences = np.exp(np.minimum(log_z - best_trusted, 0))
+    parts = 1 + len(evidences) // _CELLS_AT_ONCE
+    blocks = list(
+        zip(np.array_split(evidences, parts), np.array_split(doubted, parts), strict=True)
+    )
+
+    def log_posterior(free: Array) -> Array:
+        shares = np.column_stack([free, 1 - free.sum(axis=1)])
+        values = sum(_log_likelihood(*block, np.abs(shares.T)) for block in blocks)
+        return np.where((shares > 0).all(axis=1), values, -np.inf)
+
+    expected = np.ones(count)
+    for _ in range(100):  # EM, to start near the mode
+        counted = _capped(evidences, doubted, expected)
+        expected = 1 + expected * (counted.T @ (1 / (counted @ expected)))
+    sampler = emcee.EnsembleSampler(
+        _WALKERS, count - 1, log_posterior, moves=emcee.moves.DEMove(), vectorize=True
+    )
+    state = np.random.RandomState(rng.integers(2**32)).get_state()
+    start = emcee.State(rng.dirichlet(expected, _WALKERS)[:, :-1], random_state=state)
+    sampler.run_mcmc(start, _BURN_IN + _STEPS, skip_initial_state_check=True)
+    free = sampler.get_chain(discard=_BURN_IN, thin=_THINNING, flat=True)
+    return np.column_stack([free, 1 - free.sum(axis=1)])
+
+
+def _capped(evidences: Array, doubted: Array, shares: Array) -> Array:
+    neutral = (evidences * ~doubted) @ shares / (~doubted @ shares)
+    return np.where(doubted, np.minimum(evidences, neutral[:, None]), evidences)
+
+
+def _log_likelihood(evidences: Array, doubted: Array, shares: Array) -> Array:
+    """For each column of shares."""
+    total = (evidences * ~doubted) @ shares
+    if doubted.any():
+        neutral = total / (~doubted @ shares)
+        for model in np.flatnonzero(doubted.any(axis=0)):
+            claimed = evidences[:, [model]] * doubted[:, [model]]
+            total += shares[model] * np.minimum(claimed, neutral)
+    return np.log(total).sum(axis=0)
+
+
+class _Samples(NamedTuple):
+    """A sample is one condition in one replicate. Both are numbered in the order of appearance."""
+
+    of_cell: Array
+    condition: Array  # of each sample
+
+    @classmethod
+    def of(cls, cells: pd.DataFrame) -> "_Samples":
+        keys = ["condition", "replicate"]
+        conditions = pd.factorize(cells.drop_duplicates(keys)["condition"])[0]
+        return cls(cells.groupby(keys, sort=False).ngroup().to_numpy(), conditions)
+
+
+def law_shares(
+    evidence: pd.DataFrame, draws: pd.DataFrame, labels: pd.DataFrame, seed: int
+) -> pd.DataFrame:
+    """The table of that name. An evidence that is not trusted counts as no more than the cell's
+    best trusted one."""
+    evidence = evidence.assign(trusted=evidence["log_z"].where(evidence["flags"].map(is_trusted)))
+    best = by_model(evidence, "trusted").max(axis=1).dropna()
+    if best.empty:
+        return from_rows("law_shares", [])
+    log_z = by_model(evidence, "log_z").loc[best.index].sub(best, axis=0).clip(upper=0)
+    ids, models = log_z.index.get_level_values("track"), log_z.columns
+    cells = labels.set_index("track").loc[ids]
+    samples, relative = _Samples.of(cells), np.exp(log_z.fillna(-np.inf).to_numpy())
+    points = [_posterior_points(draws[draws["model"] == model], ids) for model in models]
+    rng = stream(seed, "law shares")
+    shares = np.concatenate([_chain(relative, points, samples, rng) for _ in range(_CHAINS)])
+    laws, rows = np.array([law_of(model) for model in models]), []
+    for number, condition in enumerate(cells["condition"].unique()):
+        for law in dict.fromkeys(laws.tolist()):
+            share = shares[:, number, laws == law].sum(axis=1)
+            rows.append(
+                (condition, law, share.mean(), *np.quantile(share, list(_QUANTILES.values())))
+            )
+    return from_rows("law_shares", rows)
+
+
+def _posterior_points(draws: pd.DataFrame, ids: pd.Index) -> Array:
+    """By parameter, cell and draw, from the middle of the range. A cell without a fit has zeros."""
+    values = draws.filter(like="place_").dropna(axis=1).to_numpy() - 0.5
+    each = len(draws) // draws["track"].nunique() if len(draws) else 1
+    points = np.zeros((values.shape[1], len(ids), each))
+    owners = ids.get_indexer(draws["track"][::each])
+    by_cell = values.T.reshape(len(points), len(owners), each)
+    points[:, owners[owners >= 0]] = by_cell[:, owners >= 0]
+    return points
+
+
+class _LearntPrior(NamedTuple):
+    precision: Array
+    weights: Array  # its density over the wide prior's, by cell and draw
+
+
+def _learn_prior(
+    prior: _LearntPrior, points: Array, members: Array, rng: np.random.Generator
+) -> _LearntPrior:
+    """A Gibbs step: a point for each of the model's cells, then their mean and precision."""
+    size = len(points)
+    chosen = _pick(prior.weights[members], rng)
+    is_wide = rng.random(len(members)) * prior.weights[members, chosen] < _LEFT_WIDE
+    own = points[:, members[~is_wide], chosen[~is_wide]].T
+
+    precision_of_mean = len(own) * prior.precision + np.eye(size) / _OFFSET**2
+    noise = np.linalg.cholesky(precision_of_mean) @ rng.standard_normal(size)
+    mean = np.linalg.solve(precision_of_mean, prior.precision @ own.sum(axis=0) + noise)
+
+    freedom = size + 2
+    scatter = freedom * _WIDTH**2 * np.eye(size) + (own - mean).T @ (own - mean)
+    normals = rng.standard_normal((size, freedom + len(own)))
+    wishart = np.linalg.solve(np.linalg.cholesky(scatter).T, normals)
+    precision = wishart @ wishart.T
+
+    root = np.linalg.cholesky(precision)
+    scores = np.tensordot(root.T, points - mean[:, None, None], 1)
+    height = (1 - _LEFT_WIDE) * root.diagonal().prod() / (2 * math.pi) ** (size / 2)
+    squares = np.minimum(np.square(scores).sum(axis=0), 200)
+    return _LearntPrior(precision, _LEFT_WIDE + height * np.exp(-squares / 2))
+
+
+def _chain(
+    evidences: Array, points: list[Array], samples: _Samples, rng: np.random.Generator
+) -> Array:
+    """Draws of the shares, by condition and model. Each cell starts with its best model."""
+    priors = [_LearntPrior(np.eye(len(p)) / _OFFSET**2, np.ones(p.shape[1:])) for p in points]
+    labels, draws = evidences.argmax(axis=1), []
+    shares = np.full((samples.condition.max() + 1, len(points)), 1 / len(points))
+    for round in range(_WARM_UP_ROUNDS + _ROUNDS):
+        priors = [
+            _learn_prior(prior, points[model], np.flatnonzero(labels == model), rng)
+            for model, prior in enumerate(priors)
+        ]
+        learnt = evidences * np.column_stack([prior.weights.mean(axis=1) for prior in priors])
+        for _ in range(_SWEEPS):
+            counts = np.zeros((len(samples.condition), len(points)), int)
+            np.add.at(counts, (samples.of_cell, labels), 1)
+            shares, own = _next_shares(counts, shares, samples.condition, rng)
+            labels = _pick(learnt * own[samples.of_cell], rng)
+            draws += [shares] if round >= _WARM_UP_ROUNDS else []
+    return np.array(draws)
+
+
+def _next_shares(
+    counts: Array, shares: Array, conditions: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Those of each condition and of each sample, from the samples' counts of cells."""
+    if len(counts) == len(shares):  # no condition is replicated
+        shares = _dirichlet(_PRIOR_CELLS + counts, rng)
+        return shares, shares
+    tried = _CONCENTRATIONS[:, None]
+    expected = tried[..., None] * shares[conditions]
+    fit = (gammaln(expected + counts) - gammaln(expected)).sum(axis=2)
+    fit = (fit + gammaln(tried) - gammaln(tried + counts.sum(axis=1))).sum(axis=1)
+    chosen = _pick(np.exp(fit - fit.max())[None], rng)[0]
+    # Of a sample's cells, only so many speak for the condition: Antoniak's count of tables.
+    before, prior = np.arange(counts.max()), expected[chosen][..., None]
+    is_new = rng.random((*counts.shape, len(before))) <= prior / (prior + before)
+    tables = np.zeros_like(shares)
+    np.add.at(tables, conditions, (is_new & (before < counts[..., None])).sum(axis=2))
+    shares = _dirichlet(_PRIOR_CELLS + tables, rng)
+    return shares, _dirichlet(_CONCENTRATIONS[chosen] * shares[conditions] + counts, rng)
+
+
+def _dirichlet(weights: Array, rng: np.random.Generator) -> Array:
+    gammas = rng.standard_gamma(weights) + 1e-100
+    return gammas / gammas.sum(axis=1, keepdims=True)
+
+
+def _pick(weights: Array, rng: np.random.Generator) -> Array:
+    """A column for each row, by these odds."""
+    totals = weights.cumsum(axis=1)
+    return (totals < totals[:, -1:] * rng.random((len(totals), 1))).sum(axis=1)

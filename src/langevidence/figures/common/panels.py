@@ -1,0 +1,241 @@
+"""Kinds of panel that several figures use."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm, to_rgb
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
+
+from langevidence.comparison.protocols import DECISIVE
+from langevidence.core.arrays import Array
+from langevidence.figures.common.style import (
+    GREY,
+    INK,
+    RED,
+    logarithmic,
+    plain_number,
+    say_empty,
+    without_tex,
+)
+
+_MANY = 300  # points, above which a layer is drawn smaller and as an image
+_STRIPS_WIDTH = 0.8  # that seaborn shares out among the strips at one place
+VELOCITY = "µm s⁻¹"
+
+
+def points(panel: Axes, x: Array, y: Array, colour: str, label: str | None = None) -> None:
+    panel.scatter(x, y, color=colour, label=label, **_look_of_points(len(x)))
+
+
+def _look_of_points(count: int, most_opaque: float = 0.8) -> dict[str, Any]:
+    alpha = float(np.clip(12 / np.sqrt(max(count, 1)), 0.08, most_opaque))
+    many = count > _MANY
+    return {"s": 3 if many else 8, "linewidth": 0, "alpha": alpha, "rasterized": many}
+
+
+def strips(panel: Axes, table: pd.DataFrame, faint: bool = False, **layout: Any) -> None:
+    """A point for each row. `layout` holds arguments of seaborn's stripplot: x, y and hue."""
+    fullest = table.groupby(list({layout["x"], layout["hue"]})).size().max()
+    look = _look_of_points(fullest, 0.35 if faint else 0.8)
+    with _repeatable_jitter():
+        size = look.pop("s") ** 0.5
+        sns.stripplot(table, ax=panel, size=size, jitter=0.2, legend=False, **look, **layout)
+    panel.set(xlabel="", ylabel="")
+
+
+@contextmanager
+def _repeatable_jitter() -> Iterator[None]:
+    """seaborn takes it from numpy's global generator."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+def model_strips(
+    panel: Axes, table: pd.DataFrame, x: str, y: str, palette: Mapping[str, str]
+) -> None:
+    """For each value of x, a strip for each model, with its median and quartiles."""
+    places, models = list(table[x].unique()), list(table["model"].unique())
+    side_by_side = x != "model" and len(models) > 1
+    table = table[np.isfinite(table[y])]
+    if table.empty:
+        return
+    layout: dict[str, Any] = {"x": x, "y": y, "hue": "model", "order": places, "hue_order": models}
+    strips(panel, table, palette=dict(palette), dodge=side_by_side, zorder=1, **layout)
+    sns.pointplot(
+        table,
+        ax=panel,
+        estimator="median",
+        errorbar=("pi", 50),
+        palette=[INK] * len(models),
+        dodge=side_by_side and _STRIPS_WIDTH * (1 - 1 / len(models)),
+        linestyle="none",
+        marker="_",
+        markersize=max(4, 36 / len(models)) if side_by_side else 14,
+        markeredgewidth=1.2,
+        err_kws={"linewidth": 0.7},
+        legend=False,
+        **layout,
+    )
+    panel.set(xlabel="", ylabel="")
+
+
+def stacked_histogram(
+    panel: Axes, values: Any, kinds: Any, edges: Array, palette: Mapping[Any, str]
+) -> None:
+    """The palette's first kind lies lowest."""
+    sns.histplot(
+        x=np.asarray(values),
+        hue=np.asarray(kinds),
+        hue_order=list(palette)[::-1],
+        palette=dict(palette),
+        bins=list(panel.xaxis.get_transform().transform(edges)),  # seaborn bins on the axis's scale
+        multiple="stack",
+        element="step",
+        alpha=1,
+        linewidth=0,
+        legend=False,
+        ax=panel,
+    )
+    panel.set_ylabel("Tracks")
+
+
+def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
+    """Linear near zero and logarithmic beyond, since both close calls and landslides matter.
+    Call it once the data are drawn."""
+    low, high = getattr(panel.dataLim, f"interval{axis}")
+    getattr(panel, f"set_{axis}scale")("symlog", linthresh=1, linscale=0.5)
+    limits = min(-1.5, 1.8 * low), max(1.5, 1.8 * high)
+    ticks = getattr(panel, f"{axis}axis")
+    decades = np.log10(-limits[0] * limits[1])
+    ticks.set_minor_locator(SymmetricalLogLocator(base=10, linthresh=1))
+    powers = 10.0 ** np.arange(0 if decades < 6 else 1, 20, 1 + decades // 9)
+    if decades < 3:
+        powers = np.union1d(powers, DECISIVE)
+    ticks.set_ticks([*-powers[::-1], 0, *powers])
+    ticks.set_major_formatter(plain_number)
+    panel.set(**{f"{axis}lim": limits, f"{axis}label": label})
+    (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
+
+
+_LOG_TICKS = {300: (1,), 20: (1, 3), 10: (1, 2, 5), 1: (1, 2, 3, 5)}  # by the values' span
+
+
+def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool) -> None:
+    """Holds the finite values: logarithmic, or for signed ones linear with a line at zero."""
+    values, ticks = values[np.isfinite(values)], getattr(panel, f"{axis}axis")
+    if is_signed:
+        low, high = min(values.min(), 0), max(values.max(), 0)
+        panel.set(**{f"{axis}lim": (low - 0.1 * (high - low), high + 0.1 * (high - low))})
+        (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
+        ticks.set_major_locator(MaxNLocator(4))
+        return
+    low, high = values[values > 0].min(), values.max()
+    margin = max((high / low) ** 0.12, 1.08)
+    panel.set(**{f"{axis}scale": "log", f"{axis}lim": (low / margin, high * margin)})
+    steps = next(each for span, each in _LOG_TICKS.items() if high >= span * low)
+    narrow = MaxNLocator(5, steps=[1, 2, 5, 10])  # which always puts a tick at 1
+    ticks.set_major_locator(LogLocator(subs=steps) if high > 4 * low else narrow)
+    ticks.set_major_formatter(plain_number)
+    ticks.set_minor_locator(NullLocator())
+
+
+def open_intervals(
+    panel: Axes, axis: str, places: Array, ends: Array, colours: Sequence[str]
+) -> None:
+    """Rows of median, low and high along that axis. An end beyond its limits gets an arrow, and
+    the median of such an interval is drawn hollow."""
+    limits, order = getattr(panel, f"get_{axis}lim")(), 1 if axis == "y" else -1
+    for place, (median, *span), colour in zip(places, ends, colours, strict=True):
+        style: dict[str, Any] = {"color": colour, "clip_on": False, "zorder": 4}
+        shown = np.clip(span, *limits)
+        panel.plot(*([place, place], shown)[::order], **style)
+        face = colour if np.array_equal(span, shown) else "white"
+        panel.plot(*(place, median)[::order], "D", mfc=face, **style)
+        for end, at, arrow in zip(span, shown, "v^" if axis == "y" else "<>", strict=True):
+            if end != at:
+                panel.plot(*(place, at)[::order], arrow, **style)
+
+
+def stacked_bars(panel: Axes, counts: pd.DataFrame, palette: Mapping[str, str]) -> None:
+    """A bar for each row, a segment for each column, with its count where there is room."""
+    places, left = np.arange(len(counts)), np.zeros(len(counts))
+    widest = max(counts.sum(axis=1).max(), 1)
+    for name in counts:
+        values = counts[name].to_numpy()
+        bars = panel.barh(places, values, 0.7, left, color=palette[name], edgecolor="white", lw=0.5)
+        inches = (
+            values
+            / widest
+            * panel.get_position().width
+            * panel.figure.bbox.width
+            / panel.figure.dpi
+        )
+        labels = [
+            str(v) if room > 0.075 * len(str(v)) else ""
+            for v, room in zip(values, inches, strict=True)
+        ]
+        panel.bar_label(bars, labels, label_type="center", fontsize=7, color=_ink_on(palette[name]))
+        left += values
+    panel.set_yticks(places, [without_tex(name) for name in counts.index])
+    panel.set(xlim=(0, widest), ylim=(len(counts) - 0.5, -0.5), xlabel="Tracks")
+    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def _ink_on(colour: str) -> str:
+    return "white" if np.dot(to_rgb(colour), [0.3, 0.6, 0.1]) < 0.5 else INK
+
+
+def ess_histogram(panel: Axes, ess: Array, marked: Array, span: Sequence[float]) -> None:
+    edges = np.geomspace(0.8 * max(span[0], 1), 1.25 * max(span[1], 1), 26)
+    if not len(ess):
+        return say_empty(panel)
+    stacked_histogram(panel, ess, marked, edges, {True: RED, False: GREY})
+    logarithmic(panel, "x")
+    panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def velocity_plane(panel: Axes, table: pd.DataFrame) -> None:
+    if not table["density"].any():
+        return say_empty(panel)
+    density = table.pivot(index="v_y", columns="v_x", values="density")
+    # A spike of resting cells would otherwise leave all else blank.
+    top = np.quantile(table["density"][table["density"] > 0], 0.995)
+    axes = density.columns, density.index
+    mesh = panel.pcolormesh(
+        *axes, density, cmap="viridis", norm=PowerNorm(0.6, 0, top), rasterized=True
+    )
+    panel.figure.colorbar(mesh, ax=panel, label="Density (s² µm⁻²)", extend="max", shrink=0.9)
+    panel.set(xlabel=f"$V_x$ ({VELOCITY})", ylabel=f"$V_y$ ({VELOCITY})", aspect="equal")
+    panel.locator_params(nbins=4)
+
+
+def slopes(panel: Axes, lags: Array, msd: Array) -> None:
+    """Guides for ballistic and diffusive growth, above the two ends of an MSD."""
+    lags, msd = lags[msd > 0], msd[msd > 0]
+    if len(lags) > 1:
+        factor = (lags[-1] / lags[0]) ** 0.3
+        early, late = lags[0] * np.array([1, factor]), lags[-1] / np.array([factor, 1])
+        panel.plot(
+            early, 4 * msd[0] * (early / early[0]) ** 2, "--", color=INK, lw=0.8, label="∝ τ²"
+        )
+        panel.plot(
+            late,
+            3 * (msd / lags)[lags >= late[0]].max() * late,
+            "-.",
+            color=INK,
+            lw=0.8,
+            label="∝ τ",
+        )
+
+
+def log_edges(values: Array, count: int = 25) -> Array:
+    return np.geomspace(values.min() / 1.2, values.max() * 1.2, count + 1)

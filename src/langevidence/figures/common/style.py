@@ -1,0 +1,231 @@
+"""The look that all figures share."""
+
+import io
+import re
+import string
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from itertools import cycle
+from pathlib import Path
+from typing import Any, cast
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from langevidence.comparison.protocols import PAPER_LAWS
+from langevidence.core.arrays import Array
+from langevidence.models.names import law_of, model_name, parse_name
+from langevidence.storage.files import atomic
+from langevidence.storage.tables import Tables
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+MODEL_COLOURS = dict(zip(PAPER_LAWS, ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True))
+SKY, RED, INK, GREY = "#56B4E9", "#D55E00", "#222222", "#999999"
+_FURTHER_COLOURS = (RED, "#5D3A9B", "#555555", SKY, "#F0E442")
+WIDTH = 7.2  # inches: a journal's two columns
+_LEGEND_LINE = 100  # characters
+_EMPTY = "empty"  # marks a panel
+
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titley": 1.0,  # placing titles by trial is slow, and no offset text is in their way
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-8, 9),
+    "figure.dpi": 200,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "errorbar.capsize": 2,
+    "pdf.fonttype": 42,
+}
+
+
+class _ShownFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            self.savefig(image := io.BytesIO(), format="png", dpi=120)
+        return image.getvalue()
+
+
+def render(draw: Callable[[Tables], Figure], tables: Tables, paths: Sequence[str | Path]) -> None:
+    with styled():
+        figure = finished(draw(tables))
+        for path in paths:
+            save(figure, Path(path))
+
+
+def save(figure: Figure, path: Path, format: str = "") -> None:
+    """By default in the format that its suffix names."""
+    with atomic(path) as partial:
+        figure.savefig(partial, format=format or path.suffix[1:])
+
+
+def styled() -> AbstractContextManager[None]:
+    return mpl.rc_context(_STYLE)
+
+
+def finished(figure: Figure) -> Figure:
+    """Ready to save. One whose panels are all empty becomes a sentence."""
+    if figure.axes and all(panel.get_gid() == _EMPTY for panel in figure.axes):
+        reasons = dict.fromkeys(
+            " ".join(panel.texts[-1].get_text().split()) for panel in figure.axes
+        )
+        words = ". ".join(filter(None, [figure.get_suptitle(), "Nothing to show", *reasons]))
+        figure = Figure((WIDTH, 0.6))
+        figure.text(0.5, 0.5, f"{words}.", ha="center", va="center", wrap=True)
+    _fix_layout(figure)
+    return figure
+
+
+def _fix_layout(figure: Figure) -> None:
+    """While a figure has a layout engine, saving it draws it twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
+def grid(
+    rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
+) -> tuple[Figure, Array]:
+    """A figure and its lettered panels, always in two dimensions. `height` is that of a row."""
+    figure = _ShownFigure((width, rows * height + 0.4), layout="constrained")
+    panels = np.asarray(figure.subplots(rows, columns, squeeze=False, **options))
+    letter(list(panels.flat))
+    return figure, panels
+
+
+def facets(table: Any, height: float, **layout: Any) -> sns.FacetGrid:
+    """Lettered panels for the values of a table's columns, as seaborn lays them out. It draws
+    through pyplot, so this is for the workflow's figures and not for those of a notebook."""
+    mpl.use("agg")
+    panels = sns.FacetGrid(table, legend_out=False, **layout)
+    panels.figure.set_size_inches(WIDTH, len(panels.axes) * height + 0.4)
+    letter(list(panels.axes.flat))
+    return panels
+
+
+def finish_facets(panels: sns.FacetGrid, palette: Mapping[str, str]) -> Figure:
+    """With our own layout and legend, in place of seaborn's."""
+    panels.set_titles("")
+    panels.figure.set_layout_engine("constrained")
+    legend_of(panels.figure, palette)
+    plt.close(panels.figure)
+    return cast(Figure, panels.figure)
+
+
+def letter(panels: Sequence[Axes]) -> None:
+    for number, panel in enumerate(panels if len(panels) > 1 else ()):
+        name = string.ascii_lowercase[number % 26] * (1 + number // 26)
+        panel.set_title(f"({name})", loc="left", fontweight="bold")
+
+
+def title(panel: Axes, text: str) -> None:
+    """To the right, clear of the panel's letter."""
+    panel.set_title(without_tex(text), loc="right")
+
+
+def without_tex(text: object) -> str:
+    """A user's words, never read as TeX."""
+    return str(text).replace("$", r"\$")
+
+
+def shortened(label: str, width: int) -> str:
+    """In the middle, since labels often differ only at one end."""
+    return label if len(label) <= width else f"{label[: width // 2]}…{label[1 - width // 2 :]}"
+
+
+def heading(figure: Figure, table: Any, *more: str) -> None:
+    """Name the dataset and protocol that a table belongs to."""
+    forms = {"dataset": "{}", "protocol": "{} protocol"}
+    single = (key for key in forms if key in table and table[key].nunique() == 1)
+    names = [forms[key].format(table[key].iloc[0]) for key in single]
+    figure.suptitle(without_tex(" · ".join([*names, *more])), fontsize=9, wrap=True)
+
+
+def colours(models: Sequence[str]) -> dict[str, str]:
+    """A colour for each law, and a paler one for that law with a drift."""
+    further = dict.fromkeys(law for law in map(law_of, models) if law not in MODEL_COLOURS)
+    known = MODEL_COLOURS | dict(zip(further, cycle(_FURTHER_COLOURS)))
+    plain = {model: known[law_of(model)] for model in models}
+    return {m: _paler(colour) if parse_name(m)[1].drift else colour for m, colour in plain.items()}
+
+
+def _paler(colour: str) -> str:
+    return sns.blend_palette([colour, "white"], 3).as_hex()[1]
+
+
+def short_name(model: str) -> str:
+    """Without the position error, which all models of a protocol share."""
+    law, observation = parse_name(model)
+    return model_name(law, replace(observation, noise=False))
+
+
+def model_legend(figure: Figure, models: Sequence[str], *more: Any) -> None:
+    legend_of(figure, colours(models), *more)
+
+
+def legend_of(figure: Figure, palette: Mapping[str, str], *more: Any) -> None:
+    labels = [without_tex(shortened(name, 28)) for name in palette]
+    pairs = zip(palette.values(), labels, strict=True)
+    handles = [Patch(color=colour, label=label) for colour, label in pairs]
+    count = len(handles) + len(more)
+    columns = count if count <= 7 and sum(map(len, labels)) <= _LEGEND_LINE else min(count, 4)
+    figure.legend(handles=[*handles, *more], loc="outside lower center", ncols=columns)
+
+
+def plain_number(value: float, _: object = None) -> str:
+    """A tick label such as −100, for axes that would print −10²."""
+    return f"{value:,.10g}".replace("-", "−")
+
+
+def seconds(interval: float) -> str:
+    return f"{interval:g} s"
+
+
+def say_empty(panel: Axes, text: str = "No tracks") -> None:
+    panel.text(
+        0.5,
+        0.5,
+        without_tex(text),
+        transform=panel.transAxes,
+        ha="center",
+        va="center",
+        color="0.4",
+    )
+    panel.set(xticks=[], yticks=[], gid=_EMPTY)
+
+
+def logarithmic(panel: Axes, axes: str = "xy") -> None:
+    """Log axes whose labels never collide. Call it once the data are drawn."""
+    for name in axes:
+        panel.set(**{f"{name}scale": "log"})
+        low, high = getattr(panel, f"get_{name}lim")()
+        if high < 10 * low:
+            low, high = np.sqrt(low * high) * 10.0 ** np.array([-0.55, 0.55])
+            panel.set(**{f"{name}lim": (low, high)})
+        axis = getattr(panel, f"{name}axis")
+        axis.set_minor_formatter(NullFormatter())
+        if high < 100 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            axis.set_major_formatter(plain_number)
+
+
+def symbol(parameter: str) -> str:
+    """A built-in parameter's name as the paper prints it."""
+    return "$" + re.sub(r"(\d)", r"_\1", parameter).replace("gamma", "γ") + "$"

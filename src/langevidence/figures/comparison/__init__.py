@@ -1,0 +1,1 @@
+"""Figures of a dataset that go beyond the paper's."""

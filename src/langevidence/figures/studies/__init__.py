@@ -1,0 +1,1 @@
+"""The figures of the studies on simulated tracks."""

@@ -1,0 +1,1 @@
+"""The Mexican hat: its dynamics, and its approximate and exact likelihoods."""

@@ -1,0 +1,1 @@
+"""Models that a user defines by their matrices or their drift."""

@@ -1,0 +1,31 @@
+"""What the two routes to a user's model share."""
+
+import re
+from collections.abc import Sequence
+
+from langevidence.core.errors import InputError
+from langevidence.models.model import Model
+from langevidence.models.names import law_of, model_name
+from langevidence.models.observation import PLAIN, Observation
+from langevidence.models.parameters import Parameter
+
+
+class UserModel(Model):
+    def __init__(
+        self, name: str, parameters: Sequence[Parameter], observation: Observation = PLAIN
+    ) -> None:
+        if not re.fullmatch(r"[A-Za-z][\w-]*", law_of(name)):
+            raise InputError(f"Name the model with letters, digits, _ and -, not {name!r}.")
+        if not parameters or not all(isinstance(each, Parameter) for each in parameters):
+            raise InputError(f"{name}: give its parameters as a list of langevidence.Parameter.")
+        self.law, self.dynamics, self.observation = name, tuple(parameters), observation
+        if len(set(self.names)) < len(self.names):
+            raise InputError(f"{name}: two parameters share a name ('sigma' is position error).")
+
+    @property
+    def name(self) -> str:
+        return model_name(self.law, self.observation)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.dynamics + self.observation.parameters

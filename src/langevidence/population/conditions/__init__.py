@@ -1,0 +1,1 @@
+"""From the fits of movies to estimates for cells, conditions and contrasts."""

@@ -1,0 +1,193 @@
+"""From the movies' fits to estimates for conditions, contrasts and cells."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from langevidence.core.arrays import Array
+from langevidence.population.cohort import Cohort
+from langevidence.population.conditions.groups import Group
+from langevidence.population.conditions.mixed import LEVELS
+from langevidence.population.conditions.pooling import pooled_values
+from langevidence.population.conditions.reach import Reach, reach_of
+from langevidence.population.conditions.summaries import Summary, gap_variances, summary_of
+from langevidence.population.movie.shrinkage import Estimate
+from langevidence.population.quantities import QUANTITIES
+from langevidence.storage.tables import from_rows, names_of
+
+POOLED = ["pooled", "pooled_low", "pooled_high"]
+_NORMAL = ndtri([*LEVELS.values()])
+# The scales of the priors on how replicates and movies differ: in a logarithm, or for a drift over
+# the frame speed.
+_SPEED_SPREAD, _SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.25, 0.17, 0.42, 0.05
+
+
+class Estimates:
+    def __init__(self, cohort: Cohort, groups: Sequence[Group], direction: Array | None) -> None:
+        self._cohort, self._design, self._groups = cohort, cohort.design, groups
+        names = cohort.design.conditions
+        self._intervals = np.zeros(len(names))  # each condition's longest
+        np.maximum.at(
+            self._intervals, self._design.condition_of_movie, self._design.interval_of_movie
+        )
+        self._frame_speeds = {
+            interval: self._summary(lambda g, lag=interval: g.cells.frame_speed(lag), _SPEED_SPREAD)
+            for interval in np.unique(self._intervals)
+        }
+        self._summaries = self._other_summaries(direction)
+        self.quantities = [name for name in QUANTITIES if name in (*self._summaries, "frame_speed")]
+        self._ends = {name: self._own(name, self._condition_ends) for name in self.quantities}
+        self._pooled_values = pooled_values(self._design, groups, self._intervals, direction)
+        self.reaches = {name: self._reach(number) for number, name in enumerate(names)}
+
+    def conditions(self) -> pd.DataFrame:
+        parts = []
+        for name in self.quantities:
+            ends = np.column_stack([self._ends[name], self._pooled(name)])
+            part = pd.DataFrame(_natural(name, ends), columns=[*LEVELS, *POOLED])
+            part["cell_spread"] = self._own(name, lambda summary: summary.cell_spreads)
+            part["replicate_spread"] = self._own(name, self._replicate_spreads)
+            parts.append(part.assign(condition=self._design.conditions, quantity=name))
+        return self._finished(parts, "conditions")
+
+    def cells(self) -> pd.DataFrame:
+        parts = []
+        for name in self.quantities:
+            means, variances = self._of_cells(name)
+            ends = means[:, None] + np.outer(np.sqrt(variances), _NORMAL)
+            ends = dict(zip(LEVELS, _natural(name, ends).T, strict=True))
+            parts.append(self._cohort.labels.assign(quantity=name, **ends))
+        return self._finished(parts, "cells")
+
+    def contrasts(self, control: str) -> pd.DataFrame:
+        """Frame speeds are compared at the longer of the two conditions' intervals."""
+        names = self._design.conditions
+        base = names.index(control)
+        weights = np.eye(len(names))
+        weights[np.arange(len(names)) != base, base] = -1  # the control's own row is not used
+        others = [number for number in range(len(names)) if number != base]
+        longer, found = np.maximum(self._intervals, self._intervals[base]), {}
+        for name in self.quantities if others else ():
+            ends = self._own(name, lambda each: each.conditions.quantiles(weights), longer)
+            found[name] = _natural(name, ends)
+        rows = []
+        for number in others:
+            above, below = (self.reaches[name].open_ends() for name in (names[number], control))
+            for name, ends in found.items():
+                median, low, high = ends[number]
+                if (name, "low") in above or (name, "high") in below:
+                    low = _open_end(name, "low")
+                if (name, "high") in above or (name, "low") in below:
+                    high = _open_end(name, "high")
+                kind = "difference" if _is_signed(name) else "ratio"
+                rows.append((names[number], control, name, kind, median, low, high))
+        return from_rows("contrasts", rows).astype(dict.fromkeys(LEVELS, float))
+
+    def draws(self, name: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Of the conditions' values and of their replicate spread; both (conditions, count)."""
+
+        def drawn(summary: Summary) -> Array:
+            values, spreads = summary.conditions.draws(count, rng)
+            return np.stack(np.broadcast_arrays(values.T, spreads), axis=1)
+
+        values, spreads = self._own(name, drawn).transpose(1, 0, 2)
+        shown = 1 if any(self._design.shown) else np.nan
+        return _natural(name, values), shown * spreads
+
+    def _summary(self, of_group: Callable[..., Estimate], prior_scale: float) -> Summary:
+        estimates = [of_group(group) for group in self._groups]
+        return summary_of(self._design, self._groups, estimates, prior_scale)
+
+    def _other_summaries(self, direction: Array | None) -> dict[str, Summary]:
+        found = {
+            "speed": self._summary(lambda g: g.cells.speed, _SPEED_SPREAD),
+            "persistence_time": self._summary(lambda g: g.cells.persistence_time(), _SPREAD),
+            "motility": self._summary(lambda g: g.cells.motility(), _MOTILITY_SPREAD),
+            "activity_spread": self._summary(lambda g: g.activity.log_spread, _SPREAD),
+        }
+        pace = math.exp(self._frame_speeds[self._intervals.max()].cells.mean())
+        axes = self._cohort.tracks[0].points().shape[1]
+        for axis, along in zip("xyz", np.eye(axes), strict=False):
+            found[f"drift_{axis}"] = self._summary(
+                lambda g, along=along: g.cells.drift_along(along), _DRIFT_SPREAD * pace
+            )
+        if direction is not None:
+            found["chemotactic_index"] = self._summary(
+                lambda g: g.cells.index(direction), _DRIFT_SPREAD
+            )
+        return found
+
+    def _own(
+        self, name: str, read: Callable[[Summary], Array], intervals: Array | None = None
+    ) -> Array:
+        """What `read` gives for each condition. A frame speed is read at the interval given."""
+        if name != "frame_speed":
+            return read(self._summaries[name])
+        found = {interval: read(summary) for interval, summary in self._frame_speeds.items()}
+        wanted = self._intervals if intervals is None else intervals
+        return np.array([found[interval][number] for number, interval in enumerate(wanted)])
+
+    def _condition_ends(self, summary: Summary) -> Array:
+        return summary.conditions.quantiles(np.eye(len(self._intervals)))
+
+    def _replicate_spreads(self, summary: Summary) -> Array:
+        spread = summary.conditions.median_spread() if any(self._design.shown) else np.nan
+        return np.full(len(self._intervals), spread)
+
+    def _of_cells(self, name: str) -> tuple[Array, Array]:
+        """The mean and variance of each cell's posterior."""
+        if name != "frame_speed":
+            return self._summaries[name].cells, self._summaries[name].cell_variances
+        intervals = self._intervals[self._design.condition_of_cell]
+        cases = [intervals == interval for interval in self._frame_speeds]
+        means, variances = zip(*(each[:2] for each in self._frame_speeds.values()), strict=True)
+        return np.select(cases, means), np.select(cases, variances)
+
+    def _pooled(self, name: str) -> Array:
+        """(conditions, LEVELS). The interval is the typical cell's, moved and widened."""
+        design, widening = self._design, np.zeros(len(self._intervals))
+        if not _is_signed(name):
+            is_linear = name in ("motility", "persistence_time")
+            spread_by = "motility" if is_linear else name
+            widening = gap_variances(design, *self._of_cells(spread_by), 1 if is_linear else 2)
+        reach = self._ends[name] - self._ends[name][:, :1]
+        reach = np.sign(_NORMAL) * np.sqrt(reach**2 + np.outer(widening, _NORMAL**2))
+        value = self._pooled_values[name]
+        return (value if _is_signed(name) else np.log(value))[:, None] + reach
+
+    def _reach(self, number: int) -> Reach:
+        design = self._design
+        groups = [g for g in self._groups if design.condition_of_cell[g.members[0]] == number]
+        vagueness = math.sqrt(np.mean([group.activity.log_spread.variance for group in groups]))
+        activity = math.exp(self._ends["activity_spread"][number, 0]), vagueness
+        return reach_of(
+            self._cohort, groups, np.exp(self._ends["persistence_time"][number]), activity
+        )
+
+    def _finished(self, parts: Sequence[pd.DataFrame], table_name: str) -> pd.DataFrame:
+        """From a part for each quantity to one table, with units and open ends."""
+        for name, part in zip(self.quantities, parts, strict=True):
+            part["unit"] = QUANTITIES[name].unit
+            for end in ("low", "high"):
+                opened = [
+                    key for key, each in self.reaches.items() if (name, end) in each.open_ends()
+                ]
+                columns = [column for column in (end, f"pooled_{end}") if column in part]
+                part.loc[part["condition"].isin(opened), columns] = _open_end(name, end)
+        table = pd.concat(part[names_of(table_name)] for part in parts)
+        return table.sort_index(kind="stable").reset_index(drop=True)
+
+
+def _is_signed(name: str) -> bool:
+    return QUANTITIES[name].is_signed
+
+
+def _natural(name: str, values: Array) -> Array:
+    return values if _is_signed(name) else np.exp(values.clip(-700, 700))
+
+
+def _open_end(name: str, end: str) -> float:
+    return math.inf if end == "high" else -math.inf if _is_signed(name) else 0.0

@@ -1,0 +1,54 @@
+"""All that an analysis can be told, and the home of its defaults. Names are those of the config."""
+
+from dataclasses import asdict, dataclass, field
+from numbers import Integral
+from typing import Any
+
+from langevidence.comparison.settings import Settings
+from langevidence.core.errors import InputError, require_positive
+from langevidence.tracks.cleaning import Cleaning
+
+
+@dataclass(frozen=True)
+class AnalysisOptions:
+    min_points: int = 5  # dropping short tracks drops the fast cells
+    min_displacement: float = 0.0  # µm; dropping still cells drops the slow ones
+    max_gap: int = 10  # missed frames in a row, beyond which a track's longest run is kept
+    use_z: bool = True
+    direction: str | float | None = None  # of a cue: an axis such as "-y", or degrees from +x to +y
+    rest_speed: float | None = None  # µm/s, under which a step counts as rest
+    law_tracks: int = 60  # that are sampled for the evidence of each law
+    law_points: int = 25  # that such a track needs
+    # The table population_draws has chains × draws of each estimate. No estimate depends on these.
+    chains: int = 4
+    draws: int = 250
+    rounds: int = 3  # has no effect
+
+    def __post_init__(self) -> None:
+        least = {"min_points": 3, "max_gap": 0, "law_tracks": 0, "law_points": 3}
+        for name, floor in (least | {"chains": 1, "draws": 20, "rounds": 1}).items():
+            value = getattr(self, name)
+            if not isinstance(value, Integral) or value < floor:
+                raise InputError(
+                    f"{name} must be a whole number of at least {floor}, not {value!r}."
+                )
+        if self.min_displacement:
+            require_positive("min_displacement", self.min_displacement)
+        if self.rest_speed is not None:
+            require_positive("rest_speed", self.rest_speed)
+
+    @property
+    def cleaning(self) -> Cleaning:
+        return Cleaning(self.min_displacement, self.min_points, self.max_gap)
+
+
+@dataclass(frozen=True)
+class AnalysisSettings(Settings):
+    """It inherits the seed, and the settings with which its sample of laws is compared."""
+
+    control: str | None = None  # the condition with which the others are contrasted
+    analysis: AnalysisOptions = field(default_factory=AnalysisOptions)
+
+    def of_analysis(self) -> dict[str, Any]:
+        """The keys of a config on which `analyse` depends."""
+        return {"seed": self.seed, "control": self.control, "analysis": asdict(self.analysis)}

@@ -1,0 +1,174 @@
+"""An output folder, and which of its files are ours to replace.
+
+A hidden record lists the checksum of each file written there. An entry is made before its file
+appears, so a run that is killed leaves no file of ours unrecorded.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from langevidence.core.errors import InputError, StoreError
+from langevidence.storage.files import atomic
+from langevidence.storage.recognition import is_unrecorded_result, looks_like_a_result
+
+_HIDDEN = ".langevidence"
+_RECORD, _LOCK = f"{_HIDDEN}/written", f"{_HIDDEN}/lock"
+_DEPTH = 3  # of folders, over which a record reaches
+_ANY_CONTENT = ""  # in place of a checksum, for a file that only saves work
+_SCRATCH = (".snakemake_timestamp", ".*.partial")
+_NAMED = 3  # files in a message
+
+
+class Folder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+
+    def require_free(self, targets: Sequence[Path], inputs: Sequence[str | Path] = ()) -> None:
+        """Each target must be absent, or ours and as we wrote it."""
+        present = [path for path in targets if os.path.lexists(path)]
+        sources = [Path(each) for each in inputs if Path(each).exists()]
+        if read := [p for p in present if p.exists() and any(map(p.samefile, sources))]:
+            raise InputError(
+                f"{read[0]} is one of the inputs, and a result of that name would replace it. "
+                "Choose another folder for the results, or rename the file. Nothing was changed."
+            )
+        in_the_way = {each for path in targets for each in path.parents if each.is_file()}
+        _refuse([*sorted(in_the_way), *(path for path in present if not _is_ours(path))])
+
+    @contextmanager
+    def claimed(self, targets: Sequence[Path], inputs: Sequence[str | Path] = ()) -> Iterator[None]:
+        """Keeps other runs out. If nothing gets written, the folders made for that go again."""
+        self.require_free(targets, inputs)
+        hidden = self.path / _HIDDEN
+        made = [path for path in (hidden, *hidden.parents) if not path.exists()]
+        try:
+            with self._locked():
+                self.require_free(targets, inputs)
+                # Older files are recognised by each other, so note them before any is replaced.
+                self._note({p: _checksum(p) for p in targets if p.is_file() and not _entries(p)})
+                yield
+        finally:
+            with suppress(OSError):
+                if made and not (self.path / _RECORD).exists():
+                    (self.path / _LOCK).unlink(missing_ok=True)
+                    for path in made:
+                        path.rmdir()
+
+    @contextmanager
+    def writing(self, path: Path) -> Iterator[Path]:
+        """Gives a hidden file to write, which then takes the place of `path`."""
+        with atomic(path) as partial:
+            try:
+                yield partial
+            except StoreError as error:
+                raise StoreError(str(error).replace(partial.name, path.name)) from None
+            self.require_free([path])
+            self._note({path: _checksum(partial)})
+
+    def reserve(self, paths: Sequence[Path]) -> None:
+        """For files that other processes will write, and that are made again if damaged."""
+        self.require_free(paths)
+        self._note(dict.fromkeys((path for path in paths if not _entries(path)), _ANY_CONTENT))
+
+    def remove(self, paths: Sequence[Path]) -> None:
+        self.require_free(paths)
+        for path in paths:
+            path.unlink(missing_ok=True)
+
+    def _note(self, checksums: dict[Path, str]) -> None:
+        """A file far from this folder is noted in its own."""
+        lines: dict[Path, str] = {}
+        for path, checksum in checksums.items():
+            holders = _absolute(path).parents[:_DEPTH]
+            holder = self.path.resolve() if self.path.resolve() in holders else holders[0]
+            entry = json.dumps([_absolute(path).relative_to(holder).as_posix(), checksum])
+            lines[holder] = f"{lines.get(holder, '')}\n{entry}"
+        for holder, text in lines.items():
+            with _writable(holder), (holder / _RECORD).open("a", encoding="utf-8") as record:
+                record.write(text)
+                record.flush()
+                os.fsync(record.fileno())
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            with _writable(self.path):
+                try:
+                    stack.enter_context(FileLock(self.path / _LOCK, blocking=False))
+                except Timeout:
+                    raise InputError(
+                        f"Another run is writing to {self.path}. Wait until it has finished, or "
+                        "choose another folder for the results."
+                    ) from None
+                except NotImplementedError:  # some cluster file systems cannot lock
+                    pass
+            yield
+
+
+def _is_ours(path: Path) -> bool:
+    """Whether we wrote this file, and nobody has changed it since."""
+    if path.is_symlink() or not path.is_file():
+        return False
+    if checksums := _entries(path):
+        return _ANY_CONTENT in checksums or _checksum(path) in checksums
+    return is_unrecorded_result(path)
+
+
+def require_replaceable(outputs: Iterable[Path]) -> None:
+    """Of a workflow, where a folder stands for all that it holds."""
+    files = (file for path in outputs for file in (path.rglob("*") if path.is_dir() else [path]))
+    present = (file for file in files if file.is_file() and not any(map(file.match, _SCRATCH)))
+    _refuse([file for file in present if not (looks_like_a_result(file) or _is_ours(file))])
+
+
+def _refuse(foreign: Sequence[Path]) -> None:
+    if not foreign:
+        return
+    names = ", ".join(map(str, foreign[:_NAMED]))
+    names += f" and {len(foreign) - _NAMED} more" if len(foreign) > _NAMED else ""
+    it = "them" if len(foreign) > 1 else "it"
+    raise InputError(
+        f"The results would replace {names}. langevidence did not write {it}, or something has "
+        f"changed {it} since. Move or rename {it}, or choose another folder for the results. "
+        "Nothing was replaced."
+    )
+
+
+def _entries(path: Path) -> set[str]:
+    """The file's checksums, in the records of the folders that hold it."""
+    path, found = _absolute(path), set()
+    for folder in path.parents[:_DEPTH]:
+        with suppress(OSError):
+            name = json.dumps([path.relative_to(folder).as_posix(), ""]).removesuffix('"]')
+            lines = (folder / _RECORD).read_text("utf-8", "replace").splitlines()
+            whole = (line for line in lines if line.startswith(name) and line.endswith('"]'))
+            found |= {line[len(name) : -2] for line in whole}
+    return found
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _absolute(path: Path) -> Path:
+    """With links to folders followed, so that each file has one name."""
+    return path.parent.resolve() / path.name
+
+
+@contextmanager
+def _writable(folder: Path) -> Iterator[None]:
+    try:
+        (folder / _HIDDEN).mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise StoreError(
+            f"{folder} could not be written ({error.strerror or error}). Check that it is a "
+            "folder, its permissions and the free disk space, or choose another."
+        ) from None

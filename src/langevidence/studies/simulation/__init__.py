@@ -1,0 +1,1 @@
+"""The simulated tracks and experiments on which the studies work."""

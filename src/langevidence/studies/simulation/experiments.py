@@ -1,0 +1,156 @@
+"""Simulated experiments: cells that differ, in movies that differ, under known conditions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from langevidence.core.arrays import Array
+from langevidence.core.seeds import stream
+from langevidence.models.activity import Activity, moment
+from langevidence.models.observation import PLANE, Observation
+from langevidence.studies.simulation.motions import MOTIONS
+from langevidence.tracks.track import Track
+
+ACTIVITY = "Activity"
+_SPREAD, _COUPLING = 0.5, 0.3
+_SWITCHING = 0.4  # kappa times the persistence time
+_DRIFT_SCATTER = 0.2  # of a movie's drift over the speed, in units of the movie's other scatter
+_Z_ERROR = 2.0  # times that in x and y
+
+
+class Cell(NamedTuple):
+    speed: float  # µm/s, without the drift
+    persistence: float  # s: the integral of the velocity's correlation, or for Activity 1/gamma
+    drift: tuple[float, float] = (0.0, 0.0)  # over the speed
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Each spread is that of the logarithms of speed and of persistence. A step is that of the
+    first condition's median cell."""
+
+    conditions: Mapping[str, Cell]  # the median cell of each
+    law: str = ACTIVITY  # or one of MOTIONS
+    frame_interval: float = 60.0
+    error: float = 0.3  # of a position, in steps
+    points: tuple[int, int] = (10, 100)  # the fewest and the most
+    replicates: int = 3
+    cells: int = 30  # in each movie
+    cell_spread: float = 0.3
+    movie_spread: float = 0.15  # of the position error too, doubled
+    shared_spread: float = 0.0  # of replicates that all conditions share; 0 for none
+    axes: int = PLANE
+    missed: float = 0.0  # the share of frames in which a cell is not found
+    pixel: float = 0.0  # in steps, to which positions are rounded; 0 for none
+    field: float = math.inf  # in steps; a track ends where it gets this far from its start
+
+    def simulate(self, rng: np.random.Generator, *only: str) -> list[Track]:
+        """Of the conditions named, or of all."""
+        tracks, dt = list[Track](), self.frame_interval
+        step = next(iter(self.conditions.values())).speed * dt
+        days = self.shared_spread * rng.standard_normal((self.replicates, 2))
+        for name in only or self.conditions:
+            median = self.conditions[name]
+            for number, day in enumerate(days, start=1):
+                movie = f"{name}_{number}"
+                replicate = f"day {number}" if self.shared_spread else movie
+                *own, blur, x, y = self.movie_spread * rng.standard_normal(5)
+                drift = median.drift[0] + _DRIFT_SCATTER * x, median.drift[1] + _DRIFT_SCATTER * y
+                for _ in range(self.cells):
+                    factors = np.exp(day + own + self.cell_spread * rng.standard_normal(2))
+                    cell = Cell(median.speed * factors[0], median.persistence * factors[1], drift)
+                    count = int(rng.integers(*self.points, endpoint=True))
+                    path = self._path(cell, self.error * step * math.exp(2 * blur), count, rng)
+                    frames, path = self._filmed(path, step, rng)
+                    z = None if self.axes == PLANE else path[:, PLANE]
+                    id = f"{movie}:{len(tracks) + 1}"
+                    tracks.append(Track(id, frames, path[:, :PLANE], dt, movie, z, name, replicate))
+        return tracks
+
+    def truth(self, condition: str) -> dict[str, float]:
+        """What `analyse` should find: geometric means over cells, and the mean drift."""
+        cell = self.conditions[condition]
+        found = {
+            "speed": cell.speed * math.hypot(1, *cell.drift),
+            "persistence_time": cell.persistence,
+            "motility": cell.speed**2 * cell.persistence / self.axes,
+        }
+        if self.law == ACTIVITY:
+            model, row = self._activity(cell, 0)
+            speed, motility = float(model.speed(row)), float(model.motility(row))
+            undirected = speed**2 - np.square(model.mean_velocity(row)).sum()
+            found = {"speed": speed, "persistence_time": self.axes * motility / undirected}
+            found |= {"motility": motility, "activity_spread": _SPREAD}
+        mean_speed = cell.speed * math.exp(self.cell_spread**2 / 2)
+        return found | {
+            "drift_x": mean_speed * cell.drift[0],
+            "drift_y": mean_speed * cell.drift[1],
+        }
+
+    def pooled_truth(self, condition: str, variance: float) -> dict[str, float]:
+        """Of all cells together, where ln speed and ln persistence each have this variance."""
+        typical = self.truth(condition)
+        powers = {"speed": 1.0, "persistence_time": 0.5, "motility": 2.5}
+        return {name: typical[name] * math.exp(power * variance) for name, power in powers.items()}
+
+    def _path(self, cell: Cell, sigma: float, count: int, rng: np.random.Generator) -> Array:
+        dt = self.frame_interval
+        if self.law == ACTIVITY:
+            model, row = self._activity(cell, sigma)
+            return model.simulate(row, dt, count - 1, rng)
+        path = MOTIONS[self.law](cell.persistence / dt, count - 1, self.axes, rng)
+        path[:, :PLANE] += np.outer(np.arange(count), cell.drift)
+        errors = sigma * np.array([1, 1, _Z_ERROR])[: self.axes]
+        return rng.normal(cell.speed * dt * path, errors)
+
+    def _filmed(self, path: Array, step: float, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The frames in which the cell is found, and its positions as recorded."""
+        frames, fewest = np.arange(len(path)), self.points[0]
+        has_left = np.maximum.accumulate(np.hypot(*path.T[:PLANE])) > self.field * step
+        is_seen = ~has_left | (frames < fewest)
+        if self.missed:
+            is_seen &= rng.random(len(path)) > self.missed
+        if size := self.pixel * step:
+            path = size * np.round(path / size + rng.random(self.axes))
+        return frames[is_seen], path[is_seen]
+
+    def _activity(self, cell: Cell, sigma: float) -> tuple[Activity, Array]:
+        model = Activity(Observation(noise=True, drift=True, axes=self.axes))
+        rate, unit = 1 / cell.persistence, cell.speed / float(moment(_SPREAD, 1))
+        values = {
+            "D": rate * cell.speed**2 / (self.axes * float(moment(_SPREAD, 2))),
+            **{"gamma": rate, "spread": _SPREAD, "kappa": _SWITCHING * rate, "coupling": _COUPLING},
+            **{"drift_x": unit * cell.drift[0], "drift_y": unit * cell.drift[1], "drift_z": 0.0},
+            **{"sigma": sigma, "sigma_z": _Z_ERROR * sigma},
+        }
+        return model, model.row({name: values[name] for name in model.names})
+
+
+# The treated cells are faster by a half, as persistent, and drift toward +x.
+EXAMPLE = Experiment(
+    {"control": Cell(4 / 60, 240), "treated": Cell(6 / 60, 240, (0.25, 0))},
+    points=(10, 60),
+    movie_spread=0.07,
+    shared_spread=0.15,
+)
+
+
+def example_table(seed: int) -> pd.DataFrame:
+    return exported_table(EXAMPLE.simulate(stream(seed, "example")))
+
+
+def exported_table(tracks: Sequence[Track]) -> pd.DataFrame:
+    """As a tracker would write it."""
+    tables = [
+        pd.DataFrame(track.positions.round(3), columns=["x [um]", "y [um]"]).assign(
+            **{"frame": track.frames, "t [s]": track.frames * track.frame_interval},
+            **{"track": number, "condition": track.condition, "replicate": track.replicate},
+        )
+        for number, track in enumerate(tracks, start=1)
+    ]
+    order = ["condition", "replicate", "track", "frame", "t [s]", "x [um]", "y [um]"]
+    return pd.concat(tables)[order]

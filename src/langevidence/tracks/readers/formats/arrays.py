@@ -1,0 +1,147 @@
+"""Tracks in arrays: a long matrix, or one matrix or record for each track."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
+from langevidence.tracks.readers.formats.poses import is_poses, read_pose_frame
+from langevidence.tracks.readers.options import AXES_HINT, COLUMNS_HINT, ReadOptions
+from langevidence.tracks.readers.spots import Spots
+from langevidence.tracks.readers.table.columns import rank_columns
+from langevidence.tracks.readers.table.long import read_frame, rows_of
+from langevidence.tracks.readers.table.wide import (
+    layout_advice,
+    padding_error,
+    read_wide,
+    wide_spots,
+)
+
+
+def read_arrays(data: Any, options: ReadOptions) -> Spots:
+    if isinstance(data, Mapping) and _all_flat(data.values()):  # named columns
+        data = _table(1, data)
+    elif isinstance(data, list | tuple) and _all_flat(data):  # rows
+        data = _table(1, data).to_numpy()
+    if isinstance(data, pd.DataFrame) and is_poses(list(islice(rows_of(data), 4))):
+        return read_pose_frame(data, options)
+    if isinstance(data, pd.DataFrame) and not options.layout:
+        return read_frame(data, options)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return read_frame(_records(data), options)
+    if isinstance(data, np.ndarray) and data.ndim == 3 and options.axes:
+        return _read_cube(data, options)
+    if isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2:
+        if options.layout and isinstance(data, pd.DataFrame):
+            return read_wide(rows_of(data), None, options)
+        if options.layout:
+            return wide_spots(_table(1, data).to_numpy(), None, options)
+        if "track" in options.columns:
+            return read_frame(pd.DataFrame(data), options)
+        if data.shape[1] != 2 and not options.columns:
+            raise InputError(
+                f"the {data.shape[1]} columns of the matrix have no names. {COLUMNS_HINT} "
+                f"{layout_advice([])}"
+            )
+        data = [data]
+    if isinstance(data, Mapping):
+        return read_each(list(data.values()), options, list(data))
+    if isinstance(data, Sequence) or np.ndim(data) > 0:
+        return read_each(list(data), options)
+    raise InputError(f"{type(data).__name__} is not a path, a DataFrame or arrays of positions.")
+
+
+def read_each(tracks: Sequence[Any], options: ReadOptions, ids: Sequence[Any] = ()) -> Spots:
+    """Each item is one track: a matrix, or a mapping of named series. Without a time, rows are
+    consecutive frames."""
+    ids = ids or range(1, len(tracks) + 1)
+    tables = {id: _table(id, track) for id, track in zip(ids, tracks, strict=True)}
+    tables = {id: table for id, table in tables.items() if table.size}
+    if not tables:
+        raise InputError("it holds no positions.")
+    if len({tuple(table.columns) for table in tables.values()}) > 1:
+        raise InputError("its tracks have different columns. Give all the same ones.")
+    frame = pd.concat(tables)
+    columns = dict(options.columns)
+    names = [name if isinstance(name, str) else "" for name in frame.columns]
+    if not any(names) and not columns:
+        if len(names) != 2:
+            raise InputError(
+                f"each track is a matrix of {len(names)} columns without names. Number them from 1 "
+                'with `columns` in the config, or as in --columns "time=1,x=2,y=3".'
+            )
+        columns = {"x": 1, "y": 2}
+    roles = rank_columns(names, columns)
+    frame[-1], frame[-2] = (frame.index.get_level_values(level) for level in (0, 1))
+    if "track" not in roles and (
+        len(tables) > 1 or not any(names) or not roles.keys() & {"frame", "time"}
+    ):
+        columns["track"] = len(names) + 1
+    elif (
+        len(tables) > 1
+        and frame.groupby(frame.iloc[:, roles["track"][0].at])[-1].nunique().max() > 1
+    ):
+        columns.setdefault("movie", len(names) + 1)  # each item has its own ids
+    if not roles.keys() & {"frame", "time"}:
+        columns["frame"] = len(names) + 2
+    used = max([len(names), *(at for at in columns.values() if isinstance(at, int))])
+    spots = read_frame(
+        frame.iloc[:, :used].reset_index(drop=True), replace(options, columns=columns)
+    )
+    added = {str(at + 1) for at in range(len(names), used)}
+    spots.columns = {role: name for role, name in spots.columns.items() if name not in added}
+    return spots
+
+
+def require_axes(data: Any, options: ReadOptions) -> None:
+    """A stored array with three axes may have them in any order."""
+    if getattr(data, "ndim", 0) == 3 and not options.axes:
+        raise InputError(f"its array has the shape {' × '.join(map(str, data.shape))}. {AXES_HINT}")
+
+
+def _read_cube(cube: Array, options: ReadOptions) -> Spots:
+    order, letters = options.axis_order()
+    cube = cube.transpose(order)
+    if cube.shape[2] != len(letters):
+        raise InputError(
+            f"axes spells {len(letters)} coordinates, but there are {cube.shape[2]}. {AXES_HINT}"
+        )
+    columns = {
+        {"t": "time"}.get(name, name): at + 1 for at, name in enumerate(letters) if name != "-"
+    }
+    tracks = [track[~np.isnan(track).all(axis=1)] if "t" in letters else track for track in cube]
+    if options.padding is not None:
+        tracks = [np.where((t == options.padding).all(axis=1)[:, None], np.nan, t) for t in tracks]
+    elif (cube[:, -1] == 0).all(axis=1).any():
+        raise padding_error()
+    return read_each(tracks, replace(options, columns=columns))
+
+
+def _records(data: Array) -> pd.DataFrame:
+    flat = data.ravel()
+    fields = {name: flat[name] for name in flat.dtype.names or () if flat[name].ndim == 1}
+    return pd.DataFrame({k: v.astype(str) if v.dtype.kind == "S" else v for k, v in fields.items()})
+
+
+def _all_flat(items: Collection[Any]) -> bool:
+    def is_flat(item: Any) -> bool:
+        series = isinstance(item, list | tuple | pd.Series) or getattr(item, "ndim", 0) == 1
+        return series and len(item) > 0 and np.isscalar(next(iter(item)))
+
+    return len(items) > 0 and all(map(is_flat, items))
+
+
+def _table(id: object, track: Any) -> pd.DataFrame:
+    try:
+        if isinstance(track, pd.DataFrame):
+            return track.reset_index(drop=True)
+        if isinstance(track, Mapping):
+            return pd.DataFrame(track)
+        return pd.DataFrame(np.atleast_2d(np.asarray(track, float)))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"track {id} is no table of numbers ({error}). Check its shape.") from None

@@ -1,0 +1,107 @@
+"""Choosing the reader by a file's first bytes.
+
+A module in this package with `recognises(head)` and `read(path, options)` is a reader. A file that
+none of them recognises is a container, a workbook or a table of text.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from importlib import import_module
+from itertools import chain, islice
+from pathlib import Path
+from types import ModuleType
+
+from langevidence.core.arrays import Array
+from langevidence.core.digest import modules_matching
+from langevidence.core.errors import InputError
+from langevidence.tracks.readers.formats.graphs import is_geff, read_geff
+from langevidence.tracks.readers.formats.head import OLD_EXCEL, ZIP, Head, first_bytes
+from langevidence.tracks.readers.formats.imagej import is_mtrack2, read_mtrack2
+from langevidence.tracks.readers.formats.packed import read_gzip, read_zip
+from langevidence.tracks.readers.formats.poses import is_poses, read_pose_rows
+from langevidence.tracks.readers.formats.sheets import Sheet, read_workbook
+from langevidence.tracks.readers.options import ReadOptions
+from langevidence.tracks.readers.spots import Spots
+from langevidence.tracks.readers.table.long import read_rows
+from langevidence.tracks.readers.table.text import (
+    SPACES,
+    Row,
+    find_separator,
+    lines_of,
+    open_text,
+    split_rows,
+)
+from langevidence.tracks.readers.table.wide import read_matrix, read_wide
+
+_DEEPEST = 2  # archives within archives
+
+
+def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
+    """One item for each table in the file."""
+
+    def read_inner(inner: Path) -> list[Spots]:
+        if depth == _DEEPEST:
+            raise InputError("it holds archives within archives. Unpack it first.")
+        return read_spots(inner, options, depth + 1)
+
+    def read_sheet(sheet: Sheet) -> Spots:
+        return _read_table(sheet.rows, options, first_column=sheet.first_column)
+
+    if is_geff(path):
+        return [read_geff(path)]
+    head = Head.of(path)
+    for reader in _readers():
+        if reader.recognises(head):
+            return reader.read(path, options)
+    start = head.start
+    if start.startswith(b"\x1f\x8b"):
+        return read_gzip(path, read_inner)
+    if start.startswith(OLD_EXCEL) or {"[Content_Types].xml", "mimetype"} & set(head.members):
+        return read_workbook(path, read_sheet, options)
+    if start.startswith(ZIP):
+        return read_zip(path, read_inner, is_geff)
+    if start[0] == 0x80 and 2 <= start[1:2].ljust(1, b"\0")[0] <= 5:
+        raise InputError(
+            "it is a pickle, which could run code and is never opened. Save it as CSV."
+        )
+    return [_read_text(path, options)]
+
+
+def _read_text(path: Path, options: ReadOptions) -> Spots:
+    with open_text(path) as file:
+        separator = find_separator(file)
+        return _read_table(split_rows(lines_of(file), separator), options, separator == SPACES)
+
+
+def _read_table(
+    rows: Iterator[Row], options: ReadOptions, strict: bool = False, first_column: int = 0
+) -> Spots:
+    """A tracker's own wide table is known by its header, whatever `layout` says."""
+    head = list(islice(rows, 20))
+    rows = chain(head, rows)
+    if is_poses(head):
+        return read_pose_rows(rows, options)
+    if is_mtrack2(head) and strict:
+        raise InputError("MTrack2's tabs have become spaces, which hides its gaps. Save it again.")
+    if is_mtrack2(head):
+        return read_mtrack2(rows, options)
+    if options.layout:
+        return read_wide(rows, _second_matrix(options), options, strict=strict)
+    return read_rows(rows, options, strict=strict, first_column=first_column)
+
+
+@cache
+def _readers() -> list[ModuleType]:
+    modules = map(import_module, modules_matching("langevidence.tracks.readers.formats.*"))
+    return [module for module in modules if hasattr(module, "recognises")]
+
+
+def _second_matrix(options: ReadOptions) -> Array | None:
+    if options.y_file is None:
+        return None
+    try:
+        first_bytes(Path(options.y_file))
+        with open_text(Path(options.y_file)) as file:
+            return read_matrix(split_rows(lines_of(file), find_separator(file)), options).values
+    except InputError as error:
+        raise InputError(f"its y_file, {options.y_file}: {error}") from None

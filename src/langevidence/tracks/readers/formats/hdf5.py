@@ -1,0 +1,115 @@
+"""The HDF5 files of btrack and DeepLabCut.
+
+Their own libraries are not used: btrack's brings a compiled tracker, and pandas' runs any pickle.
+"""
+
+import io
+import operator
+import pickle
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+import h5py
+import numpy as np
+
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError, NoTableError
+from langevidence.tracks.readers.formats.head import Head
+from langevidence.tracks.readers.formats.poses import poses
+from langevidence.tracks.readers.limits import require_size
+from langevidence.tracks.readers.options import ReadOptions
+from langevidence.tracks.readers.spots import Name, Spots, as_parts, listed, spots_of
+
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+}
+
+
+def recognises(head: Head) -> bool:
+    return head.start.startswith(b"\x89HDF")
+
+
+def read(path: Path, options: ReadOptions) -> list[Spots]:
+    try:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+            return _read(file, options)
+    except InputError:
+        raise
+    except (OSError, LookupError, TypeError, ValueError, pickle.UnpicklingError) as error:
+        raise InputError(f"it is a damaged or unusual HDF5 file ({error}). Export CSV.") from None
+
+
+def _read(file: h5py.File, options: ReadOptions) -> list[Spots]:
+    if "format_version" in file.attrs and "package_version" in file.attrs:
+        raise NoTableError("it is a result of langevidence. Give the tracker's own file.")
+    if "objects" in file and isinstance(file.get("tracks"), h5py.Group):
+        require_unpacked_size(file["objects"], file["tracks"])
+        return as_parts({kind: _read_btrack(file, kind) for kind in file["tracks"]})
+    if "objects" in file:
+        raise NoTableError("it holds btrack's unlinked detections. Track them, and export again.")
+    for group in file.values():
+        if "pandas_type" in group.attrs and (labels := _pose_labels(group)):
+            require_unpacked_size(group)
+            if "table" in group:
+                table = group["table"][:]
+                return [poses(table["index"], labels, table["values_block_0"], options)]
+            return [poses(group["axis1"][:], labels, group["block0_values"][:], options)]
+    raise NoTableError(
+        f"this HDF5 file, which holds {listed(file)}, is neither btrack's nor DeepLabCut's. "
+        "Export the tracks as CSV or Parquet."
+    )
+
+
+def require_unpacked_size(*groups: h5py.Group) -> None:
+    sizes: list[int] = []
+    for group in groups:
+        group.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    require_size(sizes)
+
+
+def _read_btrack(file: h5py.File, kind: str) -> Spots:
+    """Each track is a slice of references to the objects. Negative ones are predictions."""
+    group, objects = file["tracks"][kind], file["objects"][kind]
+    points, references = objects["coords"][:, :4].astype(float), group["tracks"][:]
+    if "f_expr" in group.attrs:
+        points = points[_passing(objects, group.attrs["f_expr"])]
+    slices = (references[start:stop] for start, stop in group["map"][:])
+    names = [Name(str(id)) for id in group["LBEPR"][:, 0]]
+    spots = spots_of("btrack HDF5", names, [points[each[each >= 0]] for each in slices])
+    spots.left_out["dummy points, which are predictions,"] = int((references < 0).sum())
+    spots.untracked = len(points) - len(np.unique(references[references >= 0]))
+    return spots
+
+
+def _passing(objects: h5py.Group, condition: str) -> Array:
+    """References count only the objects that passed the filter, such as area>100."""
+    if not (found := re.match(r"(\w+)([<>=]+)(\d+)", condition)):  # btrack reads no decimals
+        raise ValueError(f"the filter {condition!r}")
+    values = objects.get(f"properties/{found[1]}") or objects[found[1]]
+    return _COMPARISONS[found[2]](values[:], int(found[3]))
+
+
+def _pose_labels(group: h5py.Group) -> list[Any]:
+    """The columns of a table that pandas wrote, if they are DeepLabCut's."""
+    if "table" in group:
+        labels = _PlainUnpickler(io.BytesIO(group["table"].attrs["values_block_0_kind"])).load()
+    else:
+        levels = range(group.attrs.get("block0_items_nlevels", 0))
+        names = (
+            group[f"block0_items_level{i}"][:][group[f"block0_items_label{i}"][:]] for i in levels
+        )
+        labels = list(zip(*(np.char.decode(level).tolist() for level in names), strict=True))
+    is_pose = all(isinstance(label, tuple) and len(label) > 2 for label in labels)
+    return labels if is_pose and [label[-1] for label in labels[:2]] == ["x", "y"] else []
+
+
+class _PlainUnpickler(pickle.Unpickler):
+    """Lists, tuples and text only, so nothing can run."""
+
+    def find_class(self, module: str, name: str) -> NoReturn:
+        raise pickle.UnpicklingError(f"it asks for {module}.{name}")

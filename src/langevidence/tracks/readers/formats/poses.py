@@ -1,0 +1,99 @@
+"""DeepLabCut's tables, which have x, y and a likelihood for each body part."""
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
+from langevidence.tracks.readers.options import ReadOptions
+from langevidence.tracks.readers.spots import Name, Spots, listed, path_of, plain_text, spots_of
+from langevidence.tracks.readers.table.numbers import NumberReader, looks_numeric
+from langevidence.tracks.readers.table.text import Row
+from langevidence.tracks.readers.units.spelling import PIXEL
+
+_DOUBTFUL = 0.6  # DeepLabCut's own default cutoff
+Label = Sequence[str]  # scorer, perhaps individual, body part, coordinate
+
+
+def is_poses(head: Sequence[Row]) -> bool:
+    return _coordinates_row(head) is not None
+
+
+def _coordinates_row(head: Sequence[Row]) -> int | None:
+    for at, row in enumerate(head):
+        cells = [cell.strip().lower() for cell in row if cell.strip()]
+        if cells[:3] == ["coords", "x", "y"] or (at > 1 and cells[:3] == ["x", "y", "likelihood"]):
+            return at
+    return None
+
+
+def read_pose_rows(rows: Iterator[Row], options: ReadOptions) -> Spots:
+    numbered = [(line, row) for line, row in enumerate(rows, start=1) if "".join(row).strip()]
+    last = _coordinates_row([row for _, row in numbered]) or 0
+    scorers = (at for at, (_, row) in enumerate(numbered[:last]) if "scorer" in row[0].lower())
+    levels = [row for _, row in numbered[next(scorers, 0) : last + 1]]
+    body = [(line, row) for line, row in numbered[last + 1 :] if row[0].strip().lower() != "total"]
+    if not body:
+        raise InputError("it has a header but no rows. Export the tracks again.")
+    lines = [line for line, _ in body]
+    labels = list(zip_longest(*levels, fillvalue=""))
+    index, *columns = zip_longest(*(row for _, row in body), fillvalue="")
+    if not all(map(looks_numeric, index)):
+        raise InputError(
+            "its rows are labelled images, not frames. Use the file of an analysed video."
+        )
+    del columns[max(at for at, label in enumerate(labels) if label[-1].strip()) :]  # notes
+    reader = NumberReader(options.decimal)
+    reader.learn(columns)
+    values = [reader.read(cells, str(at), lines) for at, cells in enumerate([index, *columns], 1)]
+    return poses(values[0], labels[1:], np.column_stack(values[1:]), options)
+
+
+def read_pose_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
+    if frame.columns.nlevels == 1 or not pd.api.types.is_numeric_dtype(frame.index):
+        raise InputError("read DeepLabCut's file by its path, or with all of its header rows.")
+    frames = frame.index.to_numpy(float)
+    if frame.columns[0][-1] == "coords":
+        frames, frame = frame.iloc[:, 0].to_numpy(float), frame.iloc[:, 1:]
+    return poses(frames, list(frame.columns), frame.to_numpy(float), options)
+
+
+def poses(frames: Array, labels: Sequence[Label], values: Array, options: ReadOptions) -> Spots:
+    """A track for each body part of each individual, or for those that `variable` names."""
+    parts: dict[str, dict[str, Array]] = {}
+    wanted = [name.strip() for name in (options.variable or "").split(",") if name.strip()]
+    for (_, *owner, coordinate), column in zip(labels, values.T, strict=False):
+        if coordinate.strip() and (not wanted or set(wanted) & set(owner)):
+            parts.setdefault(path_of(*map(plain_text, owner)), {})[coordinate.strip().lower()] = (
+                column
+            )
+    body_parts = dict.fromkeys(label[-2] for label in labels if label[-1].strip())
+    if not parts or not all({"x", "y"} <= part.keys() for part in parts.values()):
+        raise InputError(f"set `variable` to a body part with x and y: {listed(body_parts, 12)}.")
+    axes = "xyz" if all("z" in part for part in parts.values()) else "xy"
+    cutoff = _DOUBTFUL if options.min_likelihood is None else options.min_likelihood
+    tracks, doubtful = [], 0
+    for part in parts.values():
+        rows = np.column_stack([frames, *(part[axis] for axis in axes)])
+        seen = ~np.isnan(rows).any(axis=1)
+        low = seen & (part.get("likelihood", np.inf) < cutoff)
+        doubtful += int(low.sum())
+        tracks.append(rows[seen if options.min_likelihood is None else seen & ~low])
+    spots = spots_of("DeepLabCut", [Name(id) for id in parts], tracks)
+    spots.length_unit = PIXEL
+    if options.min_likelihood is not None:
+        spots.left_out[f"points with a likelihood under {cutoff:g}"] = doubtful
+    elif doubtful:
+        spots.warnings.append(
+            f"{spots.of_all(doubtful)} have a likelihood under {cutoff:g}, and may be guesses. "
+            "Set min_likelihood to drop them, or to 0 to keep them."
+        )
+    if len(body_parts) > 1 and not wanted:
+        spots.warnings.append(
+            f"Each body part ({listed(body_parts)}) is taken as a cell. If they belong to one, "
+            "choose one with `variable`."
+        )
+    return spots

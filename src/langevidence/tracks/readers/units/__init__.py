@@ -1,0 +1,1 @@
+"""From a file's own units and clock to µm, s and frames."""

@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import ANY, evidence_table
+
+import langevidence as le
+from langevidence.comparison import shares
+from langevidence.comparison.shares import share_differences
+
+
+def sample_shares(log_z, rng):
+    return shares.sample_shares(log_z, np.zeros(log_z.shape, bool), rng)
+
+
+def test_share_intervals_cover_a_planted_mixture():
+    """Each cell gives one noisy look at its model, so that many calls are close."""
+    rng, planted, covered = np.random.default_rng(0), np.array([0.15, 0.5, 0.1, 0.25]), []
+    for _ in range(50):
+        looks = 1.5 * np.eye(4)[rng.choice(4, 120, p=planted)] + rng.standard_normal((120, 4))
+        low, high = np.quantile(sample_shares(1.5 * looks, rng), [0.025, 0.975], axis=0)
+        covered.append((low < planted) & (planted < high))
+    assert 0.9 <= np.mean(covered) <= 0.99
+
+
+def test_certain_calls_give_the_dirichlet_posterior():
+    counts = np.array([30, 0, 9])
+    draws = sample_shares(100 * np.eye(3).repeat(counts, axis=0), np.random.default_rng(0))
+    mean = (counts + 1) / 42
+    np.testing.assert_allclose(draws.mean(axis=0), mean, atol=0.01)
+    np.testing.assert_allclose(draws.std(axis=0), np.sqrt(mean * (1 - mean) / 43), rtol=0.15)
+
+
+def test_share_differences():
+    rng = np.random.default_rng(0)
+    parts = [
+        pd.DataFrame({"dataset": d, "share": rng.normal(m, 0.05, 4000)})
+        for d, m in (("a", 0.6), ("b", 0.5))
+    ]
+    row = share_differences(pd.concat(parts).assign(interval=5, model="OU"), 0).iloc[0]
+    assert (row["first"], row["second"]) == ("a", "b")
+    found = row[["difference", "low", "high", "probability_first_larger"]].tolist()
+    reach = 1.96 * 0.05 * np.sqrt(2)
+    assert found == pytest.approx([0.1, 0.1 - reach, 0.1 + reach, 0.92], abs=0.015)
+
+
+def cells(count, name, **models):
+    return {f"{name}{number}": models for number in range(count)}
+
+
+def shares_of(cases):
+    table = le.model_shares(evidence_table(cases))
+    return table.set_index("model")[["share", "low", "high"]].T.to_dict("list")
+
+
+def beta(a, b):
+    return pytest.approx([a / (a + b), *stats.beta(a, b).interval(0.95)], abs=0.025)
+
+
+def test_the_columns_are_the_mean_and_the_central_95_percent():
+    found = shares_of(cells(9, "a", BM=50, OU=0) | cells(3, "b", BM=0, OU=50))
+    assert found == {"BM": beta(10, 4), "OU": beta(4, 10)}
+
+
+@pytest.mark.parametrize("flag", ["hat_folded", "hat_coarse", "unconverged", "a_users_doubt"])
+def test_an_untrusted_win_leaves_its_models_share_at_the_prior(flag):
+    with pytest.warns(le.TrackWarning, match="12 of 12 best evidences are flagged"):
+        found = shares_of(cells(12, "a", BM=0, OU=-50, Hat=(900, flag)))
+    assert found["Hat"][0] == pytest.approx(1 / 3, abs=0.04)
+    assert found["Hat"][1] < 0.03
+    assert found["BM"][0] == pytest.approx(2 / 3 * 13 / 14, abs=0.04)
+
+
+@pytest.mark.parametrize("flag", ["prior_edge:D", "poor_fit:tails", "stiff_cut"])
+def test_other_flags_take_nothing_from_a_win(flag):
+    assert shares_of(cells(12, "a", BM=0, Hat=(50, flag)))["Hat"] == beta(13, 1)
+
+
+def test_an_untrusted_evidence_can_still_lose():
+    assert shares_of(cells(12, "a", BM=50, Hat=(0, "hat_folded")))["Hat"] == beta(1, 13)
+
+
+def test_cells_that_jitter_and_jump_are_no_hats():
+    rng, frames = np.random.default_rng(0), np.arange(20)
+    jump = np.outer(frames > 9, [15, 0])
+    tracks = [
+        le.Track(str(n), frames, jump + rng.normal(0, 0.3, (20, 2)), 128.0) for n in range(12)
+    ]
+    table = le.compare(tracks, intervals=[128], **ANY)
+    assert table.query("selected and model == 'Hat'")["flags"].str.contains("hat_folded").sum() > 8
+    with pytest.warns(le.TrackWarning, match="no support"):
+        hat = le.model_shares(table).set_index("model").loc["Hat"]
+    assert hat["share"] < 0.29  # the prior's is 0.25
+    assert hat["low"] < 0.03
+
+
+@pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
+@pytest.mark.parametrize("evidence", [(np.nan, "unfit:constant"), (0, "unconverged")])
+def test_without_a_usable_track_there_is_no_share(evidence):
+    useless = evidence_table(cells(3, "a", BM=evidence, OU=evidence))
+    useful = evidence_table(cells(3, "a", BM=50, OU=0)).assign(interval=2.0)
+    table = le.model_shares(pd.concat([useless, useful]))
+    assert table[["share", "low", "high"]].isna().sum(axis=1).tolist() == [3, 3, 0, 0]

@@ -1,0 +1,346 @@
+"""The estimates from second moments: their parts against dense algebra, and what they find."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.fft import dct
+from scipy.integrate import quad
+from scipy.linalg import toeplitz
+from support import shared
+
+import langevidence as le
+from langevidence.population.conditions.mixed import posterior_of
+from langevidence.population.design import Design
+from langevidence.population.movie import stage
+from langevidence.population.movie.law import Motion, Part
+from langevidence.population.movie.likelihood import Likelihood
+from langevidence.population.movie.spectra import spectra_of, velocities_of
+from langevidence.storage.tables import rows_with
+from langevidence.studies.simulation.experiments import Cell, Experiment
+from langevidence.studies.simulation.motions import MOTIONS
+
+LAW = {"first_size": -0.5, "first_time": 0.3, "second_size": -1.5, "second_time": 2.1}
+LAW |= {"wave_size": -1.0, "wave_time": 1.6, "wave_frequency": -1.5, "wave_shape": -0.4}
+LAW |= {"error": -2.5, "coupling": 0.3, "z_error": -1.0, "z_size": -0.3}
+LAW |= {"scale_trend": -0.2, "memory_trend": 0.1}
+
+
+def analysed(tracks, **options):
+    with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", le.TrackWarning)
+        return le.analyse(tracks, law_tracks=0, cores=1, **options)
+
+
+def rows_of(analysis):
+    return analysis.conditions.set_index("quantity")
+
+
+def said(analysis):
+    return " ".join(str(analysis).split())
+
+
+def filmed(law="OU", persistence=3.0, drift=0.0, **design):
+    """Cells of speed 1 µm/s, one frame a second, in movies that do not differ."""
+    design = {"error": 0.2, "points": (30, 100), "cells": 100, "movie_spread": 0} | design
+    experiment = Experiment({"a": Cell(1, persistence, (drift, 0))}, law, 1.0, **design)
+    return experiment.simulate(np.random.default_rng(0)), experiment
+
+
+def following(path, cells=90, points=80):
+    rng = np.random.default_rng(0)
+    paths = (rng.normal(path(points, rng) * rng.lognormal(0, 0.3), 0.1) for _ in range(cells))
+    return [le.Track(str(i), np.arange(points), p, 1.0, str(i % 3)) for i, p in enumerate(paths)]
+
+
+def spectra_for(frames, rng):
+    tracks = [
+        le.Track("t", f, rng.normal(size=(len(f), 2)), 1, z=rng.normal(size=len(f))) for f in frames
+    ]
+    return spectra_of(tracks, [*map(velocities_of, tracks)], np.zeros(len(tracks)))
+
+
+@pytest.mark.parametrize("part", [Part(2.5), Part(4.0, 0.7, 0.0), Part(1.5, 0.3, -0.8)])
+def test_a_parts_msd_and_diffusion_are_integrals_of_its_correlation(part):
+    def correlation(t):
+        turn = part.frequency or 1e-9
+        swing = math.cos(turn * t) + part.shape * math.sin(turn * t) / (turn * part.time)
+        return math.exp(-t / part.time) * swing
+
+    assert part.diffusion() == pytest.approx(quad(correlation, 0, 200, limit=200)[0])
+    assert part.msd(3.3) == pytest.approx(2 * quad(lambda t: (3.3 - t) * correlation(t), 0, 3.3)[0])
+
+
+@pytest.mark.parametrize("frames", [np.arange(21), np.array([3, 4, 6, 7, 8, 12, 13, 15, 16, 26])])
+def test_a_bands_expected_power_is_exact_whatever_the_gaps(frames):
+    motion, spectra = Motion(LAW), spectra_for([frames], np.random.default_rng(0))
+    weights = dct(np.diff(np.eye(len(frames)), axis=0).T / np.diff(frames), norm="ortho").T
+    variances = (
+        np.diag(-weights @ motion.seen_msd(np.subtract.outer(frames, frames)) @ weights.T) / 2
+    )
+    by_band = pd.Series(variances).groupby(spectra.cosines.band).mean()
+    expected = spectra.expected(motion.seen_msd(spectra.lags))[spectra.window_of[0, ~spectra.is_z]]
+    assert expected == pytest.approx(by_band.to_numpy())
+
+
+def test_the_gradient_is_that_of_the_likelihood():
+    rng = np.random.default_rng(0)
+    spectra = spectra_for([np.arange(30), np.arange(8), np.delete(np.arange(50), [4, 5, 20])], rng)
+    likelihood = Likelihood(spectra, np.log([29, 7, 46]), np.zeros(3))
+    points, powers = rng.normal(0, 0.3, (4, 3, 2)), np.ones(3)
+    height, gradient, _ = likelihood.scores(LAW, points, powers)
+    nudged = [(LAW | {name: LAW[name] + 1e-6}, points) for name in LAW]
+    nudged += [(LAW, points + 1e-6 * along) for along in np.eye(2)]
+    rises = [likelihood.scores(*each, powers).log_likelihood - height for each in nudged]
+    assert np.transpose(rises) / 1e-6 == pytest.approx(gradient, rel=2e-3, abs=2e-3)
+
+
+@pytest.mark.parametrize("replicates", ["1122112233", "1122334455", "1231241231"])
+def test_the_mixed_model_agrees_with_dense_algebra_on_random_variances(replicates):
+    rng, conditions = np.random.default_rng(0), list("aaabbbcccc")
+    if replicates == "1122334455":
+        conditions = list("aaaabbbbcc")
+    labels = pd.DataFrame({"condition": conditions, "replicate": list(replicates)})
+    design = Design(labels.assign(movie=range(10), frame_interval=1.0))
+    values, variances = rng.normal(0, 0.3, 10), rng.uniform(0.005, 0.03, 10)
+    samples, fixed = design.sample_of_movie, np.eye(3)[design.condition_of_movie]
+    levels = np.array([design.replicate_of_sample[samples], samples, range(10)])[design.shown]
+    spreads = 0.2 * rng.standard_t(4, (40_000, len(levels)))
+    together = levels[:, :, None] == levels[:, None]
+    precision = np.linalg.inv(np.tensordot(spreads**2, together, 1) + np.diag(variances))
+    covariance = np.linalg.inv(fixed.T @ precision @ fixed)
+    means = (covariance @ fixed.T @ precision) @ values
+    residuals = values - means @ fixed.T
+    misfit = np.einsum("ni,nij,nj->n", residuals, precision, residuals)
+    chances = np.sqrt(np.linalg.det(precision) * np.linalg.det(covariance) * np.exp(-misfit))
+    for weights in np.array([[1.0, 0, 0], [-1, 0, 1]]):
+        drawn = rng.normal(means @ weights, np.sqrt(weights @ covariance @ weights), (5, 40_000))
+        levels_wanted, each = [0.5, 0.025, 0.975], np.tile(chances, 5)
+        dense = np.quantile(drawn.ravel(), levels_wanted, weights=each, method="inverted_cdf")
+        found = posterior_of(design, values, variances, 0.2).quantiles(weights[None])[0]
+        assert found == pytest.approx(dense, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("law", "persistence", "design"),
+    [
+        *((law, 3.0, {}) for law in ("Activity", *MOTIONS)),
+        ("OU", 3.0, {"field": 15}),
+        ("OU", 3.0, {"missed": 0.3}),
+        ("OU", 3.0, {"pixel": 1.5}),
+        ("OU", 3.0, {"axes": 3}),
+        ("OU", 1.5, {"points": (5, 5), "cells": 1500}),
+        ("two_memories", 3.24, {"cells": 1, "replicates": 150}),
+    ],
+)
+def test_speed_and_motility_are_right_whatever_the_law_and_the_movie(law, persistence, design):
+    tracks, experiment = filmed(law, persistence, **design)
+    rows, truth = rows_of(analysed(tracks)), experiment.truth("a")
+    assert rows["median"]["speed"] == pytest.approx(truth["speed"], rel=0.1)
+    assert rows["median"]["motility"] == pytest.approx(truth["motility"], rel=0.3)
+    assert rows["low"]["motility"] < truth["motility"] < rows["high"]["motility"]
+
+
+def test_all_cells_together_are_faster_than_the_typical_one():
+    tracks, experiment = filmed(cell_spread=0.45, cells=200)
+    rows = rows_of(analysed(tracks))
+    for name, truth in experiment.pooled_truth("a", 0.45**2).items():
+        assert rows["pooled_low"][name] < truth < rows["pooled_high"][name]
+    assert rows["pooled"]["speed"] / rows["median"]["speed"] == pytest.approx(1.22, rel=0.05)
+
+
+def test_each_cells_interval_holds_its_own_speed():
+    alike, _ = filmed(cell_spread=0, error=0)
+    rng = np.random.default_rng(1)
+    speeds = rng.lognormal(0, 0.4, len(alike))
+    tracks = [
+        replace(t, positions=rng.normal(s * t.positions, 0.2))
+        for t, s in zip(alike, speeds, strict=True)
+    ]
+    cells = rows_with(analysed(tracks).cells, quantity="speed")
+    assert 0.9 < np.mean((cells["low"] < speeds) & (speeds < cells["high"])) < 0.995
+    assert np.median(cells["high"] / cells["low"]) < 1.6
+
+
+def test_a_long_track_gives_its_own_cells_numbers():
+    tracks, _ = filmed(points=(10_000, 10_000), cells=1, replicates=5, cell_spread=0)
+    cells = pd.concat(analysed([track]).cells for track in tracks)
+    middle = cells.groupby("quantity")[["median", "low", "high"]].median()
+    for name, truth in {"speed": 1, "persistence_time": 3, "motility": 1.5}.items():
+        assert middle["median"][name] == pytest.approx(truth, rel=0.08)
+        assert middle["high"][name] / middle["low"][name] < 2
+
+
+def test_a_huge_movie_is_fitted_in_portions(monkeypatch):
+    tracks, _ = filmed(replicates=1, cells=150)
+    whole = analysed(tracks)
+    monkeypatch.setattr(stage, "_MOST_CELLS", 50)
+    assert stage.fit_movie(tracks)["movie_fits"]["portion"].max() == 2
+    parted = analysed(tracks)
+    for end in ("low", "high"):
+        assert rows_of(parted)[end][:4].tolist() == pytest.approx(
+            rows_of(whole)[end][:4].tolist(), rel=0.1
+        )
+    speeds = (rows_with(each.cells, quantity="speed")["median"] for each in (whole, parted))
+    assert np.corrcoef(*speeds)[0, 1] > 0.98
+
+
+def test_the_activity_spread_is_found_where_there_is_one():
+    assert rows_of(analysed(filmed("Activity")[0]))["median"]["activity_spread"] == pytest.approx(
+        0.5, rel=0.2
+    )
+    steady = rows_of(analysed(filmed()[0])).loc["activity_spread"]
+    assert steady["low"] == 0 < steady["high"] < 0.3
+
+
+def test_slow_frames_still_compare_speeds_and_leave_the_index_open():
+    cells = {"wt": Cell(1, 0.3, (0.2, 0)), "ko": Cell(0.5, 0.3, (0.2, 0))}
+    experiment = Experiment(cells, "OU", 1.0, 0.05, movie_spread=0.05, shared_spread=0.15)
+    analysis = analysed(experiment.simulate(np.random.default_rng(0)), direction="+x")
+    assert "ko against wt: frame speed is 0." in said(analysis)
+    contrasts = analysis.contrasts.set_index("quantity")
+    assert contrasts["low"]["frame_speed"] < 0.5 < contrasts["high"]["frame_speed"] < 0.8
+    for table in (analysis.conditions, analysis.contrasts, analysis.cells):
+        index = rows_with(table, quantity="chemotactic_index")
+        assert (index["low"] == -math.inf).all()
+        assert (index["high"] == math.inf).all()
+    assert analysis.plot_contrasts().axes
+
+
+def test_frame_speeds_are_compared_at_the_longer_interval():
+    fine, _ = filmed(persistence=1.5, error=0.05)
+    coarse = [replace(t.every(3), id=f"c{t.id}", condition="b") for t in fine]
+    analysis = analysed(fine + coarse)
+    own = rows_with(analysis.conditions, quantity="frame_speed")["median"].tolist()
+    assert own == pytest.approx([math.sqrt(Part(1.5).msd(lag)) / lag for lag in (1, 3)], rel=0.06)
+    assert rows_with(analysis.contrasts, quantity="frame_speed")["median"].item() == pytest.approx(
+        1, abs=0.04
+    )
+    assert "the longer of its two intervals" in said(analysis)
+
+
+def test_stuck_cells_are_not_given_the_drift_of_those_that_move():
+    tracks, _ = filmed(drift=0.5, error=0, replicates=1)
+    rng, sizes = np.random.default_rng(1), np.arange(len(tracks)) % 3 > 0
+    tracks = [
+        replace(t, positions=rng.normal(s * t.positions, 0.05))
+        for t, s in zip(tracks, sizes, strict=True)
+    ]
+    drifts = rows_with(analysed(tracks).cells, quantity="drift_x")["median"].to_numpy()
+    assert np.abs(drifts[~sizes]).max() < 0.02
+    assert drifts[sizes].mean() == pytest.approx(0.52, rel=0.15)
+
+
+def test_a_drift_hides_no_change_of_pace():
+    spreads = (
+        rows_of(analysed(filmed("Activity", drift=d)[0]))["median"]["activity_spread"]
+        for d in (0, 0.6)
+    )
+    assert next(spreads) == pytest.approx(next(spreads), rel=0.12)
+
+
+ODDITIES = {
+    "a coarse grid": lambda path: (
+        20 * np.round(path / 20) + 20 * (np.arange(len(path)) == 2)[:, None]
+    ),
+    "a far spike": lambda path: path + 3e3 * (np.arange(len(path)) == 1)[:, None],
+    "one axis": lambda path: path * [1, 0, 0],
+    "nearly straight": lambda path: 1e-3 * path + np.arange(len(path))[:, None],
+    "to and fro": lambda path: 0 * path + (-1) ** np.arange(len(path))[:, None],
+    "none": lambda path: path,
+}
+
+
+@settings(max_examples=15)
+@given(
+    movies=st.lists(
+        st.tuples(st.sampled_from(list(ODDITIES)), st.sampled_from([1, 3, 20])),
+        min_size=1,
+        max_size=3,
+    ),
+    seed=st.integers(0, 1000),
+)
+def test_odd_movies_of_wildly_unlike_cells_get_ordered_finite_estimates(movies, seed):
+    rng, tracks = np.random.default_rng(seed), []
+    for movie, (oddity, cells) in enumerate(movies):
+        for cell in range(cells):
+            path = MOTIONS["OU"](10 ** rng.uniform(-1, 2), rng.integers(4, 60), 3, rng)
+            path = ODDITIES[oddity](path * rng.lognormal(0, 2))
+            frames = rng.integers(1, 2 + 9 * (cell % 2), len(path)).cumsum()
+            labels = str(movie), path[:, 2], str(movie % 2)
+            tracks.append(le.Track(f"{movie}:{cell}", frames, path[:, :2], 1 + movie // 2, *labels))
+    analysis = analysed(tracks, direction="+x")
+    for table in (analysis.conditions, analysis.contrasts, analysis.cells):
+        assert np.isfinite(table["median"]).all()
+        assert table["median"].between(table["low"], table["high"]).all()
+
+
+def boxed(points, rng):
+    return np.abs((MOTIONS["OU"](3, points - 1, 2, rng) + rng.uniform(0, 16, 2)) % 16 - 8)
+
+
+def fractional(points, rng):
+    lags = np.arange(points)
+    covariance = ((lags + 1) ** 1.6 + np.abs(lags - 1) ** 1.6) / 2 - lags**1.6
+    return np.cumsum(np.linalg.cholesky(toeplitz(covariance)) @ rng.normal(size=(points, 2)), 0)
+
+
+@pytest.mark.parametrize(
+    ("path", "end", "value", "words"),
+    [(boxed, "low", 0, "levels off"), (fractional, "high", math.inf, "still superlinear")],
+)
+def test_motility_is_open_where_the_msd_has_not_settled(path, end, value, words):
+    analysis = analysed(following(path))
+    rows = rows_of(analysis)
+    assert rows[end]["motility"] == rows[f"pooled_{end}"]["motility"] == value
+    assert words in said(analysis)
+
+
+def test_a_curve_that_no_law_fits_is_named_and_one_that_fits_is_not():
+    def three_circles(points, rng):
+        phases = np.outer(np.arange(points), [0.25, 0.9, 2.2]) + rng.uniform(0, 7, 3)
+        path = np.exp(1j * phases) @ [4, 1.2, 0.6]
+        return np.column_stack([path.real, path.imag])
+
+    assert "its velocity correlation is off" in said(analysed(following(three_circles)))
+    assert "the fit misses" not in said(analysed(filmed("two_memories")[0]))
+
+
+def test_the_draws_and_each_cells_law_agree_with_the_estimates():
+    analysis = analysed(filmed("Activity", drift=0.2, cells=20)[0], chains=2, draws=2000, rounds=1)
+    draws = analysis.tables["population_draws"].groupby("quantity", sort=False)["value"]
+    rows = rows_of(analysis)
+    assert (
+        draws.size().unique().tolist()
+        == analysis.tables["sampling"]["ess"].unique().tolist()
+        == [4000]
+    )
+    width = draws.quantile(0.975) - draws.quantile(0.025)
+    assert ((draws.quantile(0.975) - rows["high"]).abs() < 0.08 * width).all()
+    first, model = analysis.tracks[0].id, le.get_model("Activity+noise+drift")
+    values = rows_with(analysis.tables["cell_fits"], track=first).set_index("parameter")["median"]
+    assert list(values.index) == list(model.names)
+    cell = rows_with(analysis.cells, track=first).set_index("quantity")["median"]
+    assert model.speed(values.to_numpy()) == pytest.approx(cell["speed"], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("file", "seconds"),
+    [
+        ("cells/fibroblasts.csv", 390),
+        ("cells/breast_cancer.csv", 600),
+        ("cells/spheroids.csv", 180),
+        ("cells/stem_cells.csv", 900),
+        ("designs/field_switch.csv", 300),
+    ],
+)
+def test_the_fitted_msd_of_real_cells_is_the_measured_one(file, seconds):
+    tracks = le.read_tracks(shared(f"data/{file}"), frame_interval=seconds, pixel_size=1, z_step=1)
+    msd = rows_with(analysed(tracks).tables["curves"], statistic="msd")
+    allowed = np.maximum(0.15 * msd["measured"], 2 * msd["error"])
+    assert ((msd["fitted"] - msd["measured"]).abs() < allowed).all()

@@ -1,0 +1,200 @@
+"""What an analysis concludes from simulated experiments."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import tracks_of
+
+import langevidence as le
+from langevidence.comparison.fitting import fit_model
+from langevidence.comparison.protocols import NOISE_AWARE
+from langevidence.comparison.sampling import subsample
+from langevidence.comparison.shares import law_shares
+from langevidence.figures.studies import calibration as calibration_figure
+from langevidence.figures.studies import planning as planning_figure
+from langevidence.population.cohort import pooled, prepare
+from langevidence.population.design import labels_of
+from langevidence.population.laws import law_sample
+from langevidence.population.measures import plain_measures
+from langevidence.population.settings import AnalysisOptions, AnalysisSettings
+from langevidence.storage.tables import rows_with, stack
+from langevidence.studies import calibration, planning
+from langevidence.studies.simulation.experiments import Cell, Experiment
+from langevidence.studies.simulation.motions import MOTIONS
+from langevidence.studies.usual_practice import furth, ratio, step_speed
+
+CELL = Cell(5 / 60, 300)
+
+
+def simulated(conditions, **design):
+    return Experiment(conditions, **design).simulate(np.random.default_rng(0))
+
+
+def renamed(track, condition, **changes):
+    names = {"id": f"{condition}{track.id}", "movie": f"{condition}{track.movie}"}
+    return replace(track, condition=condition, **names, **changes)
+
+
+def estimates_of(tracks):
+    return calibration.estimated(tracks, AnalysisSettings())
+
+
+def step_ratio(tracks):
+    speeds = [[step_speed(track) for track in tracks if track.condition == name] for name in "ba"]
+    return ratio(*speeds, paired=False)[0]
+
+
+def test_an_effect_is_found_and_measured():
+    experiment = Experiment({"a": CELL, "b": Cell(10 / 60, 300, (0, -0.4))}, movie_spread=0.05)
+    found = estimates_of(tracks := experiment.simulate(np.random.default_rng(0)))
+    for row in found.conditions().query("quantity in ['speed', 'persistence_time']").itertuples():
+        assert row.median == pytest.approx(experiment.truth(row.condition)[row.quantity], rel=0.25)
+    contrasts = found.contrasts("a").set_index("quantity")
+    assert contrasts["low"]["speed"] > 1.4
+    # The cells that were drawn stray from their population; their steps show by how much.
+    population = replace(experiment, cells=400, movie_spread=0).simulate(np.random.default_rng(0))
+    strayed = step_ratio(tracks) / step_ratio(population)
+    expected = strayed * experiment.truth("b")["speed"] / experiment.truth("a")["speed"]
+    assert contrasts["median"]["speed"] == pytest.approx(expected, rel=0.25)
+    assert contrasts["high"]["drift_y"] < 0
+    assert contrasts["kind"][["motility", "drift_x"]].tolist() == ["ratio", "difference"]
+
+
+def test_position_error_and_the_frame_interval_change_no_speed():
+    sharp = simulated({"sharp": CELL}, error=0.15, points=(30, 80), movie_spread=0, cells=20)
+    rng, added = np.random.default_rng(1), 0.15 * 5 * math.sqrt(4**2 - 1)
+    blurred = [renamed(t, "blurred", positions=rng.normal(t.positions, added)) for t in sharp]
+    halved = [
+        renamed(
+            t, "halved", frames=t.frames[::2] // 2, positions=t.positions[::2], frame_interval=120
+        )
+        for t in sharp
+    ]
+    assert np.mean([*map(step_speed, blurred)]) > 1.4 * np.mean([*map(step_speed, sharp)])
+    contrasts = estimates_of(sharp + blurred + halved).contrasts("sharp")
+    for row in contrasts.query("quantity in ['speed', 'persistence_time']").itertuples():
+        assert 0.6 < row.low < 1 < row.high < 1.67, row
+
+
+def test_movies_that_differ_fool_a_test_over_cells_but_not_the_analysis():
+    factors = {"a_1": 0.7, "a_2": 1.0, "a_3": 1.4, "b_1": 0.9, "b_2": 1.3, "b_3": 1.8}
+    alike = simulated({"a": CELL, "b": CELL}, movie_spread=0, cell_spread=0.1, points=(30, 40))
+    tracks = [replace(track, positions=factors[track.movie] * track.positions) for track in alike]
+    speeds = [[step_speed(t) for t in tracks if t.condition == name] for name in "ba"]
+    assert ratio(*speeds, paired=False)[1] > 1
+    unpaired = estimates_of(tracks).contrasts("a").set_index("quantity")
+    assert unpaired["low"]["speed"] < 0.9
+    by_day = [replace(track, replicate=track.movie[-1]) for track in tracks]
+    paired = estimates_of(by_day).contrasts("a").set_index("quantity")
+    assert (paired["high"] / paired["low"])["speed"] < (unpaired["high"] / unpaired["low"])["speed"]
+
+
+@pytest.mark.parametrize(
+    ("frames", "bounded", "known", "words"),
+    [(0.1, "speed", "motility", "shorter than a frame"), (300, "motility", "speed", "outlast")],
+)
+def test_what_the_frames_cannot_resolve_is_only_bounded(frames, bounded, known, words):
+    experiment = Experiment(
+        {"a": Cell(1, 60 * frames)}, "OU", error=0.02, points=(12, 12), cells=12
+    )
+    with pytest.warns(le.TrackWarning) as warned:
+        analysis = le.analyse(experiment.simulate(np.random.default_rng(0)), law_tracks=0)
+    assert any(words in str(each.message) and "may settle" in str(each.message) for each in warned)
+    rows, truth = analysis.conditions.set_index("quantity"), experiment.truth("a")
+    assert rows["low"][bounded] < truth[bounded] < rows["high"][bounded] == math.inf
+    assert rows["median"][known] == pytest.approx(truth[known], rel=0.5)
+    assert f"{bounded} at least" in " ".join(str(analysis).lower().split())
+
+
+def test_the_plain_measures_of_a_drawn_path():
+    path = np.array([[0, 0], [3, 4], [3, 4], [9, 12.0]])
+    track = le.Track("t", np.array([0, 1, 2, 4]), path * [1, -1], 10.0, condition="a")
+    cell = plain_measures([track], AnalysisOptions(direction="-y"))["measures"].iloc[0]
+    expected = {"mean_step_speed": 15 / 40, "net_displacement": 15, "straightness": 1}
+    expected |= {"forward_migration_x": 0.6, "forward_migration_index": 0.8, "rest_share": 0.25}
+    assert cell[[*expected]].to_dict() == pytest.approx(expected)
+
+
+def test_short_tracks_and_still_cells_stay_unless_cutoffs_are_asked_for():
+    still, brief, briefer = (
+        replace(tracks_of("BM", {"D": D}, 1, 1.0, steps)[0], id=str(steps))
+        for D, steps in ((1e-4, 30), (9, 4), (9, 3))
+    )
+    kept, tables = prepare([still, brief, briefer], AnalysisSettings())
+    assert [track.id for track in kept] == ["30", "4"]
+    assert tables["movies"][["read", "kept", "short"]].to_numpy().tolist() == [[3, 2, 1]]
+    strict = AnalysisSettings(analysis=AnalysisOptions(min_displacement=1))
+    assert [track.id for track in prepare([still, brief], strict)[0]] == ["4"]
+
+
+def test_a_z_that_never_changes_is_no_third_axis():
+    flat = [replace(track, z=np.full(10, 3.0)) for track in tracks_of("BM", {"D": 1}, 2, 1.0, 9)]
+    assert [track.z for track in prepare(flat, AnalysisSettings())[0]] == [None, None]
+
+
+def test_datasets_that_share_file_names_stay_apart():
+    tracks = [replace(track, movie="spots") for track in tracks_of("BM", {"D": 1}, 2, 1.0, 9)]
+    labels = labels_of(pooled({"wt": tracks, "ko": tracks}))
+    assert labels["track"].is_unique
+    assert labels["condition"].tolist() == ["wt", "wt", "ko", "ko"]
+    assert labels["movie"].nunique() == 2
+
+
+def test_the_sample_for_the_laws_is_even_over_conditions_and_replicates():
+    tracks = simulated({"a": CELL, "b": CELL}, law="OU", points=(20, 40))[:-20]
+    sample = [
+        tracks[i]
+        for i in law_sample(tracks, AnalysisSettings(analysis=AnalysisOptions(law_tracks=24)))
+    ]
+    assert min(map(len, sample)) >= AnalysisOptions.law_points
+    assert labels_of(sample)["movie"].value_counts().tolist() == [4] * 6
+
+
+def test_learnt_priors_part_ou_from_mk():
+    ou = tracks_of("OU", {"D": 1, "gamma": 1, "sigma": 0.01}, 24, 0.1, 600)
+    mk = tracks_of("MK", {"D": 1, "d1": 0.2, "u": 15, "s": 1, "sigma": 0.01}, 24, 0.1, 600)
+    scale, settings = subsample(lambda: ou + mk, 1)[1]["scale"], AnalysisSettings(NOISE_AWARE)
+    models = map(le.get_model, ("OU+noise", "MK+noise"))
+    fits = stack(fit_model(model, ou + mk, scale, settings, True) for model in models)
+    shares = law_shares(fits["evidence"], fits["draws"], labels_of(ou + mk), 0)
+    row = rows_with(shares, law="OU").iloc[0]
+    assert 0.2 < row["low"] < 0.5 < row["high"] < 0.8
+
+
+@pytest.mark.parametrize("law", ["Activity", *MOTIONS])
+def test_simulated_experiments_have_the_motility_and_speed_that_they_claim(law):
+    alike = {"cell_spread": 0, "movie_spread": 0, "replicates": 1, "points": (400, 400)}
+    experiment = Experiment({"a": Cell(0.1, 120)}, law, cells=40, **alike)
+    tracks, truth = experiment.simulate(np.random.default_rng(0)), experiment.truth("a")
+    leaps = np.vstack([np.diff(track.positions[::57], axis=0) for track in tracks])
+    assert (leaps**2).mean() / (2 * 57 * 60) == pytest.approx(truth["motility"], rel=0.25)
+    finely = replace(experiment, frame_interval=12, error=0).simulate(np.random.default_rng(0))
+    steps = np.vstack([np.diff(track.positions, axis=0) for track in finely])
+    assert math.sqrt(2 * (steps**2).mean()) / 12 == pytest.approx(truth["speed"], rel=0.12)
+
+
+def test_furths_formula_recovers_identical_ou_cells():
+    experiment = Experiment({"a": CELL}, "OU", points=(60, 60), cell_spread=0, movie_spread=0)
+    found = furth(experiment.simulate(np.random.default_rng(0)))
+    assert found == pytest.approx({name: experiment.truth("a")[name] for name in found}, rel=0.15)
+
+
+def test_the_calibration_counts_each_kind_of_outcome():
+    rows = [(2, np.nan, 1, 3), (1, 1, 1.1, 2), (1, 1, 0.5, 2), (2, 1, 1.1, 1.5)]
+    table = pd.DataFrame(rows, columns=["true_value", "no_effect", "low", "high"])
+    rates = calibration_figure.rates(table.assign(generator="g", method="m", quantity="speed"))
+    assert rates.iloc[0].to_dict() == {"holds": 50, "false_alarms": 50, "power": 100}
+
+
+def test_the_studies_of_the_analysis_run_and_draw(monkeypatch):
+    tables = calibration.run("Hat", AnalysisSettings(), experiments=4, first=3)
+    assert set(tables["calibration"]["method"]) == set(calibration.METHODS)
+    assert (tables["calibration"]["low"] < tables["calibration"]["high"]).all()
+    assert len(calibration_figure.draw(tables).axes) == 12
+    monkeypatch.setitem(planning._TRIED, "cells", (5,))
+    tables = planning.run("cells", AnalysisSettings(), experiments=1)
+    assert (tables["planning"]["margin"] > 1).all()
+    assert len(planning_figure.draw(tables).axes) == 4

@@ -1,0 +1,51 @@
+"""An analysis that release b3d0788 stored opens whole."""
+
+import json
+import tarfile
+
+import pandas as pd
+import pytest
+from released import record
+from support import PROJECT
+
+import langevidence as le
+from langevidence.storage.store import read_joined
+
+RELEASE = PROJECT / "tests/released/b3d0788"
+
+
+@pytest.fixture
+def out(tmp_path):
+    with tarfile.open(RELEASE / "analysis.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path / "out"
+
+
+def test_its_files_hold_the_same_values(out):
+    for name, contents in json.loads((RELEASE / "analysis.json").read_text("utf-8")).items():
+        assert record.contents(out.parent / name) == contents, name
+        assert read_joined([out.parent / name])
+
+
+def test_it_is_saved_and_reported_as_it_was(out, tmp_path):
+    analysis = le.load(out)
+    analysis.save(tmp_path / "again")
+    for table in out.glob("*.csv"):
+        assert (tmp_path / "again" / table.name).read_text() == table.read_text()
+    analysis.report(out / "report.html", figures=out / "figures")
+    assert "Markov chain Monte Carlo" in (out / "report.html").read_text("utf-8")
+    assert "ko against wt" in str(analysis)
+
+
+@pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
+def test_todays_analysis_has_every_table_column_and_quantity_that_it_had(out):
+    then = le.load(out)
+    today = le.analyse(
+        then.tracks, direction="+x", chains=2, draws=20, rounds=1, law_tracks=1, cores=1
+    )
+    assert then.tables.keys() <= today.tables.keys()
+    for name, table in then.tables.items():
+        assert list(today.tables[name])[: table.shape[1]] == list(table), name
+        for column in {"quantity", "statistic", "parameter"}.intersection(table):
+            assert set(table[column]) <= set(today.tables[name][column]), name
+    pd.testing.assert_frame_equal(then.tables["measures"], today.tables["measures"])

@@ -1,0 +1,64 @@
+import multiprocessing.forkserver
+import subprocess
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from pathlib import Path
+
+import pytest
+import snakemake.script
+from snakemake.script import PythonScript
+
+from langevidence.command.internals import OPT_OUT, fork_local_jobs, outputs_to_make, run_in_fork
+
+
+def script(path, text):
+    path.write_text(text)
+    return str(path)
+
+
+def test_a_job_that_starts_as_another_ends_does_not_take_its_exit_code(tmp_path, monkeypatch):
+    usual, reads, ending = multiprocessing.forkserver.read_signed, count(1), threading.Event()
+
+    def read_the_first_exit_code_late(pipe):
+        if next(reads) == 2:  # after that job's process id
+            ending.set()
+            time.sleep(0.5)
+        return usual(pipe)
+
+    monkeypatch.setattr(multiprocessing.forkserver, "read_signed", read_the_first_exit_code_late)
+    job = script(tmp_path / "nothing.py", "")
+    with ThreadPoolExecutor() as threads:
+        first = threads.submit(run_in_fork, job)
+        first.add_done_callback(lambda _: ending.set())
+        ending.wait()
+        assert run_in_fork(job)
+        assert first.result()
+
+
+def test_a_job_that_fails_is_reported_with_its_own_exit_code(tmp_path):
+    with pytest.raises(subprocess.CalledProcessError, match="exit status 3"):
+        run_in_fork(script(tmp_path / "fails.py", "raise SystemExit(3)"))
+
+
+@pytest.mark.parametrize("replacement", [None, lambda self, script, interpreter: None])
+def test_jobs_start_as_usual_under_a_snakemake_that_has_changed(monkeypatch, replacement):
+    monkeypatch.delenv(OPT_OUT, raising=False)
+    monkeypatch.setattr(PythonScript, "execute_script", replacement)
+    if replacement is None:
+        monkeypatch.delattr(snakemake.script, "PythonScript")
+    assert not fork_local_jobs()
+    assert PythonScript.execute_script is replacement
+
+
+def test_a_user_can_opt_out_of_forks(monkeypatch):
+    monkeypatch.setenv(OPT_OUT, "1")
+    assert not fork_local_jobs()
+
+
+def test_all_results_are_protected_under_a_snakemake_that_lists_no_jobs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("analysis", "raw"):
+        Path("results", name).mkdir(parents=True)
+    assert outputs_to_make(object()) == [Path("results/analysis")]
