@@ -2,6 +2,9 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+# The pins are complete, and Python compiles the few modules that are used when it first needs them.
+PINNED := --no-deps --no-compile --requirement
+unexport PYTHONDONTWRITEBYTECODE
 WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
 
 .PHONY: all environment example test site claims oldest-test lint benchmark fit-table slurm-test docs pins
@@ -19,7 +22,7 @@ environment: .venv/installed
 .venv/installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt || { echo "The pinned packages did not install. docs/development.md lists the systems that they cover."; exit 1; }
+	$(BIN)/python -m pip install --quiet $(PINNED) envs/requirements.txt || { echo "The pinned packages did not install. docs/development.md lists the systems that they cover."; exit 1; }
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
@@ -51,7 +54,7 @@ lint: environment
 
 # make benchmark ARGS="likelihoods --steps 2000"; ARGS=--help lists them all.
 benchmark: environment
-	$(BIN)/python -m pip install --quiet --requirement envs/requirements-peers.txt
+	$(BIN)/python -m pip install --quiet $(PINNED) envs/requirements-peers.txt
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # A row of the table in docs/real-cells.md, for any tracks:
