@@ -2,10 +2,10 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
-# The pins are complete, and Python compiles the few modules that are used when it first needs them.
-PINNED := --no-deps --no-compile --requirement
-unexport PYTHONDONTWRITEBYTECODE
+unexport PYTHONDONTWRITEBYTECODE # or every job would compile the package again
 WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
+# uv is several times quicker, but only pip knows a mirror that is set in pip's own config.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement $(1) || $(BIN)/python -m pip install --quiet --requirement $(1)
 
 .PHONY: all environment example test site claims oldest-test lint benchmark fit-table slurm-test docs pins
 
@@ -22,7 +22,8 @@ environment: .venv/installed
 .venv/installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet $(PINNED) envs/requirements.txt || { echo "The pinned packages did not install. docs/development.md lists the systems that they cover."; exit 1; }
+	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt uv
+	$(call install,envs/requirements.txt) || { echo "The pinned packages did not install. docs/development.md lists the systems that they cover."; exit 1; }
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
@@ -38,11 +39,11 @@ test: environment
 claims: environment
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --quiet -m claim --thorough
 
-# The tests again, with each dependency at its lower bound. Needs uv.
-oldest-test:
-	uv venv --quiet --clear --python 3.11 .venv-oldest
-	uv pip compile pyproject.toml --extra cluster --extra formats --quiet --python-version 3.11 --resolution lowest-direct --no-annotate -o .venv-oldest/bounds.txt
-	uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/bounds.txt --editable ".[cluster,formats,test]" pip
+# The tests again, with each dependency at its lower bound.
+oldest-test: environment
+	$(BIN)/uv venv --quiet --clear --python 3.11 .venv-oldest
+	$(BIN)/uv pip compile pyproject.toml --extra cluster --extra formats --quiet --python-version 3.11 --resolution lowest-direct --no-annotate -o .venv-oldest/bounds.txt
+	$(BIN)/uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/bounds.txt --editable ".[cluster,formats,test]" pip
 	.venv-oldest/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: environment
@@ -54,7 +55,7 @@ lint: environment
 
 # make benchmark ARGS="likelihoods --steps 2000"; ARGS=--help lists them all.
 benchmark: environment
-	$(BIN)/python -m pip install --quiet $(PINNED) envs/requirements-peers.txt
+	$(call install,envs/requirements-peers.txt)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # A row of the table in docs/real-cells.md, for any tracks:
@@ -80,9 +81,9 @@ site: environment
 	$(BIN)/python -m mkdocs build
 	@echo "Open build/site/index.html"
 
-# Rewrites envs/requirements*.txt from pyproject.toml. Needs uv.
-pins:
-	uv pip compile pyproject.toml --extra cluster --extra formats --extra test $(PINNING) -o envs/requirements.txt
-	uv pip compile pyproject.toml --extra peers --constraint envs/requirements.txt $(PINNING) -o envs/requirements-peers.txt
+# Rewrites envs/requirements*.txt from pyproject.toml.
+pins: environment
+	$(BIN)/uv pip compile pyproject.toml --extra cluster --extra formats --extra test $(PINNING) -o envs/requirements.txt
+	$(BIN)/uv pip compile pyproject.toml --extra peers --constraint envs/requirements.txt $(PINNING) -o envs/requirements-peers.txt
 
 pins: PINNING = --quiet --universal --python-version 3.11 --no-header --no-annotate

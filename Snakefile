@@ -20,8 +20,9 @@ include: "workflow/rules/figures.smk"
 
 
 onstart:
-    require_free_outputs()
-    fork_local_jobs()
+    outputs = outputs_to_make(workflow)
+    require_free(outputs)
+    fork_local_jobs(outputs)
 
 
 rule all:

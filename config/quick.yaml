@@ -1,7 +1,7 @@
 # A first look: every analysis and figure, on few and short simulated tracks.
 simulation: { tracks: 24, longest: 600 }
 sensitivity: { tracks: 3 }
-reexamine: { tracks: 1 }
+reexamine: { tracks: 1, target_error: 0.6, budget: 1500 }
 evidence: { samples: 10000 }
 
 synthetic:
@@ -9,7 +9,7 @@ synthetic:
   sweep: { tracks: 2, steps: 5000, intervals: [0.01, 0.1, 0.5, 2, 10] }
   convergence: { tracks: 2, samples: [100, 1000, 10000] }
   position_error: { tracks: 2, steps: 300, levels: [0, 0.3] }
-  exact_hat: { tracks: 2, steps: 30, intervals: [0.1, 1] }
+  exact_hat: { tracks: 2, steps: 15, intervals: [0.1, 1] }
   calibration: { experiments: 4 }
   planning: { experiments: 1 }
   telling_apart: { tracks: 1, points: [20, 50] }

@@ -3,8 +3,10 @@ import os
 # Tests run side by side; more BLAS threads would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import numpy as np
 import pytest
 from hypothesis import settings
+from support import reference
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -17,6 +19,32 @@ def pytest_addoption(parser):
 @pytest.fixture
 def sample_size(request):
     return lambda quick, thorough: thorough if request.config.getoption("--thorough") else quick
+
+
+@pytest.fixture
+def nested_sampling(request, record_property):
+    """dynesty's ln Z and error for this test: as recorded, or with --thorough afresh."""
+
+    def evidence(likelihood, prior, **options):
+        if not request.config.getoption("--thorough"):
+            return reference("nested_sampling.json")[request.node.name]
+        import dynesty
+
+        lower, upper = prior.box
+        sampler = dynesty.NestedSampler(
+            lambda point: likelihood(prior.rows(point[None]))[0],
+            lambda unit: lower + unit * (upper - lower),
+            len(lower),
+            rstate=np.random.default_rng(0),
+            **options,
+        )
+        sampler.run_nested(print_progress=False)
+        log_z, error = sampler.results.logz[-1], sampler.results.logzerr[-1]
+        record_property(f"{request.node.name}: ln Z", log_z)
+        record_property(f"{request.node.name}: its error", error)
+        return log_z, error
+
+    return evidence
 
 
 @pytest.fixture

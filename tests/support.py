@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
+from launcher import launch
 from scipy.linalg import cho_factor, cho_solve
 
 import langevidence as le
@@ -149,9 +150,13 @@ def snakemake_command(folder, *arguments, config="config.yaml", cores=2):
 
 def snakemake(folder, *arguments, succeeds=True, env=None, **options):
     command = snakemake_command(folder, *arguments, **options)
-    done = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env
-    )
-    assert (done.returncode == 0) == succeeds, done.stdout[-5000:]
-    assert "Traceback" not in done.stdout, done.stdout[-5000:]
-    return done.stdout
+    if env:  # which a warm interpreter has read already
+        done = subprocess.run(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env
+        )
+        status, output = done.returncode, done.stdout
+    else:
+        status, output = launch(command[command.index("--snakefile") :])
+    assert (status == 0) == succeeds, output[-5000:]
+    assert "Traceback" not in output, output[-5000:]
+    return output

@@ -3,7 +3,6 @@
 import itertools
 import math
 
-import dynesty
 import numpy as np
 import pytest
 from hypothesis import given
@@ -217,17 +216,10 @@ def test_errors_cover_a_much_longer_run_on_real_tracks(sample_size, record_prope
     assert share >= 0.9
 
 
-def test_the_evidence_agrees_with_nested_sampling():
+@pytest.mark.claim
+def test_the_evidence_agrees_with_nested_sampling(nested_sampling):
     positions, model = le.simulate("Activity", CELL, 1, 20), le.get_model("Activity+noise")
     prior, likelihood = make_prior(model, scaled(positions, 1)), model.likelihood(positions, 1)
-    lower, upper = prior.box
-    sampler = dynesty.NestedSampler(
-        lambda point: likelihood(prior.rows(point[None]))[0],
-        lambda unit: lower + unit * (upper - lower),
-        len(lower),
-        nlive=150,
-        rstate=np.random.default_rng(0),
-    )
-    sampler.run_nested(print_progress=False)
+    log_z, error = nested_sampling(likelihood, prior, nlive=150)
     found = le.evidence(model, positions, 1, priors=prior.bounds())
-    assert abs(found.log_z - sampler.results.logz[-1]) < 3 * sampler.results.logzerr[-1]
+    assert abs(found.log_z - log_z) < 3 * error

@@ -1,4 +1,3 @@
-import dynesty
 import mpmath
 import numpy as np
 import pytest
@@ -52,14 +51,15 @@ def coverage(cases, name):
 
 @pytest.mark.claim
 @pytest.mark.parametrize("name", ["OU", "Hat", "MK"])
-def test_errors_cover_a_much_longer_run(name, record_property):
-    share = float(coverage(map(random_track, range(50)), name))
+def test_errors_cover_a_much_longer_run(name, sample_size, record_property):
+    share = float(coverage(map(random_track, range(sample_size(20, 50))), name))
     record_property("Within two errors of a long run, by model", share)
     assert share >= 0.9
 
 
-def test_errors_cover_a_much_longer_run_on_real_tracks():
-    kept = list(Cleaner(PAPER_CLEANING).clean(leukocytes("p4_cxcl1.txt")))[:15]
+@pytest.mark.claim
+def test_errors_cover_a_much_longer_run_on_real_tracks(sample_size):
+    kept = list(Cleaner(PAPER_CLEANING).clean(leukocytes("p4_cxcl1.txt")))[: sample_size(5, 15)]
     cases = [(track.positions[::stride], 8.0 * stride) for track in kept for stride in (1, 16, 128)]
     assert coverage(cases, "Hat") >= 0.9
 
@@ -152,24 +152,14 @@ def test_papers_estimator_is_unconverged_below_ten_effective_draws():
 
 @pytest.mark.parametrize("name", NOISE_AWARE.models)
 @pytest.mark.parametrize("generator", ["Hat", "MK"])
-def test_noisy_models_agree_with_nested_sampling(name, generator):
+@pytest.mark.claim
+def test_noisy_models_agree_with_nested_sampling(name, generator, nested_sampling):
     positions = le.simulate(generator, VALUES[generator] | {"sigma": 0.1}, 0.3, 15)
     positions[7] = np.nan
     model = le.get_model(name)
     likelihood, prior = model.likelihood(positions, 0.3), make_prior(model)
-    sampler = dynesty.NestedSampler(
-        lambda row: likelihood(row[None])[0],
-        lambda cube: prior.lower * (prior.upper / prior.lower) ** cube,
-        len(model.names),
-        nlive=400,
-        bootstrap=0,
-        rstate=np.random.default_rng(0),
-    )
-    sampler.run_nested(print_progress=False)
-    nested = sampler.results
-    assert le.evidence(name, positions, 0.3).log_z == pytest.approx(
-        nested.logz[-1], abs=3 * nested.logzerr[-1]
-    )
+    log_z, error = nested_sampling(likelihood, prior, nlive=400, bootstrap=0)
+    assert le.evidence(name, positions, 0.3).log_z == pytest.approx(log_z, abs=3 * error)
 
 
 @pytest.mark.parametrize("name", [*PAPER_LAWS, *NOISE_AWARE.models])

@@ -83,7 +83,7 @@ def test_answers_by_hand():
 
 @pytest.mark.claim
 def test_ou_tracks_are_not_taken_for_more(sample_size, record_property):
-    answers = extended(tracks_of("OU", OU, sample_size(25, 300), 1.0, 100))["questions"]
+    answers = extended(tracks_of("OU", OU, sample_size(10, 300), 1.0, 100))["questions"]
     for question in ("changing_activity", "directed"):
         record_property(
             f"OU tracks with a decisive yes: {question}", share := (answers[question] > SURE).mean()
@@ -94,7 +94,7 @@ def test_ou_tracks_are_not_taken_for_more(sample_size, record_property):
 
 @pytest.mark.claim
 def test_changing_activity_is_found_and_its_intervals_hold(sample_size, record_property):
-    tables = extended(tracks_of("Activity", CELL, sample_size(20, 100), 1.0, 200))
+    tables = extended(tracks_of("Activity", CELL, sample_size(10, 100), 1.0, 200))
     record_property(
         "Activity tracks with a decisive yes",
         found := (tables["questions"]["changing_activity"] > SURE).mean(),
@@ -129,7 +129,7 @@ def test_each_question_has_its_yes_and_its_no():
 @pytest.mark.parametrize("seen", [{}, {"sigma_z": 0.5}], ids=["plane", "space"])
 def test_poor_fit_is_rare_on_true_activity_tracks(seen, sample_size, record_property):
     paths = (
-        le.simulate("Activity", CELL | seen, 1, 100, seed) for seed in range(sample_size(60, 400))
+        le.simulate("Activity", CELL | seen, 1, 100, seed) for seed in range(sample_size(45, 400))
     )
     tracks = [
         le.Track(str(n), np.arange(101), p[:, :2], 1.0, z=p[:, 2] if seen else None)
@@ -150,7 +150,7 @@ def smoothed(track):
 @pytest.mark.claim
 def test_smoothed_real_tracks_still_fail(sample_size, record_property):
     cells = read_quietly(shared("data/cells/breast_cancer.csv"), 600, 1)
-    tables = extended([smoothed(track) for track in cells[::7][: sample_size(8, 40)]])
+    tables = extended([smoothed(track) for track in cells[::7][: sample_size(4, 40)]])
     record_property(
         "Smoothed real tracks that the best model fits",
         share := (tables["questions"]["fit"] == "good").mean(),

@@ -1,7 +1,5 @@
 """Nothing that a user has put in an output folder is ever replaced."""
 
-import subprocess
-import sys
 import tarfile
 from pathlib import Path
 
@@ -9,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from click.testing import CliRunner
-from support import PROJECT
+from support import PROJECT, snakemake
 
 import langevidence as le
 from langevidence.command.main import main
@@ -100,12 +98,8 @@ def test_the_workflow_stops_before_it_would_delete_a_users_file(name):
     config = {"datasets": [{"name": "d", "files": ["spots.csv"]}], "protocols": []}
     mine("mine.yaml", yaml.safe_dump(config | {"include_synthetic": False}))
     mine(f"results/analysis/{name}")
-    arguments = ["workflow", "--configfile", "mine.yaml", "--cores", "1"]
-    done = subprocess.run(
-        [sys.executable, "-m", "langevidence", *arguments], capture_output=True, text=True
-    )
-    assert done.returncode
-    assert f"would replace results/analysis/{name}" in done.stderr
+    printed = snakemake(Path.cwd(), config="mine.yaml", succeeds=False)
+    assert f"would replace results/analysis/{name}" in printed
     assert Path(f"results/analysis/{name}").read_text() == "my own work"
 
 

@@ -48,13 +48,13 @@ def test_jobs_start_as_usual_under_a_snakemake_that_has_changed(monkeypatch, rep
     monkeypatch.setattr(PythonScript, "execute_script", replacement)
     if replacement is None:
         monkeypatch.delattr(snakemake.script, "PythonScript")
-    assert not fork_local_jobs()
+    assert not fork_local_jobs([])
     assert PythonScript.execute_script is replacement
 
 
 def test_a_user_can_opt_out_of_forks(monkeypatch):
     monkeypatch.setenv(OPT_OUT, "1")
-    assert not fork_local_jobs()
+    assert not fork_local_jobs([])
 
 
 def test_all_results_are_protected_under_a_snakemake_that_lists_no_jobs(tmp_path, monkeypatch):

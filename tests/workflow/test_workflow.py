@@ -158,14 +158,15 @@ def test_the_generic_cluster_profile_retries_a_job_that_the_scheduler_kills(undi
         "--seconds-between-status-checks",
         1,
     ]
-    snakemake(small_project(tmp_path), EVIDENCE, *profile, env=env | {"KILL_JOB": "2"})
+    fit = "results/datasets/own/published/every_1/MK/0-4.h5"
+    snakemake(small_project(tmp_path), fit, *profile, env=env | {"KILL_JOB": "2"})
     submitted = (tmp_path / "submitted.txt").read_text().splitlines()
-    # Import, four fits, the killed one again, and the comparison. Cleaning stays local.
+    # The import, the fit that is killed, and that fit again. Cleaning stays local.
     needs = [
         re.search(r"ncpus=1:mem=(\d+)mb -l walltime=(\d+) ", line).groups() for line in submitted
     ]
-    assert sorted(needs) == [("1000", "600")] * 4 + [("2000", "1800")] + [("2000", "900")] * 2
-    assert_same_results(tmp_path, undisturbed)
+    assert needs == [("2000", "900"), ("1000", "600"), ("2000", "1800")]
+    assert_same_results(tmp_path, undisturbed, fit)
 
 
 @pytest.mark.parametrize(

@@ -74,11 +74,11 @@ def models_by_protocol():
 
 
 @explained
-def require_free_outputs():
+def require_free(outputs):
     """Snakemake deletes a job's outputs before it starts, whoever wrote them."""
     from langevidence.storage.folder import require_replaceable
 
-    require_replaceable(outputs_to_make(workflow))
+    require_replaceable(outputs)
 
 
 def one_of(names):

@@ -9,8 +9,9 @@ import multiprocessing
 import os
 import runpy
 import subprocess
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
@@ -34,7 +35,7 @@ def outputs_to_make(workflow: Any) -> list[Path]:
         return [path for path in Path("results").glob("*") if path.name not in _NOT_RESULTS]
 
 
-def fork_local_jobs() -> bool:
+def fork_local_jobs(outputs: Sequence[Path]) -> bool:
     """Start each local job as a fork of one interpreter that has its libraries loaded, since
     importing them takes longer than most of our jobs. Job groups do not help: Snakemake ignores
     them in local runs. False if jobs will start in Snakemake's own way."""
@@ -50,7 +51,7 @@ def fork_local_jobs() -> bool:
     if list(inspect.signature(usual).parameters) != ["self", "fname", "edit"]:
         return False
     os.environ.update(dict.fromkeys(_THREADS, "1"))  # as Snakemake does for each of our jobs
-    multiprocessing.set_forkserver_preload(["langevidence.command.preload"])
+    multiprocessing.set_forkserver_preload(_preloaded(outputs))
     atexit.register(_stop_server)
 
     def execute_script(self: Any, fname: str, edit: bool = False) -> None:
@@ -64,6 +65,17 @@ def fork_local_jobs() -> bool:
 
     PythonScript.execute_script = execute_script
     return True
+
+
+def _preloaded(outputs: Sequence[Path]) -> list[str]:
+    """What the jobs for these outputs import."""
+    modules = ["snakemake.script"]
+    if sys.argv[0].endswith("snakemake"):  # each fork runs that script again, up to its main()
+        modules.append("snakemake.cli")
+    if any(path.suffix in (".png", ".html") for path in outputs):
+        modules += [f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf")]
+        modules.append("langevidence.figures.common.panels")
+    return [*modules, "langevidence.command.preload"]
 
 
 def run_in_fork(path: str, watched: Callable[[int], Any] = nullcontext) -> bool:
