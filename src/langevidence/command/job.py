@@ -7,11 +7,14 @@ gc.set_threshold(200_000)
 
 import os
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
+
+from tqdm import tqdm
 
 from langevidence.comparison.settings import Settings
 from langevidence.core.errors import InputError
@@ -59,6 +62,7 @@ class Job:
 
 def run(main: Callable[[Job], None]) -> NoReturn:
     job, status = Job(sys.modules["__main__"].snakemake), 1
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which the abrupt exit would leak
     try:
         main(job)
         job.note(f"Done. {peak_memory()}")
