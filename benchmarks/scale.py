@@ -3,7 +3,9 @@
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +19,14 @@ from langevidence.command.launch import run_quietly
 
 _CALIBRATED = {"name": "own", "files": ["spots.csv"], "frame_interval": 1, "pixel_size": 1}
 
+elapsed = partial(timed, clock=time.perf_counter)  # the work is in other processes
+
 
 def workflow(folder: Path, config: Mapping[str, object], *arguments: str) -> float:
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(yaml.safe_dump({"include_synthetic": False, **config}))
     place = ["--directory", folder, "--configfile", folder / "config.yaml", "--cores", "2"]
-    return timed(run_quietly, [*arguments, *place], folder / "run.log", folder.name)[0]
+    return elapsed(run_quietly, [*arguments, *place], folder / "run.log", folder.name)[0]
 
 
 def costs(folder: Path) -> pd.DataFrame:
@@ -77,6 +81,6 @@ def _command(folder: Path) -> float:
     spots.to_csv(folder / "spots.csv")
     command = [sys.executable, "-m", "langevidence", "run", folder / "spots.csv", "--out", folder]
     command += ["--frame-interval=30", "--pixel-size=1", "--cores=2"]
-    return timed(lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True))[
-        0
-    ]
+    return elapsed(
+        lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    )[0]

@@ -17,13 +17,18 @@ def track(steps: int) -> Array:
     return le.simulate("MK", {"D": 1, "d1": 0.2, "u": 15, "s": 1}, DT, steps, seed=0)
 
 
-def timed(work: Callable[..., Result], *arguments: Any, repeats: int = 1) -> tuple[float, Result]:
+def timed(
+    work: Callable[..., Result],
+    *arguments: Any,
+    repeats: int = 1,
+    clock: Callable[[], float] = time.process_time,
+) -> tuple[float, Result]:
     """The least time in seconds, and the result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = work(*arguments)
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 
