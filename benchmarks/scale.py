@@ -81,6 +81,5 @@ def _command(folder: Path) -> float:
     spots.to_csv(folder / "spots.csv")
     command = [sys.executable, "-m", "langevidence", "run", folder / "spots.csv", "--out", folder]
     command += ["--frame-interval=30", "--pixel-size=1", "--cores=2"]
-    return elapsed(
-        lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    )[0]
+    run = partial(subprocess.run, list(map(str, command)), check=True, capture_output=True)
+    return elapsed(run)[0]

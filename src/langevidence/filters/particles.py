@@ -10,7 +10,7 @@ not sampled.
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import xlogy
@@ -38,11 +38,9 @@ class Dynamics(NamedTuple):
     sigma: float
 
 
-class _Substep(NamedTuple):
-    e: float
-    b: float
-    duration: float
-    kick_variance: float  # of an unsteered kick, on each axis
+# e and b of its flow, its duration, and an unsteered kick's variance. A named tuple would cost each
+# call of the kernel more time.
+_Substep: TypeAlias = tuple[float, float, float, float]
 
 
 def particle_filter(
@@ -65,7 +63,7 @@ def particle_filter(
     )
 
     count = BATCH * math.ceil(particles / BATCH)
-    eta_v = guides[0, [_ETA_VX, _ETA_VY]]
+    eta_v = guides[0, _ETA_VX : _ETA_VY + 1]
     precision = guides[0, _VV] + dynamics.guide_rate / dynamics.strength
     normals, cloud = rng.standard_normal((2, count)), np.zeros((_PARTS, count))
     velocities = eta_v[:, None] / precision + normals / math.sqrt(precision)
@@ -74,7 +72,7 @@ def particle_filter(
     e, b = dynamics.flow(h / 2)
     cloud[_VX : _VY + 1] = velocities / np.sqrt(e + b * np.square(velocities).sum(axis=0))
     e, b = dynamics.flow(h)
-    substep, uniforms = _Substep(float(e), float(b), h, kick_variance), rng.random((2, len(guides)))
+    substep, uniforms = (float(e), float(b), h, kick_variance), rng.random((2, len(guides)))
     return _forward_pass(
         cloud.ravel(),
         guides,
