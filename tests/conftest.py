@@ -1,7 +1,9 @@
+import gc
 import os
 
 # Tests run side by side; more BLAS threads would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # the libraries keep so many objects that collecting is slow
 
 import numpy as np
 import pytest
@@ -19,6 +21,12 @@ def pytest_addoption(parser):
 @pytest.fixture
 def sample_size(request):
     return lambda quick, thorough: thorough if request.config.getoption("--thorough") else quick
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing takes most of a small analysis's time."""
+    monkeypatch.setattr("langevidence.report.html.figure_of", lambda *_: "Not drawn.")
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Snakemake's own `main` in a fork of a warm interpreter, since importing it takes seconds."""
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -23,6 +24,7 @@ def launch(arguments):
 def _main(arguments, log, environment):
     from snakemake.cli import main
 
+    gc.freeze()  # so that no collection walks, and so copies, all that is loaded
     os.environ.clear()
     os.environ.update(environment)
     file = os.open(log, os.O_WRONLY | os.O_APPEND)

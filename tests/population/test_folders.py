@@ -11,7 +11,6 @@ from support import PROJECT, snakemake
 
 import langevidence as le
 from langevidence.command.main import main
-from langevidence.report import html
 from langevidence.storage.folder import Folder
 from langevidence.studies.simulation.experiments import Cell, Experiment, exported_table
 
@@ -25,12 +24,6 @@ TRACKS = Experiment({"wt": Cell(0.1, 200)}, "OU", replicates=1, cells=4).simulat
 def lab(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exported_table(TRACKS).to_csv("spots.csv", index=False)
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Drawing takes most of a small analysis's time."""
-    monkeypatch.setattr(html, "figure_of", lambda *_: "Not drawn.")
 
 
 def command(*arguments):

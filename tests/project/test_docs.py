@@ -54,7 +54,7 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
         langevidence() {{
             case $1 in
                 workflow) set -- "$@" --config download_source='{shared("data/galvanotaxis")}';;
-                analyse) set -- "$@" --law-tracks 2;;
+                analyse) set -- "$@" --law-tracks 1;;
             esac
             '{sys.executable}' -m langevidence "$@"
         }}

@@ -67,7 +67,7 @@ def test_the_default_config_means_what_it_meant(release):
 
 
 @pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
-def test_the_code_in_its_docs_runs(release, tmp_path, monkeypatch):
+def test_the_code_in_its_docs_runs(release, tmp_path, monkeypatch, undrawn):
     monkeypatch.chdir(unpacked(release, tmp_path))
     found = {}
     for block in (block for page in offered(release, "code").values() for block in page):

@@ -69,7 +69,7 @@ def fork_local_jobs(outputs: Sequence[Path]) -> bool:
 
 def _preloaded(outputs: Sequence[Path]) -> list[str]:
     """What the jobs for these outputs import."""
-    modules = ["snakemake.script"]
+    modules = ["langevidence.command.job", "snakemake.script"]
     if sys.argv[0].endswith("snakemake"):  # each fork runs that script again, up to its main()
         modules.append("snakemake.cli")
     if any(path.suffix in (".png", ".html") for path in outputs):

@@ -1,5 +1,6 @@
 """The command line. Each command imports its work when called, so that --help is instant."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -46,6 +47,7 @@ def main() -> None:
       langevidence inspect spots.csv
       langevidence analyse --samples samples.csv --control wt --out analysis
     """
+    gc.set_threshold(100_000)  # collecting garbage during the imports would slow each start
 
 
 @main.command()

@@ -4,8 +4,7 @@ import gc
 
 import numba
 
-import langevidence.api
-import langevidence.command.job  # noqa: F401
+import langevidence.api  # noqa: F401
 
 numba.njit(lambda: 0)()  # it sets itself up when it first compiles
 gc.freeze()  # so that no job's collection walks, and so copies, all that is loaded

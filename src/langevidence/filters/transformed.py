@@ -57,7 +57,8 @@ class TransformedTrack:
 def cubic_log_jacobian(rest: Array, h: Array, squared_speeds: Array) -> Array:
     """ln Π |(rest + h|V|²)(rest + 3h|V|²)| for each row: the Jacobian of a cubic drift in the
     plane, across the velocity and along it."""
-    return _cubic_log_jacobian(*by_lanes(rest, h), squared_speeds)[: len(rest)]
+    rests, hs = by_lanes(rest, h)
+    return _cubic_log_jacobian(rests, hs, squared_speeds)[: len(rest)]
 
 
 @kernel
