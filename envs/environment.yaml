@@ -1,7 +1,7 @@
 # The dependencies, for conda. A test holds them to pyproject.toml. Snakemake is left out: a job
 # borrows the one that started it, and langevidence too, and a second version would shadow those.
 name: langevidence
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python>=3.11,<3.14
   - click>=8.2
