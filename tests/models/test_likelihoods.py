@@ -145,7 +145,13 @@ def test_noisy_hat_is_a_density_even_where_the_approximation_folds(gamma):
 @pytest.mark.parametrize(
     ("model", "positions", "dt", "values", "message"),
     [
-        ("Levy", np.eye(2), 1, {"D": 1}, "Choose from .*BM"),
+        (
+            "Levy",
+            np.eye(2),
+            1,
+            {"D": 1},
+            "Choose from Activity, Activity-jitter, Activity-jolts, BM",
+        ),
         ("OU", np.eye(2), 1, {"D": 1}, "OU takes D, gamma"),
         ("BM", np.eye(2), 1, {"D": -1}, "D must be a positive"),
         ("BM", np.eye(2), 0, {"D": 1}, "dt must be a positive"),

@@ -13,12 +13,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from click.testing import CliRunner
 from playwright.sync_api import sync_playwright
-from support import as_table, snakemake, tracks_of
+from support import as_table, invoke, snakemake, tracks_of
 
 import langevidence as le
-from langevidence.command.main import main
 from langevidence.figures.registry import OF_ANALYSIS
 from langevidence.report import browser
 from langevidence.studies.simulation.experiments import Cell, Experiment, exported_table
@@ -274,7 +272,7 @@ def test_mistakes_are_named_before_anything_is_written(lab, tmp_path, sheet, opt
     (tmp_path / "sheet.csv").write_text(f"file,condition\n{sheet}\n")
     places = ["--samples", str(tmp_path / "sheet.csv"), "--out", str(tmp_path / "out")]
     arguments = ["analyse", *places, "--frame-interval=30", "--pixel-size=1", *options]
-    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    result = invoke(*arguments)
     assert result.exit_code == 1
     assert message in result.output
     assert not (tmp_path / "out").exists()

@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from click.testing import CliRunner
-from support import PROJECT, snakemake
+from support import PROJECT, invoke, snakemake
 
 import langevidence as le
-from langevidence.command.main import main
 from langevidence.storage.folder import Folder
 from langevidence.studies.simulation.experiments import Cell, Experiment, exported_table
 
@@ -28,7 +26,7 @@ def lab(tmp_path, monkeypatch):
 
 def command(*arguments):
     quick = ["--law-tracks", "0"] if arguments[0] == "analyse" else []
-    return CliRunner().invoke(main, [*arguments, *quick], catch_exceptions=False)
+    return invoke(*arguments, *quick)
 
 
 def mine(name, text="my own work"):

@@ -22,11 +22,10 @@ from langevidence.estimators.priors import Prior, Scale, make_prior
 from langevidence.models.api import model_and_track
 from langevidence.models.model import Model
 from langevidence.models.observation import FULL, SIGMA, SPACE
+from langevidence.storage.columns.analysis import KEPT_DRAWS, KEPT_PARAMETERS
 from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.screening import require_fittable
 from langevidence.tracks.track import Track
-
-KEPT_DRAWS, KEPT_PARAMETERS = 256, 4  # in the table `draws`
 
 
 def fit_model(

@@ -27,6 +27,7 @@ from langevidence.core.errors import TrackWarning
 from langevidence.core.flags import is_trusted
 from langevidence.core.seeds import stream
 from langevidence.models.names import law_of
+from langevidence.storage.columns.analysis import KEPT_DRAWS
 from langevidence.storage.tables import CASE, by_model, checked_evidence, from_rows, log_evidences
 
 _QUANTILES = {"low": 0.025, "high": 0.975}
@@ -188,10 +189,9 @@ def law_shares(
 def _posterior_points(draws: pd.DataFrame, ids: pd.Index) -> Array:
     """By parameter, cell and draw, from the middle of the range. A cell without a fit has zeros."""
     values = draws.filter(like="place_").dropna(axis=1).to_numpy() - 0.5
-    each = len(draws) // draws["track"].nunique() if len(draws) else 1
-    points = np.zeros((values.shape[1], len(ids), each))
-    owners = ids.get_indexer(draws["track"][::each])
-    by_cell = values.T.reshape(len(points), len(owners), each)
+    points = np.zeros((values.shape[1], len(ids), KEPT_DRAWS))
+    owners = ids.get_indexer(draws["track"][::KEPT_DRAWS])
+    by_cell = values.T.reshape(len(points), len(owners), KEPT_DRAWS)
     points[:, owners[owners >= 0]] = by_cell[:, owners >= 0]
     return points
 

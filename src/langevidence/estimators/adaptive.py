@@ -151,10 +151,8 @@ def _refine(pool: Pool, count: int, error: float, budget: int) -> tuple[Mixture,
     for round in range(_MOST_REFINEMENTS + 1):
         mixture = pool.proposal(CLIPPED_WHILE_REFINING if round < fewest else CLIPPED_AT_THE_END)
         inefficiencies = pool.inefficiency(mixture, _FITTED_SHARE)
-        patches, avoidable = (
-            pool.patches(mixture, inefficiencies),
-            inefficiencies.sum() - _USUAL_INEFFICIENCY,
-        )
+        patches = pool.patches(mixture, inefficiencies)
+        avoidable = inefficiencies.sum() - _USUAL_INEFFICIENCY
         good = avoidable / error**2 < _WORTH_REFINING * count or pool.spent > budget
         if round == _MOST_REFINEMENTS or (round >= fewest and good):
             break

@@ -75,27 +75,20 @@ def derivatives(
 ) -> tuple[Array, Array, Array]:
     """Values, gradients and Hessians, by central differences."""
     count, size = points.shape
-    around = points[:, None] + spacing * stencil(size)[0]
-    return differences(objective(around.reshape(-1, size)).reshape(count, -1), size, spacing)
-
-
-def differences(values: Array, size: int, spacing: float) -> tuple[Array, Array, Array]:
-    """The same from each row of values, which were taken at the offsets of `stencil`."""
-    count, pairs = len(values), stencil(size)[1]
+    offsets, (i, j) = _stencil(size)
+    around = points[:, None] + spacing * offsets
+    values = objective(around.reshape(-1, size)).reshape(count, -1)
     with np.errstate(invalid="ignore"):
         change = values[:, 1:] - values[:, :1]
     ahead, behind = np.where(np.isfinite(change), change, 0).reshape(count, 2, -1).swapaxes(0, 1)
-    seconds = (
-        ahead + behind
-    ) / spacing**2  # second derivatives along each direction of the stencil
-    along_axes, (i, j) = seconds[:, :size], pairs
-    hessians = along_axes[..., None] * np.eye(size)
+    seconds = (ahead + behind) / spacing**2  # second derivatives along the stencil's directions
+    hessians = seconds[:, :size, None] * np.eye(size)
     hessians[:, i, j] = hessians[:, j, i] = (seconds[:, size:] - seconds[:, i] - seconds[:, j]) / 2
     return values[:, 0], (ahead - behind)[:, :size] / (2 * spacing), hessians
 
 
 @cache
-def stencil(size: int) -> tuple[Array, Array]:
+def _stencil(size: int) -> tuple[Array, Array]:
     """The offsets, and the pairs of axes along which they step together."""
     axes = np.eye(size)
     pairs = np.array(list(combinations(range(size), 2)), dtype=int).reshape(-1, 2).T

@@ -79,7 +79,7 @@ def fit_mixture(
 
 @cache
 def _generator(size: int) -> Array:
-    """Of Richtmyer's lattice: the square factors of the primes."""
+    """Of Richtmyer's lattice: the square roots of the primes."""
     primes = (n for n in range(2, 20 * size) if all(n % k for k in range(2, math.isqrt(n) + 1)))
     return np.sqrt(np.fromiter(primes, float, size)) % 1
 

@@ -26,11 +26,11 @@ class Switching(NamedTuple):
     jolt_rate: Array | float = 0.0
     jolt_size: Array | float = 0.0
 
-    def flip_chance(self, dt: Array | float) -> Array:
+    def flip_chance(self, dt: float) -> Array:
         """That one switch is the other way a frame later."""
         return -np.expm1(-self.kappa * dt) / 2
 
-    def jolt_chance(self, dt: Array | float) -> Array:
+    def jolt_chance(self, dt: float) -> Array:
         return -np.expm1(-self.jolt_rate * dt)
 
 

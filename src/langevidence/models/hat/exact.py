@@ -83,8 +83,8 @@ class ExactHat(HatLaw, SampledModel):
         steps = steps_between(positions)
 
         def by_closure(rows: Array) -> Array:
-            sigma = self.named(rows).get("sigma", np.zeros(len(rows)))
-            return moment_closure(self.ring(rows), np.asarray(sigma), dt).log_likelihood(steps, dt)
+            sigma = self.observation.errors(self.named(rows))[:, 0]
+            return moment_closure(self.ring(rows), sigma, dt).log_likelihood(steps, dt)
 
         cheap = [self.gaussian_limit(positions, dt), by_closure]
         if not self.observation.noise and not np.isnan(positions).any():

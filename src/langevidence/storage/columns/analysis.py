@@ -36,6 +36,7 @@ _FACTOR_COVARIANCE = (
 )
 
 # The tables that an analysis also saves as CSV.
+KEPT_DRAWS, KEPT_PARAMETERS = 256, 4  # of each fit, in the table `draws`
 EXPORTED = (
     *("conditions", "contrasts", "cells", "evidence", "verdicts", "questions", "law_shares"),
     *("measures", "condition_measures", "cell_msd", "curves", "limits", "sampling"),
@@ -251,7 +252,7 @@ TABLES = {
                 Column(
                     f"place_{n}", f"Where its parameter {n} lies in the prior's range, from 0 to 1"
                 )
-                for n in range(1, 5)
+                for n in range(1, KEPT_PARAMETERS + 1)
             ),
         ],
     ),
