@@ -13,10 +13,9 @@ from langevidence.tracks.stored import iter_tracks
 def main(job: Job) -> None:
     settings = AnalysisSettings.from_config(job.params)
     tracks = list(iter_tracks(job.input.tracks))
-    cohort, prepared = Cohort.of(tracks, settings.seed), read_joined([job.input.tracks])
-    movies = [read_joined([path]) for path in job.input.movies]
-    tables = conclude(cohort, prepared, movies, settings)
-    tables |= compare_laws(tracks, read_joined(job.input.laws), settings)
+    cohort = Cohort(tracks, read_joined([job.input.tracks]), settings)
+    tables = conclude(cohort, {Path(path).stem: read_joined([path]) for path in job.input.movies})
+    tables |= compare_laws(cohort, read_joined(job.input.laws))
     Results(tracks, tables, settings).save(Path(job.output[0]).parent)
 
 

@@ -17,8 +17,9 @@ from langevidence.core.errors import InputError, TrackWarning
 from langevidence.estimators.options import Estimator
 from langevidence.estimators.priors import Bounds
 from langevidence.models.model import ModelLike
-from langevidence.population.cohort import prepare
+from langevidence.population.cohort import Cohort
 from langevidence.population.jobs import Stages
+from langevidence.population.preparation import prepare
 from langevidence.population.results import save_into, saved_files
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
 from langevidence.report import summary
@@ -108,8 +109,9 @@ def analyse(
     settings = AnalysisSettings(seed=seed, control=named, analysis=AnalysisOptions(**options))
     folder = None if out is None else Folder(out)
     with folder.claimed(saved_files(folder.path)) if folder else nullcontext():
-        stages = Stages(*prepare(tracks, settings), settings, folder, cores)
-        analysis = Analysis(stages.cohort.tracks, stages.estimates() | stages.laws(), settings)
+        kept, prepared = prepare(tracks, settings)
+        stages = Stages(Cohort(kept, prepared, settings), folder, cores)
+        analysis = Analysis(kept, stages.estimates() | stages.laws(), settings)
         if folder:
             save_into(folder, analysis)
     for warning in summary.warnings_of(analysis):

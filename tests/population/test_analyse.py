@@ -96,7 +96,7 @@ def test_the_tables_have_their_promised_columns(lab):
         assert (
             list(getattr(analysis, name)) == list(pd.read_csv(lab / f"out/{name}.csv")) == columns
         )
-    assert len(le.verdicts(analysis.evidence)) == 3
+    assert len(le.verdicts(analysis.evidence)) == 1
     assert set(analysis.contrasts["condition"]) == {"<u>", "$a_b$"}
     assert set(pd.read_csv(lab / "out/contrasts.csv")["control"]) == {"'=1+1"}
     for name in OF_ANALYSIS:

@@ -15,16 +15,17 @@ from langevidence.comparison.sampling import subsample
 from langevidence.comparison.shares import law_shares
 from langevidence.figures.studies import calibration as calibration_figure
 from langevidence.figures.studies import planning as planning_figure
-from langevidence.population.cohort import pooled, prepare
-from langevidence.population.design import labels_of
+from langevidence.population.labels import pooled
 from langevidence.population.laws import law_sample
 from langevidence.population.measures import plain_measures
+from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
 from langevidence.storage.tables import rows_with, stack
 from langevidence.studies import calibration, planning
 from langevidence.studies.simulation.experiments import Cell, Experiment
 from langevidence.studies.simulation.motions import MOTIONS
 from langevidence.studies.usual_practice import furth, ratio, step_speed
+from langevidence.tracks.movies import labels_of
 
 CELL = Cell(5 / 60, 300)
 

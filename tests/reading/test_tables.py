@@ -201,8 +201,9 @@ def test_uneven_time_stamps_are_reported(read):
 
     read(table([0, 10, 21.5, 30, 40, 50]), None, 1)
     assert "uneven" in read.warned
-    with pytest.raises(le.InputError, match="uneven: track 7"):
-        read(table([0, 10, 20, 35, 45, 55, 65]), None, 1)
+    (track,) = read(table([0, 10, 20, 35, 45, 55, 65]), None, 1)
+    assert track.frame_interval == 10
+    assert track.measured().tolist() == [True, True, False, True, True, True]
 
 
 def test_untracked_spots_and_dummies(read):

@@ -161,6 +161,9 @@ properties:
       use_z:
         title: Whether to use z, where every track has it
         type: boolean
+      screen:
+        title: Whether to leave out the steps that spikes, hops and jumps of the field make
+        type: boolean
       direction:
         title: >-
           Of a cue: `+x`, `-y` and so on, or degrees from +x toward +y

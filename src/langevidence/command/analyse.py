@@ -17,8 +17,9 @@ from langevidence.command.configs import (
 )
 from langevidence.core.errors import InputError
 from langevidence.figures.registry import figure_files
-from langevidence.population.cohort import prepare
+from langevidence.population.cohort import Cohort
 from langevidence.population.jobs import Stages
+from langevidence.population.preparation import prepare
 from langevidence.population.results import Results, save_into, saved_files
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
 from langevidence.report.summary import summary
@@ -44,8 +45,8 @@ def run_analysis(
         tracks, reading = read_dataset([simulated] if example else files, dataset)
         config |= {"datasets": [{"name": "tracks", **dataset}], "protocols": []}
         require_valid(config := config | {"include_synthetic": False})
-        stages = Stages(*prepare(tracks, settings, reading), settings, folder, cores)
-        kept = stages.cohort.tracks
+        kept, prepared = prepare(tracks, settings, reading)
+        stages = Stages(Cohort(kept, prepared, settings), folder, cores)
         click.echo(f"Analysing {len(kept):,} of {len(tracks):,} tracks. If stopped, it resumes.")
         estimates = stages.estimates()
         click.echo(f"\n{summary(Results(kept, estimates, settings))}\n")
@@ -70,8 +71,9 @@ def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
     }
     own = [each.name for each in fields(AnalysisOptions) if each.name in dataset]
     config["analysis"] = {name: dataset.pop(name) for name in own}
-    if dataset.pop("no_z", False):
-        config["analysis"]["use_z"] = False
+    for flag, key in (("no_z", "use_z"), ("no_screen", "screen")):
+        if dataset.pop(flag, False):
+            config["analysis"][key] = False
     return config, dataset
 
 

@@ -80,6 +80,7 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
 @_MIN_POINTS
 @_MIN_DISPLACEMENT
 @click.option("--no-z", is_flag=True, help="Use x and y alone.")
+@click.option("--no-screen", is_flag=True, help="Keep spikes, hops and jumps of the field.")
 @_STAGE_CORRECTION
 @click.option(
     "--rest-speed",

@@ -14,7 +14,7 @@ from langevidence.core.seeds import stream
 from langevidence.storage.tables import Tables, labelled, stack
 from langevidence.tracks import statistics
 from langevidence.tracks.cleaning import strides_for
-from langevidence.tracks.screening import require_fittable
+from langevidence.tracks.fittable import require_fittable
 from langevidence.tracks.track import Track
 
 SHOWN_TRACKS = 300  # drawn one by one; averages use all

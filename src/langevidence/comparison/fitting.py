@@ -24,7 +24,7 @@ from langevidence.models.model import Model
 from langevidence.models.observation import FULL, SIGMA, SPACE
 from langevidence.storage.columns.analysis import KEPT_DRAWS, KEPT_PARAMETERS
 from langevidence.storage.tables import Tables, from_rows
-from langevidence.tracks.screening import require_fittable
+from langevidence.tracks.fittable import require_fittable
 from langevidence.tracks.track import Track
 
 

@@ -8,14 +8,14 @@ import pandas as pd
 from langevidence.comparison.description import SHOWN_TRACKS, usable
 from langevidence.comparison.sampling import Source
 from langevidence.storage.tables import Tables, from_rows
-from langevidence.tracks.checks import GRAVE, check_tracks
+from langevidence.tracks.checks import GRAVE, check_flaws, check_tracks
 
 _SHOWN_POINTS = 200  # of each track
 
 
 def overview(source: Source, imported: Tables, cleaning: pd.DataFrame) -> Tables:
     """`cleaning` is the cleaning log of each protocol."""
-    checks = check_tracks(source())
+    checks = pd.concat([check_tracks(source()), check_flaws(source())])
     reading = imported["warnings"].rename(columns={"file": "movie"})
     grave = reading["check"].isin(GRAVE)
     counts = cleaning.groupby(["protocol", "outcome"], sort=False).size().reset_index(name="value")

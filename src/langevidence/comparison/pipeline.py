@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from tqdm import tqdm
 
@@ -13,7 +14,9 @@ from langevidence.comparison.settings import Settings
 from langevidence.core.errors import TrackWarning
 from langevidence.models.model import Model
 from langevidence.storage.tables import Tables, stack
+from langevidence.tracks.checks import check_flaws, in_sentences
 from langevidence.tracks.cleaning import Cleaner, on_one_clock, strides_for
+from langevidence.tracks.stage import by_movie
 from langevidence.tracks.track import Track, checked_tracks
 
 
@@ -25,6 +28,9 @@ def fit_all(tracks: Iterable[Track], settings: Settings) -> Tables:
     kept = list(prepared(lambda: checked, cleaner, settings))
     models = [model for model, _ in candidates(settings, kept[0].points().shape[1])]
     if note := note_on_z(settings, (track.z is not None for track in checked)):
+        warnings.warn(note, TrackWarning, stacklevel=3)
+    flaws = check_flaws(chain.from_iterable(by_movie(kept).values()))
+    for note in in_sentences(flaws["movie"], flaws["warning"]):
         warnings.warn(note, TrackWarning, stacklevel=3)
     fits = stack(fit_at_stride(kept, stride, models, settings) for stride in strides)
     return fits | {"cleaning": cleaner.log()}

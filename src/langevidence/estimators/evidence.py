@@ -14,7 +14,7 @@ from langevidence.estimators.sampled import sampled_estimate
 from langevidence.estimators.weights import Estimate
 from langevidence.models.api import model_and_track
 from langevidence.models.model import Model, ModelLike, SampledModel
-from langevidence.tracks.screening import require_fittable
+from langevidence.tracks.fittable import require_fittable
 
 
 def evidence(

@@ -1,188 +1,125 @@
-"""The stage that makes an experiment's tracks ready: every cell that a law can describe is kept."""
+"""An experiment's tracks as the estimates use them, and the movies that need a fit."""
 
-import difflib
 import hashlib
-import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from langevidence.core.errors import InputError, UnfitTrackError
-from langevidence.population.design import MOVIE, Design, labels_of
-from langevidence.population.quantities import unit_vector
+from langevidence.population.design import Design
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage.tables import Tables, from_rows
-from langevidence.tracks.checks import POOLING, check_tracks
-from langevidence.tracks.cleaning import Clocks
+from langevidence.tracks.flaws.screen import screened
+from langevidence.tracks.flaws.steps import Kind
+from langevidence.tracks.flaws.tally import still_ids
 from langevidence.tracks.grid import find_grids, loosened
-from langevidence.tracks.readers.spots import label_of, listed
-from langevidence.tracks.screening import require_fittable
-from langevidence.tracks.stage import by_movie
-from langevidence.tracks.track import Track, checked_tracks
+from langevidence.tracks.lines import on_its_line
+from langevidence.tracks.movies import labels_of, movies_of, on_time
+from langevidence.tracks.track import Track
 
-_OUTCOMES = ("kept", "short", "immobile", "unfit")
-_USUAL_CONTROL = re.compile(r"control|ctrl|ctl|wt|wild.?type|untreated|vehicle|dmso|pbs", re.I)
-
-
-class Cohort(NamedTuple):
-    """What every stage after `prepare` reads."""
-
-    tracks: Sequence[Track]
-    fitted: Sequence[Track]  # with positions that lie on a grid moved within their cells
-    labels: pd.DataFrame
-    design: Design
-
-    @classmethod
-    def of(cls, tracks: Sequence[Track], seed: int) -> "Cohort":
-        grids, labels = find_grids(tracks), labels_of(tracks)
-        fitted = [loosened(track, grids, seed) for track in tracks]
-        return cls(tracks, fitted, labels, Design(labels))
-
-    def movies(self) -> list[list[Track]]:
-        """As they are fitted."""
-        return [[self.fitted[i] for i in cells] for cells in self.design.cells_by_movie()]
+# The share of a movie's squared steps that the screen must take for a second fit without it.
+_WORTH_A_FIT = 0.01
 
 
-def prepare(
-    tracks: Iterable[Track], settings: AnalysisSettings, reading: Tables | None = None
-) -> tuple[list[Track], Tables]:
-    """The tracks to analyse, and the tables `files`, `cleaning`, `movies`, `checks` and `limits`.
-    `reading` holds the tables from reading their files, if there were any."""
-    tracks, options = _labelled(checked_tracks(tracks, "analyse")), settings.analysis
-    has_z = {track.z is not None for track in tracks}
-    is_flat = not any(np.ptp(track.z) for track in tracks if track.z is not None)
-    if True in has_z and (False in has_z or is_flat or not options.use_z):
-        tracks = [replace(track, z=None) for track in tracks]
-    unit_vector(options.direction, tracks[0].points().shape[1])
-    control_of(tracks, settings.control)
-    kept, log = _cleaned(tracks, settings)
-    movies = _movies(labels_of(tracks).merge(log))
-    _require_cells(movies, settings)
-    checks = check_tracks(track for movie in by_movie(tracks).values() for track in movie)
-    if reading:
-        notes = reading["warnings"].rename(columns={"file": "movie"})
-        checks = pd.concat([notes[notes["check"] != POOLING], checks], ignore_index=True)[[*checks]]
-    limits = []
-    if len(has_z) > 1 and options.use_z:
-        limits.append(("z", "Only some tracks have z, so all are analysed in x and y alone."))
-    files = reading["files"] if reading else from_rows("files", [])
-    tables = {"files": files, "cleaning": log, "movies": movies, "checks": checks}
-    return kept, tables | {"limits": from_rows("limits", limits)}
+class Cohort:
+    """What every stage after `prepare` reads, from what that returns."""
+
+    def __init__(self, kept: Sequence[Track], prepared: Tables, settings: AnalysisSettings) -> None:
+        self.kept, self.prepared, self.settings = kept, prepared, settings
+        self._flawed = taken_out(prepared["flawed_steps"], settings)
+        self._angles = dict(
+            zip(prepared["lines"]["track"], prepared["lines"]["angle"], strict=True)
+        )
+        self.still = still_ids(prepared["flawed_steps"])
+        conditions = list(dict.fromkeys(track.condition for track in kept))
+        moving = {track.condition for track in kept if track.id not in self.still}
+        self.still_conditions = [name for name in conditions if name not in moving]
+        on_lines = {track.condition for track in kept if track.id in self._angles}
+        self.line_conditions = [name for name in conditions if name in on_lines]
+
+    @cached_property
+    def tracks(self) -> list[Track]:
+        """All that were kept, without their flaws and on their movies' clocks."""
+        return on_time(screened(self.kept, self._flawed))
+
+    @cached_property
+    def fitted(self) -> list[Track]:
+        """Those that move, or all of a condition in which none does. Positions on a grid are
+        moved within their cells, and those near a line are put on it."""
+        grids = find_grids(self.kept)
+        loose = [loosened(track, grids, self.settings.seed) for track in self.kept]
+        return [
+            on_its_line(track, self._angles[track.id]) if track.id in self._angles else track
+            for track in on_time(screened(loose, self._flawed))
+            if track.id not in self.still or track.condition in self.still_conditions
+        ]
+
+    @cached_property
+    def design(self) -> Design:
+        """Of the fitted tracks."""
+        return Design(labels_of(self.fitted))
+
+    @cached_property
+    def movies(self) -> dict[str, list[Track]]:
+        """The fitted tracks of each, by a key that their content sets."""
+        movies = ([self.fitted[i] for i in cells] for cells in self.design.cells_by_movie())
+        return {digest_of(movie): movie for movie in movies}
+
+    @cached_property
+    def unscreened(self) -> "Cohort | None":
+        """With the flaws left in, if they could matter."""
+        flawed, struck, spared = (
+            self._flawed,
+            set(self._flawed["track"][_are_screened(self._flawed)]),
+            [],
+        )
+        for numbers in movies_of(self.kept):
+            if struck.isdisjoint(ids := [self.kept[i].id for i in numbers]):
+                continue
+            before, after = (
+                sum(_power(each[i]) for i in numbers) for each in (self.kept, self.tracks)
+            )
+            if after < (1 - _WORTH_A_FIT) * before:
+                spared += ids
+        if not spared:
+            return None
+        flawed = flawed[~(flawed["track"].isin(spared) & _are_screened(flawed))]
+        return Cohort(self.kept, self.prepared | {"flawed_steps": flawed}, self.settings)
+
+    def movies_to_fit(self) -> dict[str, list[Track]]:
+        return self.movies | (self.unscreened.movies if self.unscreened else {})
+
+    def axes_of(self, condition: str) -> int:
+        """Along which its cells are free to move."""
+        return 1 if condition in self.line_conditions else self.kept[0].points().shape[1]
+
+
+def taken_out(flawed: pd.DataFrame, settings: AnalysisSettings) -> pd.DataFrame:
+    """The rows of `flawed_steps` that the estimates heed."""
+    return flawed if settings.analysis.screen else flawed[~_are_screened(flawed)]
 
 
 def digest_of(tracks: Iterable[Track], *more: object) -> str:
-    """Of the tracks' ids and positions. Their other labels change no fit."""
+    """Of the tracks' ids, positions and breaks. Their other labels change no fit."""
     digest = hashlib.sha256(repr(more).encode())
     for track in tracks:
-        digest.update(repr((track.id, float(track.frame_interval), len(track))).encode())
-        digest.update(track.frames.tobytes() + track.points().tobytes())
+        shape = track.id, float(track.frame_interval), len(track), *track.breaks
+        digest.update(repr(shape).encode() + track.frames.tobytes() + track.points().tobytes())
     return digest.hexdigest()[:16]
 
 
-def movie_jobs(movies: Sequence[Sequence[Track]]) -> pd.DataFrame:
+def movie_jobs(movies: Mapping[str, Sequence[Track]]) -> pd.DataFrame:
     """The table of that name, for a file that holds these movies in a row."""
-    stops = np.cumsum([len(movie) for movie in movies])
-    rows = zip(map(digest_of, movies), [0, *stops[:-1]], stops, strict=True)
-    return from_rows("movie_jobs", rows)
+    stops = np.cumsum([len(movie) for movie in movies.values()])
+    return from_rows("movie_jobs", zip(movies, [0, *stops[:-1]], stops, strict=True))
 
 
-def control_of(tracks: Sequence[Track], named: object) -> str:
-    """Unless one is named: a condition that is called like a control, or else the first."""
-    conditions = list(dict.fromkeys(track.condition for track in tracks))
-    if named is None:
-        return next(filter(is_called_control, conditions), conditions[0])
-    if found := [name for name in conditions if name in (named, label_of(named))]:
-        return found[0]
-    by_lower = {name.lower(): name for name in conditions}
-    near = difflib.get_close_matches(str(named).lower(), by_lower, 1, 0.5)
-    advice = f"Did you mean {by_lower[near[0]]!r}?" if near else "Name one of them."
-    if conditions == ["all"]:
-        advice = "Give conditions by a sample sheet (--samples) or a column `condition`."
-    raise InputError(
-        f"The control {named!r} is none of the conditions ({listed(conditions, 12)}). {advice}"
-    )
+def _are_screened(flawed: pd.DataFrame) -> pd.Series:
+    """Still tracks and the pauses that the clock shows are heeded without the screen too."""
+    is_timed = (flawed["kind"] == Kind.PAUSE) & flawed["size"].notna()
+    return ~is_timed & (flawed["kind"] != Kind.STILL)
 
 
-def is_called_control(condition: str) -> bool:
-    return bool(_USUAL_CONTROL.fullmatch(condition))
-
-
-def pooled(datasets: Mapping[str, Sequence[Track]]) -> list[Track]:
-    """The tracks of several datasets, by label, as one experiment. A label stands in for a missing
-    condition, and tells apart the files that have one name."""
-    if len(datasets) == 1:
-        return [track for tracks in datasets.values() for track in tracks]
-    movies = Counter(movie for tracks in datasets.values() for movie in by_movie(tracks))
-    ids = Counter(track.id for tracks in datasets.values() for track in tracks)
-
-    def placed(track: Track, label: str) -> Track:
-        track = replace(track, condition=track.condition or label)
-        if movies[track.movie] == 1 and ids[track.id] == 1:
-            return track
-        replicate = "" if track.replicate == track.movie else track.replicate
-        names = {"id": f"{label}/{track.id}", "movie": f"{label}/{track.movie}"}
-        return replace(track, id=names["id"], movie=names["movie"], replicate=replicate)
-
-    return [placed(track, label) for label, tracks in datasets.items() for track in tracks]
-
-
-def _labelled(tracks: Sequence[Track]) -> list[Track]:
-    """Each with a condition, and all labels as text."""
-    unnamed, clocks = "unnamed" if any(t.condition != "" for t in tracks) else "all", Clocks()
-    return [
-        replace(
-            clocks.set(track),
-            id=str(track.id),
-            movie=str(track.movie),
-            condition=str(track.condition) or unnamed,
-            replicate=str(track.replicate),
-        )
-        for track in tracks
-    ]
-
-
-def _cleaned(
-    tracks: Sequence[Track], settings: AnalysisSettings
-) -> tuple[list[Track], pd.DataFrame]:
-    rules, grids, kept, log = settings.analysis.cleaning, find_grids(tracks), [], []
-    for track in tracks:
-        run, reach, outcome = rules.judge(track)
-        if len(run) < rules.min_points:
-            outcome = "short"
-        elif outcome == "kept" or not rules.min_displacement:  # on a grid, a still cell is data
-            try:
-                require_fittable(loosened(run, grids, settings.seed).filled(with_z=True))
-            except UnfitTrackError:
-                outcome = "unfit"
-            else:
-                outcome = "kept"
-                kept.append(run)
-        log.append((track.id, len(track), len(run), reach, outcome))
-    return kept, from_rows("cleaning", log)
-
-
-def _movies(log: pd.DataFrame) -> pd.DataFrame:
-    counts = {outcome: log["outcome"] == outcome for outcome in _OUTCOMES}
-    lost = (log["points_read"] - log["points"]) * counts["kept"]
-    table = log[MOVIE].assign(read=1, **counts, points_lost=lost)
-    return table.groupby(MOVIE, sort=False).sum().reset_index()
-
-
-def _require_cells(movies: pd.DataFrame, settings: AnalysisSettings) -> None:
-    rules, totals = settings.analysis.cleaning, movies.groupby("condition", sort=False)
-    for condition, row in totals[list(_OUTCOMES)].sum().query("kept == 0").iterrows():
-        causes = {
-            "short": f"have under {rules.min_points} points (min_points)",
-            "immobile": f"stay within {rules.min_displacement:g} µm (min_displacement)",
-            "unfit": "never move, move in identical steps, or have absurd values",
-        }
-        why = "; ".join(f"{row[name]} {cause}" for name, cause in causes.items() if row[name])
-        whose = f" of the condition {condition}" if totals.ngroups > 1 else ""
-        raise InputError(
-            f"No track{whose} is left to analyse: {why}. Check the tracks with `langevidence "
-            "inspect`, lower that cutoff, or leave those files out."
-        )
+def _power(track: Track) -> float:
+    return float(np.square(np.diff(track.points(), axis=0)[track.measured()]).sum())

@@ -16,7 +16,7 @@ from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.groups import Group
 from langevidence.population.movie.law import Motion
 from langevidence.storage.tables import from_rows
-from langevidence.tracks.paths import Paths
+from langevidence.tracks.paths import Paths, spans_of
 from langevidence.tracks.statistics import displacements, spaced_lags
 from langevidence.tracks.track import Track
 
@@ -31,7 +31,7 @@ class _Fitted:
     """The cells of one condition and frame interval. Arrays have a row for each, in order."""
 
     def __init__(self, groups: Sequence[Group]) -> None:
-        self._groups = groups
+        self._groups, self.is_on_lines = groups, groups[0].cells.axes == 1
         numbers = np.concatenate([group.members for group in groups])
         spoken = np.flatnonzero(np.concatenate([group.speaks_for for group in groups]))
         self._rows = spoken[np.argsort(numbers[spoken])]
@@ -44,8 +44,8 @@ class _Fitted:
 
 def curves_of(cohort: Cohort, groups: Sequence[Group], seed: int) -> pd.DataFrame:
     """The table `curves`."""
-    rows, keys = [], [_key(cohort.tracks[group.members[0]]) for group in groups]
-    for key, members in _alike(cohort.tracks).items():
+    rows, keys = [], [_key(cohort.fitted[group.members[0]]) for group in groups]
+    for key, members in _alike(cohort.fitted).items():
         fitted = _Fitted([group for group, own in zip(groups, keys, strict=True) if own == key])
         paths, lags = _paths([cohort.fitted[i] for i in members])
         rows += [(*key, *row) for row in _moments(paths, fitted, lags, key[1])]
@@ -85,9 +85,8 @@ def _alike(tracks: Sequence[Track]) -> dict[tuple[str, float], list[int]]:
 
 def _paths(tracks: Sequence[Track]) -> tuple[Paths, Array]:
     """Also the lags, up to half the length that a quarter of the tracks reach."""
-    paths = [track.filled(with_z=True) for track in tracks]
-    lags = spaced_lags(max(2, int(np.quantile([len(path) for path in paths], 0.75)) // 2), _LAGS)
-    return Paths(paths, lags[-1]), lags
+    lags = spaced_lags(max(2, int(np.quantile(spans_of(tracks), 0.75)) // 2), _LAGS)
+    return Paths(tracks, lags[-1]), lags
 
 
 def _moments(paths: Paths, fitted: _Fitted, lags: Array, dt: float) -> Iterator[tuple[Any, ...]]:
@@ -119,10 +118,12 @@ def _shapes(paths: Paths, fitted: _Fitted, rng: np.random.Generator) -> Iterator
         return
     cells = rng.choice(len(counts), _SIMULATED, p=counts / counts.sum())
     variance, covariance = fitted.of(lambda motion: motion.step_covariance(np.arange(2)))[cells].T
-    first, own = np.sqrt(variance) * (rng.standard_normal((2, _SIMULATED, 2)) @ [1, 1j])
+    axes = [np.sqrt(2), 0j] if fitted.is_on_lines else [1, 1j]
+    first, own = np.sqrt(variance) * (rng.standard_normal((2, _SIMULATED, 2)) @ axes)
     correlation = (covariance / variance).clip(-1, 1)
     second = correlation * first + np.sqrt(1 - correlation**2) * own
-    first, second = np.array([first, second]) + fitted.drifts[cells, :2] @ [1, 1j]
+    drifts = fitted.drifts[cells, :2] @ [1, 1j]
+    first, second = np.array([first, second]) + (np.abs(drifts) if fitted.is_on_lines else drifts)
 
     def row(statistic: str, place: float, measured: Any, gaussian: Any) -> tuple[Any, ...]:
         return statistic, place, measured, np.nan, 0, gaussian, np.nan

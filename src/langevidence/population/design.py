@@ -1,19 +1,10 @@
 """How an experiment's cells are grouped: in movies, within conditions and replicates."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from langevidence.core.arrays import Array
-from langevidence.tracks.track import Track
-
-MOVIE = ["condition", "replicate", "movie", "frame_interval"]  # what tells two movies apart
-
-
-def labels_of(tracks: Sequence[Track]) -> pd.DataFrame:
-    rows = [(t.id, t.condition, t.replicate, t.movie, t.frame_interval) for t in tracks]
-    return pd.DataFrame(rows, columns=["track", *MOVIE])
+from langevidence.tracks.movies import MOVIE
 
 
 class Design:

@@ -16,11 +16,9 @@ from langevidence.population.cohort import Cohort, digest_of
 from langevidence.population.conclusions import conclude
 from langevidence.population.laws import compare_laws, fit_laws, law_inputs
 from langevidence.population.movie.stage import fit_movie
-from langevidence.population.settings import AnalysisSettings
 from langevidence.storage import store
 from langevidence.storage.folder import Folder
 from langevidence.storage.tables import Tables, stack
-from langevidence.tracks.track import Track
 
 _CHUNK = 3  # tracks that are fitted under every law in one job
 # Work that outweighs the start of another process, in points; a movie costs as much as so many.
@@ -37,40 +35,31 @@ class Stages:
     """With a folder, each job's tables are stored there, and are read back for as long as its
     inputs and its code stay the same."""
 
-    def __init__(
-        self,
-        tracks: Sequence[Track],
-        prepared: Tables,
-        settings: AnalysisSettings,
-        folder: Folder | None,
-        cores: int | None,
-    ) -> None:
-        """`tracks` and `prepared` are what `prepare` returns."""
-        self.cohort, self._prepared = Cohort.of(tracks, settings.seed), prepared
-        self._settings, self._folder = settings, folder
+    def __init__(self, cohort: Cohort, folder: Folder | None, cores: int | None) -> None:
+        self._cohort, self._settings, self._folder = cohort, cohort.settings, folder
         self._cores = min(cores or joblib.cpu_count(), joblib.cpu_count())
-        movies = self.cohort.movies()
         self._movie_jobs = [
             _Job(f"movies/{key}", partial(fit_movie, movie), key)
-            for movie, key in zip(movies, map(digest_of, movies), strict=True)
+            for key, movie in cohort.movies_to_fit().items()
         ]
-        self._law_jobs = list(self._jobs_for_laws()) if settings.analysis.law_tracks else []
+        self._law_jobs = list(self._jobs_for_laws()) if self._settings.analysis.law_tracks else []
         if folder:
             folder.reserve([_part(folder, job) for job in self._movie_jobs + self._law_jobs])
 
     def estimates(self) -> Tables:
         """Every table but those on the laws."""
-        work = sum(map(len, self.cohort.tracks)) + _POINTS_A_MOVIE * len(self._movie_jobs)
+        work = sum(map(len, self._cohort.kept)) + _POINTS_A_MOVIE * len(self._movie_jobs)
         workers = 1 + work // _POINTS_A_PROCESS
         movies = self._run(self._movie_jobs, fit_movie, workers, "Fitting movies")
-        return conclude(self.cohort, self._prepared, movies, self._settings)
+        keys = (job.inputs for job in self._movie_jobs)
+        return conclude(self._cohort, dict(zip(keys, movies, strict=True)))
 
     def laws(self) -> Tables:
         fits = self._run(self._law_jobs, fit_laws, self._cores, "Comparing laws")
-        return compare_laws(self.cohort.tracks, stack(fits), self._settings)
+        return compare_laws(self._cohort, stack(fits))
 
     def _jobs_for_laws(self) -> Iterator[_Job]:
-        sample, scale = law_inputs(self.cohort, self._settings)
+        sample, scale = law_inputs(self._cohort)
         for start in range(0, len(sample), _CHUNK):
             chunk = sample[start : start + _CHUNK]
             work = partial(fit_laws, chunk, scale, self._settings)

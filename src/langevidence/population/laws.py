@@ -15,12 +15,10 @@ from langevidence.comparison.sampling import subsample
 from langevidence.comparison.shares import law_shares
 from langevidence.core.seeds import stream
 from langevidence.population.cohort import Cohort
-from langevidence.population.design import labels_of
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage.tables import Tables, from_rows, stack
+from langevidence.tracks.movies import labels_of
 from langevidence.tracks.track import Track
-
-_FEWEST_A_CONDITION = 10  # sampled tracks, which raises `law_tracks` where conditions are many
 
 
 def law_sample(tracks: Sequence[Track], settings: AnalysisSettings) -> list[int]:
@@ -28,9 +26,7 @@ def law_sample(tracks: Sequence[Track], settings: AnalysisSettings) -> list[int]
     options, order = settings.analysis, stream(settings.seed, "laws").permutation(len(tracks))
     long = [int(i) for i in order if len(tracks[i]) >= options.law_points]
     long = _in_turn(long, [(tracks[i].condition, tracks[i].replicate) for i in long])
-    long = _in_turn(long, conditions := [tracks[i].condition for i in long])
-    least = min(options.law_tracks, _FEWEST_A_CONDITION) * len(set(conditions))
-    return sorted(long[: max(options.law_tracks, least)])
+    return sorted(_in_turn(long, [tracks[i].condition for i in long])[: options.law_tracks])
 
 
 def _in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
@@ -42,15 +38,21 @@ def _in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
     return [items[i] for i in sorted(range(len(items)), key=turns.__getitem__)]
 
 
-def law_inputs(cohort: Cohort, settings: AnalysisSettings) -> tuple[list[Track], pd.DataFrame]:
+def _comparable(cohort: Cohort) -> list[Track]:
+    """The laws describe unbroken motion in a plane or in space."""
+    beyond = {*cohort.still_conditions, *cohort.line_conditions}
+    return [track.longest_piece() for track in cohort.fitted if track.condition not in beyond]
+
+
+def law_inputs(cohort: Cohort) -> tuple[list[Track], pd.DataFrame]:
     """The sampled tracks as they are fitted, and the table `law_scale`."""
-    tracks, fitted = cohort.tracks, cohort.fitted
+    fitted, tracks = [track.longest_piece() for track in cohort.fitted], _comparable(cohort)
 
     def scale(interval: float) -> Tables:
         return subsample(lambda: [t for t in fitted if t.frame_interval == interval], 1)[1]
 
-    scales = stack(map(scale, intervals := sorted({track.frame_interval for track in tracks})))
-    sample = [fitted[i] for i in law_sample(tracks, settings)]
+    scales = stack(map(scale, intervals := sorted({track.frame_interval for track in fitted})))
+    sample = [tracks[i] for i in law_sample(tracks, cohort.settings)]
     counts = [sum(track.frame_interval == each for track in sample) for each in intervals]
     return sample, scales["scale"].assign(interval=intervals, sampled=counts)
 
@@ -67,10 +69,11 @@ def fit_laws(sample: Iterable[Track], scales: pd.DataFrame, settings: AnalysisSe
     )
 
 
-def compare_laws(tracks: Sequence[Track], fits: Tables, settings: AnalysisSettings) -> Tables:
+def compare_laws(cohort: Cohort, fits: Tables) -> Tables:
     """`fits` holds the stacked tables of `fit_laws`, or none."""
-    labels = labels_of(tracks)
-    long = [len(track) >= settings.analysis.law_points for track in tracks]
+    labels, settings = labels_of(cohort.tracks), cohort.settings
+    least = settings.analysis.law_points
+    long = labels["track"].isin([track.id for track in _comparable(cohort) if len(track) >= least])
     counts = labels[["condition"]].assign(long_enough=long, sampled=False, fitting=False)
     tables = {
         name: from_rows(name, []) for name in ("evidence", "verdicts", "questions", "law_shares")

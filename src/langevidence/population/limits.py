@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from langevidence.core.prose import in_a_row
 from langevidence.core.units import Clock, rounded
 from langevidence.population.conditions.reach import Reach
 from langevidence.storage.tables import Tables, from_rows, rows_with
@@ -19,12 +20,13 @@ _CURVES = {"msd": ("MSD", 2.0, 0.0), "vacf": ("velocity correlation", 3.0, 0.05)
 
 def limits_of(tables: Tables, reaches: Mapping[str, Reach], clock: Clock) -> pd.DataFrame:
     movies = tables["movies"].query("kept > 0")
+    curves, still = tables["curves"], [name for name, reach in reaches.items() if reach.is_still]
     topics = {
         "replicates": _replicates(movies),
         "cells": _cells(movies),
         "unresolved": _unresolved(tables["conditions"], reaches, clock),
         "intervals": _intervals(movies, clock),
-        "misfit": _misfit(tables["curves"]),
+        "misfit": _misfit(curves[~curves["condition"].isin(still)]),
     }
     return from_rows("limits", [(topic, text) for topic, texts in topics.items() for text in texts])
 
@@ -39,20 +41,23 @@ def _replicates(movies: pd.DataFrame) -> Iterator[str]:
             f"There is one {what}{each}, so the intervals describe {these} alone. Repeats of an "
             "experiment often differ by more. For a general claim, film at least three replicates."
         )
-    elif len(alone := counts.index[counts == 1]):
+        return
+    if len(alone := counts.index[counts == 1]):
         yield (
-            f"In {in_a_row(alone)}, there is one replicate, which is taken to stray as much as "
+            f"{_subject(alone, movies)}there is one replicate, which is taken to stray as much as "
             "those of the other conditions do. Film at least three."
         )
-    elif counts.max() == 2:
+    if len(two := counts.index[counts == 2]):
+        lean = "the prior for that" if counts.max() == 2 else "the other conditions"
         yield (
-            "Two replicates say little of how replicates differ, so the intervals lean on the "
-            "prior for that. Film at least three."
+            f"{_subject(two, movies)}there are two replicates, which say little of how replicates "
+            f"differ, so the intervals lean on {lean}. Film at least three."
         )
 
 
 def _cells(movies: pd.DataFrame) -> Iterator[str]:
-    counts = movies.groupby("condition", sort=False)["kept"].sum()
+    counts = movies.groupby("condition", sort=False)[["moving", "kept"]].sum()
+    counts = counts["moving"].where(counts["moving"] > 0, counts["kept"])
     if len(few := counts[counts < _FEW_CELLS]):
         bound = "only" if few.min() == few.max() else "at most"
         cells = "is only one cell" if few.max() == 1 else f"are {bound} {few.max()} cells"
@@ -110,7 +115,9 @@ def _misfit(curves: pd.DataFrame) -> Iterator[str]:
         first = rows.groupby(["condition", "interval"])["measured"].transform("first")
         gaps = (rows["fitted"] - rows["measured"]).abs()
         least = np.maximum(_MISFIT * rows["measured"].abs(), floor * first)
-        missed = rows[(gaps > least) & (gaps > chance * rows["error"])]
+        missed = rows[(gaps > least) & (gaps > chance * rows["error"]) & (first > 0)]
+        if statistic == "msd":
+            missed = missed[missed["measured"] > 0]
         if missed.empty:
             continue
         if statistic == "msd":
@@ -129,15 +136,9 @@ def _misfit(curves: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def in_a_row(items: Collection[str], last_link: str = "and") -> str:
-    """As in "a, b and c"."""
-    *others, last = items
-    return f"{', '.join(others)} {last_link} {last}" if others else last
-
-
 def _subject(names: Collection[str], table: pd.DataFrame) -> str:
     """Starts a sentence, with the conditions' names if there are others."""
     count = table["condition"].nunique()
     if len(names) < count:
-        return f"In {in_a_row(names)}, "
+        return f"In {in_a_row(names, most=12)}, "
     return "In each condition, " if count > 1 else "Here "

@@ -53,12 +53,13 @@ def student_interval(values: Array) -> tuple[float, float, float]:
 def _steps(track: Track) -> tuple[Array, Array]:
     """The length and the duration of each."""
     lengths = np.linalg.norm(np.diff(track.points(), axis=0), axis=1)
-    return lengths, np.diff(track.frames) * track.frame_interval
+    return lengths[track.measured()], np.diff(track.frames)[track.measured()] * track.frame_interval
 
 
 def _measured(track: Track, direction: Array | None, resting: float) -> tuple[object, ...]:
     (lengths, times), points = _steps(track), track.points()
     net, path, duration = points[-1] - points[0], lengths.sum(), float(times.sum())
+    net -= np.diff(points, axis=0)[~track.measured()].sum(axis=0)
     headway = net / (path or np.nan)
     return (
         *(track.id, track.condition, track.replicate, len(track), duration),

@@ -23,6 +23,8 @@ class Quantity(NamedTuple):
         return unit_label(self.length, self.time)
 
 
+HEADLINE = ("speed", "frame_speed", "persistence_time", "motility")
+MOVING = "moving_share"
 QUANTITIES = {
     "speed": Quantity("Speed", 1, -1),
     "frame_speed": Quantity("Frame speed", 1, -1),
@@ -31,6 +33,7 @@ QUANTITIES = {
     "activity_spread": Quantity("Activity spread"),
     **{f"drift_{axis}": Quantity(f"Drift along {axis}", 1, -1, True) for axis in "xyz"},
     "chemotactic_index": Quantity("Chemotactic index", is_signed=True),
+    MOVING: Quantity("Moving share", is_signed=True),
 }
 
 

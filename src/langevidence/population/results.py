@@ -1,6 +1,7 @@
 """What an analysis has found, and how it is stored."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -8,17 +9,20 @@ import pandas as pd
 
 from langevidence.core.errors import StoreError
 from langevidence.core.version import __version__
-from langevidence.population.cohort import control_of
+from langevidence.population.cohort import Cohort
 from langevidence.population.conclusions import clock_for
+from langevidence.population.labels import control_of
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage import store
 from langevidence.storage.columns.analysis import EXPORTED
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
 from langevidence.storage.recognition import ANALYSIS_FILE
-from langevidence.storage.tables import Tables, as_text, exported
+from langevidence.storage.tables import Tables, as_text, exported, from_rows
 from langevidence.tracks.stored import iter_tracks, write_tracks
 from langevidence.tracks.track import Track
+
+_LATER = ("flaws", "flawed_steps", "unscreened", "changes", "lines")  # release b3d0788 stored none
 
 
 def saved_files(folder: Path) -> list[Path]:
@@ -34,10 +38,16 @@ class Results:
         version: str = __version__,
     ) -> None:
         self.tracks, self.settings, self.version = list(tracks), settings, version
-        self.tables = {name: as_text(table) for name, table in tables.items()}
+        self.tables = {name: from_rows(name, []) for name in _LATER}
+        self.tables |= {name: as_text(table) for name, table in tables.items()}
         self.control, self.clock = control_of(tracks, settings.control), clock_for(tracks)
         # The conditions' names, with the control first.
         self.names = list(dict.fromkeys([self.control, *(track.condition for track in tracks)]))
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        """The tracks as the estimates have used them."""
+        return Cohort(self.tracks, self.tables, self.settings)
 
     @property
     def cells(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ class AnalysisOptions:
     min_displacement: float = 0.0  # µm; dropping still cells drops the slow ones
     max_gap: int = 10  # missed frames in a row, beyond which a track's longest run is kept
     use_z: bool = True
+    screen: bool = True  # leave out the steps that jumps of the field, spikes and hops make
     direction: str | float | None = None  # of a cue: an axis such as "-y", or degrees from +x to +y
     rest_speed: float | None = None  # µm/s, under which a step counts as rest
     law_tracks: int = 60  # that are sampled for the evidence of each law

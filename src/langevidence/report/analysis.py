@@ -48,6 +48,10 @@ class Analysis(Results):
         """MSD, velocity correlation, step sizes and turning angles, measured and fitted."""
         return self._figure("curves")
 
+    def plot_flaws(self) -> "Figure | str":
+        """The flaws on the tracks of each movie, and over its time."""
+        return self._figure("flaws")
+
     def plot_laws(self) -> "Figure | str":
         """Each law's share of the cells."""
         return self._figure("laws")

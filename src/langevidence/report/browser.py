@@ -9,7 +9,7 @@ from langevidence.core.arrays import Array
 from langevidence.figures.analysis.shared import outline, some
 from langevidence.models.names import law_of
 from langevidence.population.movie.spectra import velocities_of
-from langevidence.population.quantities import QUANTITIES
+from langevidence.population.quantities import MOVING, QUANTITIES
 from langevidence.population.results import Results
 from langevidence.tracks.track import Track
 
@@ -21,10 +21,11 @@ _MOST_POINTS = 250_000  # of all paths together, which then take about 4 MB
 def cell_browser(results: Results) -> dict[str, Any]:
     """Estimates are in the units shown, and an end that the data do not set is None."""
     numbers = some(len(results.tracks), MOST_CELLS, results)
-    tracks, clock = results.tracks, results.clock
-    names = list(results.conditions["quantity"].unique())
+    tracks, clock = results.cohort.tracks, results.clock
+    estimates = results.cells[results.cells["quantity"] != MOVING]
+    names = list(estimates["quantity"].unique())
     factors = np.array([[clock.factor(QUANTITIES[name].time)] for name in names])
-    ends = results.cells[["median", "low", "high"]].to_numpy().reshape(len(tracks), len(names), -1)
+    ends = estimates[["median", "low", "high"]].to_numpy().reshape(len(tracks), len(names), -1)
     verdicts = {
         row.track: {"law": law_of(row.best), "verdict": row.verdict}
         for row in results.tables["verdicts"].itertuples()
@@ -38,6 +39,7 @@ def cell_browser(results: Results) -> dict[str, Any]:
                 **{key: getattr(track, key) for key in ("id", "condition", "replicate")},
                 "points": len(track),
                 "estimates": [_short(each) for each in factors * ends[i]],
+                **({"still": True} if track.id in results.cohort.still else {}),
                 **verdicts.get(track.id, {}),
                 **_path(track, most),
             }
@@ -65,8 +67,9 @@ def _path(track: Track, most: int) -> dict[str, list[float | None]]:
 def _pace(track: Track) -> Array:
     """At each frame, the root-mean-square step nearby over that of the whole track."""
     times = track.frames - track.frames[0]
+    middles = ((times[1:] + times[:-1]) / 2)[track.measured()]
     squares = np.square(velocities_of(track)).sum(axis=1)
-    by_frame = np.interp(np.arange(times[-1] + 1), (times[1:] + times[:-1]) / 2, squares)
+    by_frame = np.interp(np.arange(times[-1] + 1), middles, squares)
     nearby = gaussian_filter1d(by_frame, _NEARBY) / (squares.mean() or 1)
     return np.sqrt(nearby).clip(_SLOWEST)
 

@@ -12,7 +12,6 @@ from langevidence.storage.store import read_joined, read_tables
 from langevidence.storage.tables import Tables, rows_with
 from langevidence.tracks.checks import GRAVE, in_sentences
 
-_MOST_WARNINGS = 12
 _COUNTED = ("counts", "fit_counts", "shares", "answer_counts")
 
 
@@ -28,10 +27,6 @@ def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
         lines += _reexamination(read_tables(folder / protocol / "reexamination.h5"))
     lines += ["", "For speed and persistence, or to compare conditions: langevidence analyse."]
     warnings = in_sentences(checks["movie"][~grave], checks["warning"][~grave])
-    if len(warnings) > _MOST_WARNINGS:
-        warnings[_MOST_WARNINGS:] = [
-            f"{len(warnings) - _MOST_WARNINGS} more are in {folder / 'checks.csv'}"
-        ]
     if warnings or not grave.any():
         lines += ["", "Warnings" if warnings else "No warnings about the data."]
     lines += [

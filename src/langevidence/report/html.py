@@ -13,10 +13,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
+from langevidence.core.prose import counted
 from langevidence.core.units import rounded, with_unit
+from langevidence.figures.analysis.shared import telling
 from langevidence.figures.common.style import finished, save, styled
 from langevidence.figures.registry import OF_ANALYSIS, caption_of, figure_files
-from langevidence.population.quantities import QUANTITIES
+from langevidence.population.quantities import HEADLINE, QUANTITIES
 from langevidence.population.results import Results
 from langevidence.report import summary
 from langevidence.report.browser import MOST_CELLS, cell_browser
@@ -24,6 +26,8 @@ from langevidence.report.methods import methods
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
 from langevidence.storage.tables import rows_with
+from langevidence.tracks.flaws.steps import Kind
+from langevidence.tracks.flaws.tally import PLURALS
 
 LAWS = {
     "BM": "wanders: each step forgets the one before.",
@@ -42,6 +46,18 @@ _MEASURES = {
     "forward_migration_y": ("Forward migration along y", 0, 0),
     "forward_migration_index": ("Forward migration toward the cue", 0, 0),
     "rest_share": ("Share of time at rest", 0, 0),
+}
+_MOVIES = {
+    "condition": "Condition",
+    "replicate": "Replicate",
+    "movie": "Movie",
+    "frame_interval": "Frame (s)",
+    "read": "Tracks",
+    "kept": "Used",
+    "short": "Too short",
+    "immobile": "Too still",
+    "unfit": "Unfit",
+    "points_lost": "Points cut",
 }
 
 
@@ -77,8 +93,7 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters["counted"] = summary.counted
-    movies = results.tables["movies"]
+    templates.filters["counted"] = counted
     page = templates.get_template("report.html").render(
         results=results,
         overview=summary.overview(results),
@@ -86,8 +101,8 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
         warnings=summary.warnings_of(results),
         checks=summary.other_checks(results),
         figures={name: _figure(results, name, out, figures) for name in OF_ANALYSIS},
-        estimates=_estimates(results, results.conditions, results.names),
-        contrasts=_estimates(results, results.contrasts, results.names[1:]),
+        estimates=_estimates(results, telling(results, results.conditions), results.names),
+        contrasts=_estimates(results, telling(results, results.contrasts), results.names[1:]),
         pooled=_pooled(results),
         measures=Grid(["", *results.names], list(_measures(results))),
         laws={law: LAWS[law] for law in results.tables["law_shares"]["law"].unique()},
@@ -95,7 +110,8 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
             results.tables["law_counts"].set_index("condition").loc[results.names].reset_index()
         ),
         files=_rows(results.tables["files"]),
-        movies=_rows(movies.assign(frame_interval=movies["frame_interval"].map("{:g}".format))),
+        movies=_movies(results.tables["movies"]),
+        flaws=_flaws(results),
         settings=_settings(results),
         methods=methods(results),
         browser=cell_browser(results),
@@ -155,7 +171,7 @@ def _pooled(results: Results) -> Grid | None:
     if "pooled" not in (table := results.conditions):
         return None
     ends = {"pooled": "median", "pooled_low": "low", "pooled_high": "high"}
-    rows = table[table["quantity"].isin(summary.HEADLINE)][["condition", "quantity", *ends]]
+    rows = table[table["quantity"].isin(HEADLINE)][["condition", "quantity", *ends]]
     return _estimates(results, rows.rename(columns=ends), results.names)
 
 
@@ -171,6 +187,25 @@ def _measures(results: Results) -> Iterator[list[str]]:
 def _with_interval(values: Iterable[float]) -> str:
     mean, low, high = (rounded(value, 2) for value in values)
     return f"{mean} ({low} to {high})" if low else mean
+
+
+def _movies(movies: Any) -> Grid:
+    shown = movies.assign(frame_interval=movies["frame_interval"].map("{:g}".format))
+    return Grid([*_MOVIES.values()], _rows(shown[[*_MOVIES]]))
+
+
+def _flaws(results: Results) -> Grid:
+    flaws = results.tables["flaws"]
+    sizes = [
+        ""
+        if np.isnan(size)
+        else results.clock.duration(size)
+        if kind == Kind.PAUSE
+        else f"{rounded(size, 2)} µm"
+        for kind, size in zip(flaws["kind"], flaws["size"], strict=True)
+    ]
+    head = ["Condition", "Replicate", "Movie", "Flaw", "Count", "First frame", "Median size"]
+    return Grid(head, _rows(flaws.assign(kind=flaws["kind"].map(PLURALS), size=sizes)))
 
 
 def _rows(table: Any) -> list[list[Any]]:

@@ -2,31 +2,51 @@
 
 from collections.abc import Iterator
 
+from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import rounded
-from langevidence.population.design import Design, labels_of
+from langevidence.population.design import Design
 from langevidence.population.measures import rest_speed
 from langevidence.population.results import Results
-from langevidence.report.summary import counted
+from langevidence.tracks.flaws.steps import Kind
+from langevidence.tracks.flaws.tally import PLURALS
 from langevidence.tracks.grid import find_grids
+from langevidence.tracks.movies import labels_of
 
 
 def methods(results: Results) -> str:
-    return " ".join(text for part in (_tracks, _model, _laws) for text in part(results))
+    return " ".join(text for part in (_tracks, _flaws, _model, _laws) for text in part(results))
 
 
 def _tracks(results: Results) -> Iterator[str]:
     movies, options = results.tables["movies"], results.settings.analysis
     frames = " or ".join(f"{each:g}" for each in sorted(movies["frame_interval"].unique()))
-    axes = "three" if results.tracks[0].z is not None else "two"
+    counts = sorted({results.cohort.axes_of(name) for name in results.names})
+    axes = " or ".join(
+        ("one dimension", "two dimensions", "three dimensions")[n - 1] for n in counts
+    )
     still = f" that moved over {options.min_displacement:g} µm" if options.min_displacement else ""
     yield (
-        f"Tracks were analysed in {axes} dimensions with langevidence {results.version}. Of "
+        f"Tracks were analysed in {axes} with langevidence {results.version}. Of "
         f"{counted(movies['read'].sum(), 'track')} from {counted(len(movies), 'movie')} with "
         f"frames {frames} s apart, {len(results.tracks):,} with at least {options.min_points} "
         f"positions{still} were used."
     )
     if any(grid.spacing for grids in find_grids(results.tracks).values() for grid in grids):
         yield "Positions recorded on a grid were moved at random within their grid cell."
+
+
+def _flaws(results: Results) -> Iterator[str]:
+    counts = results.tables["flaws"].groupby("kind", sort=False)["count"].sum()
+    if results.settings.analysis.screen and len(taken := counts.drop(Kind.STILL, errors="ignore")):
+        found = in_a_row([f"{PLURALS[kind]} ({count:,})" for kind, count in taken.items()])
+        yield f"An automatic screen left out the steps that were affected by {found}."
+    if Kind.STILL in counts and not results.cohort.still_conditions:
+        yield (
+            f"Tracks with no motion beyond their position error ({counts[Kind.STILL]:,}) were "
+            "counted in the share of moving tracks, and were no part of the typical cell."
+        )
+    if results.cohort.line_conditions:
+        yield "Tracks that ran along a line were projected onto it."
 
 
 def _model(results: Results) -> Iterator[str]:
@@ -62,7 +82,7 @@ def _model(results: Results) -> Iterator[str]:
             options.direction if str(options.direction)[-1].isalpha() else f"{options.direction}°"
         )
         yield f"The chemotactic index is the drift along {along} over the speed."
-    resting = rest_speed(results.tracks, options) * results.clock.factor(-1)
+    resting = rest_speed(results.cohort.tracks, options) * results.clock.factor(-1)
     yield f"Steps slower than {rounded(resting, 2)} {results.clock.unit(1, -1)} counted as rest."
 
 

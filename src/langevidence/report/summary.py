@@ -7,16 +7,24 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import Clock, rounded
-from langevidence.population.design import Design, labels_of
-from langevidence.population.limits import in_a_row
-from langevidence.population.quantities import QUANTITIES
+from langevidence.population.design import Design
+from langevidence.population.quantities import HEADLINE, MOVING, QUANTITIES
 from langevidence.population.results import Results
+from langevidence.population.time.changes import STEP
 from langevidence.storage.tables import rows_with
 from langevidence.tracks.checks import CALIBRATION, in_sentences
+from langevidence.tracks.flaws.steps import Kind
+from langevidence.tracks.movies import labels_of
 
-HEADLINE = ("speed", "frame_speed", "persistence_time", "motility")
-_OVERTURNING = (CALIBRATION, "smoothed", "duplicates")  # of the data checks
+_OVERTURNING = (
+    CALIBRATION,
+    "smoothed",
+    "duplicates",
+    "stage_shake",
+    "interpolated",
+)  # of the data checks
 _LINE = 100
 _MANY = 3  # conditions without a clear change, from which on they share a sentence
 
@@ -30,14 +38,13 @@ def summary(results: Results) -> str:
     """For a terminal."""
     paragraphs = [overview(results), "", *map(": ".join, findings(results))]
     lines = [textwrap.fill(text, _LINE, subsequent_indent="  ") for text in paragraphs]
-    if cautions := warnings_of(results):
-        lines += ["", "Keep in mind"]
+    notes = {"Keep in mind": warnings_of(results), "Notes on the data": other_checks(results)}
+    for heading, texts in notes.items():
+        lines += ["", heading] if texts else []
         lines += [
             textwrap.fill(text, _LINE, initial_indent="  - ", subsequent_indent="    ")
-            for text in cautions
+            for text in texts
         ]
-    if others := len(other_checks(results)):
-        lines += ["", f"The report has {counted(others, 'more note')} on the data."]
     return "\n".join(lines)
 
 
@@ -45,7 +52,10 @@ def overview(results: Results) -> str:
     labels = labels_of(results.tracks)
     design, replicates = Design(labels), labels.groupby("condition")["replicate"].nunique()
     least, most = replicates.min(), replicates.max()
-    text = counted(len(labels), "cell") + f" in {results.tracks[0].points().shape[1]}-D, from "
+    axes = " or ".join(
+        f"{count}-D" for count in sorted({*map(results.cohort.axes_of, results.names)})
+    )
+    text = f"{counted(len(labels), 'cell')} in {axes}, from "
     repeats = counted(most, "replicate") if least == most else f"{least} to {most} replicates"
     text += f"{repeats} of each of {len(replicates)} conditions" if len(replicates) > 1 else repeats
     return f"{text}{', paired' if design.is_paired else ''}. Ranges are 95% intervals."
@@ -65,11 +75,40 @@ def findings(results: Results) -> Iterator[Finding]:
         text = "no clear change. The contrasts' intervals say how large a change could hide."
         yield Finding(f"{in_a_row(alike)} against {control}", text)
     for name in results.names:
-        rows = _headline(rows_with(results.conditions, condition=name))
-        stated = [row for row in rows if row.quantity in HEADLINE]
-        parts = ", ".join(f"{_label(row.quantity)} {in_words(row, clock)}" for row in stated)
-        subject = "A typical cell" if name == "all" else name
-        yield Finding(subject, f"{parts}. {_drift(rows, clock)}")
+        subject = (
+            name
+            if name != "all"
+            else "All tracks"
+            if results.cohort.still_conditions
+            else "A typical cell"
+        )
+        yield Finding(subject, " ".join(_described(results, name)))
+
+
+def _described(results: Results, name: str) -> Iterator[str]:
+    """Sentences on one condition. The first continues a line."""
+    clock, flaws = (
+        results.clock,
+        rows_with(results.tables["flaws"], condition=name, kind=Kind.STILL),
+    )
+    if name in results.cohort.still_conditions:
+        yield f"No motion beyond a position error of {rounded(flaws['size'].median(), 1)} µm."
+        return
+    rows = _headline(rows_with(results.conditions, condition=name))
+    stated = [row for row in rows if row.quantity in (*HEADLINE, *[MOVING] * len(flaws))]
+    yield ", ".join(f"{_label(row.quantity)} {in_words(row, clock)}" for row in stated) + "."
+    yield _drift(rows, clock)
+    if len(changes := rows_with(results.tables["changes"], condition=name)):
+        parts = "; ".join(_change_in_time(row, clock) for row in changes.itertuples())
+        yield f"The motion changes during the movies, and these values average over that: {parts}."
+
+
+def _change_in_time(row: Any, clock: Clock) -> str:
+    when = f"from {clock.duration(row.time)} on"
+    if row.quantity != STEP:
+        return f"{when}, the {_label(row.quantity)} changes by {in_words(row, clock)}"
+    median, low, high = _rounded(row.median, row.low, row.high, is_ratio=True)
+    return f"{when}, steps are {median} times as long ({low} to {high})"
 
 
 def _headline(table: pd.DataFrame) -> list[Any]:
@@ -108,10 +147,6 @@ def in_words(row: Any, clock: Clock, with_unit: bool = True) -> str:
     if no_low or no_high:
         return f"at most {high} {unit}".strip() if no_low else f"at least {low} {unit}".strip()
     return f"{median} {unit}".strip() + f" ({low} to {high})"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _rounded(*values: float, is_ratio: bool) -> list[str]:

@@ -140,14 +140,15 @@ def iter_points(
 
 def _index(file: h5py.File, rows: slice = slice(None)) -> pd.DataFrame:
     index = _read(file["tracks/index"], rows)
-    in_format_1 = {
+    formerly = {
         "condition": "",
         "replicate": index["movie"],
         "axes": 2,
         "grid_x": 0,
         "grid_y": 0,
+        "breaks": "[]",
     }
-    return index.assign(**{name: each for name, each in in_format_1.items() if name not in index})
+    return index.assign(**{name: each for name, each in formerly.items() if name not in index})
 
 
 def _read(group: h5py.Group, rows: slice = slice(None)) -> pd.DataFrame:

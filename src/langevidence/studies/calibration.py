@@ -15,11 +15,12 @@ from langevidence.comparison.settings import Settings
 from langevidence.core.progress import reported
 from langevidence.core.seeds import stream
 from langevidence.core.threads import one_thread
-from langevidence.population.cohort import Cohort, prepare
+from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.estimates import POOLED, Estimates
 from langevidence.population.conditions.groups import groups_of
 from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.movie.stage import fit_movie
+from langevidence.population.preparation import prepare
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage.tables import Tables, from_rows, labelled
@@ -120,8 +121,9 @@ def _truth(truths: dict[str, float], estimate: str, quantity: str) -> tuple[floa
 @one_thread()
 def estimated(tracks: Sequence[Track], settings: AnalysisSettings) -> Estimates:
     """The part of `analyse` that concerns conditions."""
-    cohort = Cohort.of(prepare(tracks, settings)[0], settings.seed)
-    return Estimates(cohort, groups_of(cohort, [*map(fit_movie, cohort.movies())]), None)
+    cohort = Cohort(*prepare(tracks, settings), settings)
+    fits = {key: fit_movie(movie) for key, movie in cohort.movies.items()}
+    return Estimates(cohort, groups_of(cohort, fits), None)
 
 
 def _analysed(tracks: Sequence[Track], settings: AnalysisSettings) -> Iterator[tuple[Any, ...]]:

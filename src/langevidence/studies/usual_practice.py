@@ -25,7 +25,7 @@ def furth(tracks: Sequence[Track]) -> dict[str, float]:
     """Fürth's formula with an offset for position error, fitted to the logarithm of the pooled MSD
     up to a quarter of the median track's length."""
     longest = max(_FEWEST_LAGS, int(np.median([len(track) for track in tracks])) // 4)
-    paths, lags = Paths([track.filled() for track in tracks], longest), np.arange(1, longest + 1)
+    paths, lags = Paths(tracks, longest), np.arange(1, longest + 1)
     msd = np.array([np.nanmean(paths.squares(lag)) for lag in lags.tolist()])
     dt = tracks[0].frame_interval
 

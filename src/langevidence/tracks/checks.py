@@ -10,6 +10,10 @@ import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.storage.tables import from_rows
+from langevidence.tracks.fittable import FEWEST_POINTS, LARGEST_POSITION
+from langevidence.tracks.flaws.screen import find_flaws, with_pauses
+from langevidence.tracks.flaws.steps import Kind
+from langevidence.tracks.flaws.tally import PLURALS
 from langevidence.tracks.track import Track
 
 CALIBRATION, POOLING, READING = "calibration", "pooling", "reading"  # notes from the readers
@@ -57,6 +61,30 @@ def check_tracks(tracks: Iterable[Track]) -> pd.DataFrame:
     return from_rows("checks", checks)
 
 
+def check_flaws(tracks: Iterable[Track]) -> pd.DataFrame:
+    """What the screen of `analyse` would take. Tracks of one movie must come together."""
+    checks = []
+    for movie, cells in groupby(tracks, lambda track: track.movie):
+        held, points = [], 0
+        for track in cells:
+            if points < _ENOUGH and _can_be_screened(track):
+                held.append(track)
+                points += len(track)
+        flawed = find_flaws(with_pauses(held)).query(f"kind != '{Kind.STILL}'")
+        share = len(flawed) / max(points - len(held), 1)
+        kinds = ", ".join(text for kind, text in PLURALS.items() if kind in set(flawed["kind"]))
+        message = (
+            f"{share:.2%} of steps seem flawed ({kinds}). They stay in this comparison; `analyse` "
+            "shows them and leaves them out."
+        )
+        checks.append(Check("flaws", movie, share, message if len(flawed) else ""))
+    return from_rows("checks", checks)
+
+
+def _can_be_screened(track: Track) -> bool:
+    return len(track) >= FEWEST_POINTS and np.abs(track.points()).max() < LARGEST_POSITION
+
+
 def in_sentences(places: Iterable[str], warnings: Iterable[str]) -> list[str]:
     """Each warning once, after the files or movies that it concerns. Those that differ only in
     what was measured are one, with the range of that."""
@@ -88,7 +116,7 @@ def _shared_motion(movie: str, steps: list[tuple[Array, Array]]) -> Iterator[Che
     # Persistent cells can agree for long by chance, so only the number of cells helps here.
     drift, _, cells = _correlation(steps)
     drifting = drift > max(_SHARED, 2.5 / cells) + max(shake, 0)
-    advice = "the stage drifts, or the cells follow a cue. The paper's models have no drift."
+    advice = "the stage drifts, or the cells follow a cue. If the stage, register the images."
     message = f"Cells move together (correlation {drift:.2f}): {advice}"
     yield Check("shared_drift", movie, drift, message if drifting else "")
 

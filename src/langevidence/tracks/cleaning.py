@@ -10,7 +10,7 @@ import pandas as pd
 
 from langevidence.core.errors import InputError, require_positive
 from langevidence.storage.tables import from_rows
-from langevidence.tracks.screening import FEWEST_POINTS
+from langevidence.tracks.fittable import FEWEST_POINTS
 from langevidence.tracks.track import Track
 
 DEFAULT_STRIDES = (1, 16, 128)
@@ -27,10 +27,10 @@ class Cleaning:
 
     def judge(self, track: Track) -> tuple[Track, float, str]:
         """The longest run (the first, of equals), how far it strays, and its outcome."""
-        breaks = np.flatnonzero(np.diff(track.frames) > self.max_gap + 1) + 1
+        cuts = np.flatnonzero((np.diff(track.frames) > self.max_gap + 1) & track.measured()) + 1
         run = track
-        if len(breaks):
-            edges = np.concatenate([[0], breaks, [len(track)]])
+        if len(cuts):
+            edges = np.concatenate([[0], cuts, [len(track)]])
             longest = np.diff(edges).argmax()
             run = track.part(slice(edges[longest], edges[longest + 1]))
         reach = float(np.hypot(*(run.positions - run.positions[:1]).T).max(initial=0))
@@ -103,15 +103,16 @@ class Clocks:
 
 
 def on_one_clock(tracks: Iterable[Track]) -> Iterator[Track]:
+    """For the comparison of laws, to which a pause is a run of missed frames."""
     clocks = Clocks()
     for track in map(clocks.set, tracks):
         if track.frame_interval != clocks.intervals[0]:
             raise InputError(
                 f"Track {track.id} has a frame interval of {track.frame_interval:g} s, but others "
-                f"have {clocks.intervals[0]:g} s. Make a dataset of each, or set frame_interval "
-                "for all. Only `analyse` takes several."
+                f"have {clocks.intervals[0]:g} s. Only `analyse` takes several. Make a dataset of "
+                "the tracks at each interval, or if the file errs, set frame_interval for all."
             )
-        yield track
+        yield track.with_pauses_as_gaps()
 
 
 def cutoff_that_fits(tracks: Sequence[Track], rules: Cleaning) -> int:

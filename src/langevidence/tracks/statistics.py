@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.tracks.screening import LARGEST_POSITION
+from langevidence.tracks.fittable import LARGEST_POSITION
 from langevidence.tracks.track import Track
 
 

@@ -1,5 +1,6 @@
 """Tracks into a result file, and out of it again."""
 
+import json
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -23,6 +24,7 @@ def write_tracks(file: store.Writer, tracks: Iterable[Track]) -> None:
             "axes": [2 if track.z is None else 3 for track in batch],
             "grid_x": [float(track.grid[0]) for track in batch],
             "grid_y": [float(track.grid[1]) for track in batch],
+            "breaks": [json.dumps(list(track.breaks.items())) for track in batch],
         }
         frames = np.concatenate([track.frames for track in batch])
         x, y = np.concatenate([track.positions for track in batch]).T
@@ -46,4 +48,5 @@ def iter_tracks(path: str | Path, start: int = 0, stop: int | None = None) -> It
                 condition=row.condition,
                 replicate=row.replicate,
                 grid=(row.grid_x, row.grid_y),
+                breaks=dict(json.loads(row.breaks)),
             )

@@ -1,8 +1,8 @@
 """One cell's path."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ class Track:
 
     A missed frame has no row. `positions` holds x and y, and `z` is None for a planar track.
     Tracks that were filmed together share a `movie`, which is also the `replicate` by default.
+    `breaks` marks the steps that are no measure of the cell's motion, such as the one over a pause.
+    It maps the frame at which each starts to the seconds that it lasts beyond its count of frames.
     """
 
     id: str
@@ -27,6 +29,7 @@ class Track:
     condition: str = ""
     replicate: str = ""
     grid: tuple[float, float] = (0.0, 0.0)  # the spacing in x and y of one that a correction hides
+    breaks: Mapping[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         frames, positions = np.asarray(self.frames), np.asarray(self.positions, dtype=float)
@@ -44,6 +47,8 @@ class Track:
         object.__setattr__(self, "frames", frames[seen].astype(np.int64))
         object.__setattr__(self, "positions", positions[seen])
         require_positive("frame_interval", self.frame_interval)
+        if self.breaks:
+            object.__setattr__(self, "breaks", _at_points(self.breaks, self.frames))
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -52,11 +57,42 @@ class Track:
         z = None if self.z is None else self.z[rows]
         return replace(self, frames=self.frames[rows], positions=self.positions[rows], z=z)
 
+    def measured(self) -> Array:
+        """For each step from one point to the next, whether it is no break."""
+        found = np.ones(max(len(self) - 1, 0), bool)
+        if self.breaks:
+            found[np.searchsorted(self.frames, list(self.breaks))] = False
+        return found
+
+    def pieces(self) -> list["Track"]:
+        """The stretches between its breaks."""
+        if not self.breaks:
+            return [self]
+        rows = np.split(np.arange(len(self)), np.flatnonzero(~self.measured()) + 1)
+        return [self.part(each) for each in rows]
+
+    def longest_piece(self) -> "Track":
+        return max(self.pieces(), key=len)
+
+    def on_time(self) -> "Track":
+        """Renumbered so that each pause spans as many frames as it has lasted."""
+        if not any(self.breaks.values()):
+            return self
+        counts, rows = np.diff(self.frames), np.flatnonzero(~self.measured())
+        more = np.round(np.array(list(self.breaks.values())) / self.frame_interval)
+        counts[rows] = np.maximum(counts[rows] + more, 1)
+        frames = self.frames[0] + np.append(0, counts.cumsum())
+        return replace(self, frames=frames, breaks=dict.fromkeys(frames[rows].tolist(), 0.0))
+
+    def with_pauses_as_gaps(self) -> "Track":
+        return replace(self.on_time(), breaks={}) if self.breaks else self
+
     def every(self, stride: int) -> "Track":
         """Every stride-th frame, counted from the first."""
-        elapsed = self.frames - self.frames[:1]
+        track = self.with_pauses_as_gaps()
+        elapsed = track.frames - track.frames[:1]
         kept, interval = elapsed % stride == 0, float(f"{self.frame_interval * stride:.12g}")
-        return replace(self.part(kept), frames=elapsed[kept] // stride, frame_interval=interval)
+        return replace(track.part(kept), frames=elapsed[kept] // stride, frame_interval=interval)
 
     def at_interval(self, interval: float) -> "Track":
         """Sampled every `interval` seconds, which is a multiple of the frame interval."""
@@ -77,8 +113,18 @@ class Track:
 
     def steps(self) -> tuple[Array, Array]:
         """The first frames and the displacements of all steps between adjacent frames."""
-        adjacent = np.diff(self.frames) == 1
+        adjacent = (np.diff(self.frames) == 1) & self.measured()
         return self.frames[:-1][adjacent], np.diff(self.positions, axis=0)[adjacent]
+
+
+def _at_points(breaks: Mapping[int, float], frames: Array) -> dict[int, float]:
+    """In order, each at the last point before it. Those beyond the track's ends go."""
+    found: dict[int, float] = {}
+    for frame in sorted(breaks):
+        if 0 < (after := np.searchsorted(frames, frame, "right")) < len(frames):
+            start = int(frames[after - 1])
+            found[start] = found.get(start, 0.0) + float(breaks[frame])
+    return found
 
 
 def checked_tracks(tracks: Iterable[Track], function: str) -> list[Track]:

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from langevidence.figures.analysis.shared import axis_label, name_of, palette, panels_for
+from langevidence.figures.analysis.shared import axis_label, name_of, palette, panels_for, telling
 from langevidence.figures.common.panels import open_intervals, ratio_axis, strips
 from langevidence.figures.common.style import GREY, INK
-from langevidence.population.quantities import QUANTITIES
+from langevidence.population.quantities import MOVING, QUANTITIES
 from langevidence.population.results import Results
 from langevidence.storage.tables import rows_with
 
@@ -21,7 +21,9 @@ _OUTLIERS = 0.005  # of the cells at either end, which may fall outside a panel
 
 
 def numbers(results: Results) -> pd.DataFrame:
-    cells = results.cells
+    cells, cohort = telling(results, results.cells), results.cohort
+    is_shown = ~cells["track"].isin(cohort.still) | cells["condition"].isin(cohort.still_conditions)
+    cells = cells[is_shown | (cells["quantity"] == MOVING)]
     is_signed = cells["quantity"].map(lambda name: QUANTITIES[name].is_signed).astype(bool)
     scaled = cells["median"].where(is_signed, np.log(cells["median"].abs()))
     means = cells.assign(median=scaled, is_signed=is_signed).groupby(
@@ -30,7 +32,8 @@ def numbers(results: Results) -> pd.DataFrame:
     means = means[["median", "is_signed"]].mean().reset_index()
     logs = means.pop("is_signed") == 0
     means.loc[logs, "median"] = np.exp(means["median"][logs])
-    levels = {"condition": results.conditions, "replicate": means, "cell": cells}
+    typical, cells = telling(results, results.conditions), cells[cells["quantity"] != MOVING]
+    levels = {"condition": typical, "replicate": means, "cell": cells}
     table = pd.concat(table.assign(level=level) for level, table in levels.items())
     return table[["level", *cells.columns]].reset_index(drop=True)
 
@@ -57,7 +60,8 @@ def _panel(panel: Axes, rows: pd.DataFrame, colours: dict[str, str], is_signed: 
     means = means.reindex(list(colours))
     cells = rows_with(rows, level="cell")
     layout = {"x": "condition", "y": "median", "hue": "condition", "order": list(colours)}
-    strips(panel, cells, faint=True, palette=colours, zorder=1, **layout)
+    if len(cells):
+        strips(panel, cells, faint=True, palette=colours, zorder=1, **layout)
     for place, (condition, colour) in enumerate(colours.items()):
         own = means.loc[condition].dropna()
         panel.scatter(np.full(len(own), place), own, 30, colour, ec="white", lw=0.7, zorder=3)

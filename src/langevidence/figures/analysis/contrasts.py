@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from langevidence.figures.analysis.shared import name_of, palette, panels_for
+from langevidence.figures.analysis.shared import name_of, palette, panels_for, telling
 from langevidence.figures.common.panels import open_intervals, ratio_axis
 from langevidence.figures.common.style import GREY, title
 from langevidence.population.quantities import QUANTITIES
@@ -17,11 +17,11 @@ EMPTY = "There is one condition, so there is nothing to contrast."
 
 
 def numbers(results: Results) -> pd.DataFrame:
-    return results.contrasts
+    return telling(results, results.contrasts)
 
 
 def draw(results: Results) -> Figure:
-    names, others = results.contrasts["quantity"].unique(), results.names[1:]
+    names, others = numbers(results)["quantity"].unique(), results.names[1:]
     colours, control = palette(results), name_of(results.control, 16)
     figure, panels = panels_for(len(names), 4, 0.75 + 0.2 * len(others), sharey=True)
     for panel, name in zip(panels, names, strict=True):

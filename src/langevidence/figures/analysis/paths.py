@@ -19,7 +19,7 @@ _TRACKS, _POINTS = 150, 200  # of a condition, and of a track
 def numbers(results: Results) -> pd.DataFrame:
     parts = []
     for condition in results.names:
-        tracks = [track for track in results.tracks if track.condition == condition]
+        tracks = [track for track in results.cohort.tracks if track.condition == condition]
         for track in (tracks[i] for i in some(len(tracks), _TRACKS, results)):
             frames, x, y = outline(track, _POINTS)
             time = frames * track.frame_interval

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
@@ -15,7 +16,7 @@ from langevidence.figures.common.style import (
     shortened,
     without_tex,
 )
-from langevidence.population.quantities import QUANTITIES
+from langevidence.population.quantities import MOVING, QUANTITIES
 from langevidence.population.results import Results
 from langevidence.tracks.track import Track
 
@@ -32,6 +33,11 @@ def palette(results: Results) -> dict[str, str]:
 
 def name_of(label: str, width: int = 22) -> str:
     return without_tex(shortened(label, width))
+
+
+def telling(results: Results, table: pd.DataFrame) -> pd.DataFrame:
+    """Without the moving share where every track moves."""
+    return table if results.cohort.still else table[table["quantity"] != MOVING]
 
 
 def axis_label(results: Results, name: str) -> str:
@@ -57,7 +63,11 @@ def some(count: int, most: int, results: Results) -> Array:
 
 
 def outline(track: Track, most: int) -> tuple[Array, Array, Array]:
-    """The frames, x and y of at most so many evenly spread points, counted from the first."""
+    """The frames, x and y of at most so many evenly spread points, counted from the first. The
+    path is closed up over each break."""
     rows = np.linspace(0, len(track) - 1, min(len(track), most)).round().astype(int)
-    x, y = (track.positions[rows] - track.positions[0]).T
+    leaps = np.diff(track.positions, axis=0) * ~track.measured()[:, None]
+    x, y = (track.positions - track.positions[0] - np.vstack([[0, 0], leaps.cumsum(axis=0)]))[
+        rows
+    ].T
     return track.frames[rows] - track.frames[0], x, y

@@ -39,6 +39,7 @@ _ADVICE = {
     "interpolated": "gaps seem interpolated",
     "smoothed": "tracks seem smoothed, or oscillate",
     "jumps": "some tracks jump",
+    "flaws": "some steps seem flawed",
     "duplicates": "some tracks are duplicated",
 }
 

@@ -40,7 +40,7 @@ def draws_of(estimates: Estimates, conditions: pd.DataFrame, settings: AnalysisS
 
 
 def cell_fits(cells: pd.DataFrame, groups: Sequence[Group]) -> pd.DataFrame:
-    """The table of that name, from the table `cells`."""
+    """The table of that name, from the rows of `cells` for the tracks that were fitted."""
     names = cells["quantity"].unique()
     medians = dict(zip(names, cells["median"].to_numpy().reshape(-1, len(names)).T, strict=True))
     spread, gamma = medians["activity_spread"], 1 / medians["persistence_time"]
@@ -50,7 +50,9 @@ def cell_fits(cells: pd.DataFrame, groups: Sequence[Group]) -> pd.DataFrame:
         motion = Motion(fitted.fit.law, fitted.fit.cells[own, 0])
         kappa[members[own]] = activity.rate / fitted.frame_interval
         for variance, name in zip(variances, errors.values(), strict=True):
-            variance[members[own]] = motion.error_variance(name)
+            variance[members[own]] = motion.error_variance(name) * (
+                2 if fitted.axes == 1 and name == "error" else 1
+            )
 
     def moment(power: float) -> Array:
         """Of the activity, which four switches set."""

@@ -11,12 +11,14 @@ from langevidence.core.arrays import Array
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.groups import Group
 from langevidence.population.conditions.mixed import LEVELS
+from langevidence.population.conditions.moving import moving_shares
 from langevidence.population.conditions.pooling import pooled_values
 from langevidence.population.conditions.reach import Reach, reach_of
 from langevidence.population.conditions.summaries import Summary, gap_variances, summary_of
 from langevidence.population.movie.shrinkage import Estimate
-from langevidence.population.quantities import QUANTITIES
+from langevidence.population.quantities import MOVING, QUANTITIES
 from langevidence.storage.tables import from_rows, names_of
+from langevidence.tracks.movies import labels_of
 
 POOLED = ["pooled", "pooled_low", "pooled_high"]
 _NORMAL = ndtri([*LEVELS.values()])
@@ -40,7 +42,12 @@ class Estimates:
         self._summaries = self._other_summaries(direction)
         self.quantities = [name for name in QUANTITIES if name in (*self._summaries, "frame_speed")]
         self._ends = {name: self._own(name, self._condition_ends) for name in self.quantities}
-        self._pooled_values = pooled_values(self._design, groups, self._intervals, direction)
+        is_still = np.isin(names, cohort.still_conditions)
+        moving = np.where(is_still, 1, _natural(MOVING, self._ends[MOVING][:, 0]))
+        self._pooled_values = pooled_values(
+            self._design, groups, self._intervals, direction, moving
+        )
+        self._pooled_values[MOVING] = self._ends[MOVING][:, 0]
         self.reaches = {name: self._reach(number) for number, name in enumerate(names)}
 
     def conditions(self) -> pd.DataFrame:
@@ -54,12 +61,14 @@ class Estimates:
         return self._finished(parts, "conditions")
 
     def cells(self) -> pd.DataFrame:
-        parts = []
+        """A still track among moving ones has 0 for every quantity."""
+        parts, labels = [], labels_of(self._cohort.tracks)
+        is_fitted = labels["track"].isin([track.id for track in self._cohort.fitted]).to_numpy()
         for name in self.quantities:
             means, variances = self._of_cells(name)
-            ends = means[:, None] + np.outer(np.sqrt(variances), _NORMAL)
-            ends = dict(zip(LEVELS, _natural(name, ends).T, strict=True))
-            parts.append(self._cohort.labels.assign(quantity=name, **ends))
+            ends = np.zeros((len(labels), len(LEVELS)))
+            ends[is_fitted] = _natural(name, means[:, None] + np.outer(np.sqrt(variances), _NORMAL))
+            parts.append(labels.assign(quantity=name, **dict(zip(LEVELS, ends.T, strict=True))))
         return self._finished(parts, "cells")
 
     def contrasts(self, control: str) -> pd.DataFrame:
@@ -72,7 +81,7 @@ class Estimates:
         longer, found = np.maximum(self._intervals, self._intervals[base]), {}
         for name in self.quantities if others else ():
             ends = self._own(name, lambda each: each.conditions.quantiles(weights), longer)
-            found[name] = _natural(name, ends)
+            found[name] = ends.clip(-1, 1) if name == MOVING else _natural(name, ends)
         rows = []
         for number in others:
             above, below = (self.reaches[name].open_ends() for name in (names[number], control))
@@ -118,7 +127,13 @@ class Estimates:
             found["chemotactic_index"] = self._summary(
                 lambda g: g.cells.index(direction), _DRIFT_SPREAD
             )
-        return found
+        return found | {MOVING: self._moving()}
+
+    def _moving(self) -> Summary:
+        cohort, names = self._cohort, self._design.conditions
+        cells = np.array([track.id not in cohort.still for track in cohort.fitted], float)
+        shares = moving_shares(cohort.prepared["movies"], names)
+        return Summary(cells, np.zeros_like(cells), np.full(len(names), np.nan), shares)
 
     def _own(
         self, name: str, read: Callable[[Summary], Array], intervals: Array | None = None
@@ -176,7 +191,8 @@ class Estimates:
                     key for key, each in self.reaches.items() if (name, end) in each.open_ends()
                 ]
                 columns = [column for column in (end, f"pooled_{end}") if column in part]
-                part.loc[part["condition"].isin(opened), columns] = _open_end(name, end)
+                is_open = part["condition"].isin(opened) & (part["median"] != 0)
+                part.loc[is_open, columns] = _open_end(name, end)
         table = pd.concat(part[names_of(table_name)] for part in parts)
         return table.sort_index(kind="stable").reset_index(drop=True)
 
@@ -186,6 +202,8 @@ def _is_signed(name: str) -> bool:
 
 
 def _natural(name: str, values: Array) -> Array:
+    if name == MOVING:
+        return values.clip(0, 1)
     return values if _is_signed(name) else np.exp(values.clip(-700, 700))
 
 

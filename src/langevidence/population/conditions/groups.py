@@ -1,7 +1,7 @@
 """The groups of cells that share a law: a movie, or the small movies of a condition together."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,21 +28,21 @@ class Group(NamedTuple):
     activity: Activity
 
 
-def groups_of(cohort: Cohort, movies: Sequence[Tables]) -> list[Group]:
-    """`movies` holds what `fit_movie` gave for each. One group speaks for each cell."""
+def groups_of(cohort: Cohort, stored: Mapping[str, Tables]) -> list[Group]:
+    """`stored` holds what `fit_movie` gave, by each movie's key. One group speaks for each cell."""
     design, members = cohort.design, cohort.design.cells_by_movie()
-    own = [list(stored_fits(tables)) for tables in movies]
+    own = [list(stored_fits(stored[key])) for key in cohort.movies]
     found, borrowing = [], set()
     for small, lenders in _pools(cohort, members):
         pool = np.concatenate([members[movie] for movie in small + lenders])
-        offsets = np.zeros(len(movies))
+        offsets = np.zeros(len(own))
         offsets[small + lenders] = _log_errors([own[movie] for movie in small + lenders])
         borrowing.update(small)
         for portion in portions_of([cohort.fitted[i] for i in pool]):
             cells, of_cell = pool[portion], design.movie_of_cell[pool[portion]]
             fits = fit_cells([cohort.fitted[i] for i in cells], offsets[of_cell])
             found.append((cells, np.isin(of_cell, small), fits))
-    for movie in (movie for movie in range(len(movies)) if movie not in borrowing):
+    for movie in (movie for movie in range(len(own)) if movie not in borrowing):
         for number, portion in enumerate(portions_of([cohort.fitted[i] for i in members[movie]])):
             fits = [fit for each, fit in own[movie] if each == number]
             found.append((members[movie][portion], np.ones(len(portion), bool), fits))
@@ -54,14 +54,18 @@ def groups_of(cohort: Cohort, movies: Sequence[Tables]) -> list[Group]:
 
 def _group(cohort: Cohort, members: Array, speaks_for: Array, fit: Fit) -> Group:
     tracks = [cohort.fitted[i] for i in members]
-    drift = drift_of([velocities_of(track) for track in tracks])
-    cells = Cells(fit, drift, [len(track) - 1 for track in tracks], tracks[0].frame_interval)
-    return Group(members, speaks_for, cells, activity_of(tracks, fit, drift.fitted))
+    velocities, axes = (
+        [velocities_of(track) for track in tracks],
+        cohort.axes_of(tracks[0].condition),
+    )
+    drift, steps = drift_of(velocities), [len(each) for each in velocities]
+    cells = Cells(fit, drift, steps, tracks[0].frame_interval, axes)
+    return Group(members, speaks_for, cells, activity_of(tracks, fit, drift.fitted, axes == 1))
 
 
 def _pools(cohort: Cohort, members: Sequence[Array]) -> Iterator[tuple[list[int], list[int]]]:
     """The small movies of each condition and frame interval, and a larger one if they need it."""
-    steps = np.array([len(track) - 1 for track in cohort.fitted])
+    steps = np.array([len(track) - 1 - len(track.breaks) for track in cohort.fitted])
 
     def is_small(*movies: int) -> bool:
         cells = np.concatenate([members[movie] for movie in movies])

@@ -12,16 +12,21 @@ from langevidence.population.movie.law import Motion, axes_weight
 
 
 def pooled_values(
-    design: Design, groups: Sequence[Group], intervals: Array, direction: Array | None
+    design: Design,
+    groups: Sequence[Group],
+    intervals: Array,
+    direction: Array | None,
+    moving: Array,
 ) -> dict[str, Array]:
-    """In µm and s. `intervals` holds that of each condition's frame speed."""
-    axes = groups[0].cells.drift.fitted.shape[1]
-    of_cells = np.empty((len(design.condition_of_cell), 5 + axes))
+    """In µm and s. `intervals` holds that of each condition's frame speed, and `moving` the share
+    of its tracks that the groups hold. The others add nothing to an MSD."""
+    of_cells = np.empty((len(design.condition_of_cell), 6 + groups[0].cells.drift.fitted.shape[1]))
     for group in groups:
         interval = intervals[design.condition_of_cell[group.members[0]]]
         of_cells[group.members[group.speaks_for]] = _moments(group, interval)[group.speaks_for]
     means = [mean_by_condition(design, column) for column in of_cells.T]
-    square, frame_square, diffusion, drift_square, activity, *drifts = means
+    activity, axes = means[:2]
+    square, frame_square, diffusion, drift_square, *drifts = moving * means[2:]
     found = {
         "speed": np.sqrt(square + drift_square),
         "frame_speed": np.sqrt(frame_square + drift_square),
@@ -47,11 +52,12 @@ def _moments(group: Group, interval: float) -> Array:
     long_lag = max(1.0, np.quantile(cells.steps, 0.75) / 4)
     return np.column_stack(
         [
+            np.exp(2 * group.activity.log_spread.cells),
+            np.full(len(cells.steps), cells.axes),
             level(1.0) * own.velocity_variance() / dt**2,
             level(interval / dt) * own.msd(interval / dt) / interval**2,
             level(long_lag) * own.diffusion(cells.horizon) / dt,
             cells.drift_squares.sum(axis=1) / dt**2,
-            np.exp(2 * group.activity.log_spread.cells),
             cells.drift.fitted / dt,
         ]
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.groups import Group
-from langevidence.population.movie.drift import without_drift
 from langevidence.population.movie.law import Motion
 from langevidence.tracks.paths import Paths
 
@@ -33,11 +33,15 @@ class Reach(NamedTuple):
     too_long: bool  # the MSD is still superlinear
     is_confined: bool  # the MSD levels off
     is_steady: bool  # no change of activity shows
+    is_still: bool = False  # nothing moves beyond the position error
 
     def open_ends(self) -> set[tuple[str, str]]:
         """The ends of intervals that only the prior sets."""
         index = {("chemotactic_index", "low"), ("chemotactic_index", "high")}
+        lengths = {(name, "low") for name in ("speed", "frame_speed", "motility")}
+        shapes = set(product(("persistence_time", "activity_spread"), ("low", "high")))
         cases = (
+            (self.is_still, lengths | shapes | index),
             (self.too_brief, {("speed", "high"), ("persistence_time", "low"), *index}),
             (self.too_long, {("motility", "high"), ("persistence_time", "high")}),
             (self.is_confined, {("motility", "low"), ("persistence_time", "low")}),
@@ -51,10 +55,12 @@ def reach_of(
 ) -> Reach:
     """For one condition's groups. `persistence` holds its median and ends in s, and `activity` its
     median spread and a movie's error in the logarithm of that."""
-    tracks = [cohort.tracks[i] for group in groups for i in group.members[group.speaks_for]]
+    tracks = [cohort.fitted[i] for group in groups for i in group.members[group.speaks_for]]
     frame = min(track.frame_interval for track in tracks)
-    durations = [(t.frames[-1] - t.frames[0]) * t.frame_interval for t in tracks]
+    durations = [np.diff(t.frames)[t.measured()].sum() * t.frame_interval for t in tracks]
     duration = float(np.quantile(durations, 0.75))
+    if tracks[0].condition in cohort.still_conditions:
+        return Reach(frame, duration, False, False, False, False, is_still=True)
 
     def typical(measure: Callable[[Motion, float], Array]) -> float:
         values = [measure(Motion(g.cells.fit.law), g.cells.frame_interval) for g in groups]
@@ -63,7 +69,7 @@ def reach_of(
     fitted = typical(lambda motion, dt: _power(motion, duration / dt))
     measured, error = _measured_power(cohort, groups, duration)
     is_confined = fitted < _LEVELLING or measured < min(_LEVELLING, 1 - 2 * error)
-    too_long = fitted > _SUPERLINEAR or measured > max(_SUPERLINEAR, 1 + 2 * error)
+    too_long = fitted > _SUPERLINEAR or measured > max(_SUPERLINEAR + error, 1 + 2 * error)
     median, low, _ = persistence
     too_brief = (
         typical(lambda motion, dt: _brief_share(motion, _BRIEF * frame / dt)) > _BRIEF_SHARE
@@ -87,10 +93,7 @@ def _measured_power(
             group.cells.drift.fitted[group.speaks_for],
         )
         lag = max(1, round(duration / 3 / group.cells.frame_interval))
-        paths = Paths(
-            [without_drift(cohort.fitted[i], d) for i, d in zip(members, drifts, strict=True)],
-            2 * lag,
-        )
+        paths = Paths([cohort.fitted[i] for i in members], 2 * lag, drifts)
         steps, *msds = (paths.by_track(paths.squares(each))[0] for each in (1, lag, 2 * lag))
         found.append(np.transpose(np.array(msds) / (steps + np.nanmean(np.append(steps, 1e-12)))))
     early, late = (both := np.vstack(found))[~np.isnan(both).any(axis=1)].T

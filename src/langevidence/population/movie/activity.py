@@ -3,7 +3,7 @@
 If steps are Gaussian ones times an activity a, then z = ln |step|² is 2 ln a plus a term of known
 variance. So z changes over k frames by a mean square whose half is
 π²/6 − Li₂(ρₖ²) + 4h² · spread² · (1 − exp(−κk)), where ρ is the steps' correlation and h is how
-far position error lets a show.
+far position error lets a show. Along a line, the first two terms are π²/2 − 2 arcsin² ρₖ.
 """
 
 from collections.abc import Sequence
@@ -27,11 +27,21 @@ _LOG_PRIOR = (  # on those grids: half a t for the spread, and about 8 frames fo
 )
 # Position error may grow with the activity, as it may with a cell's scale.
 COUPLING, _COUPLING_DOUBT = PRIORS["coupling"]
-_Z_VARIANCE, _Z_KURTOSIS = np.pi**2 / 6, 5.4
 _MODEL_CELLS = 10  # that independent steps count for, beside the cells' own scatter
 _LEAST_ERROR = 0.02  # of the excess, since each cell's ρ is itself an estimate
 _WIDEST_OFFSET = 3.0  # of a cell's ln spread, beyond which first order means nothing
 _CELL_SPREAD = 0.25  # the scale of the prior on how cells differ in ln spread
+
+
+class _Z(NamedTuple):
+    """The moments of z at a steady activity."""
+
+    variance: float
+    kurtosis: float
+
+
+_IN_A_PLANE = _Z(np.pi**2 / 6, 5.4)
+_ON_A_LINE = _Z(4.5, 4.4)  # under π²/2 and 7, since steps near zero are raised to a floor
 
 
 class Activity(NamedTuple):
@@ -39,22 +49,25 @@ class Activity(NamedTuple):
     rate: float  # κ, in 1/frame
 
 
-def activity_of(tracks: Sequence[Track], fit: Fit, drifts: Array) -> Activity:
-    lags = spaced_lags(int(0.6 * np.quantile([len(track) for track in tracks], 0.75)), _LAGS)
+def activity_of(tracks: Sequence[Track], fit: Fit, drifts: Array, is_on_lines: bool) -> Activity:
+    points, z = [len(t.longest_piece()) for t in tracks], _ON_A_LINE if is_on_lines else _IN_A_PLANE
+    lags = spaced_lags(int(0.6 * np.quantile(points, 0.75)), _LAGS)
     changes, counts = _changes(tracks, lags)
-    gaussian, signal_share = _gaussian_changes(fit, drifts, lags)
+    correlation, signal_share = _correlations(fit, drifts, lags)
+    shared = 2 * np.arcsin(correlation) ** 2 if is_on_lines else spence(1 - correlation**2)
+    gaussian = np.maximum(z.variance - shared, 0)  # what the changes would be at a steady activity
     excess = np.where(counts > 0, changes - gaussian, 0)
     shown = signal_share + COUPLING * (1 - signal_share)
     weights = counts / np.maximum(counts.sum(axis=0), 1)
     pooled = (weights * excess).sum(axis=0)
     shapes = 4 * (shown.T**2 @ weights) * -np.expm1(-np.outer(_RATES, lags))
-    chances = _posterior(pooled, _covariance(excess - pooled, counts, pooled), shapes)
+    chances = _posterior(pooled, _covariance(excess - pooled, counts, pooled, z), shapes)
 
     low, typical, high = np.interp(_ONE_SIGMA, chances.sum(axis=1).cumsum(), np.log(_SPREADS))
     variance = (high - low) ** 2 / 4 + _LEAST_ERROR**2
     rate = float(np.exp(chances.sum(axis=0) @ np.log(_RATES)))
     expected = 4 * shown**2 * np.exp(2 * typical) * -np.expm1(-rate * lags)
-    offsets, noise = _cell_offsets(excess - pooled, expected, counts)
+    offsets, noise = _cell_offsets(excess - pooled, expected, counts, z)
     spread = spread_of(offsets, noise, _CELL_SPREAD)
     kept = spread**2 / (spread**2 + noise)
     estimate = Estimate(
@@ -72,7 +85,7 @@ def activity_of(tracks: Sequence[Track], fit: Fit, drifts: Array) -> Activity:
 
 def _changes(tracks: Sequence[Track], lags: Array) -> tuple[Array, Array]:
     """Half the mean square change of z, and the pairs behind it; both (cells, lags)."""
-    paths = Paths([track.filled() for track in tracks], lags[-1])
+    paths = Paths(tracks, lags[-1])
     squares = paths.squares(1)
     floors = 1e-4 * paths.by_track(squares)[0] + np.finfo(float).tiny  # for steps of exactly zero
     z = np.log(squares + floors[paths.owners[:-1]])
@@ -82,22 +95,22 @@ def _changes(tracks: Sequence[Track], lags: Array) -> tuple[Array, Array]:
     return np.transpose(changes), np.transpose(counts)
 
 
-def _gaussian_changes(fit: Fit, drifts: Array, lags: Array) -> tuple[Array, Array]:
-    """What `_changes` would be at a steady activity, and the true motion's share of a step. The
-    drift counts as a correlation: taken off the steps, it would set a resting cell in motion."""
+def _correlations(fit: Fit, drifts: Array, lags: Array) -> tuple[Array, Array]:
+    """Of the steps at each lag, and the true motion's share of a step. The drift counts as a
+    correlation: taken off the steps, it would set a resting cell in motion."""
     motion = Motion(fit.law, fit.cells[:, :1], fit.cells[:, 1:])
     directed = np.square(drifts[:, :2]).mean(axis=1, keepdims=True)
     variance = motion.step_covariance(0) + directed
     correlation = (motion.step_covariance(lags) + directed) / variance
-    return _Z_VARIANCE - spence(1 - correlation**2), (motion.msd(1.0) + directed) / variance
+    return correlation.clip(-1, 1), (motion.msd(1.0) + directed) / variance
 
 
-def _covariance(residuals: Array, counts: Array, pooled: Array) -> Array:
+def _covariance(residuals: Array, counts: Array, pooled: Array, z: _Z) -> Array:
     """Of the pooled excess at each lag."""
     totals, cells = np.maximum(counts.sum(axis=0), 1e-6), len(counts)
     influences = counts * residuals / totals
-    independent = (_Z_KURTOSIS - 1) / np.maximum.outer(totals, totals) + np.diag(1 / totals)
-    independent *= (_Z_VARIANCE + max(pooled.mean(), 0)) ** 2
+    independent = (z.kurtosis - 1) / np.maximum.outer(totals, totals) + np.diag(1 / totals)
+    independent *= (z.variance + max(pooled.mean(), 0)) ** 2
     blend = cells * influences.T @ influences + _MODEL_CELLS * independent
     return blend / (cells - 1 + _MODEL_CELLS) + _LEAST_ERROR**2 * (1 + np.eye(len(totals)))
 
@@ -112,10 +125,10 @@ def _posterior(pooled: Array, covariance: Array, shapes: Array) -> Array:
     return chances / chances.sum()
 
 
-def _cell_offsets(residuals: Array, expected: Array, counts: Array) -> tuple[Array, Array]:
+def _cell_offsets(residuals: Array, expected: Array, counts: Array, z: _Z) -> tuple[Array, Array]:
     """Each cell's ln spread less the typical one, to first order, and the variance of that."""
     pairs = np.maximum(counts.sum(axis=1), 1)
     level = np.maximum((counts * expected).sum(axis=1) / pairs, 1e-6)
     offsets = (counts * residuals).sum(axis=1) / pairs / (2 * level)
-    noise = _Z_KURTOSIS * (_Z_VARIANCE + level) ** 2 / np.maximum(counts.max(axis=1), 1)
+    noise = z.kurtosis * (z.variance + level) ** 2 / np.maximum(counts.max(axis=1), 1)
     return offsets.clip(-_WIDEST_OFFSET, _WIDEST_OFFSET), noise / (2 * level) ** 2

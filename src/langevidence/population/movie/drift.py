@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.tracks.track import Track
 
 _CELLS_FOR_A_LINE = 12  # with fewer, the drift is in proportion to the pace
 _SLOWEST = 1e-4  # of the mean pace
@@ -37,9 +36,3 @@ def drift_of(velocities: Sequence[Array]) -> Drift:
     solver = np.linalg.pinv(conditions @ design, 1e-9) @ conditions
     leverage = (design * solver.T).sum(axis=1).round(12).clip(0, 1)
     return Drift(measured, design @ (solver @ measured), leverage, design.mean(axis=0) @ solver)
-
-
-def without_drift(track: Track, drift: Array) -> Array:
-    """Its x and y, with a row for every frame."""
-    path = track.filled()
-    return path - np.outer(np.arange(len(path)), drift[:2])

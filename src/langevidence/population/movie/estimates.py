@@ -22,9 +22,12 @@ _DRIFT_SPREAD = 0.1  # the scale of the prior on how cells' drifts differ, over 
 class Cells:
     """The cells of one fit. Quantities are in µm and s, and positive ones are logarithms."""
 
-    def __init__(self, fit: Fit, drift: Drift, steps: Sequence[int], frame_interval: float) -> None:
+    def __init__(
+        self, fit: Fit, drift: Drift, steps: Sequence[int], frame_interval: float, axes: int
+    ) -> None:
+        """`axes` are those along which the cells are free to move."""
         self.fit, self.drift, self.frame_interval = fit, drift, frame_interval
-        self.steps, self._axes = np.array(steps), drift.fitted.shape[1]
+        self.steps, self.axes = np.array(steps), axes
         self.horizon = _HORIZON * float(np.quantile(self.steps, 0.75))
         self._trend = np.array([fit.law["scale_trend"], fit.law["memory_trend"]])
         self._trend *= np.log(self.steps).std()
@@ -51,7 +54,7 @@ class Cells:
 
     def motility(self) -> Estimate:
         def log_motility(motion: Motion) -> Array:
-            per_frame = motion.diffusion(self.horizon) * axes_weight(motion.law) / self._axes
+            per_frame = motion.diffusion(self.horizon) * axes_weight(motion.law) / self.axes
             return np.log(per_frame / self.frame_interval)
 
         return self._estimate(log_motility)

@@ -9,10 +9,10 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.population.movie.dispersion import Tempered
-from langevidence.population.movie.drift import drift_of, without_drift
+from langevidence.population.movie.drift import drift_of
 from langevidence.population.movie.law import AREAS, FIRST, price_of, split
 from langevidence.population.movie.likelihood import Likelihood
-from langevidence.population.movie.pooled import Pooled, pooled_law
+from langevidence.population.movie.pooled import Pooled, measured_msds, pooled_law
 from langevidence.population.movie.scoring import (
     Optimum,
     State,
@@ -58,10 +58,8 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
 
     state = _rough(likelihood, np.log(np.maximum(paces / unit, _SLOWEST_START)))
 
-    pairs = zip(tracks, drift.fitted, strict=True)
-    pooled = pooled_law(
-        spectra, [without_drift(*pair) / unit for pair in pairs], offsets, state.law
-    )
+    lags, msds = measured_msds(tracks, drift.fitted)
+    pooled = pooled_law(spectra, lags, msds / unit**2, offsets, state.law)
     pooled = pooled._replace(law=_in_micrometres(pooled.law, unit))
     found = _contenders(likelihood, state, is_large=steps.sum() > _DECISIVE_STEPS)
     return [_finished(likelihood, optimum, pooled, unit) for optimum in found]

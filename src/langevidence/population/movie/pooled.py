@@ -15,8 +15,9 @@ from langevidence.population.movie.law import Law, distances_from_priors, split,
 from langevidence.population.movie.likelihood import Likelihood
 from langevidence.population.movie.spectra import Spectra
 from langevidence.population.movie.waves import favoured_wave
-from langevidence.tracks.paths import Paths
+from langevidence.tracks.paths import Paths, spans_of
 from langevidence.tracks.statistics import spaced_lags
+from langevidence.tracks.track import Track
 
 _LAGS = 10
 _OVERLAP = 4.0  # the bands and the lags count the same steps about so many times
@@ -29,13 +30,19 @@ class Pooled(NamedTuple):
     tracks: Array  # (cells, 2): ln scale and ln memory factor
 
 
+def measured_msds(tracks: Sequence[Track], drifts: Array) -> tuple[Array, Array]:
+    """Some lags, and each track's MSD on one axis without its drift; (cells, lags)."""
+    lags = spaced_lags(int(np.quantile(spans_of(tracks), 0.9)) // 2, _LAGS)
+    paths = Paths(tracks, lags[-1], drifts)
+    return lags, np.transpose([paths.by_track(paths.squares(lag))[0] / 2 for lag in lags])
+
+
 def pooled_law(
-    spectra: Spectra, paths: Sequence[Array], log_errors: Array, start: dict[str, float]
+    spectra: Spectra, lags: Array, msds: Array, log_errors: Array, start: dict[str, float]
 ) -> Pooled:
-    """`paths` are the tracks behind the spectra, with a row for every frame, and `start` is a law
-    with one memory. It gets two, and a wave if the residuals ask for one."""
+    """`start` is a law with one memory. It gets two, and a wave if the residuals ask for one."""
     powers, steps = spectra.mean_in_plane(spectra.power) + 1e-12, np.bincount(spectra.cosines.cell)
-    likelihood = Likelihood(_with_msds(spectra, paths, steps), np.log(steps), log_errors)
+    likelihood = Likelihood(_with_msds(spectra, lags, msds, steps), np.log(steps), log_errors)
     points = np.column_stack([np.log(powers) / 2, np.zeros_like(powers)])[None]
     weights = powers / steps
     weights *= steps.sum() / (weights @ steps) / _OVERLAP
@@ -46,10 +53,7 @@ def pooled_law(
     return Pooled(law, likelihood.with_trends(law, points[0]))
 
 
-def _with_msds(spectra: Spectra, paths: Sequence[Array], steps: Array) -> Spectra:
-    lags = spaced_lags(int(np.quantile([len(path) for path in paths], 0.9)) // 2, _LAGS)
-    joined = Paths(paths, lags[-1])
-    msds = np.transpose([joined.by_track(joined.squares(lag))[0] / 2 for lag in lags])
+def _with_msds(spectra: Spectra, lags: Array, msds: Array, steps: Array) -> Spectra:
     rows = sum(map(len, spectra.windows)) + np.arange(len(lags))
     return spectra._replace(
         power=np.hstack([spectra.power, np.nan_to_num(msds)]),

@@ -17,6 +17,7 @@ from langevidence.tracks.track import Track
 
 _BAND_RATIO = 1.3  # of a band's highest frequency to its lowest
 _CACHED_POINTS = 300  # the windows of tracks up to this length take 8 MB together
+_LONGEST_BREAK = 50  # frames; no law's memory is told from a longer one
 _MOST_FREQUENCIES = 8  # that stand for a wide band in its window
 
 
@@ -54,8 +55,9 @@ class Spectra(NamedTuple):
 
 
 def velocities_of(track: Track) -> Array:
-    """From each position to the next, in µm a frame; (steps, axes)."""
-    return np.diff(track.points(), axis=0) / np.diff(track.frames)[:, None]
+    """From each position to the next but over breaks, in µm a frame; (steps, axes)."""
+    velocities = np.diff(track.points(), axis=0) / np.diff(track.frames)[:, None]
+    return velocities[track.measured()] if track.breaks else velocities
 
 
 def spectra_of(
@@ -103,19 +105,20 @@ def _edges(steps: int) -> Array:
 
 
 def _shared_windows(tracks: Sequence[Track], width: int) -> tuple[Array, list[Array]]:
-    """Tracks with the same frames, counted from their first, share their windows."""
-    patterns = [tuple((track.frames - track.frames[0]).tolist()) for track in tracks]
+    """Tracks with the same pattern of steps share their windows."""
+    patterns = [_pattern_of(track) for track in tracks]
+    spans = {pattern: sum(map(abs, pattern)) for pattern in set(patterns)}
     by_size: dict[int, list[tuple[int, ...]]] = {}
-    for pattern in sorted(set(patterns), key=lambda frames: (frames[-1], frames)):
-        by_size.setdefault(pattern[-1].bit_length(), []).append(pattern)
+    for pattern in sorted(spans, key=lambda each: (spans[each], each)):
+        by_size.setdefault(spans[pattern].bit_length(), []).append(pattern)
     rows, blocks, first = {}, [], 0
     for alike in by_size.values():
-        counts = [len(_edges(len(pattern) - 1)) - 1 for pattern in alike]
-        block, start = np.zeros((sum(counts), alike[-1][-1])), 0
+        counts = [len(_edges(sum(lapse > 0 for lapse in pattern))) - 1 for pattern in alike]
+        block, start = np.zeros((sum(counts), spans[alike[-1]])), 0
         for pattern, count in zip(alike, counts, strict=True):
-            is_common = len(pattern) == pattern[-1] + 1 <= _CACHED_POINTS
+            is_common = set(pattern) == {1} and len(pattern) < _CACHED_POINTS
             own = _gapless_windows(len(pattern)) if is_common else _windows(np.array(pattern))
-            block[start : start + count, : pattern[-1]] = own
+            block[start : start + count, : spans[pattern]] = own
             rows[pattern] = first + start + np.minimum(np.arange(width), count - 1)
             start += count
         blocks.append(block)
@@ -123,19 +126,28 @@ def _shared_windows(tracks: Sequence[Track], width: int) -> tuple[Array, list[Ar
     return np.array([rows[pattern] for pattern in patterns]), blocks
 
 
+def _pattern_of(track: Track) -> tuple[int, ...]:
+    """The frames that each step lasts, negative for a break."""
+    lapses = np.diff(track.frames)
+    if track.breaks:
+        lapses = np.where(track.measured(), lapses, -np.minimum(lapses, _LONGEST_BREAK))
+    return tuple(lapses.tolist())
+
+
 @cache
-def _gapless_windows(points: int) -> Array:
-    return _windows(np.arange(points))
+def _gapless_windows(steps: int) -> Array:
+    return _windows(np.ones(steps, int))
 
 
-def _windows(frames: Array) -> Array:
+def _windows(pattern: Array) -> Array:
     """For weights a that sum to 0, the variance of Σ a(t) x(t) is −Σ a(t) a(t + k) MSD(k) over all
     t and k > 0. This gives the factors of MSD(k), averaged over each band; (bands, lags)."""
-    basis, starts, counts = _basis(len(frames) - 1)
-    on_steps = basis / np.diff(frames)
+    frames, measured = np.append(0, np.abs(pattern).cumsum()), pattern > 0
+    basis, starts, counts = _basis(int(measured.sum()))
+    on_steps = basis / pattern[measured]
     weights = np.zeros((len(basis), next_fast_len(2 * int(frames[-1]) + 1, real=True)))
-    weights[:, frames[1:]] = on_steps
-    weights[:, frames[:-1]] -= on_steps
+    weights[:, frames[1:][measured]] = on_steps
+    weights[:, frames[:-1][measured]] -= on_steps
     gains = np.add.reduceat(np.abs(rfft(weights)) ** 2, starts) / counts[:, None]
     return -irfft(gains, weights.shape[1])[:, 1 : frames[-1] + 1]
 

@@ -28,7 +28,7 @@ const columns = [
   ...quantities.slice(0, LISTED).map((quantity, i) => ({
     title: heading(quantity),
     value: (cell) => cell.estimates[i][0],
-    text: (cell) => inWords(cell.estimates[i], quantity, false),
+    text: (cell) => (cell.still ? "still" : inWords(cell.estimates[i], quantity, false)),
   })),
   { title: "Best law", value: (cell) => cell.law || "~", text: (cell) => cell.law || "" },
 ];
@@ -84,10 +84,11 @@ function showCell(cell) {
   body.replaceChildren();
   addRow(body, ["Condition", cell.condition]);
   if (cell.replicate) addRow(body, ["Replicate", cell.replicate]);
-  quantities.forEach((each, i) => addRow(body, [heading(each), inWords(cell.estimates[i], each, true)]));
-  byId("chosen-verdict").textContent = cell.verdict
-    ? `Its law: ${cell.verdict}`
+  if (!cell.still) quantities.forEach((each, i) => addRow(body, [heading(each), inWords(cell.estimates[i], each, true)]));
+  const unjudged = cell.still
+    ? "This track shows no motion beyond its position error."
     : "This cell is not among those that were compared under each law.";
+  byId("chosen-verdict").textContent = cell.verdict ? `Its law: ${cell.verdict}` : unjudged;
   const ticks = [0.25, 0.5, 1, 2, 4];
   const colorbar = { title: { text: "Pace" }, thickness: 10, tickvals: ticks.map(Math.log2), ticktext: ticks };
   const path = {

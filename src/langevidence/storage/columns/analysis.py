@@ -10,6 +10,7 @@ from langevidence.storage.columns.common import (
     REPLICATE,
     TRACK,
     UNIT,
+    X_Y,
     Column,
     Table,
 )
@@ -28,6 +29,9 @@ _CURVE = (
     Column("statistic", "msd (µm²), vacf (µm² s⁻²), step (µm), turn (a share) or z_step (µm)"),
     Column("place", "The lag in s, the level of a quantile of steps, or an angle in degrees"),
 )
+_MOVIE = Column("movie", "Its name, which begins with its file's")
+_KIND = Column("kind", "pause, stage_jump, spike, hop or still")
+_SIZE = "size in µm; for still the position error, and for a pause the lapse in s, if known"
 _FIT = Column("fit", "Its number among the movie's")
 _FACTOR_COVARIANCE = (
     Column("scale_variance", "The variance of ln scale"),
@@ -40,7 +44,7 @@ KEPT_DRAWS, KEPT_PARAMETERS = 256, 4  # of each fit, in the table `draws`
 EXPORTED = (
     *("conditions", "contrasts", "cells", "evidence", "verdicts", "questions", "law_shares"),
     *("measures", "condition_measures", "cell_msd", "curves", "limits", "sampling"),
-    *("movies", "cleaning", "checks"),
+    *("movies", "cleaning", "checks", "flaws", "flawed_steps", "unscreened", "changes"),
 )
 
 TABLES = {
@@ -99,9 +103,56 @@ TABLES = {
     "limits": Table(
         "thing that the data cannot tell",
         [
-            Column("topic", "unresolved, replicates, cells, intervals, misfit, control or z"),
+            Column("topic", "Such as unresolved, replicates, misfit, flaws, screen or line"),
             Column("warning", "The limit, and what would lift it"),
         ],
+    ),
+    "flaws": Table(
+        "movie and kind of flaw that it has",
+        [
+            CONDITION,
+            REPLICATE,
+            _MOVIE,
+            _KIND,
+            Column("count", "Of the pauses, jumps, wrong positions, hops or still tracks"),
+            Column("first_frame", "The first that one affects"),
+            Column("size", f"Their median {_SIZE}"),
+        ],
+    ),
+    "flawed_steps": Table(
+        "flaw and track that it touches",
+        [
+            TRACK,
+            _KIND,
+            Column("frame", "The first that it affects"),
+            *X_Y,
+            Column("size", f"Its {_SIZE}"),
+        ],
+    ),
+    "unscreened": Table(
+        "condition and headline quantity, where the screen took enough to matter",
+        [
+            CONDITION,
+            _QUANTITY,
+            UNIT,
+            Column("median", "With the screen"),
+            Column("unscreened", "With every step"),
+        ],
+    ),
+    "changes": Table(
+        "time at which a condition's cells clearly change their pace or drift",
+        [
+            CONDITION,
+            Column("quantity", "step (its root mean square), or drift_x or drift_y (µm s⁻¹)"),
+            Column("time", "From each movie's first frame", "s"),
+            Column("kind", "ratio or difference, of the same cells after that time and before"),
+            Column("median", "The estimate"),
+            *RANGE,
+        ],
+    ),
+    "lines": Table(
+        "track that is analysed along a line",
+        [TRACK, Column("angle", "That line's, from +x toward +y", "rad")],
     ),
     "law_shares": Table(
         "condition and law",
@@ -150,7 +201,7 @@ TABLES = {
         [
             CONDITION,
             REPLICATE,
-            Column("movie", "Its name, which begins with its file's"),
+            _MOVIE,
             Column("frame_interval", "The time from one frame to the next", "s"),
             Column("read", "Its tracks as read"),
             Column("kept", "Those that are analysed"),
@@ -158,6 +209,8 @@ TABLES = {
             Column("immobile", "Those left out for staying within `min_displacement`"),
             Column("unfit", "Those left out as constant, perfectly straight or absurd"),
             Column("points_lost", "Positions that kept tracks lost beyond a gap over `max_gap`"),
+            Column("moving", "Kept tracks that move beyond their position error"),
+            Column("still", "Kept tracks that do not, and those left out as constant"),
         ],
     ),
     "sampling": Table(

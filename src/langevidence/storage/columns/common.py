@@ -109,6 +109,7 @@ TRACK_INDEX = Table(
         AXES,
         Column("grid_x", "The spacing of a grid in x that the stage correction hides, or 0", "µm"),
         Column("grid_y", "The same in y", "µm"),
+        Column("breaks", "Steps that are not used, as JSON pairs of frame and uncounted seconds"),
     ],
 )
 TRACK_POINTS = Table(

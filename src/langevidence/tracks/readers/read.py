@@ -20,7 +20,7 @@ from langevidence.tracks.readers.spots import (
     Spots,
     label_of,
     listed,
-    lookalikes,
+    lookalike_notes,
     path_of,
     plain_text,
 )
@@ -133,7 +133,7 @@ def _add(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> Non
     if not len(spots.track):
         cause = "unlinked detections. Link them first" if spots.untracked else "empty ones"
         raise InputError(f"it holds no tracks, only {cause}.")
-    clock = read_clock(spots)
+    clock = read_clock(spots, options.frame_interval)
     spots.frame = spots.time = None  # which frees their memory for the tracks
     interval, scale, z, doubts = calibrate(spots, clock.interval, options)
     given = _given_labels(spots, options)
@@ -141,16 +141,20 @@ def _add(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> Non
         name, movie = name._replace(**given), path_of(file, name.movie)
         reading.conditions.append(name.condition)
         reading.replicates.append(name.replicate or movie)
-        if interval and scale:
+        pieces = clock.pieces(points) if interval and scale else []
+        for number, (rows, stretch) in enumerate(pieces, start=1):
+            own_interval = clock.interval_of(stretch, options.frame_interval)
+            assert own_interval and scale
             track = Track(
-                f"{file}:{path_of(name.scope, name.id)}",
-                clock.frames[points],
-                spots.xy[points] * scale,
-                interval,
+                f"{file}:{path_of(name.scope, name.id)}" + f"#{number}" * (len(pieces) > 1),
+                clock.frames[rows],
+                spots.xy[rows] * scale,
+                own_interval,
                 movie,
-                None if z is None else z[points],
+                None if z is None else z[rows],
                 name.condition,
                 name.replicate,
+                breaks=clock.breaks(rows, own_interval),
             )
             reading.tracks.append(track)
     reading.format, reading.columns, reading.hint = spots.format, spots.columns, spots.hint
@@ -202,10 +206,8 @@ def _given_labels(spots: Spots, options: ReadOptions) -> dict[str, str]:
                 )
         elif "" in stated and len(stated) > 1:
             spots.warnings.append(f"Some tracks have no {role}. Fill in its column.")
-        elif twins := lookalikes(stated):
-            spots.warnings.append(
-                f"{twins[0]!r} and {twins[1]!r} count as two {role}s. If one, spell them alike."
-            )
+        else:
+            spots.warnings += lookalike_notes(stated, role)
     return given
 
 

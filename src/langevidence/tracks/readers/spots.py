@@ -87,6 +87,12 @@ def lookalikes(labels: Iterable[str]) -> list[str]:
     return []
 
 
+def lookalike_notes(labels: Iterable[str], role: str) -> list[str]:
+    if not (twins := lookalikes(labels)):
+        return []
+    return [f"{twins[0]!r} and {twins[1]!r} count as two {role}s. If one, spell them alike."]
+
+
 def path_of(*parts: str) -> str:
     return "/".join(part for part in parts if part)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, NoTableError
+from langevidence.tracks.fittable import FEWEST_POINTS
 from langevidence.tracks.readers.table.cells import Cells, Labels, distinct, joined
 from langevidence.tracks.readers.table.columns import MAYBE_TRACKS, key_of
 from langevidence.tracks.readers.table.parting import (
@@ -13,7 +14,6 @@ from langevidence.tracks.readers.table.parting import (
     Points,
     explaining_columns,
 )
-from langevidence.tracks.screening import FEWEST_POINTS
 
 _MOST_SWAPS = 0.005  # of steps
 

@@ -1,0 +1,92 @@
+"""The movies with the most flaws, as they were read. Grey lines are tracks, and marks show where
+each flaw struck them. The strip below each movie shows when, with still tracks left out.
+"""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from langevidence.figures.analysis.shared import name_of, some
+from langevidence.figures.common.style import INK, RED, WIDTH, grid
+from langevidence.population.results import Results
+from langevidence.tracks.flaws.steps import Kind
+from langevidence.tracks.flaws.tally import PLURALS
+from langevidence.tracks.movies import MOVIE, labels_of, movies_of
+from langevidence.tracks.track import Track
+
+EMPTY = "No pause, jump of the field, spike, hop or still track was found."
+_MARKS = {
+    Kind.PAUSE: ("|", "#009E73"),
+    Kind.STAGE_JUMP: ("+", "#0072B2"),
+    Kind.SPIKE: ("x", RED),
+    Kind.HOP: ("1", "#5D3A9B"),
+    Kind.STILL: (".", INK),
+}
+_MOVIES, _COLUMNS, _TRACKS, _POINTS = 6, 3, 300, 400  # that are drawn; the last of a track
+
+
+def numbers(results: Results) -> pd.DataFrame:
+    flawed = results.tables["flawed_steps"].astype({"track": str})
+    return labels_of(results.tracks).merge(flawed)
+
+
+def draw(results: Results) -> Figure:
+    flawed, tracks = dict(iter(numbers(results).groupby(MOVIE, sort=False))), results.tracks
+    movies = {
+        tuple(getattr(tracks[own[0]], name) for name in MOVIE): [tracks[i] for i in own]
+        for own in movies_of(tracks)
+    }
+    worst = sorted(flawed, key=lambda key: -len(flawed[key]))[:_MOVIES]
+    columns = 2 if len(worst) == 4 else min(len(worst), _COLUMNS)
+    rows = -(-len(worst) // columns)
+    figure, panels = grid(rows, columns, 2.9, WIDTH * min(1, columns / 2 + 0.1))
+    for panel, key in zip(panels.flat, (key for key in flawed if key in worst), strict=False):
+        _field(
+            panel, [movies[key][i] for i in some(len(movies[key]), _TRACKS, results)], flawed[key]
+        )
+        panel.set_title(_name(key, results), loc="right")
+        _strip(panel.inset_axes((0, -0.36, 1, 0.1)), movies[key], flawed[key])
+    for spare in panels.flat[len(worst) :]:
+        spare.remove()
+    kinds = {kind for key in worst for kind in flawed[key]["kind"]}
+    handles = [
+        Line2D([], [], ls="", marker=mark, color=colour, ms=6, label=PLURALS[kind])
+        for kind, (mark, colour) in _MARKS.items()
+        if kind in kinds
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    return figure
+
+
+def _name(key: tuple[str, ...], results: Results) -> str:
+    condition, replicate, movie, _ = key
+    is_unique = results.tables["movies"]["movie"].is_unique
+    return name_of(movie if is_unique else f"{condition} {replicate}", 30)
+
+
+def _field(panel: Axes, tracks: list[Track], flawed: pd.DataFrame) -> None:
+    paths = [track.positions[:: 1 + len(track) // _POINTS] for track in tracks]
+    panel.add_collection(LineCollection(paths, colors="0.7", linewidths=0.5))
+    for kind, rows in flawed.groupby("kind"):
+        mark, colour = _MARKS[kind]
+        panel.plot(
+            rows["x"], rows["y"], mark, color=colour, ms=4, mew=0.8, rasterized=len(rows) > 2000
+        )
+    panel.set(xlabel="x (µm)", ylabel="y (µm)")
+    panel.set_aspect("equal", "datalim")
+    panel.locator_params(nbins=4)
+
+
+def _strip(strip: Axes, tracks: list[Track], flawed: pd.DataFrame) -> None:
+    for kind, rows in flawed[flawed["kind"] != Kind.STILL].groupby("kind"):
+        strip.vlines(np.unique(rows["frame"]), 0, 1, _MARKS[kind][1], lw=1)
+    first, last = min(t.frames[0] for t in tracks), max(t.frames[-1] for t in tracks)
+    strip.set(
+        xlim=(first - 0.5, last + 0.5), ylim=(0, 1), yticks=[], xlabel="Frame", facecolor="0.93"
+    )
+    strip.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    strip.spines["left"].set_visible(False)

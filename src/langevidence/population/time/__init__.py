@@ -1,0 +1,1 @@
+"""How motion changes while the movies run."""

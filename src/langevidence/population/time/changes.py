@@ -1,0 +1,135 @@
+"""Times at which a condition's cells clearly change their pace or their drift.
+
+Each track is set against itself, before and after, so cells that come and go make no change.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from langevidence.core.arrays import Array
+from langevidence.population.cohort import Cohort
+from langevidence.storage.tables import from_rows
+from langevidence.tracks.movies import movies_of, origins_of
+from langevidence.tracks.track import Track
+
+STEP = "step"  # the quantity of a change of pace
+
+_BINS, _DEPTH = 100, 3  # of time; and the halvings of it, which find up to seven changes
+_FEWEST_STEPS, _FEWEST_CELLS = 3, 10  # of a track on either side; and tracks, by their weight
+_CHANCE = 1e-5  # at one time, of which many are tried
+_LEAST_RATIO, _LEAST_DRIFT = 1.25, 0.2  # the latter over a track's root-mean-square step
+_FLOOR = 0.05  # of a track's mean square step, which keeps short steps from ruling a logarithm
+
+
+class _Series(NamedTuple):
+    """Sums over each track's steps up to each edge of the bins; (cells, edges)."""
+
+    counts: Array
+    sums: Array
+
+    def either_side(self, start: int, cuts: Array, stop: int) -> tuple[Array, Array, Array]:
+        """Each track's mean before each cut and after it, and its weight; (cells, cuts)."""
+        (early, late), (before, after) = (
+            (each[:, cuts] - each[:, [start]], each[:, [stop]] - each[:, cuts]) for each in self
+        )
+        weights = early * late / (early + late).clip(1) * (np.minimum(early, late) >= _FEWEST_STEPS)
+        return before / early.clip(1), after / late.clip(1), weights
+
+
+def changes_of(cohort: Cohort) -> pd.DataFrame:
+    """The table `changes`."""
+    rows, origins = [], origins_of(cohort.fitted)
+    for number, condition in enumerate(cohort.design.conditions):
+        if condition not in cohort.still_conditions:
+            own = np.flatnonzero(cohort.design.condition_of_cell == number)
+            found = _changes([cohort.fitted[i] for i in own], origins[own])
+            rows += [(condition, *row) for row in sorted(found, key=lambda row: row[1])]
+    return from_rows("changes", rows).astype(
+        dict.fromkeys(["time", "median", "low", "high"], float)
+    )
+
+
+def _changes(tracks: Sequence[Track], origins: Array) -> Iterator[tuple[Any, ...]]:
+    steps = [track.steps() for track in tracks]
+    cell = np.repeat(np.arange(len(tracks)), [len(frames) for frames, _ in steps])
+    if len(tracks) < _FEWEST_CELLS or not len(cell):
+        return
+    intervals = np.array([track.frame_interval for track in tracks])[cell]
+    times = np.concatenate([frames for frames, _ in steps]) * intervals - origins[cell]
+    velocities = np.vstack([moves for _, moves in steps]) / intervals[:, None]
+    width = intervals.min() * np.ceil((times.max() / intervals.min() + 1) / _BINS)
+    bins = (times / width + 1e-6).astype(int)
+    edges = bins.max() + 2
+    movie = np.empty(len(tracks), int)
+    for number, members in enumerate(movies_of(tracks)):
+        movie[members] = number
+
+    def summed(values: Array | None) -> Array:
+        sums = np.bincount(cell * edges + bins + 1, values, len(tracks) * edges)
+        return sums.reshape(-1, edges).cumsum(axis=1)
+
+    counts, squares = summed(None), np.square(velocities).sum(axis=1)
+    usual = (np.bincount(cell, squares, len(tracks)) / counts[:, -1].clip(1))[cell] + 1e-300
+    paces = _Series(counts, summed(np.log(squares / usual + _FLOOR) / 2))
+    for start, cut, stop in _stretches(paces, movie, np.log(_LEAST_RATIO)):
+        sides = _Series(counts, summed(squares / usual)).either_side(start, np.array([cut]), stop)
+        yield STEP, cut * width, "ratio", *_ratio(*sides)
+    for axis, along in zip("xy", velocities.T, strict=True):
+        drifts = _Series(counts, summed(along / np.sqrt(usual)))
+        for start, cut, stop in _stretches(drifts, movie, _LEAST_DRIFT):
+            before, after, weights = _Series(counts, summed(along)).either_side(
+                start, np.array([cut]), stop
+            )
+            yield f"drift_{axis}", cut * width, "difference", *_interval(after - before, weights)
+
+
+def _stretches(series: _Series, movie: Array, least: float) -> list[tuple[int, int, int]]:
+    """Each change's edge, between those of its neighbours. It is found by halving, and must still
+    be clear between those."""
+    cuts = [0, series.counts.shape[1] - 1]
+    for _ in range(_DEPTH):
+        found = (_best_cut(series, movie, least, *ends) for ends in pairwise(cuts))
+        cuts = sorted(cuts + [cut for cut in found if cut])
+    for cut in cuts[1:-1]:
+        at = cuts.index(cut)
+        moved = _best_cut(series, movie, least, cuts[at - 1], cuts[at + 1])
+        cuts[at : at + 1] = [moved] if moved else []
+    return list(zip(cuts, cuts[1:], cuts[2:], strict=False))
+
+
+def _best_cut(series: _Series, movie: Array, least: float, start: int, stop: int) -> int | None:
+    if stop - start < 2:
+        return None
+    before, after, weights = series.either_side(start, cuts := np.arange(start + 1, stop), stop)
+    totals = (weights * (after - before)).sum(axis=0)
+    best = np.argmax(totals**2 / weights.sum(axis=0).clip(1))
+    changes, weights = (after - before)[:, best], weights[:, best]
+    if _count_of(weights) < _FEWEST_CELLS:
+        return None
+    mean, low, high = _interval(changes, weights, _CHANCE)
+    votes = np.sign(np.bincount(movie, weights * changes) * mean)
+    return int(cuts[best]) if low * high > 0 and abs(mean) > least and votes.sum() > 0 else None
+
+
+def _count_of(weights: Array) -> float:
+    """Of the equal weights that would give a mean as precise."""
+    return float(weights.sum() ** 2 / np.square(weights).sum()) if weights.any() else 0.0
+
+
+def _interval(values: Array, weights: Array, chance: float = 0.05) -> tuple[float, float, float]:
+    """The weighted mean over cells, and the ends of Student's interval."""
+    mean, freedom = np.average(values, weights=weights), max(_count_of(weights) - 1, 1)
+    error = np.linalg.norm(weights * (values - mean)) / weights.sum() * np.sqrt(1 + 1 / freedom)
+    reach = stdtrit(freedom, 1 - chance / 2) * error
+    return mean, mean - reach, mean + reach
+
+
+def _ratio(before: Array, after: Array, weights: Array) -> Array:
+    """Of the root-mean-square steps, with the ends of its interval."""
+    early, late = (np.average(each, weights=weights) + 1e-12 for each in (before, after))
+    return np.sqrt(late / early * np.exp(_interval(after / late - before / early, weights)))

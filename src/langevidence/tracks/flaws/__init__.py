@@ -1,0 +1,1 @@
+"""Flaws of a movie, which any estimate would take for motion."""
