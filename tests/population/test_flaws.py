@@ -56,7 +56,7 @@ def movie(seed, law="OU", **design):
         ("pause", ("pause", 1, 20, 624), "pauses for 10 min at frame 20"),
         ("pause_no_frames", ("pause", 1, 20, 624), "pauses for 10 min at frame 20"),
         ("stage_jump", ("stage_jump", 1, 20, 8), "jumps by 8.0 µm at frame 20"),
-        ("spikes", ("spike", 48, 0, 8), "Spikes: "),
+        ("spikes", ("spike", 48, 1, 8), "Spikes: "),
     ],
 )
 def test_one_flawed_movie_gives_the_truth(name, flaw, sentence):
@@ -270,3 +270,15 @@ def test_warnings_on_replicates_are_for_each_condition():
     assert "In A, there is one replicate" in text
     assert "In a and b, there are two replicates" in text
     assert "'a' and 'A' count as two conditions" in text
+
+
+def test_labels_are_drawn_without_boxes_and_guards_are_named_once(tmp_path):
+    names = "对照", "\U000f0000", "+EGF"  # no font has the second
+    tracks = [replace(t, condition=names[i % 3]) for i, t in enumerate(movie(6, cells=9))]
+    analysis = analysed(tracks)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        figure = analysis.plot_contrasts()
+        figure.savefig(tmp_path / "contrasts.png")
+    assert ["in the figures" in str(each.message) for each in caught] == [True]
+    assert figure.axes[0].get_yticklabels()[0].get_text() in ("[1]", "[2]")
+    assert words(analysis).count("'+EGF") == 1

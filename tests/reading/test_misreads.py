@@ -162,8 +162,8 @@ def test_a_cells_state_parts_nothing_even_where_two_cells_share_an_id(tmp_path):
         tmp_path,
         pd.DataFrame(sorted(rows), columns=["id", "frame", "x", "y", "state"]).to_csv(index=False),
     )
-    assert list(map(len, tracks)) == [31, 28]
-    assert "dropped 2 of 61 points" in warned
+    assert list(map(len, tracks)) == [31, 29]
+    assert "dropped 1 of 61 points" in warned
 
 
 def test_cells_that_nothing_tells_apart_are_refused(tmp_path):

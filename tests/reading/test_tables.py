@@ -262,8 +262,10 @@ def test_two_cells_are_never_joined(read):
     tracks = read(text, 1, 1)
     assert [(t.id, t.frames.tolist()) for t in tracks] == [
         ("a:1#1", [0, 1, 2, 3]),
-        ("a:1#2", [7, 8]),
+        ("a:1#2", [4, 5, 6]),
+        ("a:1#3", [4, 5, 6, 7, 8]),
     ]
+    assert [set(t.positions[:, 1]) for t in tracks] == [{0}, {-1}, {1}]
     assert "repeat a frame" in read.warned
 
     restarted = (

@@ -54,13 +54,16 @@ def run_analysis(
             click.echo("Now comparing laws of motion on a sample, which --law-tracks 0 skips.")
         found = Results(kept, estimates | stages.laws(), settings)
 
-        from langevidence.report.html import write_report  # plotting is slow to import
+        from langevidence.report.html import (  # plotting is slow to import
+            notes_on_figures,
+            write_report,
+        )
 
         save_config(config, folder, "analyse", results)
         folder.remove([page, *figure_files(figures)])
         save_into(folder, found)
         write_report(found, folder, page, figures)
-    click.echo(f"Report: {page}\nTables and figures: {out}")
+    click.echo("\n".join([*notes_on_figures(found), f"Report: {page}\nTables and figures: {out}"]))
 
 
 def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from langevidence.comparison.description import SHOWN_TRACKS, usable
 from langevidence.comparison.sampling import Source
+from langevidence.storage.files import guard_notes
 from langevidence.storage.tables import Tables, from_rows
-from langevidence.tracks.checks import GRAVE, check_flaws, check_tracks
+from langevidence.tracks.checks import GRAVE, READING, check_flaws, check_tracks
 
 _SHOWN_POINTS = 200  # of each track
 
@@ -17,6 +18,8 @@ def overview(source: Source, imported: Tables, cleaning: pd.DataFrame) -> Tables
     """`cleaning` is the cleaning log of each protocol."""
     checks = pd.concat([check_tracks(source()), check_flaws(source())])
     reading = imported["warnings"].rename(columns={"file": "movie"})
+    for note in guard_notes(cleaning["track"]):
+        reading.loc[len(reading), ["check", "movie", "warning"]] = READING, "", note
     grave = reading["check"].isin(GRAVE)
     counts = cleaning.groupby(["protocol", "outcome"], sort=False).size().reset_index(name="value")
     counts["check"] = counts["outcome"] + " under " + counts["protocol"]

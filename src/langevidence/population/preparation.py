@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from langevidence.population.cohort import taken_out
 from langevidence.population.labels import control_of, labelled
 from langevidence.population.quantities import unit_vector
 from langevidence.population.settings import AnalysisSettings
+from langevidence.storage.files import guard_notes
 from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.checks import POOLING, check_tracks
 from langevidence.tracks.fittable import FEWEST_POINTS, require_fittable
@@ -49,6 +51,10 @@ def prepare(
     for role in ("condition", "replicate"):  # a reader sees only one file's
         notes = set(lookalike_notes(movies[role], role)) - set(checks["warning"])
         limits += [("labels", note) for note in notes]
+    limits += [
+        ("csv", note)
+        for note in guard_notes(chain(*(movies[key] for key in MOVIE[:3]), log["track"]))
+    ]
     return kept, {
         "files": reading["files"] if reading else from_rows("files", []),
         "cleaning": log,

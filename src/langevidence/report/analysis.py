@@ -1,10 +1,12 @@
 """What `analyse` returns: its tables, with their figures, findings and report."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from markupsafe import Markup
 
+from langevidence.core.errors import TrackWarning
 from langevidence.figures.registry import figure_files
 from langevidence.population.results import Results
 from langevidence.report import summary
@@ -66,6 +68,8 @@ class Analysis(Results):
         return str(found + Markup("<ul>{}</ul>").format(Markup().join(cautions)))
 
     def _figure(self, name: str) -> "Figure | str":
-        from langevidence.report.html import figure_of
+        from langevidence.report.html import figure_of, notes_on_figures
 
+        for note in notes_on_figures(self):
+            warnings.warn(note, TrackWarning, stacklevel=3)
         return figure_of(self, name)

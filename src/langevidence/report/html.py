@@ -15,7 +15,8 @@ from plotly.offline import get_plotlyjs
 
 from langevidence.core.prose import counted
 from langevidence.core.units import rounded, with_unit
-from langevidence.figures.analysis.shared import telling
+from langevidence.figures.analysis.shared import drawn_labels, telling
+from langevidence.figures.common.fonts import lettering_for
 from langevidence.figures.common.style import finished, save, styled
 from langevidence.figures.registry import OF_ANALYSIS, caption_of, figure_files
 from langevidence.population.quantities import HEADLINE, QUANTITIES
@@ -79,8 +80,12 @@ def figure_of(results: Results, name: str) -> Figure | str:
     module = _module(name)
     if module.EMPTY and module.numbers(results).empty:
         return str(module.EMPTY)
-    with styled():
+    with styled(drawn_labels(results)):
         return finished(module.draw(results))
+
+
+def notes_on_figures(results: Results) -> list[str]:
+    return [note for note in [lettering_for(drawn_labels(results)).note()] if note]
 
 
 def write_report(results: Results, out: Folder, path: Path, figures: Path | None) -> None:
@@ -99,7 +104,7 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
         overview=summary.overview(results),
         findings=list(summary.findings(results)),
         warnings=summary.warnings_of(results),
-        checks=summary.other_checks(results),
+        checks=summary.other_checks(results) + notes_on_figures(results),
         figures={name: _figure(results, name, out, figures) for name in OF_ANALYSIS},
         estimates=_estimates(results, telling(results, results.conditions), results.names),
         contrasts=_estimates(results, telling(results, results.contrasts), results.names[1:]),
@@ -132,7 +137,7 @@ def _figure(results: Results, name: str, out: Folder, folder: Path | None) -> di
     if isinstance(figure, str):
         out.remove(figure_files(folder, [name]))  # of an earlier run
         return {"image": None, "caption": figure}
-    with styled():
+    with styled(drawn_labels(results)):
         figure.savefig(image := io.BytesIO(), format="png")
         if folder:
             png, pdf, csv = figure_files(folder, [name])

@@ -2,8 +2,9 @@
 
 import io
 import os
+import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -12,6 +13,8 @@ from langevidence.core.errors import StoreError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FORMULA = r"[=+\-@\t\r]"  # how one begins
 
 
 @contextmanager
@@ -80,5 +83,19 @@ def _inert(table: "pd.DataFrame") -> "pd.DataFrame":
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     table = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+        table[column] = table[column].replace(f"^({_FORMULA})", r"'\1", regex=True)
     return table
+
+
+def unguarded(text: str) -> str:
+    """As it was before it was written to CSV."""
+    return re.sub(f"^'(?={_FORMULA})", "", text) if text.startswith("'") else text
+
+
+def guard_notes(labels: Iterable[str]) -> list[str]:
+    if (label := next((each for each in labels if re.match(_FORMULA, each)), None)) is None:
+        return []
+    return [
+        f"In CSV files, a label such as {label} is written '{label}, or spreadsheets would take it "
+        "for a formula. langevidence undoes that on reading. Strip it before a join elsewhere."
+    ]

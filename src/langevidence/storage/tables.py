@@ -8,6 +8,7 @@ import pandas as pd
 from langevidence.core.errors import InputError
 from langevidence.core.flags import parse_flags
 from langevidence.storage.columns import TABLES
+from langevidence.storage.files import unguarded
 
 Tables: TypeAlias = dict[str, pd.DataFrame]
 
@@ -66,7 +67,13 @@ def checked_evidence(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             "The table repeats a track, interval and model. Pass one dataset's at a time."
         )
+    texts = table.select_dtypes(exclude=["number", "bool"]).columns.intersection(["track", "model"])
+    table = table.assign(**{name: table[name].map(_unguarded) for name in texts})
     return as_typed(table if "flags" in table else table.assign(flags=""))
+
+
+def _unguarded(cell: object) -> object:
+    return unguarded(cell) if isinstance(cell, str) else cell
 
 
 def stack(parts: Iterable[Mapping[str, pd.DataFrame]]) -> Tables:

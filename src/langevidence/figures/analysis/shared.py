@@ -31,6 +31,12 @@ def palette(results: Results) -> dict[str, str]:
     return {results.control: _CONTROL_COLOUR} | dict(zip(others, colours.as_hex(), strict=True))
 
 
+def drawn_labels(results: Results) -> list[str]:
+    """The user's words that the figures may hold."""
+    flawed = results.tables["flaws"]
+    return [*results.names, *flawed["replicate"], *flawed["movie"]]
+
+
 def name_of(label: str, width: int = 22) -> str:
     return without_tex(shortened(label, width))
 

@@ -3,8 +3,10 @@
 import io
 import re
 import string
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
@@ -21,6 +23,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from langevidence.comparison.protocols import PAPER_LAWS
 from langevidence.core.arrays import Array
+from langevidence.figures.common.fonts import lettering_for
 from langevidence.models.names import law_of, model_name, parse_name
 from langevidence.storage.files import atomic
 from langevidence.storage.tables import Tables
@@ -32,6 +35,7 @@ _FURTHER_COLOURS = (RED, "#5D3A9B", "#555555", SKY, "#F0E442")
 WIDTH = 7.2  # inches: a journal's two columns
 _LEGEND_LINE = 100  # characters
 _EMPTY = "empty"  # marks a panel
+_KEY = ContextVar[Mapping[str, str]]("key")  # for the labels that cannot be drawn
 
 _STYLE: Any = {
     "font.size": 8,
@@ -64,7 +68,15 @@ class _ShownFigure(Figure):
 
 
 def render(draw: Callable[[Tables], Figure], tables: Tables, paths: Sequence[str | Path]) -> None:
-    with styled():
+    labels = [
+        label
+        for table in tables.values()
+        if "dataset" in table
+        for label in table["dataset"].unique()
+    ]
+    if note := lettering_for(labels).note():
+        warnings.warn(note, stacklevel=2)
+    with styled(labels):
         figure = finished(draw(tables))
         for path in paths:
             save(figure, Path(path))
@@ -76,8 +88,16 @@ def save(figure: Figure, path: Path, format: str = "") -> None:
         figure.savefig(partial, format=format or path.suffix[1:])
 
 
-def styled() -> AbstractContextManager[None]:
-    return mpl.rc_context(_STYLE)
+@contextmanager
+def styled(labels: Iterable[str] = ()) -> Iterator[None]:
+    """`labels` are the user's words that will be drawn."""
+    families, key = lettering_for(labels)
+    token = _KEY.set(key)
+    try:
+        with mpl.rc_context(_STYLE | {"font.family": families}):
+            yield
+    finally:
+        _KEY.reset(token)
 
 
 def finished(figure: Figure) -> Figure:
@@ -142,11 +162,18 @@ def title(panel: Axes, text: str) -> None:
 
 def without_tex(text: object) -> str:
     """A user's words, never read as TeX."""
-    return str(text).replace("$", r"\$")
+    return _keyed(str(text)).replace("$", r"\$")
+
+
+def _keyed(text: str) -> str:
+    for label, shown in sorted(_KEY.get({}).items(), key=lambda pair: -len(pair[0])):
+        text = text.replace(label, shown)
+    return text
 
 
 def shortened(label: str, width: int) -> str:
     """In the middle, since labels often differ only at one end."""
+    label = _keyed(label)
     return label if len(label) <= width else f"{label[: width // 2]}…{label[1 - width // 2 :]}"
 
 

@@ -20,6 +20,8 @@ _USUAL_SLOPE, _SLOPE_STEPS = 0.4, 60  # of ln oddness on −ln share; the steps 
 _FALSE, _CAUTION = 0.1, 0.09  # of k flaws, chance may explain _FALSE·k − _CAUTION
 _BY_RUNS = 0.2  # odd steps to expect for each step of a run that is as large
 _LEAST = 2.0  # usual steps
+_HIDDEN, _AS_LARGE = 0.25, 0.5  # the most flaws that hide, over those that do not; and their size
+_MANY = 20  # odd steps of a movie
 _STRAIGHT = 0.8  # the cosine between two steps of one run
 
 
@@ -35,7 +37,18 @@ def outliers_of(steps: Steps) -> list[Flaw]:
     relative = oddness / np.sqrt((usual**2 + nearby**2) / 2)
     limit = _limit(relative[~steps.is_stuck], (sizes / usual)[oddness < sizes / 2])
     is_odd = (relative >= limit) & (oddness > sizes / 2)
-    return list(_named(steps, is_odd, limit * usual))
+    hidden = _hidden(steps, is_odd, sizes / usual, limit)
+    return list(_named(steps, is_odd | hidden, limit * usual, is_odd.sum() > _MANY))
+
+
+def _hidden(steps: Steps, is_odd: Array, sizes: Array, limit: float) -> Array:
+    """Where flaws are many, some lie so close that they pass for each other's pace. Steps that are
+    as large count as flaws too, unless they are too many for that."""
+    if not is_odd.any():
+        return is_odd
+    is_large = sizes > max(limit, _AS_LARGE * np.quantile(sizes[is_odd], 0.25))
+    hidden = is_large & ~is_odd
+    return hidden & (hidden.sum() < _HIDDEN * is_odd.sum())
 
 
 def _neighbours(steps: Steps) -> Array:
@@ -71,8 +84,9 @@ def _limit(oddness: Array, in_runs: Array) -> float:
     return float(passed.min(initial=np.inf))
 
 
-def _named(steps: Steps, is_odd: Array, limits: Array) -> Iterator[Flaw]:
-    """Odd steps in a row go to wrong positions and back. If they end far away, they hop as well."""
+def _named(steps: Steps, is_odd: Array, limits: Array, are_many: bool) -> Iterator[Flaw]:
+    """Odd steps in a row go to wrong positions and back. If they end far away, they hop as well.
+    Those that go straight on are a run, though among many flaws two may do so by chance."""
     joins = np.concatenate([[False], steps.joins_next, [False]])
     is_odd = _with_returns(steps, is_odd)
     odd = np.flatnonzero(is_odd)
@@ -81,7 +95,10 @@ def _named(steps: Steps, is_odd: Array, limits: Array) -> Iterator[Flaw]:
             continue
         first, last, moves = rows[0], rows[-1], steps.moves[rows]
         cell, sizes = int(steps.cell[first]), lengths_of(moves)
-        if len(rows) > 1 and lengths_of(moves.sum(axis=0)) > _STRAIGHT**0.5 * sizes.sum():
+        if (
+            len(rows) > 1 + are_many
+            and lengths_of(moves.sum(axis=0)) > _STRAIGHT**0.5 * sizes.sum()
+        ):
             continue
         offsets = np.minimum(sizes[:-1], sizes[1:])
         yield from (
@@ -89,7 +106,7 @@ def _named(steps: Steps, is_odd: Array, limits: Array) -> Iterator[Flaw]:
             for f, s in zip(steps.end[rows], offsets, strict=False)
         )
         net = float(lengths_of(moves.sum(axis=0)))
-        if len(rows) > 1 and net < max(len(rows) * limits[first], sizes.min() / 2):
+        if len(rows) > 1 and net < np.sqrt(len(rows)) * limits[first]:
             continue
         # The first or last position of a track has only one step to show that it is wrong.
         if first == 0 or steps.cell[first - 1] != cell:

@@ -1,12 +1,12 @@
 """Cutting a file's tracks so that each path is one cell's."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
+from langevidence.tracks.readers.branches import branches, chains
 from langevidence.tracks.readers.limits import MOST_POINTS
 from langevidence.tracks.readers.spots import Name, Spots, listed
 
@@ -19,7 +19,7 @@ def single_cell_paths(spots: Spots, frames: Array) -> list[tuple[Name, Array]]:
             f"track {spots.names[int(sizes.argmax())].id} has {sizes.max():,} points, over the "
             f"limit of {MOST_POINTS:,}. Check the track column, or split the track."
         )
-    chain = _chains(spots, frames)
+    chain = np.zeros(len(frames), np.int8) if spots.links is None else chains(spots.links, frames)
     groups = np.split(np.lexsort((frames, chain, spots.track)), np.cumsum(sizes)[:-1])
     paths, branched, repeated = [], [], []
     lost, doubled, mixed = 0, 0, set(spots.mixed)
@@ -27,14 +27,14 @@ def single_cell_paths(spots: Spots, frames: Array) -> list[tuple[Name, Array]]:
         name = spots.names[track]
         if track in mixed or not sizes[track]:
             continue
-        chains = np.split(groups[track], np.flatnonzero(np.diff(chain[groups[track]])) + 1)
-        chains = [_without_copies(spots, frames, points) for points in chains]
-        chains.sort(key=lambda points: (frames[points[0]], *spots.xy[points[0]]))
-        cut = [_between_repeats(spots, frames, points) for points in chains]
+        runs = np.split(groups[track], np.flatnonzero(np.diff(chain[groups[track]])) + 1)
+        runs = [_without_copies(spots, frames, points) for points in runs]
+        runs.sort(key=lambda points: (frames[points[0]], *spots.xy[points[0]]))
+        cut = [_single_cells(spots, frames, points) for points in runs]
         pieces = [piece for each, _ in cut for piece in each]
-        doubled += sizes[track] - sum(map(len, chains))
-        lost += sum(map(len, chains)) - sum(map(len, pieces))
-        if len(chains) > 1:
+        doubled += sizes[track] - sum(map(len, runs))
+        lost += sum(map(len, runs)) - sum(map(len, pieces))
+        if len(runs) > 1:
             branched.append(name.id)
         if any(was_cut for _, was_cut in cut):
             repeated.append(name.id)
@@ -48,8 +48,8 @@ def single_cell_paths(spots: Spots, frames: Array) -> list[tuple[Name, Array]]:
     report(branched, "divide or merge, and were cut at the branches")
     report(
         repeated,
-        "repeat a frame or restart, as when two cells share an id. They were cut there, which "
-        f"dropped {spots.of_all(lost)}",
+        "repeat a frame or restart, as when daughters keep their mother's id. Each branch became a "
+        f"track of its own, which dropped {spots.of_all(lost)}",
     )
     report(
         [spots.names[track].id for track in spots.mixed],
@@ -61,22 +61,6 @@ def single_cell_paths(spots: Spots, frames: Array) -> list[tuple[Name, Array]]:
     return paths
 
 
-def _chains(spots: Spots, frames: Array) -> Array:
-    """A label for each point, shared along links that neither split nor merge."""
-    if spots.links is None:
-        return np.zeros(len(frames), np.int8)
-    links = np.unique(spots.links, axis=0)
-    backward = frames[links[:, 0]] > frames[links[:, 1]]
-    earlier, later = np.where(backward[:, None], links[:, ::-1], links).T
-    plain = (np.bincount(earlier)[earlier] == 1) & (np.bincount(later)[later] == 1)
-    plain &= frames[earlier] < frames[later]
-    head = np.arange(len(frames))
-    head[later[plain]] = earlier[plain]
-    while (head != head[head]).any():
-        head = head[head]
-    return head
-
-
 def _without_copies(spots: Spots, frames: Array, points: Array) -> Array:
     same = np.diff(frames[points]) == 0
     if not same.any():
@@ -85,19 +69,15 @@ def _without_copies(spots: Spots, frames: Array, points: Array) -> Array:
     return points[np.append(True, ~copied)]
 
 
-def _between_repeats(spots: Spots, frames: Array, points: Array) -> tuple[list[Array], bool]:
-    """The stretches without a repeated frame, and whether any cut was needed."""
-    same = np.diff(frames[points]) == 0
-    doubtful = np.append(same, False) | np.append(False, same)
-    if doubtful.sum() > 2:
-        # While two cells share the id, a frame in which one was missed could be either's.
-        for left, right in pairwise(np.flatnonzero(doubtful)):
-            doubtful[left:right] |= right - left <= 4
-    cuts = np.diff(doubtful)
-    if spots.starts is not None:
-        cuts |= spots.starts[points[1:]]
-    stretches = np.split(np.arange(len(points)), np.flatnonzero(cuts) + 1)
-    return [points[rows] for rows in stretches if not doubtful[rows[0]]], same.any() or cuts.any()
+def _single_cells(spots: Spots, frames: Array, points: Array) -> tuple[list[Array], bool]:
+    """The stretches that are one cell's each, and whether any cut was needed."""
+    if (np.diff(frames[points]) == 0).any():
+        found = branches(points, frames, spots.xy, spots.starts)
+        return [each for each in found if len(each) > 1], True
+    if spots.starts is None:
+        return [points], False
+    stretches = np.split(points, np.flatnonzero(spots.starts[points[1:]]) + 1)
+    return stretches, len(stretches) > 1
 
 
 def _natural(name: Name) -> list[list[tuple[int, str]]]:

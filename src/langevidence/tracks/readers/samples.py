@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from langevidence.core.errors import InputError
+from langevidence.storage.files import unguarded
 from langevidence.tracks.readers.formats.head import OLD_EXCEL, ZIP, first_bytes
 from langevidence.tracks.readers.formats.sheets import sheets
 from langevidence.tracks.readers.options import CALIBRATION
 from langevidence.tracks.readers.spots import label_of, listed, lookalikes, plain_text
+from langevidence.tracks.readers.table.body import SUMMARY_ROWS
 from langevidence.tracks.readers.table.columns import NAMES, split_name
-from langevidence.tracks.readers.table.text import Row, lines_of, open_text
+from langevidence.tracks.readers.table.encoding import encoding_of
+from langevidence.tracks.readers.table.numbers import is_value
+from langevidence.tracks.readers.table.text import Row, lines_of
 from langevidence.tracks.readers.units.spelling import known_unit, parse_quantity
 
 _COLUMNS = {
@@ -79,8 +83,9 @@ def _tables(path: Path) -> list[list[Row]]:
     """Each sheet of a workbook, or a text as each separator would part it."""
     if first_bytes(path).startswith((ZIP, OLD_EXCEL)):
         return [list(sheet.rows) for sheet in sheets(path)]
-    with open_text(path) as file:
+    with (encoding := encoding_of(path)).open(path) as file:
         lines = list(lines_of(file))
+    encoding.notes(lines)  # which refuses a code page that cannot be told
     return [list(csv.reader(lines, delimiter=mark, skipinitialspace=True)) for mark in "\t;,|"]
 
 
@@ -99,22 +104,24 @@ def _settings(
     header: Row, places: dict[str, int], rows: Sequence[Row], first_line: int
 ) -> dict[str, dict[str, Any]]:
     files: dict[str, dict[str, Any]] = {}
+    headings = {role: header[at] for role, at in places.items()}
     for line, row in enumerate(rows, start=first_line):
         cells = {role: row[at].strip() if at < len(row) else "" for role, at in places.items()}
-        if not any(cells.values()) or row[0].lstrip().startswith("#"):
+        if not any(cells.values()) or row[0].lstrip().startswith("#") or _is_summary(row, cells):
+            continue
+        if not files and (units := _units(cells)) is not None:
+            headings |= {role: f"{role} ({unit})" for role, unit in units.items()}
             continue
         if "".join(row[len(header) :]).strip():
             raise InputError(f"line {line} has more cells than the header. Quote any with a comma.")
         if blank := [role for role in cells if role not in CALIBRATION and not cells[role]]:
             raise InputError(f"line {line} has no {blank[0]}. Fill it in.")
-        name = plain_text(cells.pop("file")).replace("\\", "/").removeprefix("./")
+        name = unguarded(plain_text(cells.pop("file"))).replace("\\", "/").removeprefix("./")
         if name in files:
             raise InputError(f"line {line} names {name} again. Give each file one row.")
         try:
             files[name] = {
-                role: _value(role, cell, header[places[role]])
-                for role, cell in cells.items()
-                if cell
+                role: _value(role, cell, headings[role]) for role, cell in cells.items() if cell
             }
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
@@ -126,6 +133,25 @@ def _settings(
     if not files:
         raise InputError("it has a header but no rows. Add one for each file.")
     return files
+
+
+def _is_summary(row: Row, cells: dict[str, str]) -> bool:
+    """As a row of totals is, which names no file or leaves its labels blank."""
+    first = next(cell for cell in row if cell.strip()).strip().lower()
+    is_labelled = all(cell for role, cell in cells.items() if role not in CALIBRATION)
+    has_numbers = all(not cell or is_value(cell) for role, cell in cells.items() if role != "file")
+    word = re.sub(r"^grand |s?\W*(\d.*)?$", "", first)
+    return word in SUMMARY_ROWS and (has_numbers or not is_labelled)
+
+
+def _units(cells: dict[str, str]) -> dict[str, str] | None:
+    """Of the calibration's columns, if the row holds units and names no file."""
+    written = {role: cell.strip("()[] ") for role, cell in cells.items() if cell.strip("-–—()[] ")}
+    units = {role: cell for role, cell in written.items() if role in CALIBRATION}
+    is_bracketed = all(cells[role][0] in "([" for role in written)
+    if units and all(known_unit(unit.split("/")[0]) for unit in units.values()):
+        return units
+    return {} if is_bracketed and not units else None
 
 
 def _value(role: str, cell: str, heading: str) -> str | float:

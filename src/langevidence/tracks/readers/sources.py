@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from langevidence.core.errors import InputError
 from langevidence.storage.recognition import without_results
-from langevidence.tracks.readers.formats.graphs import is_geff
+from langevidence.tracks.readers.formats.detection import is_one_file
+from langevidence.tracks.readers.formats.mastodon import without_companions
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.samples import read_samples
 
@@ -33,7 +34,7 @@ def find_sources(entries: Sequence[str | Path], options: ReadOptions) -> list[So
     paths = [path for entry in entries for path in _expanded(Path(entry))]
     if sheet:
         paths = [path for path in paths if path.resolve() != sheet.path.resolve()] or sheet.files()
-    paths = list({path.resolve(): path for path in paths}.values())
+    paths = without_companions(list({path.resolve(): path for path in paths}.values()))
     if not paths:
         raise InputError("Name the track files, or a sample sheet that lists them.")
     if options.y_file and len(paths) > 1:
@@ -46,7 +47,7 @@ def find_sources(entries: Sequence[str | Path], options: ReadOptions) -> list[So
 
 
 def _expanded(entry: Path) -> list[Path]:
-    if entry.is_dir() and not is_geff(entry):
+    if entry.is_dir() and not is_one_file(entry):
         if not (found := without_results(_in_folder(entry))):
             raise InputError(
                 f"{entry}: this folder holds no track files. For its subfolders, give a pattern "
@@ -56,7 +57,7 @@ def _expanded(entry: Path) -> list[Path]:
     if entry.exists() or not glob.has_magic(str(entry)):
         return [entry]
     matches = map(Path, sorted(glob.glob(str(entry.expanduser()), recursive=True)))  # noqa: PTH207
-    if not (found := without_results(p for p in matches if p.is_file() or is_geff(p))):
+    if not (found := without_results(p for p in matches if p.is_file() or is_one_file(p))):
         raise InputError(f"{entry}: no file matches this pattern. Check the path.")
     return found
 
@@ -64,7 +65,7 @@ def _expanded(entry: Path) -> list[Path]:
 def _in_folder(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         known = path.is_file() and _SUFFIXES.fullmatch(path.suffix.lower())
-        if is_geff(path) or (known and not _NO_TRACKS.match(path.name)):
+        if is_one_file(path) or (known and not _NO_TRACKS.match(path.name)):
             yield path
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.storage.files import unguarded
 
 _UNTRACKED = {"", "none", "ø", "?", "nan", "na", "n/a", "#n/a", "<na>", "null", "-1"}
 _WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0*|\.\d+e\+?\d\d?|e\+?\d\d?)", re.IGNORECASE)
@@ -65,7 +66,7 @@ def track_label(value: object) -> str | None:
 
 
 def label_of(value: object) -> str:
-    text = plain_text(value)
+    text = unguarded(plain_text(value))
     if _WRITTEN_AS_FLOAT.fullmatch(text):
         number = Decimal(text.replace(",", "."))
         return str(int(number)) if number == int(number) else text

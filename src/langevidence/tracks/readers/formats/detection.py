@@ -17,23 +17,30 @@ from langevidence.core.errors import InputError
 from langevidence.tracks.readers.formats.graphs import is_geff, read_geff
 from langevidence.tracks.readers.formats.head import OLD_EXCEL, ZIP, Head, first_bytes
 from langevidence.tracks.readers.formats.imagej import is_mtrack2, read_mtrack2
+from langevidence.tracks.readers.formats.mastodon import is_mastodon, read_mastodon
 from langevidence.tracks.readers.formats.packed import read_gzip, read_zip
+from langevidence.tracks.readers.formats.parquet import is_partitioned, read_partitioned
 from langevidence.tracks.readers.formats.poses import is_poses, read_pose_rows
 from langevidence.tracks.readers.formats.sheets import Sheet, read_workbook
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Spots
+from langevidence.tracks.readers.table.encoding import encoding_of
 from langevidence.tracks.readers.table.long import read_rows
 from langevidence.tracks.readers.table.text import (
     SPACES,
     Row,
     find_separator,
     lines_of,
-    open_text,
+    rows_in,
     split_rows,
 )
 from langevidence.tracks.readers.table.wide import read_matrix, read_wide
 
 _DEEPEST = 2  # archives within archives
+
+
+def is_one_file(folder: Path) -> bool:
+    return is_geff(folder) or is_partitioned(folder)
 
 
 def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
@@ -49,6 +56,8 @@ def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
 
     if is_geff(path):
         return [read_geff(path)]
+    if is_partitioned(path):
+        return [read_partitioned(path, options)]
     head = Head.of(path)
     for reader in _readers():
         if reader.recognises(head):
@@ -59,7 +68,7 @@ def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
     if start.startswith(OLD_EXCEL) or {"[Content_Types].xml", "mimetype"} & set(head.members):
         return read_workbook(path, read_sheet, options)
     if start.startswith(ZIP):
-        return read_zip(path, read_inner, is_geff)
+        return read_zip(path, read_inner, is_one_file)
     if start[0] == 0x80 and 2 <= start[1:2].ljust(1, b"\0")[0] <= 5:
         raise InputError(
             "it is a pickle, which could run code and is never opened. Save it as CSV."
@@ -68,17 +77,28 @@ def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
 
 
 def _read_text(path: Path, options: ReadOptions) -> Spots:
-    with open_text(path) as file:
+    encoding = encoding_of(path)
+    with encoding.open(path) as file:
         separator = find_separator(file)
-        return _read_table(split_rows(lines_of(file), separator), options, separator == SPACES)
+        rows = split_rows(lines_of(file), separator)
+        spots = _read_table(rows, options, separator == SPACES, path=path)
+    labels = {label for name in spots.names for label in (name.condition, name.replicate)}
+    spots.warnings += encoding.notes(labels)
+    return spots
 
 
 def _read_table(
-    rows: Iterator[Row], options: ReadOptions, strict: bool = False, first_column: int = 0
+    rows: Iterator[Row],
+    options: ReadOptions,
+    strict: bool = False,
+    first_column: int = 0,
+    path: Path | None = None,
 ) -> Spots:
     """A tracker's own wide table is known by its header, whatever `layout` says."""
     head = list(islice(rows, 20))
     rows = chain(head, rows)
+    if is_mastodon(head):
+        return read_mastodon(rows, options, path)
     if is_poses(head):
         return read_pose_rows(rows, options)
     if is_mtrack2(head) and strict:
@@ -101,7 +121,6 @@ def _second_matrix(options: ReadOptions) -> Array | None:
         return None
     try:
         first_bytes(Path(options.y_file))
-        with open_text(Path(options.y_file)) as file:
-            return read_matrix(split_rows(lines_of(file), find_separator(file)), options).values
+        return read_matrix(rows_in(Path(options.y_file)), options).values
     except InputError as error:
         raise InputError(f"its y_file, {options.y_file}: {error}") from None

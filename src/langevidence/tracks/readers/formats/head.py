@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.limits import require_size
-from langevidence.tracks.readers.table.text import open_text
+from langevidence.tracks.readers.table.encoding import open_text
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

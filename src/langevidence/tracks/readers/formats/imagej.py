@@ -10,8 +10,9 @@ from langevidence.core.errors import InputError
 from langevidence.tracks.readers.formats.head import Head
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Name, Spots, spots_of
+from langevidence.tracks.readers.table.encoding import open_text
 from langevidence.tracks.readers.table.numbers import NumberReader, is_missing, looks_numeric
-from langevidence.tracks.readers.table.text import Row, lines_of, open_text
+from langevidence.tracks.readers.table.text import Row, lines_of
 from langevidence.tracks.readers.units.spelling import PIXEL
 
 

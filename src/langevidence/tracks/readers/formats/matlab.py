@@ -13,7 +13,7 @@ import pandas as pd
 import scipy  # which loads scipy.io on first use
 
 from langevidence.core.errors import InputError
-from langevidence.tracks.readers.formats.extras import needed
+from langevidence.tracks.readers.extras import needed
 from langevidence.tracks.readers.formats.hdf5 import require_unpacked_size
 from langevidence.tracks.readers.formats.head import Head
 from langevidence.tracks.readers.formats.variables import read_variables

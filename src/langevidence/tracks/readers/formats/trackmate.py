@@ -13,7 +13,7 @@ from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.formats.head import Head
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Name, Spots, numbered_spots, spots_of
-from langevidence.tracks.readers.table.text import open_text
+from langevidence.tracks.readers.table.encoding import open_text
 from langevidence.tracks.readers.units.spelling import PIXEL, stated_unit, ungarbled
 
 Element = tuple[str, dict[str, str]]

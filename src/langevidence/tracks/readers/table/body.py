@@ -15,7 +15,7 @@ from langevidence.tracks.readers.table.numbers import NumberReader
 from langevidence.tracks.readers.table.stamps import holds_stamps
 from langevidence.tracks.readers.table.text import Row
 
-_SUMMARY_ROWS = {"total", "sum", "mean", "average"}
+SUMMARY_ROWS = {"total", "sum", "mean", "average"}
 _CAPTION = re.compile(
     r"[%#\s]*(?:track|trajectory|cell|particle)[\s#:_]*(\d+)(\.0)?", re.IGNORECASE
 )
@@ -120,7 +120,7 @@ class Body:
         if self._below_header or set(map(len, rows)) != {len(self._header.names)}:
             return False
         leading = {cell.strip().lower() for cell in set(map(itemgetter(0), rows))}
-        if not leading.isdisjoint(_SUMMARY_ROWS):
+        if not leading.isdisjoint(SUMMARY_ROWS):
             return False
         xs, ys = (map(itemgetter(self._header.places(axis)[0]), rows) for axis in "xy")
         return all(x[-1:].isdigit() for x in xs) and all(ys)
@@ -133,7 +133,7 @@ class Body:
             if "track" not in header.matches and (caption := caption_of(row)):
                 self._blocks[before] = caption
                 continue
-            if is_blank(row) or row[0].strip().lower() in _SUMMARY_ROWS:
+            if is_blank(row) or row[0].strip().lower() in SUMMARY_ROWS:
                 continue
             if len(row) > x_at and row[x_at].strip().lower() == header.names[x_at].lower() != "":
                 self._require_same_header(row, line)

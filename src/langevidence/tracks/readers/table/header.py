@@ -11,6 +11,7 @@ from langevidence.core.errors import NoTableError
 from langevidence.tracks.readers.options import COLUMNS_HINT, ReadOptions
 from langevidence.tracks.readers.spots import listed
 from langevidence.tracks.readers.table.columns import (
+    SAMPLES,
     Match,
     Matches,
     key_of,
@@ -71,7 +72,8 @@ def find_header(rows: Sequence[Row], options: ReadOptions, first_column: int = 0
         at, names = later  # numbers stand beside the header, or in a title above it
         matches, body = ranked(names), []
 
-    if not options.columns and not {"x", "y"} <= matches.keys() and (guess := _guess(body, names)):
+    is_placed = {"x", "y"} <= matches.keys() or has_only_x(names, matches)
+    if not options.columns and not is_placed and (guess := _guess(body, names)):
         header = Header([""] * width, {role: [Match(-1, at)] for role, at in guess.items()}, start)
         order = ", ".join(f"{role} in column {at + 1}" for role, at in guess.items())
         header.warnings.append(f"No column names were recognised; took {order}. Check this.")
@@ -104,6 +106,8 @@ def require_roles(header: Header, given: Mapping[str, str | int]) -> None:
     own = header.places(*(given.keys() - _SHAREABLE))
     if len(set(own)) < len(own) or set(own) & set(header.places(*(given.keys() & _SHAREABLE))):
         raise NoTableError("`columns` gives one column two roles. Give each role its own.")
+    if has_only_x(header.names, header.matches):
+        return
     placed, timed = {"x", "y"} <= roles, bool({"frame", "time"} & roles)
     if not placed and "trackobjectslabel" in keys:
         raise NoTableError(
@@ -121,6 +125,23 @@ def require_roles(header: Header, given: Mapping[str, str | int]) -> None:
             f"no column was recognised for {', '.join(missing)}. {header.in_words()} "
             f"{COLUMNS_HINT} {layout_advice(header.names)}".strip()
         )
+
+
+def has_only_x(names: Row, matches: Matches) -> bool:
+    """Whether the tracks have one coordinate, and no other column could be a second."""
+    roles = matches.keys()
+    if not ({"track", "x"} <= roles and {"frame", "time"} & roles) or {"y", "z"} & roles:
+        return False
+    x_at, known = matches["x"][0].at, {match.at for each in matches.values() for match in each}
+    unit = split_name(names[x_at])[1]
+
+    def could_be_y(at: int) -> bool:
+        key, own_unit = split_name(names[at])
+        is_named = re.search(r"^y|(?<![a-z])[yY](?![a-z])|[a-z]Y|^row$|^v$", names[at])
+        is_beside = abs(at - x_at) == 1 and (own_unit == unit or not key)
+        return bool(is_named) or (is_beside and not SAMPLES.fullmatch(key))
+
+    return not any(could_be_y(at) for at in range(len(names)) if at not in known)
 
 
 def _first_numeric(rows: Sequence[Row]) -> int:

@@ -12,6 +12,7 @@ from langevidence.tracks.readers.table.choice import Roles
 from langevidence.tracks.readers.table.columns import MOVIES, SAMPLES, key_of
 from langevidence.tracks.readers.table.parting import (
     Points,
+    are_daughters,
     are_strangers,
     explaining_columns,
     runs_of_rows,
@@ -67,8 +68,9 @@ def identify(cells: Cells, roles: Roles, clock: Array, xy: Array) -> Identity:
             points = parted
     for at in explaining_columns(points, spare):
         scope.append(labels[at])
-        movie.append(labels[at])
-        points = points.parted(labels[at].codes)
+        parted = points.parted(labels[at].codes)
+        movie += [] if are_daughters(points, parted) else [labels[at]]
+        points = parted
         header.warnings.append(f"Ids restart with column {header.label(at)}, which parts them.")
     marks_starts = "distance" in header.matches  # Manual Tracking does
     if not marks_starts and (runs := runs_of_rows(points)) is not None:

@@ -114,10 +114,13 @@ def _spots(cells: Cells, options: ReadOptions) -> Spots:
             f"line {cells.lines[untimed[0]]}, column {header.label(roles[clock])}: the point has "
             "no frame or time. Fill it in, or remove the line."
         )
-    xy = np.empty((2, len(cells.lines))).T
+    xy = np.zeros((2, len(cells.lines))).T
     for axis, role in enumerate("xy"):  # one by one, so as not to hold them twice
-        xy[:, axis] = numbers.pop(role)
-        cells.numbers[roles[role]] = xy[:, axis]
+        if role in roles:
+            xy[:, axis] = numbers.pop(role)
+            cells.numbers[roles[role]] = xy[:, axis]
+    if "y" not in roles:
+        header.warnings.append("It has x and no y, so its tracks were taken to run along one line.")
     spots = Spots(
         "table",
         *identify(cells, roles, numbers[clock], xy),
@@ -172,7 +175,7 @@ def _drop_rows(cells: Cells, track: int | None) -> tuple[int, dict[str, int]]:
 
 
 def _length_unit(cells: Cells, roles: Roles) -> str | None:
-    units = {cells.header.units[roles[axis]] for axis in "xy"}
+    units = {cells.header.units[roles[axis]] for axis in "xy" if axis in roles}
     if units == {None} and (places := cells.header.places("unit")):
         codes, values = cells.labels[places[0]]
         units = {stated_unit(values[code]) for code in np.unique(codes)}

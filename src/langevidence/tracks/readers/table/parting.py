@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.tracks.readers.table.cells import distinct, joined
@@ -170,8 +171,21 @@ def runs_of_rows(points: Points) -> Array | None:
         number = np.empty(len(owner), int)
         number[order] = np.arange(len(owner)) - np.searchsorted(owner[order], owner[order])
         if explaining_columns(points, {"run": number[runs.key]}) and not runs.repeats:
-            return number[runs.key]
+            return None if are_daughters(points, runs) else number[runs.key]
     return None
+
+
+def are_daughters(points: Points, parted: Points) -> bool:
+    """Whether most of the further tracks in `parted` begin beside a cell with their id, one frame
+    after it, unlike those of another movie."""
+    rows = pd.DataFrame(
+        {"key": points.key, "moment": np.unique(points.clock, return_inverse=True)[1]}
+    )
+    rows = rows.assign(part=parted.key, place=points.xy @ [1, 1j])
+    firsts = rows.sort_values("moment", kind="stable").drop_duplicates("part")
+    pairs = firsts.assign(moment=firsts["moment"] - 1).merge(rows, on=["key", "moment"])
+    is_near = np.abs(pairs["place_x"] - pairs["place_y"]) < LEAP * Pace.of(*parted.steps).step
+    return pairs["part_x"][is_near].nunique() > (parted.tracks - points.tracks) / 2
 
 
 def are_strangers(points: Points) -> bool:

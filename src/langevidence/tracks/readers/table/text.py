@@ -1,14 +1,15 @@
-"""Delimited text in any common encoding and with any common separator."""
+"""Delimited text with any common separator."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
 from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.limits import LONGEST_LINE
+from langevidence.tracks.readers.table.encoding import open_text
 from langevidence.tracks.readers.table.numbers import is_value
 
 Row = Sequence[str]
@@ -17,28 +18,16 @@ SPACES = " "
 _LONGEST_HEAD = 1 << 23  # characters searched for the separator
 
 
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", errors="replace"), error.start + 1
+def rows_in(path: Path) -> Iterator[Row]:
+    with open_text(path) as file:
+        separator = find_separator(file)
+        yield from split_rows(lines_of(file), separator)
 
 
-codecs.register_error("langevidence_cp1252", _as_windows_text)
-
-
-def open_text(path: Path) -> TextIO:
-    """UTF-16 or UTF-32 where the bytes show it; otherwise UTF-8, and Latin-1 where that fails."""
-    with path.open("rb") as file:
-        start = file.read(512)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif start.count(0) > len(start) / 3:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    else:
-        return path.open(encoding="utf-8-sig", errors="langevidence_cp1252")
-    return path.open(encoding=encoding, errors="replace")
+def first_line(path: Path) -> str:
+    with suppress(OSError), open_text(path) as file:
+        return file.readline(LONGEST_LINE)
+    return ""
 
 
 def find_separator(file: TextIO) -> str:

@@ -1,0 +1,106 @@
+"""Mastodon's table of spots, and the table of links that it exports beside that.
+
+Each has three header rows: the feature, its component, and the unit.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from langevidence.core.errors import InputError, NoTableError
+from langevidence.tracks.readers.branches import chains, lineages
+from langevidence.tracks.readers.options import ReadOptions
+from langevidence.tracks.readers.spots import Spots, label_of
+from langevidence.tracks.readers.table.long import read_rows
+from langevidence.tracks.readers.table.text import Row, first_line, rows_in
+
+_POSITION, _LINKS = "Spot position", "Link target IDs"
+_TRACK, _FRAME = "track ID", "frame"
+_NAMES = {"Spot track ID": _TRACK, "Spot frame": _FRAME, "ID": "spot", "Label": "spot label"}
+_FOR_SPOTS, _FOR_LINKS = "spots?|vertices|vertex", "links?|edges?"  # in the files' names
+
+
+def is_mastodon(head: Sequence[Row]) -> bool:
+    return len(head) > 2 and not {_POSITION, _LINKS}.isdisjoint(map(str.strip, head[0]))
+
+
+def without_companions(paths: Sequence[Path]) -> list[Path]:
+    """A table of links or of branches is no source of its own beside one of spots."""
+    lines = {path: first_line(path) if path.suffix == ".csv" else "" for path in paths}
+    if not any(_POSITION in line for line in lines.values()):
+        return list(paths)
+    is_companion = re.compile(f"{_LINKS}|Branch (spot|N|duration)").search
+    return [path for path, line in lines.items() if _POSITION in line or not is_companion(line)]
+
+
+def read_mastodon(rows: Iterator[Row], options: ReadOptions, path: Path | None) -> Spots:
+    names = _names(*islice(rows, 3))
+    if not any(name.startswith("X") for name in names):
+        raise NoTableError("it is Mastodon's table of links. Give its table of spots, beside it.")
+    if path and {"spot", _FRAME} <= set(names) and (links := _links_beside(path)):
+        names, rows = _by_links(names, [row for row in rows if any(row)], links)
+    elif _TRACK not in names and "track" not in options.columns:
+        raise InputError(
+            "this Mastodon table has no Spot track ID. Compute that feature and export again, or "
+            "keep the table of links beside it, as NAME-Link.csv beside NAME-Spot.csv."
+        )
+    spots = read_rows(chain([names, [], []], rows), options)
+    spots.format = "Mastodon"
+    return spots
+
+
+def _names(features: Row, components: Row, units: Row) -> list[str]:
+    """As one row, in the words of any other table."""
+    names = []
+    for feature, component, unit in zip(features, components, units, strict=False):
+        feature, component = feature.strip(), component.strip()
+        own = f"{component} {unit}" if feature == _POSITION else f"{feature} {component}"
+        names.append(_NAMES.get(feature, own.strip()))
+    return names
+
+
+def _links_beside(path: Path) -> list[tuple[str, str]]:
+    """From the table of links whose name differs only in the word for that."""
+    wanted = re.sub(_FOR_SPOTS, "", path.name.lower())
+    for other in sorted(path.parent.iterdir()):
+        is_named = re.sub(f"{_FOR_LINKS}|{_FOR_SPOTS}", "", other.name.lower()) == wanted
+        if is_named and _LINKS in first_line(other):
+            rows = list(rows_in(other))
+            at = [cell.strip() for cell in rows[0]].index(_LINKS)
+            return [(label_of(row[at]), label_of(row[at + 1])) for row in rows[3:] if row[at + 1 :]]
+    return []
+
+
+def _by_links(
+    names: list[str], rows: list[Row], pairs: list[tuple[str, str]]
+) -> tuple[list[str], Iterator[Row]]:
+    """With a track for each unbranched stretch. A spot without a link is in none."""
+    try:
+        row_of = {label_of(row[names.index("spot")]): number for number, row in enumerate(rows)}
+        frames = np.array([label_of(row[names.index(_FRAME)]) for row in rows], float)
+    except (ValueError, IndexError):
+        raise InputError("a spot has no ID or no Spot frame. Export the table again.") from None
+    links = np.array([(row_of[a], row_of[b]) for a, b in pairs if a in row_of and b in row_of])
+    if not len(links):
+        raise InputError("the table of links beside it joins none of its spots. Export both again.")
+    heads, lineage = chains(links, frames), lineages(links, len(rows))
+    own = (
+        [label_of(row[names.index(_TRACK)]) for row in rows]
+        if _TRACK in names
+        else [""] * len(rows)
+    )
+    stretches: dict[int, list[int]] = {}
+    for head in sorted(set(heads[links.ravel()].tolist()), key=lambda head: (frames[head], head)):
+        stretches.setdefault(lineage[head], []).append(head)
+    ids = {
+        head: (own[head] or f"L{number}") + f"#{place}" * (len(each) > 1)
+        for number, each in enumerate(stretches.values(), start=1)
+        for place, head in enumerate(each, start=1)
+    }
+    renamed = [_TRACK, *("lineage" if name == _TRACK else name for name in names)]
+    return renamed, (
+        [ids.get(head, ""), *row] for head, row in zip(heads.tolist(), rows, strict=True)
+    )
