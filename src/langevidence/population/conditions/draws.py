@@ -46,7 +46,13 @@ def cell_fits(cells: pd.DataFrame, groups: Sequence[Group]) -> pd.DataFrame:
     spread, gamma = medians["activity_spread"], 1 / medians["persistence_time"]
     errors = {"sigma": "error"} | ({"sigma_z": "z_error"} if "drift_z" in medians else {})
     kappa, *variances = np.empty((1 + len(errors), len(spread)))
-    for members, own, fitted, activity in groups:
+    for group in groups:
+        members, own, fitted, activity = (
+            group.members,
+            group.speaks_for,
+            group.cells,
+            group.activity,
+        )
         motion = Motion(fitted.fit.law, fitted.fit.cells[own, 0])
         kappa[members[own]] = activity.rate / fitted.frame_interval
         for variance, name in zip(variances, errors.values(), strict=True):

@@ -15,6 +15,7 @@ from langevidence.population.conditions.moving import moving_shares
 from langevidence.population.conditions.pooling import pooled_values
 from langevidence.population.conditions.reach import Reach, reach_of
 from langevidence.population.conditions.summaries import Summary, gap_variances, summary_of
+from langevidence.population.movie.estimates import Cells
 from langevidence.population.movie.shrinkage import Estimate
 from langevidence.population.quantities import MOVING, QUANTITIES
 from langevidence.storage.tables import from_rows, names_of
@@ -112,9 +113,11 @@ class Estimates:
 
     def _other_summaries(self, direction: Array | None) -> dict[str, Summary]:
         found = {
-            "speed": self._summary(lambda g: g.cells.speed, _SPEED_SPREAD),
-            "persistence_time": self._summary(lambda g: g.cells.persistence_time(), _SPREAD),
-            "motility": self._summary(lambda g: g.cells.motility(), _MOTILITY_SPREAD),
+            "speed": self._summary(lambda g: g.averaged(lambda cells: cells.speed), _SPEED_SPREAD),
+            "persistence_time": self._summary(
+                lambda g: g.averaged(Cells.persistence_time), _SPREAD
+            ),
+            "motility": self._summary(lambda g: g.averaged(Cells.motility), _MOTILITY_SPREAD),
             "activity_spread": self._summary(lambda g: g.activity.log_spread, _SPREAD),
         }
         pace = math.exp(self._frame_speeds[self._intervals.max()].cells.mean())

@@ -1,7 +1,7 @@
 """The groups of cells that share a law: a movie, or the small movies of a condition together."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from langevidence.population.movie.choice import chosen_fits
 from langevidence.population.movie.drift import drift_of
 from langevidence.population.movie.estimates import Cells
 from langevidence.population.movie.fit import Fit, fit_cells
+from langevidence.population.movie.shrinkage import Estimate
 from langevidence.population.movie.spectra import velocities_of
 from langevidence.population.movie.stage import portions_of, stored_fits
 from langevidence.storage.tables import Tables
@@ -24,8 +25,29 @@ _ERROR_SPREAD = 0.8  # of ln error variance between movies
 class Group(NamedTuple):
     members: Array  # the cells' numbers in the cohort
     speaks_for: Array  # (members,): false for those that only lend their law to smaller movies
-    cells: Cells
+    laws: list[tuple[float, Cells]]  # the cells under each likely law, after its probability
     activity: Activity
+
+    @property
+    def cells(self) -> Cells:
+        """Under the best law."""
+        return self.laws[0][1]
+
+    def averaged(self, quantity: Callable[[Cells], Estimate]) -> Estimate:
+        """Over the laws, so that a near tie between two makes no leap. Their disagreement is one
+        that other movies share."""
+        chances, estimates = zip(
+            *((chance, quantity(cells)) for chance, cells in self.laws), strict=True
+        )
+        best, typicals = estimates[0], np.array([each.typical for each in estimates])
+        shift = typicals @ chances - best.typical
+        return best._replace(
+            typical=best.typical + shift,
+            cells=best.cells + shift,
+            measured=best.measured + shift,
+            variance=np.dot([each.variance for each in estimates], chances),
+            bias_variance=best.bias_variance + np.square(typicals - best.typical - shift) @ chances,
+        )
 
 
 def groups_of(cohort: Cohort, stored: Mapping[str, Tables]) -> list[Group]:
@@ -49,18 +71,24 @@ def groups_of(cohort: Cohort, stored: Mapping[str, Tables]) -> list[Group]:
     found = [entry for entry in found if entry[1].any()]
     conditions = [design.condition_of_cell[cells[0]] for cells, _, _ in found]
     chosen = chosen_fits([fits for _, _, fits in found], conditions)
-    return [_group(cohort, *entry[:2], fit) for entry, fit in zip(found, chosen, strict=True)]
+    return [_group(cohort, *entry[:2], fits) for entry, fits in zip(found, chosen, strict=True)]
 
 
-def _group(cohort: Cohort, members: Array, speaks_for: Array, fit: Fit) -> Group:
+def _group(
+    cohort: Cohort, members: Array, speaks_for: Array, fits: Sequence[tuple[float, Fit]]
+) -> Group:
     tracks = [cohort.fitted[i] for i in members]
     velocities, axes = (
         [velocities_of(track) for track in tracks],
         cohort.axes_of(tracks[0].condition),
     )
     drift, steps = drift_of(velocities), [len(each) for each in velocities]
-    cells = Cells(fit, drift, steps, tracks[0].frame_interval, axes)
-    return Group(members, speaks_for, cells, activity_of(tracks, fit, drift.fitted, axes == 1))
+    laws = [
+        (chance, Cells(fit, drift, steps, tracks[0].frame_interval, axes)) for chance, fit in fits
+    ]
+    return Group(
+        members, speaks_for, laws, activity_of(tracks, fits[0][1], drift.fitted, axes == 1)
+    )
 
 
 def _pools(cohort: Cohort, members: Sequence[Array]) -> Iterator[tuple[list[int], list[int]]]:

@@ -6,15 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from langevidence.core.arrays import Array
 from langevidence.population.movie.fit import HOPELESS, Fit
 from langevidence.population.movie.law import name_of, parts_in, price_of
 
 _PULL = 3.0  # nats, at most, by which the whole experiment sways a condition
+_UNLIKELY = 0.05  # odds against the best law, at which another's weight has faded to nothing
 _UNTRIED = 1.0  # nats behind a movie's best law, for a larger one that was not worth a try
 
 
-def chosen_fits(candidates: Sequence[Sequence[Fit]], conditions: Sequence[int]) -> list[Fit]:
-    """One of each movie's candidates."""
+def chosen_fits(
+    candidates: Sequence[Sequence[Fit]], conditions: Sequence[int]
+) -> list[list[tuple[float, Fit]]]:
+    """Each movie's likely candidates, each after its probability; the best first."""
     overall, scores = _scores(candidates), {}
     for condition in set(conditions):
         own = [fits for fits, c in zip(candidates, conditions, strict=True) if c == condition]
@@ -23,9 +27,15 @@ def chosen_fits(candidates: Sequence[Sequence[Fit]], conditions: Sequence[int]) 
             for name, score in _scores(own).items()
         }
     return [
-        max(fits, key=lambda fit: scores[condition][name_of(fit.law)])
+        _likely(fits, np.array([scores[condition][name_of(fit.law)] for fit in fits]))
         for fits, condition in zip(candidates, conditions, strict=True)
     ]
+
+
+def _likely(fits: Sequence[Fit], scores: Array) -> list[tuple[float, Fit]]:
+    odds = (np.exp(scores - scores.max()) - _UNLIKELY).clip(0)
+    order = np.argsort(-odds, kind="stable")
+    return [(odds[i] / odds.sum(), fits[i]) for i in order if odds[i]]
 
 
 def _scores(candidates: Sequence[Sequence[Fit]]) -> dict[str, float]:
