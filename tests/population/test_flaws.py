@@ -64,7 +64,7 @@ def test_one_flawed_movie_gives_the_truth(name, flaw, sentence):
     assert headline(analysis) == pytest.approx(TRUTH, rel=0.1)
     assert analysis.tracks[0].frame_interval == pytest.approx(60, rel=0.01)
     assert sentence in words(analysis)
-    flaws = analysis.tables["flaws"]
+    flaws = analysis.flaws
     if flaw:
         (found,) = flaws[["kind", "count", "first_frame", "size"]].to_numpy().tolist()
         assert found[0] == flaw[0]
@@ -280,5 +280,5 @@ def test_labels_are_drawn_without_boxes_and_guards_are_named_once(tmp_path):
         figure = analysis.plot_contrasts()
         figure.savefig(tmp_path / "contrasts.png")
     assert ["in the figures" in str(each.message) for each in caught] == [True]
-    assert figure.axes[0].get_yticklabels()[0].get_text() in ("[1]", "[2]")
+    assert figure.axes[0].get_yticklabels()[0].get_text() == "[1]"
     assert words(analysis).count("'+EGF") == 1

@@ -65,6 +65,11 @@ class Results:
         return self.tables["contrasts"]
 
     @property
+    def flaws(self) -> pd.DataFrame:
+        """The count of each kind of flaw in each movie."""
+        return self.tables["flaws"]
+
+    @property
     def evidence(self) -> pd.DataFrame:
         """Every model's evidence for the sampled tracks, as `compare` gives it."""
         return exported("evidence", self.tables["evidence"])

@@ -124,7 +124,7 @@ def _by_condition(cohort: Cohort, events: pd.DataFrame) -> str:
 
 
 def _counts(counts: pd.Series) -> str:
-    if len(counts) > _MOST:
+    if len(counts) > 2:
         counts = counts[counts > 0].sort_values(ascending=False, kind="stable")
     elif len(counts) == 1:
         return ""

@@ -25,7 +25,7 @@ def numbers(results: Results) -> pd.DataFrame:
     is_shown = ~cells["track"].isin(cohort.still) | cells["condition"].isin(cohort.still_conditions)
     cells = cells[is_shown | (cells["quantity"] == MOVING)]
     is_signed = cells["quantity"].map(lambda name: QUANTITIES[name].is_signed).astype(bool)
-    scaled = cells["median"].where(is_signed, np.log(cells["median"].abs()))
+    scaled = cells["median"].where(is_signed, np.log(cells["median"].mask(is_signed, 1)))
     means = cells.assign(median=scaled, is_signed=is_signed).groupby(
         ["condition", "replicate", "quantity", "unit"], sort=False
     )

@@ -1,5 +1,6 @@
 """The movies with the most flaws, as they were read. Grey lines are tracks, and marks show where
-each flaw struck them. The strip below each movie shows when, with still tracks left out.
+each flaw struck them. The strip below each movie shows when, with still tracks left out. A last
+panel has the strips of further movies.
 """
 
 import numpy as np
@@ -26,6 +27,7 @@ _MARKS = {
     Kind.HOP: ("1", "#5D3A9B"),
     Kind.STILL: (".", INK),
 }
+_STRIPS = 60  # of further movies
 _MOVIES, _COLUMNS, _TRACKS, _POINTS = 6, 3, 300, 400  # that are drawn; the last of a track
 
 
@@ -40,10 +42,14 @@ def draw(results: Results) -> Figure:
         tuple(getattr(tracks[own[0]], name) for name in MOVIE): [tracks[i] for i in own]
         for own in movies_of(tracks)
     }
-    worst = sorted(flawed, key=lambda key: -len(flawed[key]))[:_MOVIES]
+    ranked = sorted(flawed, key=lambda key: -len(flawed[key]))[: _MOVIES + _STRIPS]
+    worst, further = ranked[:_MOVIES], [key for key in ranked[_MOVIES:] if len(_timed(flawed[key]))]
     columns = 2 if len(worst) == 4 else min(len(worst), _COLUMNS)
-    rows = -(-len(worst) // columns)
-    figure, panels = grid(rows, columns, 2.9, WIDTH * min(1, columns / 2 + 0.1))
+    heights = [3.0] * -(-len(worst) // columns) + [0.3 + 0.14 * len(further)] * bool(further)
+    width = WIDTH * min(1, columns / 2 + 0.1)
+    figure, panels = grid(
+        len(heights), columns, float(np.mean(heights)), width, height_ratios=heights
+    )
     for panel, key in zip(panels.flat, (key for key in flawed if key in worst), strict=False):
         _field(
             panel, [movies[key][i] for i in some(len(movies[key]), _TRACKS, results)], flawed[key]
@@ -52,7 +58,10 @@ def draw(results: Results) -> Figure:
         _strip(panel.inset_axes((0, -0.36, 1, 0.1)), movies[key], flawed[key])
     for spare in panels.flat[len(worst) :]:
         spare.remove()
-    kinds = {kind for key in worst for kind in flawed[key]["kind"]}
+    if further:
+        below = figure.add_subplot(panels[0, 0].get_gridspec()[-1, 1:])
+        _strips(below, [flawed[key] for key in further], [_name(key, results) for key in further])
+    kinds = {kind for key in ranked for kind in flawed[key]["kind"]}
     handles = [
         Line2D([], [], ls="", marker=mark, color=colour, ms=6, label=PLURALS[kind])
         for kind, (mark, colour) in _MARKS.items()
@@ -82,7 +91,7 @@ def _field(panel: Axes, tracks: list[Track], flawed: pd.DataFrame) -> None:
 
 
 def _strip(strip: Axes, tracks: list[Track], flawed: pd.DataFrame) -> None:
-    for kind, rows in flawed[flawed["kind"] != Kind.STILL].groupby("kind"):
+    for kind, rows in _timed(flawed).groupby("kind"):
         strip.vlines(np.unique(rows["frame"]), 0, 1, _MARKS[kind][1], lw=1)
     first, last = min(t.frames[0] for t in tracks), max(t.frames[-1] for t in tracks)
     strip.set(
@@ -90,3 +99,17 @@ def _strip(strip: Axes, tracks: list[Track], flawed: pd.DataFrame) -> None:
     )
     strip.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     strip.spines["left"].set_visible(False)
+
+
+def _strips(panel: Axes, movies: list[pd.DataFrame], names: list[str]) -> None:
+    for row, flawed in enumerate(movies):
+        for kind, rows in _timed(flawed).groupby("kind"):
+            panel.vlines(np.unique(rows["frame"]), row - 0.4, row + 0.4, _MARKS[kind][1], lw=1)
+    panel.set_yticks(range(len(names)), names)
+    for label in panel.get_yticklabels():
+        label.set_in_layout(False)  # the first column is left free for them
+    panel.set(ylim=(len(names) - 0.5, -0.5), xlabel="Frame", facecolor="0.93")
+
+
+def _timed(flawed: pd.DataFrame) -> pd.DataFrame:
+    return flawed[flawed["kind"] != Kind.STILL]

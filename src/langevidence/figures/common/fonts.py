@@ -1,6 +1,6 @@
 """Labels in scripts that the usual font lacks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
@@ -24,13 +24,19 @@ class Lettering(NamedTuple):
 def lettering_for(labels: Iterable[str]) -> Lettering:
     families, key = list(rcParams["font.family"]), dict[str, str]()
     usual = font_manager.findfont(font_manager.FontProperties())
-    for label in dict.fromkeys(labels):
-        lacking = frozenset(map(ord, label)) - _characters(usual)
+    for label in sorted(dict.fromkeys(labels), key=len):  # a movie's name may hold a condition's
+        lacking = frozenset(map(ord, keyed(label, key))) - _characters(usual)
         if lacking and (family := _family_with(lacking)):
             families += [] if family in families else [family]
         elif lacking:
             key[label] = f"[{len(key) + 1}]"
     return Lettering(families, key)
+
+
+def keyed(text: str, key: Mapping[str, str]) -> str:
+    for label in sorted(key, key=len, reverse=True):
+        text = text.replace(label, key[label])
+    return text
 
 
 @cache

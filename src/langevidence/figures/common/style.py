@@ -23,7 +23,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from langevidence.comparison.protocols import PAPER_LAWS
 from langevidence.core.arrays import Array
-from langevidence.figures.common.fonts import lettering_for
+from langevidence.figures.common.fonts import keyed, lettering_for
 from langevidence.models.names import law_of, model_name, parse_name
 from langevidence.storage.files import atomic
 from langevidence.storage.tables import Tables
@@ -162,18 +162,12 @@ def title(panel: Axes, text: str) -> None:
 
 def without_tex(text: object) -> str:
     """A user's words, never read as TeX."""
-    return _keyed(str(text)).replace("$", r"\$")
-
-
-def _keyed(text: str) -> str:
-    for label, shown in sorted(_KEY.get({}).items(), key=lambda pair: -len(pair[0])):
-        text = text.replace(label, shown)
-    return text
+    return keyed(str(text), _KEY.get({})).replace("$", r"\$")
 
 
 def shortened(label: str, width: int) -> str:
     """In the middle, since labels often differ only at one end."""
-    label = _keyed(label)
+    label = keyed(label, _KEY.get({}))
     return label if len(label) <= width else f"{label[: width // 2]}…{label[1 - width // 2 :]}"
 
 
