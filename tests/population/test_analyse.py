@@ -99,12 +99,10 @@ def test_the_tables_have_their_promised_columns(lab):
     assert len(le.verdicts(analysis.evidence)) == 1
     assert set(analysis.contrasts["condition"]) == {"<u>", "$a_b$"}
     assert set(pd.read_csv(lab / "out/contrasts.csv")["control"]) == {"'=1+1"}
+    assert analysis.flaws.empty
     for name in OF_ANALYSIS:
-        assert {path.suffix for path in lab.glob(f"out/figures/{name}.*")} == {
-            ".png",
-            ".pdf",
-            ".csv",
-        }
+        kinds = {path.suffix for path in lab.glob(f"out/figures/{name}.*")}
+        assert kinds == (set() if name == "flaws" else {".png", ".pdf", ".csv"})
 
 
 def test_the_summary_is_in_words_and_comes_before_the_laws(lab):

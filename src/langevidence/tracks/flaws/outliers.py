@@ -106,7 +106,8 @@ def _named(steps: Steps, is_odd: Array, limits: Array, are_many: bool) -> Iterat
             for f, s in zip(steps.end[rows], offsets, strict=False)
         )
         net = float(lengths_of(moves.sum(axis=0)))
-        if len(rows) > 1 and net < np.sqrt(len(rows)) * limits[first]:
+        near = max(np.sqrt(len(rows)) * limits[first], sizes.max() / 2)
+        if len(rows) > 1 and net < near:
             continue
         # The first or last position of a track has only one step to show that it is wrong.
         if first == 0 or steps.cell[first - 1] != cell:
