@@ -69,6 +69,14 @@ def test_the_guard_against_formulas_is_undone_on_reading(tmp_path):
     assert le.verdicts(pd.read_csv(path))["track"].tolist() == ["+EGF:1"]
 
 
+@pytest.mark.parametrize(
+    ("name", "write"), [("a.csv", "to_csv"), ("a.xlsx", "to_excel"), ("a.parquet", "to_parquet")]
+)
+def test_a_file_with_only_x_is_read(tmp_path, name, write):
+    getattr(table_of("a", "b").drop(columns="y"), write)(tmp_path / name, index=False)
+    assert read_quietly(tmp_path / name, 1, 1)[1].positions.tolist() == [[0, 0], [1, 0], [4, 0]]
+
+
 def test_a_table_with_only_x_is_one_line_unless_a_column_could_be_y():
     table = table_of("a", "b").assign(area=7.0)
     tracks = read_quietly(table.drop(columns="y"), 1, 1)

@@ -122,8 +122,9 @@ class Body:
         leading = {cell.strip().lower() for cell in set(map(itemgetter(0), rows))}
         if not leading.isdisjoint(SUMMARY_ROWS):
             return False
-        xs, ys = (map(itemgetter(self._header.places(axis)[0]), rows) for axis in "xy")
-        return all(x[-1:].isdigit() for x in xs) and all(ys)
+        xs = map(itemgetter(self._header.places("x")[0]), rows)
+        has_ys = all(all(map(itemgetter(at), rows)) for at in self._header.places("y")[:1])
+        return has_ys and all(x[-1:].isdigit() for x in xs)
 
     def _data_rows(self, rows: Sequence[Row], lines: Sequence[int]) -> tuple[list[Row], list[int]]:
         header, kept, kept_lines = self._header, list[Row](), []
