@@ -52,7 +52,7 @@ def test_parquet_keeps_the_condition_of_its_folders(tmp_path):
         assert sorted(conditions_in(tmp_path / source)) == ["10 µM/L", "ctrl"]
 
 
-@pytest.mark.parametrize("last", ["Total,,,4", "Total,2,2,", ",Totals:,2,"])
+@pytest.mark.parametrize("last", ["Total,,,4", "Total,2,2,", ",Totals:,2,", "3,Total,,"])
 def test_a_sample_sheet_may_have_rows_of_units_and_totals(tmp_path, last):
     table_of("").to_csv(tmp_path / "a.csv", index=False)
     rows = "file,condition,replicate,frame interval", ",,,(min)", "a.csv,wt,1,2", last
@@ -75,6 +75,22 @@ def test_the_guard_against_formulas_is_undone_on_reading(tmp_path):
 def test_a_file_with_only_x_is_read(tmp_path, name, write):
     getattr(table_of("a", "b").drop(columns="y"), write)(tmp_path / name, index=False)
     assert read_quietly(tmp_path / name, 1, 1)[1].positions.tolist() == [[0, 0], [1, 0], [4, 0]]
+
+
+def test_an_unnamed_column_after_x_must_be_empty(tmp_path):
+    (path := tmp_path / "a.csv").write_text("track,frame,x,\n1,0,0,\n1,1,2,\n")
+    assert read_quietly(path, 1, 1)[0].positions.tolist() == [[0, 0], [2, 0]]
+    path.write_text("track,frame,x,\n1,0,0,5\n1,1,2,6\n")
+    with pytest.raises(le.InputError, match="no column was recognised for y"):
+        read_quietly(path, 1, 1)
+
+
+def test_a_bad_time_is_named_where_the_interval_was_to_come_from_it(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "track,frame,t (s),x,y\n1,0,0,0,0\n1,1,#N,2,1\n1,2,8,3,1"
+    )
+    with pytest.raises(le.InputError, match=r"Set frame_interval.*line 3.*#N"):
+        read_quietly(path, pixel_size=1)
 
 
 def test_a_table_with_only_x_is_one_line_unless_a_column_could_be_y():

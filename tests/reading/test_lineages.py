@@ -114,3 +114,13 @@ def test_geff_of_any_version_follows_its_edges_and_not_its_nodes_ids(tmp_path, v
         [[0, 9], [2, 9], [4, 8]],
     ]
     assert tracks[0].frame_interval == 60
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [str.lower, lambda text: f"Embryo 3\n\n{text}", lambda text: text.replace("\n", "\n \n")],
+)
+def test_mastodons_header_survives_an_editor(tmp_path, edit):
+    text = shared("inputs/mastodon.csv").read_text("latin-1")
+    (path := tmp_path / "a.csv").write_text(edit(text), "utf-8")
+    assert read_quietly(path, 60)[0].points()[0].tolist() == [100, 80, 30]

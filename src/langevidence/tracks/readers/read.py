@@ -17,6 +17,7 @@ from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.paths import single_cell_paths
 from langevidence.tracks.readers.sources import find_sources
 from langevidence.tracks.readers.spots import (
+    TIME_UNUSED,
     Spots,
     label_of,
     listed,
@@ -66,7 +67,8 @@ class Reading:
     def calibrated_tracks(self) -> list[Track]:
         if self.missing:
             needs = ". Also set ".join(self.remedies())
-            raise InputError(f"{self.source}: the calibration is incomplete. Set {needs}.")
+            causes = "".join(f" {each}" for each in self.warnings if each.startswith(TIME_UNUSED))
+            raise InputError(f"{self.source}: the calibration is incomplete. Set {needs}.{causes}")
         return self.tracks
 
 

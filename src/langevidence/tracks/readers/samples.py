@@ -137,7 +137,7 @@ def _settings(
 
 def _is_summary(row: Row, cells: dict[str, str]) -> bool:
     """As a row of totals is, which names no file or leaves its labels blank."""
-    first = next(cell for cell in row if cell.strip()).strip().lower()
+    first = next((cell for cell in row if cell.strip() and not is_value(cell)), "").strip().lower()
     is_labelled = all(cell for role, cell in cells.items() if role not in CALIBRATION)
     has_numbers = all(not cell or is_value(cell) for role, cell in cells.items() if role != "file")
     word = re.sub(r"^grand |s?\W*(\d.*)?$", "", first)

@@ -12,6 +12,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.storage.files import unguarded
 
+TIME_UNUSED = "The time is not used"
 _UNTRACKED = {"", "none", "ø", "?", "nan", "na", "n/a", "#n/a", "<na>", "null", "-1"}
 _WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0*|\.\d+e\+?\d\d?|e\+?\d\d?)", re.IGNORECASE)
 

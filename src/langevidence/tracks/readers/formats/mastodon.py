@@ -5,7 +5,7 @@ Each has three header rows: the feature, its component, and the unit.
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +14,24 @@ from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.branches import chains, lineages
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Spots, label_of
+from langevidence.tracks.readers.table.header import is_blank
 from langevidence.tracks.readers.table.long import read_rows
+from langevidence.tracks.readers.table.numbers import is_value
 from langevidence.tracks.readers.table.text import Row, first_line, rows_in
 
 _POSITION, _LINKS = "Spot position", "Link target IDs"
 _TRACK, _FRAME = "track ID", "frame"
-_NAMES = {"Spot track ID": _TRACK, "Spot frame": _FRAME, "ID": "spot", "Label": "spot label"}
+_NAMES = {"Spot track id": _TRACK, "Spot frame": _FRAME, "Id": "spot", "Label": "spot label"}
 _FOR_SPOTS, _FOR_LINKS = "spots?|vertices|vertex", "links?|edges?"  # in the files' names
 
 
 def is_mastodon(head: Sequence[Row]) -> bool:
-    return len(head) > 2 and not {_POSITION, _LINKS}.isdisjoint(map(str.strip, head[0]))
+    return any(map(_names_features, head[:-2]))
+
+
+def _names_features(row: Row) -> bool:
+    cells = [cell.strip().capitalize() for cell in row]
+    return cells.count(_POSITION) > 1 or cells.count(_LINKS.capitalize()) > 1
 
 
 def without_companions(paths: Sequence[Path]) -> list[Path]:
@@ -37,8 +44,15 @@ def without_companions(paths: Sequence[Path]) -> list[Path]:
 
 
 def read_mastodon(rows: Iterator[Row], options: ReadOptions, path: Path | None) -> Spots:
-    names = _names(*islice(rows, 3))
-    if not any(name.startswith("X") for name in names):
+    head = list(islice(rows, 20))
+    top = next(at for at, row in enumerate(head) if _names_features(row))
+    features, *below = [at for at in range(top, len(head)) if not is_blank(head[at])]
+    # A row of units may be blank, so the header ends where the numbers begin.
+    lower = list(takewhile(lambda at: not any(map(is_value, head[at])), below[:2]))
+    blank, end = [""] * len(head[features]), max([features, *lower]) + 1
+    names = _names(*[head[features], *(head[at] for at in lower), blank, blank][:3])
+    rows = chain(head[end:], rows)
+    if not any(name.startswith(("X", "x")) for name in names):
         raise NoTableError("it is Mastodon's table of links. Give its table of spots, beside it.")
     if path and {"spot", _FRAME} <= set(names) and (links := _links_beside(path)):
         names, rows = _by_links(names, [row for row in rows if any(row)], links)
@@ -47,7 +61,7 @@ def read_mastodon(rows: Iterator[Row], options: ReadOptions, path: Path | None) 
             "this Mastodon table has no Spot track ID. Compute that feature and export again, or "
             "keep the table of links beside it, as NAME-Link.csv beside NAME-Spot.csv."
         )
-    spots = read_rows(chain([names, [], []], rows), options)
+    spots = read_rows(chain([names], [[]] * (end - 1), rows), options)
     spots.format = "Mastodon"
     return spots
 
@@ -56,7 +70,7 @@ def _names(features: Row, components: Row, units: Row) -> list[str]:
     """As one row, in the words of any other table."""
     names = []
     for feature, component, unit in zip(features, components, units, strict=False):
-        feature, component = feature.strip(), component.strip()
+        feature, component = feature.strip().capitalize(), component.strip()
         own = f"{component} {unit}" if feature == _POSITION else f"{feature} {component}"
         names.append(_NAMES.get(feature, own.strip()))
     return names

@@ -7,6 +7,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.tracks.readers.options import COLUMNS_HINT
+from langevidence.tracks.readers.spots import TIME_UNUSED
 from langevidence.tracks.readers.table.cells import Cells, distinct
 from langevidence.tracks.readers.table.columns import Match, key_of
 from langevidence.tracks.readers.table.wide import layout_advice
@@ -74,7 +75,7 @@ def choose_clock(cells: Cells, key: Array) -> Roles:
         roles["frame"] = _untied(cells, "frame", running, _one_offset_apart)
     running = [m for m in times if runs(m) or (roles and points[m] > tracks)]
     if roles and running and running[0].at in cells.faults and running[0].rank >= 0:
-        header.warnings.append(f"The time is not used, since {cells.faults[running[0].at]}")
+        header.warnings.append(f"{TIME_UNUSED}, since {cells.faults[running[0].at]}")
     elif running:
         at = running[0].at if roles else _untied(cells, "time", running, _in_proportion)
         twins = (m.at for m in running if _in_proportion(cells, at, m.at))

@@ -138,7 +138,8 @@ def has_only_x(names: Row, matches: Matches) -> bool:
     def could_be_y(at: int) -> bool:
         key, own_unit = split_name(names[at])
         is_named = re.search(r"^y|(?<![a-z])[yY](?![a-z])|[a-z]Y|^row$|^v$", names[at])
-        is_beside = abs(at - x_at) == 1 and (own_unit == unit or not key)
+        is_unnamed_end = not any(map(str.strip, names[at:]))  # judged by its cells, once read
+        is_beside = abs(at - x_at) == 1 and (own_unit == unit or not key) and not is_unnamed_end
         return bool(is_named) or (is_beside and not SAMPLES.fullmatch(key))
 
     return not any(could_be_y(at) for at in range(len(names)) if at not in known)

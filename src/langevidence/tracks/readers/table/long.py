@@ -92,6 +92,15 @@ def _may_be_a_label(column: pd.Series) -> bool:
     return len(column) <= 200 or column.nunique() <= len(column) / 2
 
 
+def _require_no_unnamed_y(cells: Cells, at: int) -> None:
+    if at >= len(cells.header.names) or cells.header.names[at].strip():
+        return
+    if at not in cells.labels or any(cells.labels[at].values):
+        raise InputError(
+            "no column was recognised for y, and the one after x has no name. Name it."
+        )
+
+
 def _spots(cells: Cells, options: ReadOptions) -> Spots:
     header = cells.header
     roles = choose_position(cells, options.pixel_size)
@@ -120,6 +129,7 @@ def _spots(cells: Cells, options: ReadOptions) -> Spots:
             xy[:, axis] = numbers.pop(role)
             cells.numbers[roles[role]] = xy[:, axis]
     if "y" not in roles:
+        _require_no_unnamed_y(cells, roles["x"] + 1)
         header.warnings.append("It has x and no y, so its tracks were taken to run along one line.")
     spots = Spots(
         "table",
