@@ -33,6 +33,7 @@ from langevidence.models.observation import PLANE
 from langevidence.storage.tables import stack
 from langevidence.tracks.cleaning import Cleaner, Cleaning
 from langevidence.tracks.dataset import Importer
+from langevidence.tracks.fittable import require_fittable
 from langevidence.tracks.track import Track
 
 _ROUGH = Estimator(target_error=0.15)  # enough to weigh the models' forecasts
@@ -58,6 +59,7 @@ def log_score(track: Track, scale: pd.DataFrame, settings: Settings) -> float:
             prior_for(model, scale, settings),
         )
         try:
+            require_fittable(start)
             fit = fit_track(*model_and_track(model, start), dt, prior, _ROUGH, rng)
         except UnfitTrackError:
             return np.nan

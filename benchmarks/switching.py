@@ -10,10 +10,8 @@ import langevidence as le
 from benchmarks.timing import show, timed
 from langevidence.core.arrays import Array
 from langevidence.core.seeds import stream
-from langevidence.filters.hindsight import switching_matrix
 from langevidence.filters.ou_frame import one_frame
-from langevidence.filters.switching import HEIGHTS
-from langevidence.filters.switching_kernel import STATIONARY
+from langevidence.filters.switching import HEIGHTS, STATIONARY, switching_matrix
 from langevidence.studies.simulation.ensembles import Values, log_uniform
 
 _TRACKS, _STEPS, _PARTICLES = 300, 100, 2000
@@ -23,7 +21,7 @@ MODEL = "Activity+noise"
 def exact_log_likelihood(positions: Array, values: Values, rng: np.random.Generator) -> float:
     """Particles over the levels, each with its exact Kalman filter. Frames last 1 s."""
     kept, variance, q00, q01, q11 = one_frame(values["gamma"], values["D"] / values["gamma"], 1.0)
-    switches = switching_matrix(-np.expm1(-values["kappa"]) / 2)
+    switches: Array = np.array(switching_matrix(-np.expm1(-values["kappa"]) / 2))
     a = np.exp(values["spread"] * HEIGHTS)
     errors = (values["sigma"] * a ** values["coupling"]) ** 2
     level, weights, total = np.arange(len(a)), STATIONARY, 0.0

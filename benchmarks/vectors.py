@@ -1,37 +1,35 @@
-"""Floating-point arithmetic instructions in the compiled kernels (x86-64)."""
+"""The share of `le.compare`'s time that its kernels take, on tracks of 80 points."""
 
-import re
+import time
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
-
-import numba
-import numpy as np
+from unittest.mock import patch
 
 import langevidence as le
-from benchmarks.peers import levinson
-from benchmarks.timing import DT, show, track
-from langevidence.filters import closure, kalman, particles, transformed
-from langevidence.filters.compiled import OPTIONS
+from benchmarks.releases.release import CELL
+from benchmarks.timing import show
+from langevidence.core.arrays import Array
+from langevidence.filters.lanes.kernel import Kernel
 
-_ARITHMETIC = r"\bv?(?:f[n]?m(?:add|sub)\d+|add|sub|mul|div|sqrt)"
-KERNELS: dict[str, Any] = {
-    "Kalman filter": kalman._run,
-    "Hat Jacobian": transformed._cubic_log_jacobian,
-    "closure filter": closure._filter,
-    "particle filter": particles._forward_pass,
-    "Levinson": levinson._toeplitz_log_density,
-}
+
+def shares(protocol: str, count: int) -> tuple[str, float, float, float]:
+    tracks = le.read_tracks([le.simulate("Activity", CELL, 1, 79, s) for s in range(count)], 1, 1)
+    seconds, call = Counter[bool](), Kernel.on_whole_blocks
+
+    def timed(kernel: Kernel, rows: Array) -> Array:
+        start, result = time.process_time(), call(kernel, rows)
+        is_filter = kernel.function.__name__ in ("_with_formula", "_without_strength")
+        seconds.update({is_filter: time.process_time() - start})  # type: ignore[dict-item]
+        return result
+
+    le.compare(tracks[:5], protocol, intervals=[1], min_points=10)
+    with patch.object(Kernel, "on_whole_blocks", timed):
+        start = time.process_time()
+        le.compare(tracks, protocol, intervals=[1], min_points=10)
+        total = time.process_time() - start
+    return protocol, total / count, seconds[True] / total, seconds[False] / total
 
 
 def run(_: Sequence[int]) -> None:
-    positions, table = track(10), []
-    for name in ("MK", "Hat", "Hat+noise", "Hat-exact"):
-        le.log_likelihood(name, positions, DT, dict.fromkeys(le.get_model(name).names, 1.0))
-    levinson.levinson_log_likelihood(np.eye(10)[0], np.diff(positions, axis=0))
-    for name, kernel in KERNELS.items():
-        # Code from the cache cannot be inspected, so compile again with the same options.
-        signature = kernel.compiled.signatures[0]
-        code = numba.njit(signature, **OPTIONS)(kernel.function).inspect_asm(signature)
-        packed = [len(re.findall(rf"{_ARITHMETIC}pd\b.*%{size}mm", code)) for size in "zy"]
-        table.append((name, *packed, len(re.findall(rf"{_ARITHMETIC}sd\b", code))))
-    show(table, "kernel", "512-bit", "256-bit", "scalar")
+    table = [shares("noise_aware", 200), shares("extended", 40)]
+    show(table, "protocol", "seconds a track", "filters", "other kernels")

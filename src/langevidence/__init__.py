@@ -5,7 +5,7 @@ from typing import Any
 
 from langevidence.core.version import __version__
 
-# Loaded on first use, so that a job that only reads or plots does not import numba.
+# Loaded on first use, so that a job that only reads or plots does not import the filters.
 _HOMES = {
     "Analysis": "report.analysis",
     "DriftModel": "models.user.drift",

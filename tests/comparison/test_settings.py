@@ -102,7 +102,7 @@ def test_the_estimators_settings():
         return le.compare([TRACK], intervals=[1], **ANY, **options).iloc[1]
 
     assert ou(target_error=0.003)["error"] < 0.003 < ou()["error"]
-    assert "unconverged" in ou(target_error=0.003, budget=5000)["flags"]
+    assert "unconverged" in ou(target_error=0.001, budget=5000)["flags"]
     few, many = (ou(estimator="paper", samples=count)["ess"] for count in (200, 20_000))
     assert few < 200 < many < 20_000
 

@@ -6,6 +6,10 @@ import pytest
 from support import ANY, VALUES, tracks_of
 
 import langevidence as le
+from langevidence.comparison.protocols import NOISE_AWARE
+from langevidence.comparison.ranking import rank_under
+from langevidence.core.flags import parse_flags
+from langevidence.storage.tables import from_rows
 from langevidence.studies.simulation.ensembles import ensemble
 
 
@@ -80,3 +84,19 @@ def test_a_track_that_cannot_be_fitted_costs_no_other_its_result(protocol):
         assert (table.loc[name, interval]["flags"] == f"unfit:{name}").all()
         assert not table.loc[name, interval]["selected"].any()
     assert table.loc[good.id]["probability"].sum() == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("lead", "flags", "is_contested"),
+    [(1, "", True), (2.5, "", False), (4, "", True), (6, "", False), (1, "activity_low", False)],
+)
+def test_a_verdict_that_a_shortfall_could_change_is_flagged(lead, flags, is_contested):
+    rows = [
+        ("a", 1.0, model, log_z, 0.01, 1e3, parse_flags(own), "good", (), shortfall)
+        for model, log_z, own, shortfall in [("OU", lead, flags, 0), ("Act", 0, "activity_low", 2)]
+    ]
+    ranked = rank_under(
+        NOISE_AWARE, from_rows("evidence", rows, without=("probability", "selected"))
+    )
+    assert ("contested:Act" in ranked["flags"][0]) == is_contested
+    assert ("may have cost Act the call" in le.verdicts(ranked)["verdict"][0]) == is_contested

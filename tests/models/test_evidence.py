@@ -6,10 +6,10 @@ from scipy.special import logsumexp
 from support import HAT, PAPER_CLEANING, VALUES, leukocytes, reference, reference_track
 
 import langevidence as le
-from langevidence.comparison.protocols import NOISE_AWARE, PAPER_LAWS
+from langevidence.comparison.protocols import EXTENDED, NOISE_AWARE, PAPER_LAWS
 from langevidence.estimators import scale
-from langevidence.estimators.posterior import make_posterior
-from langevidence.estimators.priors import make_prior
+from langevidence.estimators.posterior import DENSITY, LIKELIHOOD, make_posterior
+from langevidence.estimators.priors import Scale, make_prior
 from langevidence.tracks.cleaning import Cleaner
 
 ROWS = reference("evidence.json")
@@ -192,3 +192,71 @@ def test_flags():
 def test_bad_priors_are_explained(priors):
     with pytest.raises(le.InputError, match="prior"):
         le.evidence("OU", le.simulate("BM", {"D": 1}, 1, 5), 1, priors=priors)
+
+
+def test_the_hats_folded_mode_is_found_on_every_seed():
+    positions = reference_track({"track": "hat_two_modes.csv"})
+    found = [le.evidence("Hat", positions, 5, seed).log_z for seed in range(30)]
+    assert found == pytest.approx([-328.389] * 30, abs=0.05)
+
+
+def short_track(seed):
+    rng, name = np.random.default_rng(seed), PAPER_LAWS[seed % 4]
+    dt = np.exp(rng.uniform(np.log(0.05), np.log(10)))
+    return le.simulate(name, VALUES[name], dt, int(rng.integers(40, 120)), seed), dt
+
+
+@pytest.mark.claim
+@pytest.mark.parametrize("name", ["OU", "Hat", "MK"])
+def test_no_seed_misses_a_mode_of_a_short_track(name, sample_size, record_property):
+    for positions, dt in map(short_track, range(sample_size(24, 200))):
+        thorough = le.evidence(name, positions, dt, seed=100, target_error=0.005).log_z
+        found = [le.evidence(name, positions, dt, seed).log_z for seed in range(sample_size(3, 10))]
+        record_property("Distance from a thorough run", np.abs(np.subtract(found, thorough)).max())
+        assert found == pytest.approx([thorough] * len(found), abs=0.08)
+
+
+def test_the_search_finds_the_hats_modes_that_a_fine_grid_finds():
+    model = le.get_model("Hat")
+    for positions, dt in (each for each in map(short_track, range(40)) if each[1] > 2):
+        posterior = make_posterior(model, positions, dt, make_prior(model))
+        fractions = [(np.arange(count) + 0.5) / count for count in (150, 1500)]
+        middles = np.stack(np.meshgrid(*fractions), axis=-1).reshape(-1, 2)
+        widths = posterior.upper - posterior.lower
+        density = posterior.evaluate(posterior.lower + widths * middles)[0]
+        expected = logsumexp(density, b=widths.prod() / len(density))
+        assert le.evidence(model, positions, dt).log_z == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.claim
+@pytest.mark.parametrize("name", EXTENDED.models)
+def test_the_error_covers_the_scatter_between_seeds(name, sample_size, record_property):
+    cell = {"D": 0.4, "gamma": 0.4, "spread": 0.7, "kappa": 0.2, "coupling": 0.4, "sigma": 0.2}
+    tracks = [
+        (le.simulate("Activity", cell, 1, 79), 1.0),
+        *map(short_track, range(sample_size(0, 4))),
+    ]
+    for positions, dt in tracks:
+        speed = np.sqrt(np.square(np.diff(positions, axis=0)).sum(axis=1).mean()) / dt
+        priors = make_prior(le.get_model(name), scale=Scale(dt, speed)).bounds()
+        fits = [
+            le.evidence(name, positions, dt, seed, priors=priors, target_error=0.05)
+            for seed in range(20)
+        ]
+        ratio = np.std([fit.log_z for fit in fits], ddof=1) / np.mean([fit.error for fit in fits])
+        record_property("Scatter between seeds over the stated error", ratio)
+        assert ratio < 1.5
+
+
+@pytest.mark.parametrize("name", ["Hat+noise", "Activity+noise", "Activity-jolts+noise+drift"])
+def test_a_chart_covers_the_whole_prior_once(name):
+    model, rng = le.get_model(name), np.random.default_rng(0)
+    posterior = make_posterior(model, le.simulate("BM", {"D": 1}, 1, 3), 1, make_prior(model))
+    logits = rng.logistic(size=(len(model.names), 400_000))
+    values = posterior.in_logits(logits)
+    usable = np.isfinite(values[LIKELIHOOD])
+    log_prior = values[DENSITY, usable] - values[LIKELIHOOD, usable]
+    weights = np.exp(log_prior - stats.logistic.logpdf(logits[:, usable]).sum(axis=0))
+    assert weights.sum() / len(usable) == pytest.approx(1, abs=0.02)
+    middle = posterior.points(values)[:, usable] @ weights / weights.sum()
+    assert middle == pytest.approx((posterior.lower + posterior.upper) / 2, abs=0.1)

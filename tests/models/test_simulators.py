@@ -59,7 +59,8 @@ def test_hat_starts_and_stays_in_its_stationary_density(values, step):
 def test_hat_simulator_converges_as_substeps_shrink():
     def mean_square_step(substeps):
         rng = np.random.default_rng(substeps)
-        return np.square(Ring(**HAT).steps(1.0, 40_000, substeps, rng)).sum(axis=1).mean()
+        steps = Ring(**HAT).steps(1.0, 40_000, substeps, rng.random((2, 1)), rng.standard_normal)
+        return np.square(steps).sum(axis=1).mean()
 
     limit = mean_square_step(400)
     usual = np.square(np.diff(le.simulate("Hat", HAT, 1.0, 40_000), axis=0)).sum(axis=1).mean()

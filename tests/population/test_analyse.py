@@ -182,7 +182,7 @@ def test_the_findings_need_no_kernel(tmp_path):
     ) as process:
         assert any("treated against control: speed is" in line for line in process.stdout)
         process.kill()
-    assert not list(tmp_path.glob("cache/**/*.nb[ic]"))
+    assert not list(tmp_path.glob("cache/**/*"))
 
 
 def test_stored_parts_are_not_reused_for_other_tracks_or_when_damaged(tmp_path):

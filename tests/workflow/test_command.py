@@ -120,7 +120,7 @@ def test_jobs_that_start_together_share_one_sound_kernel_cache(tmp_path):
         return subprocess.Popen([sys.executable, "-c", script], env=env, stdout=subprocess.PIPE)
 
     outputs = [job.communicate()[0] for job in [start(tmp_path) for _ in range(4)]]
-    (compiled,) = tmp_path.rglob("kalman._run*.nbc")
+    (compiled,) = tmp_path.rglob("log_likelihood-*.o")
     written = compiled.stat().st_mtime_ns
     outputs += [start(cache).communicate()[0] for cache in (tmp_path, compiled / "cannot exist")]
     assert compiled.stat().st_mtime_ns == written

@@ -81,7 +81,7 @@ def _parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]
 
 
 def _write_example(folder: Folder, path: Path, seed: int) -> None:
-    from langevidence.studies.simulation.experiments import example_table  # which imports numba
+    from langevidence.studies.simulation.experiments import example_table  # slow to import
 
     with folder.writing(path) as partial:
         export_csv(example_table(seed), partial)

@@ -90,7 +90,13 @@ def fit_tracks(
         quality = Quality.UNTESTED if failed is None else Quality.POOR if failed else Quality.GOOD
         estimate = fit.log_z, fit.error, float(fit.ess), fit.flags
         evidences.append(
-            (*keys, *estimate, quality.value, failed or (), model.shortfall(positions))
+            (
+                *keys,
+                *estimate,
+                quality.value,
+                failed or (),
+                model.shortfall_under(fit.flags, positions),
+            )
         )
         parameters += [(*keys, *row) for row in _parameter_rows(model, fit)]
         if with_traits:
@@ -123,5 +129,5 @@ def _parameter_rows(model: Model, fit: Fit) -> list[tuple[Any, ...]]:
         (name, unit, fit.map[name], fit.median[name], *fit.credible_range[name])
         for name, unit in units.items()
     ]
-    derived = model.derived(model.row(fit.map)).items()
+    derived = model.derived(np.array(list(fit.map.values()))).items()
     return fitted + [(name, unit, value, *[math.nan] * 3) for name, (value, unit) in derived]

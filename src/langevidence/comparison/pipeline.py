@@ -40,10 +40,10 @@ def fit_at_stride(
     cleaned: Sequence[Track], stride: int, models: Iterable[Model], settings: Settings
 ) -> Tables:
     thinned, tables = subsample(lambda: cleaned, stride)
-    scale = tables["scale"]
+    scale, tracks = tables["scale"], list(thinned())
 
     def with_progress(model: Model) -> Iterable[Track]:
         label = f"{model.name} at {scale['interval'].item():g} s"
-        return tqdm(thinned(), label, len(cleaned), delay=2, leave=False, disable=None)
+        return tqdm(tracks, label, delay=2, leave=False, disable=None)
 
     return stack(fit_model(model, with_progress(model), scale, settings) for model in models)

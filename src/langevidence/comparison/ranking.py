@@ -1,5 +1,6 @@
 """From evidences to probabilities, a selected model, and a verdict in words."""
 
+from collections.abc import Iterator
 from enum import StrEnum
 
 import numpy as np
@@ -37,14 +38,34 @@ def rank(evidence: pd.DataFrame) -> pd.DataFrame:
 
 
 def rank_under(protocol: Protocol, evidence: pd.DataFrame) -> pd.DataFrame:
-    """`rank`, and where the protocol asks for it, a flag for each test that the best one fails."""
+    """`rank`, with flags on the best model: for each rival whose approximation may have decided the
+    verdict, and where the protocol asks for it, for each test of fit that it fails."""
     table = rank(evidence)
+    flags = table["flags"].tolist()
+    for row, rival in _contested(table) if "shortfall" in table else ():
+        flags[row] = (*flags[row], Flag(Kind.CONTESTED, rival))
+    table["flags"] = flags
     if protocol.flags_poor_fit:
         table["flags"] = [
             (*flags, *(Flag(Kind.POOR_FIT, test) for test in failed)) if selected else flags
             for flags, failed, selected in table[["flags", "misfit", "selected"]].to_numpy()
         ]
     return table
+
+
+def _contested(ranked: pd.DataFrame) -> Iterator[tuple[int, str]]:
+    """The row of a best model, and a rival that without its shortfall could win, or at least end a
+    decisive lead. Activity's laws share a filter, so between them a shortfall decides nothing."""
+    ranked = ranked.assign(
+        is_low=ranked["flags"].map(lambda flags: has_kind(flags, Kind.ACTIVITY_LOW))
+    )
+    best = ranked.loc[ranked["selected"], [*CASE, "log_z", "is_low"]].reset_index(names="row")
+    rivals = ranked[~ranked["selected"] & (ranked["shortfall"] > 0)]
+    pairs = rivals.merge(best, on=CASE, suffixes=("", "_best"))
+    lead = pairs["log_z_best"] - pairs["log_z"]
+    could_change = lead - DECISIVE * (lead > DECISIVE) < pairs["shortfall"]
+    contested = pairs[could_change & ~(pairs["is_low"] & pairs["is_low_best"])]
+    return zip(contested["row"], contested["model"], strict=True)
 
 
 def verdicts(ranked: pd.DataFrame) -> pd.DataFrame:
@@ -104,6 +125,8 @@ def _in_words(best: str, rivals: tuple[str, ...], flags: Flags) -> str:
         words += f" It fits poorly ({_listed(flags, Kind.POOR_FIT)})."
     if has_kind(flags, *APPROXIMATE):
         words += " Its likelihood is unreliable at this interval."
+    if rivals := tuple(details_of(flags, Kind.CONTESTED)):
+        words += f" An approximation may have cost {', '.join(rivals)} the call."
     if has_kind(flags, Kind.UNCONVERGED):
         words += " Its evidence did not converge."
     return words

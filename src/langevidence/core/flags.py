@@ -12,13 +12,14 @@ class Kind(StrEnum):
     HAT_COARSE = "hat_coarse"
     STIFF_CUT = "stiff_cut"
     ACTIVITY_LOW = "activity_low"
+    CONTESTED = "contested"
     POOR_FIT = "poor_fit"
     UNFIT = "unfit"
 
 
 APPROXIMATE = (Kind.HAT_FOLDED, Kind.HAT_COARSE)  # an exact likelihood could overturn these
-# A win under one of these is still a win. Under any other, a user's own included, it may not be.
-_HARMLESS = (Kind.PRIOR_EDGE, Kind.STIFF_CUT, Kind.ACTIVITY_LOW, Kind.POOR_FIT)
+# These leave the evidence itself sound, or low. Any other, a user's own included, may not.
+_HARMLESS = (Kind.PRIOR_EDGE, Kind.STIFF_CUT, Kind.ACTIVITY_LOW, Kind.CONTESTED, Kind.POOR_FIT)
 
 
 class Flag(str):

@@ -1,61 +1,144 @@
 """The default estimator: adaptive importance sampling to a target standard error.
 
-A mixture closes in on the posterior from the whole prior, which keeps ridges and plateaus. Where
-the posterior is narrow, climbs from many starts add the peaks that could be missed. The estimate
-then comes from fresh draws alone, with a share from the earlier, wider proposals and the prior.
+A scan of the whole prior finds its ridges and plateaus, and a climb from each of the scan's hills
+adds the narrow modes. A mixture is fitted to both, and refined on its own draws. The estimate then
+comes from fresh draws alone, with a share from the earlier, wider proposals.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import NoSupportError
 from langevidence.estimators import scale
-from langevidence.estimators.climb import Peaks, climb, spread_starts
-from langevidence.estimators.mixture import Mixture, blend
-from langevidence.estimators.pool import (
-    CLIPPED_AFTER_A_MISS,
-    CLIPPED_AT_THE_END,
-    CLIPPED_WHILE_REFINING,
-    CLIPPED_WHILE_SEARCHING,
-    Draws,
-    Pool,
-    draw,
-    joined,
-)
-from langevidence.estimators.posterior import Posterior
-from langevidence.estimators.unbounded import Unbounded
+from langevidence.estimators.posterior import DENSITY, PEAK, Posterior
+from langevidence.estimators.proposals.mixture import Mixture, blend
+from langevidence.estimators.proposals.pool import Pool
+from langevidence.estimators.proposals.search import highest_peak, laplace, modes_of, scan_of
 from langevidence.estimators.weights import (
     POSTERIOR_DRAWS,
     Estimate,
     Integral,
+    estimate_of,
     integral_of,
-    posterior_points,
 )
-from langevidence.filters.lanes import WIDEST
 
-_MARGIN = 0.85  # aim below the target, since the error is itself an estimate
-_SMALLEST_BATCH, _LARGEST_BATCH = 1024, 16384  # of the final draws
-_ROUND_PER_DIMENSION, _LARGEST_ROUND = 128, 768  # fewer draws are quicker, and miss more
-_MOST_ROUNDS = 60  # of closing in
-_CLOSED_IN = 6  # closing in ends once a round's worth of draws over this is effective
-_MOST_REFINEMENTS, _SEARCHES_WITHOUT_CLIMBS = 6, 3  # rounds
-_TEMPERATURE = 2.0  # while refining; a warmer posterior joins its peaks and shows its thin arms
-_OPTIMISM = 1.1  # a proposal looks this much better on the points that it was fitted to
-_FITTED_SHARE = 0.85  # of the final draws; the rest come from the earlier proposals
-_USUAL_INEFFICIENCY = 2.0  # draws for each effective one, which further rounds seldom improve on
-_WORTH_REFINING = 4  # rounds' worth of final draws that a better proposal must be able to save
-_WORST_INEFFICIENCY = 8  # beyond this the proposal is mended rather than drawn from for longer
-_MISSES = 8  # heaviest draws at which a mended proposal looks
-# A climb's step costs the dimension squared. Above this, the mixture alone has to find the peaks.
-_MOST_CLIMBED = 5
-_NARROW = 9.0  # nats that the data add to the prior, beyond which a peak could hide from the scan
-_STARTS_PER_DIMENSION = 3  # scattered climbs; more find more separate peaks
-# The least distance between starts: from the first scan, from the closed-in pool, and near the top.
-_FAR_APART, _APART, _DISTINCT = 2.0, 1.0, 0.1
-_LATE_STARTS = 4
-_ROUGH = 0.05  # the error for which a proposal is refined that another estimator only starts from
+
+class _Plan(NamedTuple):
+    scan: int  # points
+    climbs: int
+    round: int  # draws
+    fewest_rounds: int
+    last_climbs: int  # to the MAP
+    # On the error of independent draws. A lattice does far better than those in few dimensions,
+    # and in many there are thin arms that no draw has reached.
+    caution: float = 1.0
+
+
+_PLANS = {  # by the number of coordinates
+    1: _Plan(64, 3, 128, 0, 2, 0.6),
+    2: _Plan(1024, 12, 256, 0, 3, 0.8),
+    3: _Plan(1024, 12, 512, 1, 3),
+    4: _Plan(1024, 5, 512, 1, 2),
+    5: _Plan(1024, 4, 640, 3, 2, 1.1),
+}
+_LARGER = _Plan(1024, 1, 128, 4, 1, 1.2)  # its round is for each coordinate
+_USUAL_ERROR, _MOST_EFFORT = 0.02, 4  # for a smaller error, the search is more thorough too
+_MARGIN = 0.95  # aim below the target, since the error is itself an estimate
+_BLOCK, _FEWEST_DRAWS, _LARGEST_BATCH = 256, 512, 32768  # of the final draws
+_MOST_ROUNDS = 12
+# How many of the largest weights a fit clips. More make it wider: safer, and less efficient.
+_CLIPPED_IN_THE_SCAN, _CLIPPED_WHILE_EXPLORING, _CLIPPED_AT_THE_END = 24, 8, 2
+_TEMPERATURE = 1.5  # while exploring; a warmer posterior joins its peaks and shows its thin arms
+_FITTED_SHARE = 0.88  # of the final draws; the rest guard against what the fit has missed
+_OPTIMISM = 1.2  # a proposal looks this much better on the points that it was fitted to
+_USUAL_INEFFICIENCY = 1.5  # draws for each effective one, which further rounds seldom improve on
+_WORTH_REFINING = 2  # rounds' worth of final draws that a better proposal must be able to save
+_POINTS_TO_JUDGE = 3  # effective ones for each of a component's parameters
+_PATIENCE = 4  # times the expected draws, beyond which a proposal is mended rather than drawn from
+_ROUNDING = 0.005  # nats at a mode, within which 32 bits will do
+_SURPRISE = 2.0  # nats above every earlier point, at which a value from 32 bits is checked
+_ROUGH = 0.1  # the error for which a proposal is refined that another estimator only starts from
+
+
+class Explorer:
+    """Learns a posterior, round by round."""
+
+    def __init__(
+        self, posterior: Posterior, rng: np.random.Generator, error: float, budget: int
+    ) -> None:
+        self._posterior, self._rng, self._budget = posterior, rng, budget
+        self.plan = _plan(len(posterior.lower), error, budget)
+        scan = scan_of(tuple(posterior.is_normal.tolist()), self.plan.scan)
+        self._evaluate, self._rounds = posterior.quickly, 0
+        values = self._evaluate(scan.logits)
+        if values[DENSITY].max() == -np.inf:
+            raise NoSupportError
+        modes = modes_of(posterior, scan.hills(values[DENSITY], self.plan.climbs))
+        if not np.abs(self._evaluate(modes.points)[DENSITY] - modes.values).max() < _ROUNDING:
+            self._evaluate = posterior.in_logits
+            values = self._evaluate(scan.logits)
+        self.bests = [values[:, values[PEAK].argmax()]]  # of each batch, for the MAP
+        self._height = float(modes.values[0])
+        self.pool = Pool(scan.mixture, scan.logits, values[DENSITY], scan.density)
+        narrow, broad = laplace(modes), self.pool.fit(_CLIPPED_IN_THE_SCAN, rng, _TEMPERATURE)
+        self._extend(
+            (0.3, narrow), (0.2, narrow.inflated(2)), (0.1, narrow.inflated(4)), (0.4, broad)
+        )
+
+    def draw(self, mixture: Mixture, count: int) -> tuple[Array, Array]:
+        """Logits, and the posterior's values there."""
+        logits = mixture.sample(count, self._rng)
+        values = self._evaluate(logits)
+        if len(high := (values[DENSITY] > self._height + _SURPRISE).nonzero()[0]):
+            values[:, high] = self._posterior.in_logits(logits.take(high, 1))
+            self._height = max(self._height, values[DENSITY].max())
+        self.bests.append(values[:, values[PEAK].argmax()])
+        return logits, values
+
+    def refine(self, error: float, fewest_rounds: int) -> tuple[Mixture, float]:
+        """A proposal, and how many draws it should need."""
+        pool, rng, size = self.pool, self._rng, len(self._posterior.lower)
+        for _ in range(fewest_rounds):
+            warm = pool.fit(_CLIPPED_WHILE_EXPLORING, rng, _TEMPERATURE)
+            self._extend(
+                (0.35, warm),
+                (0.5, warm.inflated(1.1)),
+                (0.15, pool.patches(warm)),
+                *self._reaching(0.4, warm),
+            )
+        while True:
+            mixture = pool.fit(_CLIPPED_AT_THE_END, rng)
+            inefficiency, effective, patches = pool.judge(mixture, _FITTED_SHARE)
+            avoidable = (inefficiency - _USUAL_INEFFICIENCY) / error**2
+            is_known = effective > _POINTS_TO_JUDGE * math.comb(size + 2, 2)
+            is_good = is_known and avoidable < _WORTH_REFINING * self.plan.round
+            if (
+                is_good
+                or self._rounds > _MOST_ROUNDS * (1 if is_known else 4)
+                or pool.spent > self._budget / 2
+            ):
+                break
+            self._extend(
+                (0.35, mixture),
+                (0.5, mixture.inflated(1.3)),
+                (0.15, patches),
+                *self._reaching(0.4, mixture),
+            )
+        guards = (0.08, pool.earlier_proposals(rng)), (0.04, patches), *self._reaching(0.3, mixture)
+        proposal = blend((_FITTED_SHARE, mixture), *guards)
+        return proposal, (_OPTIMISM * proposal.total * inefficiency - 1) / error**2
+
+    def _extend(self, *parts: tuple[float, Mixture]) -> None:
+        logits, values = self.draw(mixture := blend(*parts), self.plan.round)
+        self.pool.add(mixture, logits, values[DENSITY])
+        self._rounds += 1
+
+    def _reaching(self, share: float, mixture: Mixture) -> list[tuple[float, Mixture]]:
+        reach = self._posterior.reach
+        return [(share, mixture.widened(reach))] if reach else []
 
 
 def adaptive_estimate(
@@ -63,145 +146,78 @@ def adaptive_estimate(
 ) -> Estimate:
     if not len(posterior.lower):
         return _without_sampling(posterior, rng)
-    pool, peaks = _explore(posterior, rng, budget // 2)
-    error, count = _MARGIN * target_error, _round_size(posterior, budget)
-    allowed = max(_LARGEST_BATCH // 2, int(_WORST_INEFFICIENCY / error**2))
+    explorer = Explorer(posterior, rng, target_error, budget)
+    plan, pool = explorer.plan, explorer.pool
+    error, rounds = target_error / plan.caution, plan.fewest_rounds
     while True:
-        proposal, wanted = _refine(pool, count, error, budget // 2)
-        left = budget - pool.spent
-        draws = _fresh_draws(pool.space, proposal, wanted, min(allowed, left), error, rng)
-        integral = integral_of(draws.log_weights)
-        pool.spent += len(draws.log_weights)
-        can_try_again = left >= 3 * allowed  # this try, and the next at twice the size
-        if integral.error <= target_error or not can_try_again:
+        proposal, wanted = explorer.refine(_MARGIN * error, rounds)
+        wanted = max(wanted, _FEWEST_DRAWS)
+        allowed = min(_PATIENCE * wanted, budget - pool.spent)
+        logits, values, log_weights, integral = _fresh_draws(
+            explorer, proposal, wanted, allowed, error
+        )
+        if integral.error <= error or pool.spent + 3 * allowed > budget:
             break
         # The proposal missed something: look there, and start the estimate again.
-        heaviest = draws.logits[:, np.argsort(draws.log_weights)[-_MISSES:]]
-        count, allowed = 2 * count, 2 * allowed
-        pool.start_again(proposal, draws)
-        pool.extend(pool.proposal(CLIPPED_AFTER_A_MISS).moved_to(heaviest), count)
-    best = _highest(pool.space, peaks, joined([pool.draws, draws]))
-    points = posterior_points(pool.space.points(draws.logits), draws.log_weights, rng)
-    rows = posterior.sample_rows(points, rng)
-    return Estimate(integral, posterior.best_rows(best)[0], rows, integral.error <= target_error)
+        pool.add(proposal, logits, values[DENSITY])
+        rounds = 1
+    best = highest_peak(posterior, np.array(explorer.bests).T, plan.last_climbs)
+    integral = integral._replace(error=plan.caution * integral.error)
+    return estimate_of(
+        posterior, integral, best, values, log_weights, rng, integral.error <= target_error
+    )
 
 
-def learn(posterior: Posterior, rng: np.random.Generator, budget: int) -> Pool:
-    """Draws that cover the posterior well, for another estimator to start from."""
-    pool, _ = _explore(posterior, rng, budget)
-    _refine(pool, _round_size(posterior, 2 * budget), _ROUGH, budget)
-    return pool
+def learn(posterior: Posterior, rng: np.random.Generator, budget: int) -> Mixture:
+    """A proposal that covers the posterior well, for another estimator to start from."""
+    explorer = Explorer(posterior, rng, _ROUGH, budget)
+    explorer.refine(_ROUGH, explorer.plan.fewest_rounds)
+    return explorer.pool.fit(_CLIPPED_WHILE_EXPLORING, rng)
 
 
-def _explore(
-    posterior: Posterior, rng: np.random.Generator, budget: int
-) -> tuple[Pool, Peaks | None]:
-    size, count = len(posterior.lower), _round_size(posterior, 2 * budget)
-    pool = Pool(space := Unbounded(posterior), count, rng)
-    if not np.isfinite((scan := pool.draws).log_density).any():
-        raise NoSupportError
-    _close_in(pool, count, budget)
-    if size > _MOST_CLIMBED or _information(pool) < _NARROW:
-        return pool, None
-    starts = [
-        spread_starts(space.points(each.logits), each.peak_density, number, apart)
-        for each, number, apart in (
-            (scan, _STARTS_PER_DIMENSION * size + 1, _FAR_APART),
-            (pool.draws, size + 1, _APART),
-        )
-    ]
-    peaks = climb(posterior.peak_density, np.vstack(starts), posterior.lower, posterior.upper)
-    laplace, broad = space.around(peaks), pool.proposal(CLIPPED_WHILE_SEARCHING)
-    pool.extend(blend([(0.3, laplace), (0.2, laplace.inflated(3)), (0.5, broad)]), count)
-    _close_in(pool, count, budget)
-    return pool, peaks
-
-
-def _round_size(posterior: Posterior, budget: int) -> int:
-    wanted = min(_ROUND_PER_DIMENSION * (len(posterior.lower) + 1), _LARGEST_ROUND)
-    return _whole_blocks(min(wanted, max(budget // 16, _ROUND_PER_DIMENSION)))
-
-
-def _whole_blocks(count: float) -> int:
-    return WIDEST * math.ceil(count / WIDEST)
-
-
-def _close_in(pool: Pool, count: int, budget: int) -> None:
-    enough = count // _CLOSED_IN
-    for _ in range(_MOST_ROUNDS):
-        if pool.ess >= enough or pool.spent > budget:
-            return
-        pool.extend(pool.proposal(clipped=enough), count)
-
-
-def _information(pool: Pool) -> float:
-    """How far the posterior's density exceeds the prior's, at its heaviest point."""
-    draws = pool.draws
-    at = draws.log_weights.argmax()
-    prior = pool.space.prior.density(draws.logits[:, [at] * WIDEST].copy())[0]
-    log_z = integral_of(draws.log_weights).log_z + math.log(len(draws.log_weights))
-    return float(draws.log_density[at] - log_z - math.log(prior))
-
-
-def _refine(pool: Pool, count: int, error: float, budget: int) -> tuple[Mixture, float]:
-    """The final proposal, and how many draws it should need."""
-    size = len(pool.draws.logits)
-    fewest = min(size - 1, 1) if size <= _MOST_CLIMBED else _SEARCHES_WITHOUT_CLIMBS
-    pool.prune()
-    for round in range(_MOST_REFINEMENTS + 1):
-        mixture = pool.proposal(CLIPPED_WHILE_REFINING if round < fewest else CLIPPED_AT_THE_END)
-        inefficiencies = pool.inefficiency(mixture, _FITTED_SHARE)
-        patches = pool.patches(mixture, inefficiencies)
-        avoidable = inefficiencies.sum() - _USUAL_INEFFICIENCY
-        good = avoidable / error**2 < _WORTH_REFINING * count or pool.spent > budget
-        if round == _MOST_REFINEMENTS or (round >= fewest and good):
-            break
-        tempered = pool.proposal(CLIPPED_WHILE_REFINING, _TEMPERATURE)
-        parts = [(0.25, mixture), (0.5, tempered.inflated(1.15)), (0.15, patches)]
-        if twins := pool.twins(mixture):
-            parts.append((0.3, twins))
-        pool.extend(blend(parts), count)
-    core = blend([(_FITTED_SHARE, mixture), (1 - _FITTED_SHARE, pool.earlier_proposals())])
-    wanted = (_OPTIMISM * inefficiencies.sum() - 1) / error**2
-    return blend([(0.94, core), (0.05, patches), (0.01, pool.space.prior)]), wanted
+def _plan(size: int, error: float, budget: int) -> _Plan:
+    plan = _PLANS.get(size) or _LARGER._replace(round=size * _LARGER.round)
+    effort = min(max(int(_USUAL_ERROR / error), 1), _MOST_EFFORT)
+    return _Plan(
+        max(min(effort**2 * plan.scan, budget // 4), _PLANS[1].scan),
+        effort * plan.climbs,
+        max(min(effort * plan.round, budget // 16), _PLANS[1].round),
+        plan.fewest_rounds + effort - 1,
+        effort * plan.last_climbs,
+        plan.caution,
+    )
 
 
 def _fresh_draws(
-    space: Unbounded,
-    proposal: Mixture,
-    wanted: float,
-    allowed: int,
-    error: float,
-    rng: np.random.Generator,
-) -> Draws:
-    batches, drawn = [], 0
-    wanted = max(wanted, _SMALLEST_BATCH)
+    explorer: Explorer, proposal: Mixture, wanted: float, allowed: float, error: float
+) -> tuple[Array, Array, Array, Integral]:
+    """Their logits, values and ln weights, and the integral."""
+    drawn: list[Array] = []
+    wanted = min(wanted, allowed)
     while True:
-        count = _whole_blocks(
-            max(min(wanted, allowed - drawn, _LARGEST_BATCH), _ROUND_PER_DIMENSION)
+        count = _BLOCK * max(math.ceil(min(wanted, _LARGEST_BATCH) / _BLOCK), 1)
+        logits, values = explorer.draw(proposal, count)
+        batch = [
+            logits,
+            values,
+            values[DENSITY] - np.log(proposal.density(logits) / proposal.total),
+        ]
+        drawn = (
+            [np.concatenate(pair, -1) for pair in zip(drawn, batch, strict=True)]
+            if drawn
+            else batch
         )
-        batches.append(draw(space, proposal, count, rng))
-        drawn += count
-        reached = integral_of(np.concatenate([batch.log_weights for batch in batches])).error
-        if reached <= error / math.sqrt(_MARGIN) or drawn >= allowed:
-            return joined(batches)
-        wanted = min(drawn * ((reached / error) ** 2 - 1), drawn)
-
-
-def _highest(space: Unbounded, peaks: Peaks | None, draws: Draws) -> Array:
-    """The MAP's point: the best peak, unless a draw shows that a higher one was missed."""
-    if peaks and draws.peak_density.max() <= peaks.values[0]:
-        return peaks.points[:1]
-    posterior, best = space.posterior, np.argsort(draws.peak_density)[-_SMALLEST_BATCH // 8 :]
-    points, count = space.points(draws.logits[:, best]), _LATE_STARTS if peaks else 1
-    starts = spread_starts(points, draws.peak_density[best], count, _DISTINCT)
-    return climb(posterior.peak_density, starts, posterior.lower, posterior.upper).points[:1]
+        logits, values, log_weights = drawn
+        integral, count = integral_of(log_weights), len(log_weights)
+        if integral.error <= error or count >= allowed:
+            return logits, values, log_weights, integral
+        wanted = min(
+            count * ((integral.error / (_MARGIN * error)) ** 2 - 1), count, allowed - count
+        )
 
 
 def _without_sampling(posterior: Posterior, rng: np.random.Generator) -> Estimate:
     """Nothing is left to integrate; the posterior draws are independent, so they are the ESS."""
-    points = np.empty((POSTERIOR_DRAWS, 0))
-    integral = Integral(float(posterior.evaluate(points[:1])[0][0]), scale.ACCURACY, len(points))
-    return Estimate(
-        integral, posterior.best_rows(points[:1])[0], posterior.sample_rows(points, rng), True
-    )
+    values = posterior.in_box(np.empty((0, 1)))
+    integral = Integral(float(values[DENSITY, 0]), scale.ACCURACY, POSTERIOR_DRAWS)
+    return estimate_of(posterior, integral, values, values, np.zeros(1), rng, True)

@@ -1,5 +1,7 @@
 """The evidence of one model for one track."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -43,8 +45,9 @@ def evidence(
     """
     law, track = model_and_track(model, positions, priors or ())
     options = Estimator(estimator, target_error, budget, samples)
-    rng = np.random.default_rng(seed)
-    return fit_track(law, track, require_positive("dt", dt), make_prior(law, priors), options, rng)
+    dt, prior = require_positive("dt", dt), make_prior(law, priors)
+    require_fittable(track)
+    return fit_track(law, track, dt, prior, options, np.random.default_rng(seed))
 
 
 def fit_track(
@@ -55,9 +58,9 @@ def fit_track(
     options: Estimator,
     rng: np.random.Generator,
 ) -> Fit:
-    require_fittable(positions)
+    """The positions must have passed `require_fittable`."""
     estimate = _estimate(model, positions, dt, prior, options, rng)
-    if not np.isfinite(estimate.integral.log_z):
+    if not math.isfinite(estimate.integral.log_z):
         raise NoSupportError
     return summarise(model, prior, dt, estimate)
 

@@ -12,6 +12,8 @@ from langevidence.models.model import Model
 
 _EDGE = 0.01  # the outer part of a prior's range
 _PILED = 0.05  # posterior mass there that counts as a pile: five times the prior's
+_RANKS = np.array([0.025, 0.5, 0.975, _PILED, 1 - _PILED])
+_JUDGED = 500  # samples at which the model's doubts are asked
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Fit:
     priors: the bounds that were used.
     flags: doubts about the result, as docs/results.md lists them.
     samples: rows drawn from the posterior, in the order of `map`.
+    likeliest: the row with the highest likelihood, of the MAP and some of the samples.
     """
 
     model: str
@@ -38,6 +41,7 @@ class Fit:
     priors: dict[str, tuple[float, float]]
     flags: Flags
     samples: Array = field(repr=False, compare=False)
+    likeliest: Array = field(repr=False, compare=False, default_factory=lambda: np.empty(0))
 
     @property
     def credible_range(self) -> dict[str, tuple[float, float]]:
@@ -46,14 +50,14 @@ class Fit:
 
 
 def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
-    ranks = (np.array([0.025, 0.5, 0.975]) * len(estimate.rows)).astype(int)
-    low, median, high = np.sort(estimate.rows, axis=0)[ranks].tolist()
-    best = prior.within(estimate.best)
+    ranks = (_RANKS * (len(estimate.rows) - 1) + 0.5).astype(int)
+    quantiles = np.sort(estimate.rows.T).take(ranks, 1).T
+    low, median, high = quantiles[:3].tolist()
+    best, some = prior.within(estimate.best), estimate.rows[:: 1 + len(estimate.rows) // _JUDGED]
     flags = [] if estimate.converged else [Flag(Kind.UNCONVERGED)]
-    flags += [Flag(Kind.PRIOR_EDGE, name) for name in _piled(prior, estimate.rows)]
-    flags += [
-        Flag(kind) for kind, rows in model.doubts(estimate.rows, dt).items() if rows.mean() > 0.5
-    ]
+    flags += [Flag(Kind.PRIOR_EDGE, name) for name in _piled(prior, quantiles[3:])]
+    doubts = model.doubts(some, dt).items()
+    flags += [Flag(kind) for kind, rows in doubts if np.count_nonzero(rows) > len(some) / 2]
     return Fit(
         model.name,
         *estimate.integral,
@@ -64,10 +68,11 @@ def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
         priors=prior.bounds(),
         flags=tuple(flags),
         samples=estimate.rows,
+        likeliest=estimate.likeliest,
     )
 
 
-def _piled(prior: Prior, rows: Array) -> list[str]:
-    places = prior.places(rows)
-    masses = np.maximum((places < _EDGE).mean(axis=0), (places > 1 - _EDGE).mean(axis=0))
-    return [name for name, mass in zip(prior.free_names, masses, strict=True) if mass > _PILED]
+def _piled(prior: Prior, quantiles: Array) -> list[str]:
+    """From the rows of quantiles beyond which a pile's mass lies."""
+    places = zip(prior.free_names, *prior.places(quantiles).tolist(), strict=True)
+    return [name for name, low, high in places if low < _EDGE or high > 1 - _EDGE]

@@ -9,9 +9,15 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import Covariance, multivariate_normal, qmc, truncnorm
 
 from langevidence.core.arrays import Array
-from langevidence.estimators.climb import derivatives
-from langevidence.estimators.posterior import Posterior
-from langevidence.estimators.weights import Estimate, integral_of, posterior_points
+from langevidence.estimators.posterior import PEAK, Posterior
+from langevidence.estimators.proposals.climb import hessian
+from langevidence.estimators.weights import (
+    POSTERIOR_DRAWS,
+    Estimate,
+    estimate_of,
+    integral_of,
+    resample,
+)
 
 STARTS = 100
 PATIENCE = 20  # starts in a row that find no new mode
@@ -83,17 +89,18 @@ class PaperProposal:
             parts = (part for part, use in zip(self.components, used[1:], strict=True) if use)
             terms += [part.log_density(thetas[inside]) for part in parts]
             proposal = logsumexp(np.array(terms) + np.log(shares[used])[:, None], axis=0)
-            log_weights[inside] = self._posterior.peak_density(points[inside]) - proposal
+            log_weights[inside] = self._posterior.evaluate(points[inside])[PEAK] - proposal
         return points, log_weights
 
 
 def paper_estimate(posterior: Posterior, rng: np.random.Generator, samples: int) -> Estimate:
     proposal = PaperProposal(posterior, rng)
     points, log_weights = proposal.weigh(samples, rng)
-    rows = posterior.best_rows(posterior_points(points, log_weights, rng))
-    best = posterior.best_rows(proposal.modes[[proposal.shares.argmax()]])[0]
-    integral = integral_of(log_weights)
-    return Estimate(integral, best, rows, converged=integral.ess >= _FEWEST_EFFECTIVE)
+    integral, best = integral_of(log_weights), proposal.modes[[proposal.shares.argmax()]]
+    values, converged = posterior.evaluate, integral.ess >= _FEWEST_EFFECTIVE
+    chosen = resample(np.exp(log_weights - log_weights.max()), POSTERIOR_DRAWS, rng)
+    drawn, alike = values(points[chosen]), np.zeros(POSTERIOR_DRAWS)
+    return estimate_of(posterior, integral, values(best), drawn, alike, rng, converged)
 
 
 def _find_modes(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -115,7 +122,7 @@ def _ascend(posterior: Posterior, start: Array) -> tuple[Array, float]:
     offsets = 1e-5 * np.vstack([np.zeros(len(start)), np.eye(len(start)), -np.eye(len(start))])
 
     def loss(point: Array, stretch: float = 1.0) -> tuple[float, Array]:
-        heights = np.maximum(posterior.peak_density(point / stretch + offsets), -1e100)
+        heights = np.maximum(posterior.evaluate(point / stretch + offsets)[PEAK], -1e100)
         ahead, behind = heights[1:].reshape(2, -1)
         return -heights[0], (behind - ahead) / (2e-5 * stretch)
 
@@ -134,12 +141,12 @@ def _ascend(posterior: Posterior, start: Array) -> tuple[Array, float]:
 
 
 def _laplace(posterior: Posterior, mode: Array) -> Component:
-    _, _, (hessian,) = derivatives(
-        lambda ratios: posterior.peak_density(mode + np.log(ratios)),
-        np.ones((1, len(mode))),
+    curvature = -hessian(
+        lambda ratios: posterior.in_box(mode[:, None] + np.log(ratios))[PEAK],
+        np.ones(len(mode)),
         _SPACING,
     )
-    eigenvalues = np.linalg.eigvalsh(-hessian)
+    eigenvalues = np.linalg.eigvalsh(curvature)
     usable = eigenvalues.min() > 1e-13 * eigenvalues.max() > 0
-    covariance = INFLATION**2 * np.linalg.inv(-hessian) if usable else None
+    covariance = INFLATION**2 * np.linalg.inv(curvature) if usable else None
     return Component(np.exp(mode), covariance, np.exp(posterior.lower), np.exp(posterior.upper))

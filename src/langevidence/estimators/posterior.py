@@ -1,143 +1,225 @@
-"""Likelihood × prior as a function on a box of coordinates, for the estimators."""
+"""Likelihood × prior as a function on a box of coordinates, for the estimators.
+
+Its functions give an array with a column for each point. The first lines are DENSITY, PEAK and
+LIKELIHOOD, and the last ones hold the point in the box.
+"""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.estimators import scale
-from langevidence.estimators.priors import Prior
-from langevidence.models.model import STRENGTH, Likelihood, Model, ScaledModel, ScaleForm
+from langevidence.estimators.coordinates import Space, from_logits, to_logits
+from langevidence.estimators.priors import Axis, Prior
+from langevidence.estimators.scale import Integrand
+from langevidence.filters.lanes.kernel import DOUBLE, SINGLE, Kernel, kernel
+from langevidence.filters.lanes.loops import Table
+from langevidence.filters.lanes.value import Lanes
+from langevidence.models.charts import Hints, straight
+from langevidence.models.formula import Formula, log_likelihood
+from langevidence.models.model import Likelihood, Model
 
+DENSITY = 0  # its logarithm, in the coordinates or in their logits
+PEAK = 1  # ln of the density in θ, which the MAP maximises
+LIKELIHOOD = 2  # its logarithm, with a parameter that is integrated out at its MAP
+_BEST_SCALE, _INTEGRAND = 3, slice(4, 4 + len(Integrand._fields))
 _PAST_A_WALL = 0.01  # in ln D
+
+Function = Callable[[Array], Array]
 
 
 class Posterior:
     """Its coordinates are the prior's."""
 
+    _hints = Hints()
     _twins: Callable[[Array], list[Array]] | None = None
 
     def __init__(
         self,
-        likelihood: Likelihood,
+        likelihood: Likelihood | Formula,
         prior: Prior,
         twins: Callable[[Array], list[Array]] | None = None,
     ) -> None:
         self._likelihood, self.prior, self._twins = likelihood, prior, twins
         self.lower, self.upper = prior.box
         self.is_normal = prior.is_normal
+        if isinstance(likelihood, Formula) and prior.free.all() and not likelihood.scaling:
+            self._hints = likelihood.hints
 
-    def evaluate(self, points: Array) -> tuple[Array, Array]:
-        """ln of the density in the coordinates, and of that in θ, which the MAP maximises."""
-        with np.errstate(all="ignore"):
-            likelihood = _finite(self._likelihood(self.best_rows(points)))
-        density = likelihood + self.prior.log_density(points)
-        return density, density - self.prior.log_jacobian(points)
+    @property
+    def reach(self) -> tuple[float, ...]:
+        return self._hints.reach
 
-    def peak_density(self, points: Array) -> Array:
-        return self.evaluate(points)[1]
+    @cached_property
+    def box(self) -> Array:
+        return np.array([self.lower, self.upper]).T
 
-    def twins(self, points: Array) -> list[Array]:
-        """The model's, as points, which may lie outside the box."""
+    def evaluate(self, points: Array) -> Array:
+        """Here the points are rows. Everywhere else they are columns."""
+        return self.in_box(points.T)
+
+    @cached_property
+    def in_box(self) -> Function:
+        return self._function(as_logits=False)
+
+    @cached_property
+    def in_logits(self) -> Function:
+        return self._function(as_logits=True)
+
+    @cached_property
+    def quickly(self) -> Function:
+        """`in_logits` with 32 bits, where that pays."""
+        is_dear = isinstance(self._likelihood, Formula) and self._likelihood.is_dear
+        return self._function(as_logits=True, bits=32) if is_dear else self.in_logits
+
+    def points(self, values: Array) -> Array:
+        return values[len(values) - len(self.lower) :]
+
+    def twins(self, points: Array) -> Array | None:
+        """The model's, moved into the box, if it has any."""
+        if not self._twins or not (rows := self._twins(self.prior.rows(points.T))):
+            return None
         with np.errstate(divide="ignore"):
-            return (
-                list(map(self.prior.points, self._twins(self.best_rows(points))))
-                if self._twins
-                else []
-            )
+            return np.clip(self.prior.points(np.vstack(rows)), self.lower, self.upper).T
 
-    def best_rows(self, points: Array) -> Array:
+    def twins_in_logits(self, logits: Array) -> Array | None:
+        """Under a chart there are none, since a chart has no inverse; its `reach` stands in."""
+        if not self._twins or self._hints.chart is not straight:
+            return None
+        if (points := self.twins(self._straight_points(logits))) is None:
+            return None
+        return to_logits(((points.T - self.lower) / (self.upper - self.lower)).T)
+
+    def best_rows(self, values: Array) -> Array:
         """Whole parameter rows, with any parameter that was integrated out at its MAP."""
-        return self.prior.rows(points)
+        return self.prior.rows(self.points(values).T)
 
-    def sample_rows(self, points: Array, rng: np.random.Generator) -> Array:
+    def sample_rows(self, values: Array, rng: np.random.Generator) -> Array:
         """Whole parameter rows, with any parameter that was integrated out drawn."""
-        return self.best_rows(points)
+        return self.best_rows(values)
+
+    def _space(self, as_logits: bool) -> Space:
+        chart, landmarks = self._hints.chart, np.array([self._hints.landmarks])
+        return Space(
+            float(as_logits), self.box, chart, landmarks, self.prior.table, self.prior.shapes
+        )
+
+    def _straight_points(self, logits: Array) -> Array:
+        return np.array(from_logits(list(logits), self.box.tolist(), straight, [])[0])
+
+    def _function(self, as_logits: bool, bits: int = 64) -> Function:
+        size, known, space = len(self.lower), self._likelihood, self._space(as_logits)
+        if isinstance(known, Formula):
+            return Kernel(
+                _with_formula, size, known.style._replace(bits=bits), *space, *known.packed()
+            )
+        complete = Kernel(_with_likelihood, size + 1, DOUBLE, *space)
+
+        def evaluate(given: Array) -> Array:
+            rows = self.prior.rows((self._straight_points(given) if as_logits else given).T)
+            with np.errstate(all="ignore"):
+                return complete(np.vstack([given, known(rows)]))
+
+        return evaluate
 
 
 class ScaleFreePosterior(Posterior):
     """D is integrated out. The coordinate for sigma is ln(sigma/√D), so its bounds limit D."""
 
-    def __init__(self, model: ScaledModel, positions: Array, dt: float, prior: Prior) -> None:
-        self._form, self.prior = model.scale_form(positions, dt), prior
-        self._others = np.array([name != STRENGTH for name in model.names])
-        self._powers = model.scale_powers
-        self._scaled = np.flatnonzero(self._powers)
-        self._tilt = self._powers.sum()  # Π 1/θ holds D to this power
+    def __init__(self, formula: Formula, prior: Prior) -> None:
+        assert formula.scaling
+        self._likelihood = self._formula = formula
+        self.prior, self._power, self._hints = prior, float(formula.scaling.power), formula.hints
+        self._powers, strength = np.array(formula.scaling.powers), formula.scaling.strength
+        self._others = np.arange(len(self._powers)) != strength
         start, end = prior.box
-        least, most = start[~self._others], end[~self._others]  # ln D
-        self.lower = (start - self._powers * most)[self._others]
-        self.upper = (end - self._powers * least)[self._others]
+        self.lower = (start - self._powers * end[strength])[self._others]
+        self.upper = (end - self._powers * start[strength])[self._others]
         self.is_normal = prior.is_normal[self._others]
 
-    def evaluate(self, points: Array) -> tuple[Array, Array]:
-        whole = self._at_unit_strength(points)
-        form, lower, upper = self._conditional(whole)
-        integral = scale.integrate(form.power, form.quadratic, form.ring, lower, upper)
-        prior = self.prior.log_density(whole)
-        density = _finite(form.constant + integral) + prior
-        return density, self._peak(whole, form, lower, upper) + prior
+    def best_rows(self, values: Array) -> Array:
+        return self._rows(values, values[_BEST_SCALE])
 
-    def peak_density(self, points: Array) -> Array:
-        whole = self._at_unit_strength(points)
-        return self._peak(whole, *self._conditional(whole)) + self.prior.log_density(whole)
+    def sample_rows(self, values: Array, rng: np.random.Generator) -> Array:
+        rows = np.concatenate([values[_INTEGRAND], rng.random((1, values.shape[1]))])
+        has_ring = bool(Integrand(*values[_INTEGRAND, 0]).ring)
+        return self._rows(values, _draw_scale(rows, self._power, has_ring, scale.CELLS)[0])
 
-    def best_rows(self, points: Array) -> Array:
-        whole = self._at_unit_strength(points)
-        return self._rows(whole, self._best_scale(*self._conditional(whole)))
+    def _function(self, as_logits: bool, bits: int = 64) -> Function:
+        last = *scale.constants(self._power), *self._formula.packed()
+        style = self._formula.style._replace(bits=bits)
+        return Kernel(_without_strength, len(self.lower), style, *self._space(as_logits), *last)
 
-    def sample_rows(self, points: Array, rng: np.random.Generator) -> Array:
-        whole = self._at_unit_strength(points)
-        is_new = np.append(True, (whole[1:] != whole[:-1]).any(axis=1))  # resampling repeats them
-        form, *limits = self._conditional(whole[is_new])
-        source = np.cumsum(is_new) - 1
-        quadratic, ring, lower, upper = (x[source] for x in (form.quadratic, form.ring, *limits))
-        gammas = rng.standard_gamma(form.power, len(whole))
-        log_scale = scale.sample(form.power, quadratic, ring, lower, upper, gammas, rng)
-        return self._rows(whole, log_scale)
-
-    def _at_unit_strength(self, points: Array) -> Array:
-        whole = np.zeros((len(self._others), len(points)))
-        whole[self._others] = points.T
-        return whole.T
-
-    def _conditional(self, whole: Array) -> tuple[ScaleForm, Array, Array]:
-        """The form, and the range of ln D that keeps every parameter within its bounds."""
-        start, end = self.prior.box
-        lower, upper = np.full(len(whole), -np.inf), np.full(len(whole), np.inf)
-        for i in self._scaled:
-            lower = np.maximum(lower, (start[i] - whole[:, i]) / self._powers[i])
-            upper = np.minimum(upper, (end[i] - whole[:, i]) / self._powers[i])
-        if len(self.lower):
-            return self._form(self.prior.rows(whole)), lower, upper
-        # With D the only parameter, every row is the same.
-        constant, power, quadratic, ring = self._form(self.prior.rows(whole[:1]))
-        constant, quadratic, ring = (x.repeat(len(whole)) for x in (constant, quadratic, ring))
-        return ScaleForm(constant, power, quadratic, ring), lower, upper
-
-    def _best_scale(self, form: ScaleForm, lower: Array, upper: Array) -> Array:
-        return scale.maximise(form.power + self._tilt, form.quadratic, form.ring, lower, upper)
-
-    def _peak(self, whole: Array, form: ScaleForm, lower: Array, upper: Array) -> Array:
-        """The peak density without the prior's in the coordinates."""
-        log_scale = self._best_scale(form, lower, upper)
-        with np.errstate(all="ignore"):
-            height = form.at(np.exp(log_scale)) - self._tilt * log_scale
-        # Two position errors can ask for ranges of D that do not meet; a finite difference past a
-        # wall must still see the slope.
-        possible = lower <= upper + _PAST_A_WALL
-        return np.where(possible, _finite(height) - self.prior.log_jacobian(whole), -np.inf)
-
-    def _rows(self, whole: Array, log_scale: Array) -> Array:
-        return self.prior.rows(whole + self._powers * log_scale[:, None])
+    def _rows(self, values: Array, log_scale: Array) -> Array:
+        whole = self._powers[:, None] * log_scale
+        whole[self._others] += self.points(values)
+        return self.prior.rows(whole.T)
 
 
 def make_posterior(model: Model, positions: Array, dt: float, prior: Prior) -> Posterior:
-    if isinstance(model, ScaledModel) and prior.free.all():
-        return ScaleFreePosterior(model, positions, dt, prior)
-    return Posterior(model.likelihood(positions, dt), prior, lambda rows: model.twins(rows, dt))
+    formula = model.formula(positions, dt)
+    if formula and formula.scaling and prior.free.all():
+        return ScaleFreePosterior(formula, prior)
+    return Posterior(
+        formula or model.likelihood(positions, dt), prior, lambda rows: model.twins(rows, dt)
+    )
 
 
-def _finite(values: Array) -> Array:
+def _with_formula(given: list[Lanes], *arguments: Any) -> list[Any]:
+    space, formula = _parted(arguments)
+    return _values(given, space, lambda row: log_likelihood(row, *formula))
+
+
+def _with_likelihood(given: list[Lanes], *space: Any) -> list[Any]:
+    """`given` ends with ln L."""
+    return _values(given[:-1], Space(*space), lambda _: given[-1])
+
+
+def _values(given: list[Lanes], space: Space, of_row: Callable[[list[Lanes]], Lanes]) -> list[Any]:
+    point, log_stretch = space.point(given)
+    row, log_prior, log_jacobian = space.parameters(point)
+    likelihood = of_row(row)
+    density, peak = likelihood + (log_prior + log_stretch), likelihood + (log_prior - log_jacobian)
+    return [_finite(density), _finite(peak), _finite(likelihood), point]
+
+
+def _without_strength(given: list[Lanes], *arguments: Any) -> list[Any]:
+    space, (log_gamma, rule, function, powers, power, *track) = _parted(arguments)
+    point, log_stretch = space.point(given)
+    whole = [*point[: powers.index(1)], 0.0, *point[powers.index(1) :]]
+    row, log_prior, log_jacobian = space.parameters(whole)
+    form = function(row, *track)
+    lower, upper = -np.inf, np.inf  # of ln D, to keep every parameter within its bounds
+    for i in np.flatnonzero(powers).tolist():
+        axis = Axis(*space.axes[i])
+        lower = np.maximum((axis.start - whole[i]) / powers[i], lower)
+        upper = np.minimum((axis.end - whole[i]) / powers[i], upper)
+    integrand = Integrand(form.quadratic, form.ring, lower, upper)
+    integral = form.constant + scale.log_integral(integrand, power, log_gamma, rule)
+    best, height = scale.highest(integrand, power + sum(powers))  # Π 1/θ holds D to that sum
+    # Two position errors can ask for ranges of D that do not meet; a finite difference past a wall
+    # must still see the slope.
+    height = np.where(lower <= upper + _PAST_A_WALL, _finite(form.constant + height), -np.inf)
+    density, peak = integral + (log_prior + log_stretch), height + (log_prior - log_jacobian)
+    return [_finite(density), peak, height + sum(powers) * best, best, integrand, point]
+
+
+@kernel(SINGLE)
+def _draw_scale(row: list[Lanes], power: Lanes, has_ring: bool, cells: Table) -> Lanes:
+    *given, uniform = row
+    integrand = Integrand(*given)
+    return scale.sample(
+        integrand if has_ring else integrand._replace(ring=0.0), power, uniform, cells
+    )
+
+
+def _parted(arguments: tuple[Any, ...]) -> tuple[Space, tuple[Any, ...]]:
+    return Space(*arguments[: len(Space._fields)]), arguments[len(Space._fields) :]
+
+
+def _finite(value: Lanes) -> Lanes:
     """A likelihood that rounding has broken counts as zero."""
-    return np.where(np.isfinite(values), values, -np.inf)
+    return np.where(value < np.inf, value, -np.inf)

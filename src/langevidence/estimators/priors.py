@@ -7,6 +7,7 @@ one, and θ stretched to a fixed span under a uniform one. A step of 1 is then a
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -58,6 +59,20 @@ class Prior:
         widths = np.where(self.is_normal, math.sqrt(2 * math.pi), end - start)
         self._log_volume, self._log_stretch = np.log(widths).sum(), np.log(self._stretch).sum()
 
+    @cached_property
+    def shapes(self) -> tuple[str | None, ...]:
+        """Of each parameter's prior; None where it is fixed."""
+        pairs = zip(self.parameters, self.free, strict=True)
+        return tuple(each.shape if is_free else None for each, is_free in pairs)
+
+    @cached_property
+    def table(self) -> Array:
+        """For kernels: each parameter's Axis. A fixed one has its value as the origin."""
+        pairs = zip(self.parameters, self.free, strict=True)
+        return np.array(
+            [_axis(each) if is_free else (each.bounds[0], 0, 0, 0) for each, is_free in pairs]
+        )
+
     def bounds(self) -> dict[str, tuple[float, float]]:
         return {each.name: each.bounds for each in self.parameters}
 
@@ -98,14 +113,22 @@ class Prior:
         return (self.points(rows) - start) / (end - start)
 
 
-def _axis(parameter: Parameter) -> tuple[float, float, float, float]:
-    """The origin and stretch of a free parameter's coordinate, and where that starts and ends."""
+class Axis(NamedTuple):
+    """A free parameter's coordinate x. Unless that is ln θ, θ = origin + stretch·x."""
+
+    origin: Any
+    stretch: Any
+    start: Any
+    end: Any
+
+
+def _axis(parameter: Parameter) -> Axis:
     lower, upper = parameter.bounds
     if parameter.shape == Shape.NORMAL:
-        return (lower + upper) / 2, (upper - lower) / 4, -_NORMAL_REACH, _NORMAL_REACH
+        return Axis((lower + upper) / 2, (upper - lower) / 4, -_NORMAL_REACH, _NORMAL_REACH)
     if parameter.shape == Shape.UNIFORM:
-        return lower, (upper - lower) / _UNIFORM_SPAN, 0.0, _UNIFORM_SPAN
-    return 0.0, 1.0, math.log(lower), math.log(upper)
+        return Axis(lower, (upper - lower) / _UNIFORM_SPAN, 0.0, _UNIFORM_SPAN)
+    return Axis(0.0, 1.0, math.log(lower), math.log(upper))
 
 
 def make_prior(model: Model, given: Bounds | None = None, scale: Scale | None = None) -> Prior:

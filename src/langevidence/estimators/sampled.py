@@ -11,15 +11,16 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import NoSupportError
 from langevidence.estimators.adaptive import learn
-from langevidence.estimators.mixture import Mixture, blend, fit_mixture
-from langevidence.estimators.pool import CLIPPED_WHILE_REFINING, Pool, joined
-from langevidence.estimators.posterior import Posterior
+from langevidence.estimators.posterior import DENSITY, Posterior
 from langevidence.estimators.priors import Prior
-from langevidence.estimators.unbounded import Unbounded
-from langevidence.estimators.weights import POSTERIOR_DRAWS, Estimate, integral_of, posterior_points
+from langevidence.estimators.proposals.em import fit_mixture
+from langevidence.estimators.proposals.mixture import Mixture, blend
+from langevidence.estimators.proposals.pool import Pool
+from langevidence.estimators.proposals.search import scan_of
+from langevidence.estimators.weights import Estimate, estimate_of, integral_of, resample
 from langevidence.models.model import SampledModel
 
-_ROUND = 96
+_ROUND, _BATCH = 96, 48
 _MOST_ROUNDS = 24
 _FIRST_SCAN = 32  # draws from the whole prior
 _ENOUGH = 16  # effective draws at which the estimate can begin
@@ -28,7 +29,8 @@ _LUCKY = 3
 _PROBES = 16  # posterior points at which the filter's noise is measured
 _STAND_IN_BUDGET = 30_000  # evaluations spent on exploring each cheap likelihood
 _MOST_EFFORT = 32
-_GOOD_SPREAD, _WORST_SPREAD = 1.0, 2.0  # of ln L; past the second, error bars mean little
+_BOLDEST = 6  # factor by which the effort grows at once
+_GOOD_SPREAD, _WORST_SPREAD = 1.15, 2.0  # of ln L; past the second, error bars mean little
 _MARGIN = 0.27  # noisy weights are skewed, so their error reads low
 _FEWEST_BATCHES = 4
 
@@ -45,44 +47,48 @@ def sampled_estimate(
     def posterior_at(effort: int) -> Posterior:
         return Posterior(model.sampled_likelihood(positions, dt, rng, effort), prior)
 
-    pool = Pool(space := Unbounded(posterior_at(1)), _FIRST_SCAN, rng)
-    pool.extend(_starting_proposal(model, positions, dt, prior, rng), 2 * _ROUND)
-    if not np.isfinite(pool.draws.log_density).any():
+    def extend(mixture: Mixture, count: int = _ROUND) -> tuple[Array, Array]:
+        """The new draws' values and ln weights, against this mixture alone."""
+        values = posterior.in_logits(logits := mixture.sample(count, rng))
+        pool.add(mixture, logits, values[DENSITY])
+        return values, values[DENSITY] - np.log(mixture.density(logits) / mixture.total)
+
+    posterior, scan = posterior_at(1), scan_of(tuple(prior.is_normal.tolist()), _FIRST_SCAN)
+    pool = Pool(scan.mixture, scan.logits, posterior.in_logits(scan.logits)[DENSITY], scan.density)
+    extend(_starting_proposal(model, positions, dt, prior, rng), 2 * _ROUND)
+    if pool.height == -np.inf:
         raise NoSupportError
     for _ in range(_MOST_ROUNDS):
-        mixture = pool.proposal(_CLIPPED_EARLY)
-        pool.extend(blend([(0.75, mixture), (0.25, mixture.inflated(2))]), _ROUND)
-        if _is_closed_in(pool):
+        mixture = pool.fit(_CLIPPED_EARLY, rng)
+        extend(blend((0.75, mixture), (0.25, mixture.inflated(2))))
+        # The few heaviest draws may owe their weight to noise.
+        if pool.effective_without(_LUCKY) > _ENOUGH:
             break
 
-    spacing = POSTERIOR_DRAWS // _PROBES
-    typical = posterior_points(space.points(pool.draws.logits), pool.draws.log_weights, rng)
-    typical = typical[spacing // 2 :: spacing]
-    effort, spread = 1, _spread(space.posterior, typical)
-    while spread > _GOOD_SPREAD and effort < _MOST_EFFORT:
-        effort *= 2
-        spread = _spread(posterior_at(effort), typical)
+    typical, effort = pool.typical(_PROBES, rng), 1
+    while (spread := _spread(posterior, typical)) > _GOOD_SPREAD and effort < _MOST_EFFORT:
+        effort = math.ceil(min(effort * min(spread**2, _BOLDEST), _MOST_EFFORT))
+        posterior = posterior_at(effort)
 
     # Each batch is weighed against its own proposal, which only earlier draws have shaped. So the
     # estimate has no bias, though its draws go on improving the proposal.
-    posterior, batches = posterior_at(effort), []
-    pool.space = Unbounded(posterior)
+    batches = []
     while True:
-        mixture = pool.proposal(_CLIPPED_LATE)
-        parts = (0.87, mixture), (0.1, pool.earlier_proposals()), (0.03, space.prior)
-        batches.append(pool.extend(blend(parts), _ROUND))
-        draws = joined(batches)
-        integral = integral_of(draws.log_weights)
+        mixture = pool.fit(_CLIPPED_LATE, rng)
+        batches.append(
+            extend(
+                blend((0.87, mixture), (0.1, pool.earlier_proposals(rng)), (0.03, scan.mixture)),
+                _BATCH,
+            )
+        )
+        values, log_weights = (np.concatenate(each, -1) for each in zip(*batches, strict=True))
+        integral = integral_of(log_weights)
         reached = integral.error <= _MARGIN * target_error and len(batches) >= _FEWEST_BATCHES
-        if reached or len(draws.log_weights) * effort >= budget:
+        if reached or len(log_weights) * effort >= budget:
             break
-    # A noisy likelihood cannot be climbed, so the MAP is that of a smooth fit to the draws.
-    points = posterior_points(space.points(draws.logits), draws.log_weights, rng)
-    columns = points.T.copy()
-    smooth = fit_mixture(columns, np.ones(len(points)), rng)
-    best = points[[np.argmax(np.log(smooth.density(columns)) - prior.log_jacobian(points))]]
     converged = integral.error <= target_error and spread <= _WORST_SPREAD
-    return Estimate(integral, posterior.best_rows(best)[0], posterior.best_rows(points), converged)
+    best = _smoothed_peak(posterior, values, log_weights, rng)
+    return estimate_of(posterior, integral, best, values, log_weights, rng, converged)
 
 
 def _starting_proposal(
@@ -90,21 +96,27 @@ def _starting_proposal(
 ) -> Mixture:
     parts = []
     for likelihood in model.stand_ins(positions, dt):
-        pool = learn(Posterior(likelihood, prior), rng, _STAND_IN_BUDGET)
-        mixture = pool.proposal(CLIPPED_WHILE_REFINING)
+        mixture = learn(Posterior(likelihood, prior), rng, _STAND_IN_BUDGET)
         parts += [(1.0, mixture.inflated(1.5)), (0.5, mixture.inflated(4))]
-    return blend(parts)
+    return blend(*parts)
 
 
-def _is_closed_in(pool: Pool) -> bool:
-    """Judged without the few heaviest draws, which may owe their weight to noise."""
-    return integral_of(np.sort(pool.draws.log_weights)[:-_LUCKY]).ess > _ENOUGH
-
-
-def _spread(posterior: Posterior, points: Array) -> float:
+def _spread(posterior: Posterior, logits: Array) -> float:
     """The standard deviation of ln L between repeats, pooled over the points that have any."""
-    repeats = np.array([posterior.evaluate(points)[0] for _ in range(3)])
+    repeats = np.array([posterior.in_logits(logits)[DENSITY] for _ in range(2)])
     if not np.isfinite(repeats).all():
         return math.inf
     variances = repeats.var(axis=0, ddof=1)
     return math.sqrt(variances.sum() / max(1, np.count_nonzero(variances > 1e-12)))
+
+
+def _smoothed_peak(
+    posterior: Posterior, values: Array, log_weights: Array, rng: np.random.Generator
+) -> Array:
+    """A noisy likelihood cannot be climbed, so the MAP is that of a smooth fit to the draws."""
+    weights = np.exp(log_weights - log_weights.max())
+    kept = np.unique(resample(weights, 4 * len(weights), rng))
+    points = posterior.points(values).take(kept, 1)
+    smooth = fit_mixture(points, weights[kept], rng)
+    heights = np.log(smooth.density(points)) - posterior.prior.log_jacobian(points.T)
+    return values[:, [kept[heights.argmax()]]]

@@ -6,111 +6,117 @@ highest point within the bounds holds in any tail.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erf
 
 from langevidence.core.arrays import Array
-from langevidence.filters.compiled import helper, kernel
+from langevidence.filters.lanes.kernel import DOUBLE, kernel
+from langevidence.filters.lanes.loops import Entry, Table, fold
+from langevidence.filters.lanes.value import Lanes, is_zero
 
 ACCURACY = 1e-5  # in the logarithm
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_DEPTH = 22.0  # nats below the peak at which the integrand is cut off
+_RULE = (np.column_stack(np.polynomial.legendre.leggauss(16)) + np.array([1, 0])) / 2  # on 0 to 1
+_DEPTH, _SAMPLED_DEPTH = 22.0, 9.0  # nats below the peak at which the integrand is cut off
+CELLS = ((np.arange(32) + 0.5) / 32)[:, None]  # the middles of those in which x is drawn
+_MANY_STEPS = 60  # as a power, from which on the erf factor barely varies over the peak
 
 
-@helper
-def _log_ring(ring: float, x: float) -> float:
-    return -math.log1p(math.erf(ring * math.exp(-x / 2))) if ring else 0.0
+class Integrand(NamedTuple):
+    quadratic: Lanes
+    ring: Lanes
+    lower: Lanes
+    upper: Lanes
+
+    def ring_factor(self, x: Lanes) -> Lanes:
+        return 1.0 if is_zero(self.ring) else 1 / (1 + erf(self.ring * np.exp(-x / 2)))
+
+    def within(self, x: Lanes) -> Lanes:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
 
 
-@helper
-def _extent(power: float, height: float, depth: float) -> tuple[float, float]:
-    """How far left and right of a point, where quadratic·e⁻ˣ = height, the fall reaches depth."""
-    left, right = math.sqrt(2 * depth / height), (depth + height) / power
-    if height > power:
-        left = min(left, depth / (height - power))
-    for _ in range(6):  # Newton's method approaches from outside, so any stop is safe
-        if height > 0.99 * power:
-            slope = height * math.exp(left) - power
-            left -= (height * math.expm1(left) - power * left - depth) / slope
-        if height < 1.01 * power:
-            slope = power - height * math.exp(-right)
-            right -= (height * math.expm1(-right) + power * right - depth) / slope
-    return left, right
-
-
-@kernel
 def integrate(power: float, quadratic: Array, ring: Array, lower: Array, upper: Array) -> Array:
     """The logarithm of the integral from lower to upper, for each row."""
-    result = np.empty(len(quadratic))
-    log_gamma, reach = math.lgamma(power), math.sqrt(2 * _DEPTH / power) + _DEPTH / power
-    for i in range(len(result)):
-        if not (lower[i] < upper[i] and 0 < quadratic[i] < np.inf):
-            result[i] = -np.inf
-            continue
-        best = math.log(quadratic[i] / power)
-        if lower[i] < best - reach and best + reach < upper[i] and (power > 60 or not ring[i]):
-            # The erf factor barely varies over the peak: two points give its mean.
-            mean, width = best - math.log1p(-0.5 / power), 1 / math.sqrt(power - 0.5)
-            factor = math.exp(_log_ring(ring[i], mean - width))
-            factor += math.exp(_log_ring(ring[i], mean + width))
-            result[i] = log_gamma - power * math.log(quadratic[i]) + math.log(factor / 2)
-            continue
-        peak = min(max(best, lower[i]), upper[i])
-        height, scaled_ring = quadratic[i] * math.exp(-peak), ring[i] * math.exp(-peak / 2)
-        left, right = _extent(power, height, _DEPTH)
-        total = 0.0
-        for end in (max(-left, lower[i] - peak), min(right, upper[i] - peak)):
-            for k in range(len(_NODES) if end else 0):
-                t = end * (1 + _NODES[k]) / 2
-                fall = math.expm1(-t)
-                value = _WEIGHTS[k] * abs(end) / 2 * math.exp(-power * t - height * fall)
-                total += (
-                    value / (1 + math.erf(scaled_ring * math.sqrt(1 + fall))) if ring[i] else value
-                )
-        result[i] = math.log(total) - power * peak - height
-    return result
+    return _integrate(np.array([quadratic, ring, lower, upper]), float(power), *constants(power))[0]
 
 
-@kernel
-def maximise(power: float, quadratic: Array, ring: Array, lower: Array, upper: Array) -> Array:
-    """The x within the bounds at which the integrand is largest, for each row."""
-    result = np.empty(len(quadratic))
-    for i in range(len(result)):
-        x = math.log(quadratic[i] / power)
-        for _ in range(3 if ring[i] else 0):
-            z = min(ring[i] * math.exp(-x / 2), 30.0)
-            slope = z * math.exp(-z * z) / (math.sqrt(math.pi) * (1 + math.erf(z)))
-            x = math.log(quadratic[i] / (power - slope))
-        result[i] = min(max(x, lower[i]), upper[i])
-    return result
+def constants(power: float) -> tuple[float, Array]:
+    """The last arguments of `log_integral`."""
+    return math.lgamma(power), _RULE
 
 
-@kernel
-def sample(
-    power: float,
-    quadratic: Array,
-    ring: Array,
-    lower: Array,
-    upper: Array,
-    gammas: Array,
-    rng: np.random.Generator,
-) -> Array:
-    """One x for each row: from its draw of the gamma law with the shape `power`, if that falls
-    within the bounds, or else by rejection from a uniform."""
-    result = np.empty(len(quadratic))
-    for i in range(len(result)):
-        if not ring[i]:
-            result[i] = math.log(quadratic[i] / gammas[i])
-            if lower[i] < result[i] < upper[i]:
-                continue
-        peak = min(max(math.log(quadratic[i] / power), lower[i]), upper[i])
-        height = quadratic[i] * math.exp(-peak)
-        left, right = _extent(power, height, 9.0)
-        begin, end = max(-left, lower[i] - peak), min(right, upper[i] - peak)
-        while True:
-            t = begin + (end - begin) * rng.random()
-            room = -math.log(rng.random()) - power * t - height * math.expm1(-t)
-            if not room < 0 and not room + _log_ring(ring[i], peak + t) < 0:
-                break
-        result[i] = peak + t
-    return result
+def log_integral(integrand: Integrand, power: Lanes, log_gamma: Lanes, rule: Table) -> Lanes:
+    quadratic, ring, lower, upper = integrand
+    best = np.log(quadratic / power)
+    reach = np.sqrt(2 * _DEPTH / power) + _DEPTH / power
+    is_whole = (lower < best - reach) & (best + reach < upper)
+    whole = log_gamma - power * np.log(quadratic)
+    if not is_zero(ring):  # two points give the factor's mean
+        mean, width = best - np.log(1 - 0.5 / power), 1 / np.sqrt(power - 0.5)
+        factors = integrand.ring_factor(mean - width) + integrand.ring_factor(mean + width)
+        whole, is_whole = whole + np.log(factors / 2), is_whole & (power > _MANY_STEPS)
+
+    peak, height, ends = _around_peak(integrand, power, _DEPTH)
+
+    def add(total: Lanes, entry: Entry) -> Lanes:
+        node, weight = entry
+        values = [abs(end) * _relative(integrand, power, peak, height, end * node) for end in ends]
+        return total + weight * sum(values)
+
+    total = fold(add, 0.0, rule[: np.max(np.where(is_whole, 0, rule.length))])
+    result = np.where(is_whole, whole, np.log(total) - power * peak - height)
+    return np.where((lower < upper) & (quadratic > 0) & (quadratic < np.inf), result, -np.inf)
+
+
+@kernel(DOUBLE)
+def _integrate(row: list[Lanes], *arguments: Lanes) -> Lanes:
+    return log_integral(Integrand(*row), *arguments)
+
+
+def highest(integrand: Integrand, power: Lanes) -> tuple[Lanes, Lanes]:
+    """The x within the bounds at which the integrand is largest, and its logarithm there."""
+    quadratic, ring, *_ = integrand
+    x = np.log(quadratic / power)
+    for _ in range(0 if is_zero(ring) else 2):
+        z = np.minimum(ring * np.exp(-x / 2), 20)
+        slope = z * np.exp(-z * z) / (math.sqrt(math.pi) * (1 + erf(z)))
+        x = np.log(quadratic / (power - slope))
+    x = integrand.within(x)
+    return x, np.log(integrand.ring_factor(x)) - power * x - quadratic * np.exp(-x)
+
+
+def sample(integrand: Integrand, power: Lanes, uniform: Lanes, cells: Table) -> Lanes:
+    """A draw of x, by inversion, with a constant density in each of the CELLS."""
+    peak, height, (begin, end) = _around_peak(integrand, power, _SAMPLED_DEPTH)
+
+    def mass(cell: Entry) -> Lanes:
+        return _relative(integrand, power, peak, height, begin + (end - begin) * cell[0])
+
+    def consume(state: tuple[Lanes, Lanes], cell: Entry) -> tuple[Lanes, Lanes]:
+        left, passed, own = *state, mass(cell)
+        return left - own, passed + np.minimum(np.maximum(left / own, 0), 1)
+
+    total = fold(lambda total, cell: total + mass(cell), 0.0, cells)
+    _, passed = fold(consume, (uniform * total, 0.0), cells)
+    return integrand.within(peak + begin + (end - begin) * passed / cells.length)
+
+
+def _relative(integrand: Integrand, power: Lanes, peak: Lanes, height: Lanes, t: Lanes) -> Lanes:
+    """The integrand at peak + t, over its value without the erf factor at the peak."""
+    return np.exp(-power * t - height * np.expm1(-t)) * integrand.ring_factor(peak + t)
+
+
+def _around_peak(
+    integrand: Integrand, power: Lanes, depth: float
+) -> tuple[Lanes, Lanes, tuple[Lanes, Lanes]]:
+    """The highest x, quadratic·e⁻ˣ there, and the offsets at which the fall reaches `depth`."""
+    peak = integrand.within(np.log(integrand.quadratic / power))
+    height = integrand.quadratic * np.exp(-peak)
+    left = np.sqrt(2 * depth / height)
+    left = np.where(height > power, np.minimum(left, depth / (height - power)), left)
+    # Each of these two is beyond the true end.
+    right = depth / power + np.sqrt(2 * depth / power)
+    right = np.where(height < power, np.minimum(right, depth / (power - height)), right)
+    ends = np.maximum(-left, integrand.lower - peak), np.minimum(right, integrand.upper - peak)
+    return peak, height, ends

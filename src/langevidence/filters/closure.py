@@ -11,40 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.core.arrays import Array
-from langevidence.filters.compiled import helper, kernel
-from langevidence.filters.lanes import (
-    WIDTH,
-    Lanes,
-    by_lanes,
-    fill,
-    first,
-    load,
-    log,
-    split,
-    sqrt,
-    store,
-)
+from langevidence.filters.lanes.functions import Product, where
+from langevidence.filters.lanes.loops import Entry, Table, fold, scan
+from langevidence.filters.lanes.value import Lanes
 
 SUBSTEPS = 4
 
 
 class Closure(NamedTuple):
-    """One value for each parameter row. e and b are those of one substep."""
+    """The parameters. e and b are those of one substep."""
 
-    strength: Array
-    e: Array
-    b: Array
-    start_variance: Array  # of each component of the velocity
-    error_variance: Array
-
-    def log_likelihood(self, steps: Array, dt: float) -> Array:
-        return _filter(Closure(*by_lanes(*self)), steps, dt, np.empty((0, 2)))[: len(self.strength)]
-
-    def standardised_steps(self, steps: Array, dt: float) -> Array:
-        """The innovations of the first row, over their standard deviations."""
-        _filter(Closure(*by_lanes(*self)), steps, dt, record := np.empty_like(steps))
-        return record[~np.isnan(steps[:, 0])]
+    strength: Lanes
+    e: Lanes
+    b: Lanes
+    start_variance: Lanes  # of each component of the velocity
+    error_variance: Lanes
 
 
 class _Vector(NamedTuple):
@@ -77,56 +58,84 @@ class _State(NamedTuple):
     vv: _Symmetric
 
 
-@kernel
-def _filter(rows: Closure, steps: Array, dt: float, record: Array) -> Array:
-    result, h = np.empty(len(rows.strength)), dt / SUBSTEPS
-    for start in range(0, len(result), WIDTH):
-        strength, e, b = load(rows.strength, start), load(rows.e, start), load(rows.b, start)
-        error, zero = load(rows.error_variance, start), fill(0.0)
-        state = _at_rest(error, load(rows.start_variance, start))
-        product, powers, quadratic, seen = fill(1.0), zero, zero, 0
-        for i in range(len(steps)):
-            for substep in range(SUBSTEPS + 1):
-                if substep:
-                    state = _flow(state, e, b)
-                state = _fly(state, h if 0 < substep < SUBSTEPS else h / 2, strength)
-            if np.isnan(steps[i, 0]):
-                continue
-            seen += 1
-            residual = _Vector(steps[i, 0] - state.r.x, steps[i, 1] - state.r.y)
-            covariance = _Symmetric(state.rr.xx + error, state.rr.xy, state.rr.yy + error)
-            precision, determinant = _inverse(covariance)
-            score = _times(precision, residual)
-            quadratic += score.x * residual.x + score.y * residual.y
-            root = sqrt(determinant)  # NaN if rounding has broken it, which `powers` keeps
-            product, power = split(product * root)
-            powers += power + 0.0 * root
-            if len(record):  # by the symmetric root of the precision, which favours no direction
-                scale = root / sqrt(covariance.xx + covariance.yy + 2.0 * root)
-                record[i, 0] = first(scale * (score.x + residual.x / root))
-                record[i, 1] = first(scale * (score.y + residual.y / root))
-            state = _condition(state, score, precision, error)
-        log_norm = log(product) + math.log(2) * powers + seen * math.log(2 * math.pi)
-        store(result, start, -0.5 * quadratic - log_norm)
-    return result
+class _Residual(NamedTuple):
+    value: _Vector
+    score: _Vector  # S⁻¹ times the value
+    covariance: _Symmetric  # S
+    determinant: Lanes
 
 
-@helper
-def _at_rest(error: Lanes, variance: Lanes) -> _State:
-    zero = fill(0.0)
-    origin, unrelated = _Vector(zero, zero), _Cross(zero, zero, zero, zero)
-    rr, vv = _Symmetric(error, zero, error), _Symmetric(variance, zero, variance)
-    return _State(origin, origin, rr, unrelated, vv)
+class _Likelihood(NamedTuple):
+    """So far, as √(exp(−squares)/norm)."""
+
+    norm: Product
+    squares: Lanes
 
 
-@helper
+def log_likelihood(row: Closure, steps: Table, dt: Lanes, has_gaps: bool) -> Lanes:
+    def advance(carried: tuple[_State, _Likelihood], step: Entry) -> tuple[_State, _Likelihood]:
+        state, (norm, squares) = carried
+        predicted = _predict(state, row, dt)
+        updated, (value, score, covariance, determinant) = _observe(
+            predicted, step, row.error_variance
+        )
+        is_sound = np.minimum(determinant, covariance.xx) > 0  # rounding can break it
+        squares = np.where(is_sound, squares + score.x * value.x + score.y * value.y, np.nan)
+        later = updated, _Likelihood(norm.times((2 * math.pi) ** 2 * determinant), squares)
+        return where(np.isnan(step[0]), (predicted, carried[1]), later) if has_gaps else later
+
+    _, (norm, squares) = fold(advance, (_at_rest(row), _Likelihood(Product(), 0.0)), steps)
+    return -(squares + norm.log()) / 2
+
+
+def standardise(row: Closure, steps: Table, dt: Lanes, into: Table) -> None:
+    """Writes the innovations over their standard deviations."""
+
+    def advance(state: _State, step: Entry) -> tuple[_State, _Vector]:
+        """By the symmetric root of the precision, which favours no direction."""
+        predicted = _predict(state, row, dt)
+        updated, (value, score, covariance, determinant) = _observe(
+            predicted, step, row.error_variance
+        )
+        root = np.sqrt(determinant)
+        scale = 1 / np.sqrt(covariance.xx + covariance.yy + 2 * root)
+        standard = _Vector(scale * (root * score.x + value.x), scale * (root * score.y + value.y))
+        return where(np.isnan(step[0]), predicted, updated), standard
+
+    scan(advance, _at_rest(row), steps, into=into)
+
+
+def _at_rest(row: Closure) -> _State:
+    error, variance, origin = row.error_variance, row.start_variance, _Vector(0.0, 0.0)
+    rr, vv = _Symmetric(error, 0.0, error), _Symmetric(variance, 0.0, variance)
+    return _State(origin, origin, rr, _Cross(0.0, 0.0, 0.0, 0.0), vv)
+
+
+def _predict(state: _State, row: Closure, dt: Lanes) -> _State:
+    h = dt / SUBSTEPS
+    state = _fly(state, h / 2, row.strength)
+    for time in [h] * (SUBSTEPS - 1) + [h / 2]:
+        state = _fly(_flow(state, row.e, row.b), time, row.strength)
+    return state
+
+
+def _observe(state: _State, step: Entry, error: Lanes) -> tuple[_State, _Residual]:
+    value = _Vector(step[0] - state.r.x, step[1] - state.r.y)
+    covariance = _Symmetric(state.rr.xx + error, state.rr.xy, state.rr.yy + error)
+    precision, determinant = _inverse(covariance)
+    score = _times(precision, value)
+    return _condition(state, score, precision, error), _Residual(
+        value, score, covariance, determinant
+    )
+
+
 def _flow(state: _State, e: Lanes, b: Lanes) -> _State:
     """v → g·v − slope·(|v|² − ⟨|v|²⟩)·v/2, whose mean Jacobian is F = g − slope·⟨v vᵀ⟩."""
     r, v, rr, rv, vv = state
     moment = _Symmetric(v.x * v.x + vv.xx, v.x * v.y + vv.xy, v.y * v.y + vv.yy)
-    g = 1.0 / sqrt(e + b * (moment.xx + moment.yy))
+    g = 1 / np.sqrt(e + b * (moment.xx + moment.yy))
     slope, along = (b * g) * (g * g), _times(vv, v)
-    f = _Symmetric(g - slope * moment.xx, 0.0 - slope * moment.xy, g - slope * moment.yy)
+    f = _Symmetric(g - slope * moment.xx, -slope * moment.xy, g - slope * moment.yy)
     with_x, with_y = _times(f, _Vector(rv.xx, rv.xy)), _times(f, _Vector(rv.yx, rv.yy))
     left, right = _times(f, _Vector(vv.xx, vv.xy)), _times(f, _Vector(vv.xy, vv.yy))  # F·vv
     top, bottom = _times(f, _Vector(left.x, right.x)), _times(f, _Vector(left.y, right.y))
@@ -139,8 +148,7 @@ def _flow(state: _State, e: Lanes, b: Lanes) -> _State:
     )
 
 
-@helper
-def _fly(state: _State, t: float, strength: Lanes) -> _State:
+def _fly(state: _State, t: Lanes, strength: Lanes) -> _State:
     """dr = v dt,  dv = √(2D) dW,  for the time t."""
     r, v, rr, rv, vv = state
     noise_rr, noise_rv, noise_vv = (2 * t**3 / 3) * strength, (t * t) * strength, (2 * t) * strength
@@ -162,7 +170,6 @@ def _fly(state: _State, t: float, strength: Lanes) -> _State:
     )
 
 
-@helper
 def _condition(state: _State, score: _Vector, precision: _Symmetric, error: Lanes) -> _State:
     """Kalman's update. `precision` is S⁻¹ for the residual, and `score` S⁻¹ times the residual."""
     _, v, rr, rv, vv = state
@@ -170,7 +177,7 @@ def _condition(state: _State, score: _Vector, precision: _Symmetric, error: Lane
     gain_y = _times(precision, _Vector(rv.xy, rv.yy))
     left, right = _times(precision, _Vector(rr.xx, rr.xy)), _times(precision, _Vector(rr.xy, rr.yy))
     return _State(
-        _Vector(0.0 - error * score.x, 0.0 - error * score.y),
+        _Vector(-error * score.x, -error * score.y),
         _Vector(v.x + rv.xx * score.x + rv.yx * score.y, v.y + rv.xy * score.x + rv.yy * score.y),
         _Symmetric(error * left.x, error * right.x, error * right.y),
         _Cross(error * gain_x.x, error * gain_y.x, error * gain_x.y, error * gain_y.y),
@@ -182,15 +189,13 @@ def _condition(state: _State, score: _Vector, precision: _Symmetric, error: Lane
     )
 
 
-@helper
 def _times(matrix: _Symmetric, vector: _Vector) -> _Vector:
     x, y = vector
     return _Vector(matrix.xx * x + matrix.xy * y, matrix.xy * x + matrix.yy * y)
 
 
-@helper
 def _inverse(matrix: _Symmetric) -> tuple[_Symmetric, Lanes]:
     """With the matrix's determinant."""
     determinant = matrix.xx * matrix.yy - matrix.xy * matrix.xy
     scale = 1.0 / determinant
-    return _Symmetric(matrix.yy * scale, 0.0 - matrix.xy * scale, matrix.xx * scale), determinant
+    return _Symmetric(matrix.yy * scale, -matrix.xy * scale, matrix.xx * scale), determinant

@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""How numba's kernels are compiled and cached."""
 
 import gc
 import inspect

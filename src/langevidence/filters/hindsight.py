@@ -1,14 +1,11 @@
 """From the switching filter's forecasts: residuals, and each frame seen in hindsight."""
 
-from functools import reduce
-
 import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
 from langevidence.core.arrays import Array
 from langevidence.filters.ou_frame import one_frame
-from langevidence.filters.switching import HEIGHTS, Forecast, Switching
-from langevidence.filters.switching_kernel import LEVELS, SWITCHES
+from langevidence.filters.switching import HEIGHTS, Forecast, Switching, switching_matrix
 
 _SMALLEST = 1e-300
 
@@ -48,17 +45,11 @@ def smoothed_levels(forecast: Forecast, motion: Switching, dt: float) -> tuple[A
     log_weights, _, log_densities = _components(forecast, motion, dt)
     filtered = softmax(log_weights + log_densities.sum(axis=-1), axis=(1, 2))
     chances = np.vstack([forecast.weights[:1], filtered.sum(axis=2)])
-    switches = switching_matrix(float(motion.flip_chance(dt)))
+    switches: Array = np.array(switching_matrix(float(motion.flip_chance(dt))))
     for frame in reversed(range(len(filtered))):
         chances[frame] *= switches @ (chances[frame + 1] / forecast.weights[frame])
     jolts = filtered[..., 1] / np.maximum(filtered.sum(axis=2), _SMALLEST)
     return chances, (chances[1:] * jolts).sum(axis=1)
-
-
-def switching_matrix(flip: float) -> Array:
-    """exp(QΔt), from the level of each row to that of each column."""
-    on, off = np.array([[flip, 1 - flip], [1 - flip, flip]])
-    return np.array([reduce(np.convolve, [on] * n + [off] * (SWITCHES - n)) for n in range(LEVELS)])
 
 
 def smoothed_path(

@@ -1,41 +1,28 @@
-"""The exact O(M) filter for a velocity that is a sum of two OU processes.
+"""The exact O(M) filter for a velocity that is a sum of OU processes.
 
-The state, for each axis, is the true position less the last observed one (index 0), and the
-displacement that the slow and the fast velocity would cause over the next frame (1 and 2). So
+The state, for each axis, is the true position less the last observed one (x₀), and the displacement
+that each velocity would cause over the next frame (xₖ). So
 
-    x₀′ = x₀ + x₁ + x₂ + drift·Δt,   x₁′ = decay₁·x₁,   x₂′ = decay₂·x₂,   step = x₀′ + error
+    x₀′ = x₀ + Σ xₖ + drift·Δt,   xₖ′ = decayₖ·xₖ,   step = x₀′ + error
 
-A pass filters two axes that share a position error, and so a covariance. Once that stops changing,
-only the means are updated.
+Axes that share a position error share a covariance. Once that stops changing, only the means are
+updated.
 """
 
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.filters.compiled import helper, kernel
-from langevidence.filters.lanes import (
-    WIDTH,
-    Lanes,
-    by_lanes,
-    fill,
-    first,
-    largest,
-    load,
-    log,
-    magnitude,
-    split,
-    store,
-)
-from langevidence.filters.ou_frame import TERMS, Transition, one_frame_in_lanes
+from langevidence.filters.lanes.functions import Product, dot, where
+from langevidence.filters.lanes.loops import Entry, Table, fold, repeat, scan
+from langevidence.filters.lanes.value import Lanes, is_zero
+from langevidence.filters.ou_frame import Transition, one_frame
 
 _STRETCH = 32  # frames between checks for a steady state
-_WORTH_SORTING = 5 * _STRETCH  # frames
-_SETTLED = 1e-12  # change of the gains over a stretch below which they count as constant
-_NO_RECORD = np.empty((0, 2))
+_LONG = 5 * _STRETCH  # frames, from which on those checks pay
+# By a float's bits: the change of the gains over a stretch below which they count as constant.
+_SETTLED = {64: 1e-12, 32: 1e-6}
 
 
 class Spectrum(NamedTuple):
@@ -56,244 +43,196 @@ class Spectrum(NamedTuple):
         return [(float(rate), float(variance)) for rate, variance in pairs if variance > 0]
 
 
-class _Rows(NamedTuple):
-    """The parameters of one pass, padded to whole blocks. The last five are a Spectrum's."""
+class Axes(NamedTuple):
+    """Those that share a position error."""
 
-    sigma: Array
-    drift_x: Array
-    drift_y: Array
-    slow_rate: Array
-    slow_variance: Array
-    fast_rate: Array
-    fast_variance: Array
-    diffusion: Array
+    columns: slice
+    sigma: Lanes
+    drifts: list[Lanes]
 
 
-def filter_steps(
-    spectrum: Spectrum, errors: Array, drifts: Array, steps: Array, dt: float
-) -> tuple[Array, Array]:
-    """ln det Σ and stepsᵀ Σ⁻¹ steps, each summed over the axes, for each row.
-
-    `errors` and `drifts` have the shape (rows, axes); x and y must have the same error.
-    """
-    log_det, squares = np.zeros((2, len(errors)))
-    for axes, table, pair in _passes(spectrum, errors, drifts, steps):
-        if len(steps) < _WORTH_SORTING:
-            result = _run(_Rows(*table), pair, dt, _NO_RECORD)
-        else:  # a block runs at the pace of its slowest row, so rows that settle alike go together
-            order = np.argsort(_settling_rate(_Rows(*table)))
-            result = np.empty((2, len(order)))
-            result[:, order] = _run(_Rows(*table.take(order, axis=1)), pair, dt, _NO_RECORD)
-        own_log_det, own_squares = result[:, : len(errors)]
-        log_det += axes * own_log_det
-        squares += own_squares
-    return log_det, squares
+def groups_of(errors: list[Lanes], drifts: list[Lanes]) -> list[Axes]:
+    """From a value for each axis. x and y must have the same error."""
+    groups = [slice(0, 2), slice(2, 3)][: len(errors) - 1]
+    return [Axes(columns, errors[columns.start], drifts[columns]) for columns in groups]
 
 
-def standardised_steps(
-    spectrum: Spectrum, errors: Array, drifts: Array, steps: Array, dt: float
-) -> Array:
-    """The innovations of the first row, over their standard deviations."""
-    records = []
-    for axes, table, pair in _passes(spectrum, errors, drifts, steps):
-        _run(_Rows(*table), pair, dt, record := np.empty_like(pair))
-        records.append(record[:, :axes])
-    return np.hstack(records)[~np.isnan(steps[:, 0])]
-
-
-def _passes(
-    spectrum: Spectrum, errors: Array, drifts: Array, steps: Array
-) -> Iterator[tuple[int, Array, Array]]:
-    """For x with y, and for any z beside an axis at rest: the number of real axes, the table of
-    rows and the two columns of steps."""
-    x, y, z = range(3)
-    plane = np.ascontiguousarray(steps[:, :z])
-    yield 2, by_lanes(errors[:, x], drifts[:, x], drifts[:, y], *spectrum), plane
-    if steps.shape[1] > z:
-        depth = np.column_stack([steps[:, z], np.zeros(len(steps))])
-        yield 1, by_lanes(errors[:, z], drifts[:, z], 0.0, *spectrum), depth
-
-
-def _settling_rate(rows: _Rows) -> Array:
-    """The square of the zero of the velocity's spectrum: the paper's a² for MK."""
-    slow, fast = rows.slow_rate * rows.slow_variance, rows.fast_rate * rows.fast_variance
-    return (slow * rows.fast_rate**2 + fast * rows.slow_rate**2) / (slow + fast + 1e-300)
+def prepare(steps: Array, dt: float) -> tuple[Array, float, bool, bool]:
+    """The last arguments of `filter_steps`. A step ends with the next missed frame's number."""
+    count, missed = len(steps), np.isnan(steps[:, :1])
+    gaps = np.where(missed, np.arange(count)[:, None], count)
+    table = np.concatenate([steps, np.minimum.accumulate(gaps[::-1])[::-1]], axis=1)
+    return table, float(dt), bool(missed.any()), count >= _LONG
 
 
 class _Model(NamedTuple):
-    slow: Transition
-    fast: Transition
-    q00: Lanes  # of both velocities and the Brownian motion together
+    velocities: list[Transition]
+    q00: Lanes  # of the velocities and the Brownian motion together
     error: Lanes  # the variance of a position's
-    shift_x: Lanes  # by the drift, in one frame
-    shift_y: Lanes
+    shifts: list[Lanes]  # by the drift, in one frame
 
 
 class _Mean(NamedTuple):
-    """Of one axis. `offset` includes the next frame's drift."""
+    """Of one axis."""
 
     offset: Lanes
-    slow: Lanes
-    fast: Lanes
+    velocities: list[Lanes]
 
 
 class _Covariance(NamedTuple):
     p00: Lanes
-    p01: Lanes
-    p02: Lanes
-    p11: Lanes
-    p12: Lanes
-    p22: Lanes
+    p0: list[Lanes]  # of x₀ with each velocity
+    p: list[list[Lanes]]  # of the velocities: the lower triangle
 
 
 class _Gain(NamedTuple):
-    variance: Lanes  # of the residual
-    precision: Lanes  # its inverse
+    precision: Lanes  # of the residual
     error: Lanes  # the share of a residual that is put down to position error
-    slow: Lanes
-    fast: Lanes
+    velocities: list[Lanes]
 
 
-@kernel
-def _run(rows: _Rows, steps: Array, dt: float, record: Array) -> Array:
-    """The rows of the result are ln det Σ of one axis, and the quadratic form of both."""
-    frames, room = len(steps), np.empty((TERMS, WIDTH))
-    next_gap = np.full(frames + 1, frames)
-    for frame in range(frames - 1, -1, -1):
-        next_gap[frame] = frame if np.isnan(steps[frame, 0]) else next_gap[frame + 1]
-    result = np.empty((2, len(rows.sigma)))
-    for start in range(0, len(rows.sigma), WIDTH):
-        slow = one_frame_in_lanes(rows.slow_rate, rows.slow_variance, start, dt, room)
-        fast = one_frame_in_lanes(rows.fast_rate, rows.fast_variance, start, dt, room)
-        q00 = slow.q00 + (fast.q00 + (2 * dt) * load(rows.diffusion, start))
-        sigma = load(rows.sigma, start)
-        drift_x, drift_y = load(rows.drift_x, start), load(rows.drift_y, start)
-        model = _Model(slow, fast, q00, sigma * sigma, dt * drift_x, dt * drift_y)
-        exact = largest(sigma + magnitude(drift_x) + magnitude(drift_y)) == 0
-        # Two calls, so that each is compiled with its flag as a constant.
-        if exact and next_gap[0] == frames and not len(record):
-            log_det, quadratic = _filter_block(model, steps, next_gap, record, True)
-        else:
-            log_det, quadratic = _filter_block(model, steps, next_gap, record, False)
-        store(result[0], start, log_det)
-        store(result[1], start, quadratic)
-    return result
+class _State(NamedTuple):
+    means: list[_Mean]
+    covariance: _Covariance
+    gain: _Gain
+    precisions: Product
+    squares: Lanes
 
 
-@helper
-def _filter_block(
-    model: _Model, steps: Array, next_gap: Array, record: Array, plain: bool
+def filter_steps(
+    spectrum: Spectrum, axes: Axes, steps: Table, dt: Lanes, has_gaps: bool, is_long: bool
 ) -> tuple[Lanes, Lanes]:
-    """`plain` promises no position error, drift, gap or record; index 0 is then always zero."""
-    zero = fill(0.0)
-    x, y = _Mean(model.shift_x, zero, zero), _Mean(model.shift_y, zero, zero)
-    p = _Covariance(model.error, zero, zero, model.slow.stationary, zero, model.fast.stationary)
-    gain = _Gain(zero, zero, zero, zero, zero)
-    # The determinant is held as product·2^powers·exp(log_det), which spares a logarithm a frame.
-    product, powers, log_det, quadratic = fill(1.0), zero, zero, zero
-    frame = 0
-    while frame < len(steps):
-        earlier, stop = gain, min(frame + _STRETCH, len(steps))
-        for i in range(frame, stop):
-            if i % 4 == 0:
-                product, power = split(product)
-                powers += power
-            p = _predict(p, model, plain)
-            if not plain and next_gap[i] == i:
-                x, y = _skip(x, model.shift_x, model), _skip(y, model.shift_y, model)
-                continue
-            p, gain = _condition(p, model.error, plain)
-            x, residual_x = _update(x, steps[i, 0], model.shift_x, gain, model, plain)
-            y, residual_y = _update(y, steps[i, 1], model.shift_y, gain, model, plain)
-            quadratic += (residual_x * residual_x + residual_y * residual_y) * gain.precision
-            product *= gain.variance
-            if not plain and len(record):
-                scale = math.sqrt(first(gain.precision))
-                record[i, 0], record[i, 1] = first(residual_x) * scale, first(residual_y) * scale
-        frame, stop = stop, next_gap[frame]
-        if stop > frame and not len(record) and _has_settled(gain, earlier):
-            x, y, squares = _at_steady_state(x, y, steps[frame:stop], gain, model, plain)
-            quadratic += squares * gain.precision
-            log_det -= (stop - frame) * log(gain.precision)
-            frame = stop
-    return log_det + log(product) + math.log(2) * powers, quadratic
+    """ln det Σ and stepsᵀ Σ⁻¹ steps, each summed over these axes."""
+    model, state = _start(spectrum, axes, dt)
 
+    def advance(state: _State, entry: Entry) -> _State:
+        return _frame(state, entry[axes.columns], model, has_gaps)[0]
 
-@helper
-def _predict(p: _Covariance, model: _Model, plain: bool) -> _Covariance:
-    """P′ = F P Fᵀ + Q"""
-    slow, fast = model.slow, model.fast
-    with_slow, with_fast = p.p11 + p.p12, p.p12 + p.p22  # the covariances of x₀ + x₁ + x₂
-    if plain:
-        p00 = (model.q00 + with_slow) + with_fast
+    def stretch(progress: tuple[Lanes, Lanes, _State]) -> tuple[Lanes, Lanes, _State]:
+        left, log_det, earlier = progress
+        start, stop = steps.length - left, steps.length - np.maximum(left - _STRETCH, 0)
+        state = fold(advance, earlier, steps[start:stop])
+        next_gap = np.maximum(steps[start][-1], stop)  # a gap within the stretch unsettles it
+        end = np.where(_has_settled(state.gain, earlier.gain), next_gap, stop)
+        state = _at_steady_state(state, steps[stop:end], axes.columns, model)
+        return steps.length - end, log_det - (end - stop) * np.log(state.gain.precision), state
+
+    if is_long:
+        _, log_det, state = repeat(stretch, (steps.length, 0.0, state), lambda each: each[0] > 0)
     else:
-        with_slow, with_fast = with_slow + p.p01, with_fast + p.p02
-        p00 = (model.q00 + p.p00) + (p.p01 + p.p02) + (with_slow + with_fast)
+        log_det, state = 0.0, fold(advance, state, steps)
+    return len(axes.drifts) * (log_det - state.precisions.log()), state.squares
+
+
+def standardise(
+    spectrum: Spectrum, groups: list[Axes], steps: Table, dt: Lanes, into: Table
+) -> None:
+    """Writes the innovations over their standard deviations."""
+    models, states = zip(*(_start(spectrum, axes, dt) for axes in groups), strict=True)
+
+    def advance(states: list[_State], entry: Entry) -> tuple[list[_State], list[Lanes]]:
+        later, standard = [], []
+        for state, axes, model in zip(states, groups, models, strict=True):
+            state, residuals = _frame(state, entry[axes.columns], model, has_gaps=True)
+            later.append(state)
+            standard += [each * np.sqrt(state.gain.precision) for each in residuals]
+        return later, standard
+
+    scan(advance, list(states), steps, into=into)
+
+
+def _start(spectrum: Spectrum, axes: Axes, dt: Lanes) -> tuple[_Model, _State]:
+    parts = (
+        (spectrum.slow_rate, spectrum.slow_variance),
+        (spectrum.fast_rate, spectrum.fast_variance),
+    )
+    velocities = [one_frame(*part, dt) for part in parts if not is_zero(part[1])]
+    q00 = sum((each.q00 for each in velocities), 2 * dt * spectrum.diffusion)
+    shifts = [dt * drift for drift in axes.drifts]
+    model, zeros = _Model(velocities, q00, axes.sigma**2, shifts), [0.0] * len(velocities)
+    stationary = [[*zeros[:k], each.stationary] for k, each in enumerate(velocities)]
+    covariance = _Covariance(model.error, zeros, stationary)
+    means = [_Mean(0.0, zeros)] * len(shifts)
+    return model, _State(means, covariance, _Gain(0.0, 0.0, zeros), Product(), 0.0)
+
+
+def _frame(
+    state: _State, step: list[Lanes], model: _Model, has_gaps: bool
+) -> tuple[_State, list[Lanes]]:
+    """The next state, and the residuals."""
+    means, covariance = state.means, state.covariance
+    if is_zero(model.error) and not has_gaps:  # then x₀ is known to be zero
+        means = [mean._replace(offset=0.0) for mean in means]
+        covariance = covariance._replace(p00=0.0, p0=[0.0] * len(covariance.p0))
+    means = [_predict(mean, shift, model) for mean, shift in zip(means, model.shifts, strict=True)]
+    predicted = state._replace(means=means, covariance=_predict_covariance(covariance, model))
+    covariance, gain = _condition_covariance(predicted.covariance, model.error)
+    residuals = [seen - mean.offset for seen, mean in zip(step, means, strict=True)]
+    updated = _State(
+        [_condition(*each, gain) for each in zip(means, residuals, strict=True)],
+        covariance,
+        gain,
+        state.precisions.times(gain.precision),
+        state.squares + dot(residuals, residuals) * gain.precision,
+    )
+    return where(np.isnan(step[0]), predicted, updated) if has_gaps else updated, residuals
+
+
+def _predict(mean: _Mean, shift: Lanes, model: _Model) -> _Mean:
+    """m′ = F m"""
+    faded = [each.decay * x for each, x in zip(model.velocities, mean.velocities, strict=True)]
+    return _Mean(sum(mean.velocities, mean.offset + shift), faded)
+
+
+def _predict_covariance(covariance: _Covariance, model: _Model) -> _Covariance:
+    """P′ = F P Fᵀ + Q"""
+    (p00, p0, p), velocities, count = covariance, model.velocities, len(model.velocities)
+    # The covariances of x₀ + Σ xₖ with each velocity.
+    with_sum = [sum((p[max(k, j)][min(k, j)] for j in range(count)), p0[k]) for k in range(count)]
     return _Covariance(
-        p00,
-        slow.decay * with_slow + slow.q01,
-        fast.decay * with_fast + fast.q01,
-        (slow.decay * slow.decay) * p.p11 + slow.q11,
-        (slow.decay * fast.decay) * p.p12,
-        (fast.decay * fast.decay) * p.p22 + fast.q11,
+        (model.q00 + p00) + sum(p0) + sum(with_sum),
+        [each.decay * own + each.q01 for each, own in zip(velocities, with_sum, strict=True)],
+        [
+            [each.decay * velocities[j].decay * p[k][j] + (j == k) * each.q11 for j in range(k + 1)]
+            for k, each in enumerate(velocities)
+        ],
     )
 
 
-@helper
-def _condition(p: _Covariance, error: Lanes, plain: bool) -> tuple[_Covariance, _Gain]:
+def _condition_covariance(covariance: _Covariance, error: Lanes) -> tuple[_Covariance, _Gain]:
     """S = P₀₀ + error,  K = P Hᵀ / S,  P′ = P − K S Kᵀ"""
-    variance = p.p00 if plain else p.p00 + error
-    precision = 1.0 / variance
-    gain = _Gain(variance, precision, error * precision, p.p01 * precision, p.p02 * precision)
-    conditioned = _Covariance(
-        gain.error * p.p00,
-        gain.error * p.p01,
-        gain.error * p.p02,
-        p.p11 - gain.slow * p.p01,
-        p.p12 - gain.slow * p.p02,
-        p.p22 - gain.fast * p.p02,
-    )
-    return conditioned, gain
+    p00, p0, p = covariance
+    precision = 1 / (p00 + error)
+    gain = _Gain(precision, error * precision, [each * precision for each in p0])
+    left = [[p[k][j] - gain.velocities[k] * p0[j] for j in range(k + 1)] for k in range(len(p))]
+    return _Covariance(gain.error * p00, [gain.error * each for each in p0], left), gain
 
 
-@helper
-def _update(
-    mean: _Mean, step: float, shift: Lanes, gain: _Gain, model: _Model, plain: bool
-) -> tuple[_Mean, Lanes]:
-    """m′ = F m + K·residual, counted from the new observation; and the residual."""
-    residual = (step - mean.slow) - mean.fast
-    if not plain:
-        residual = residual - mean.offset
-    updated = _Mean(
-        shift - gain.error * residual,
-        gain.slow * residual + model.slow.decay * mean.slow,
-        gain.fast * residual + model.fast.decay * mean.fast,
-    )
-    return updated, residual
+def _condition(mean: _Mean, residual: Lanes, gain: _Gain) -> _Mean:
+    """m′ = m + K·residual, counted from the new observation."""
+    velocities = [x + k * residual for x, k in zip(mean.velocities, gain.velocities, strict=True)]
+    return _Mean(-gain.error * residual, velocities)
 
 
-@helper
-def _skip(mean: _Mean, shift: Lanes, model: _Model) -> _Mean:
-    """m′ = F m, over a missed frame."""
-    offset = mean.slow + mean.fast + mean.offset + shift
-    return _Mean(offset, model.slow.decay * mean.slow, model.fast.decay * mean.fast)
+def _has_settled(gain: _Gain, earlier: _Gain) -> Lanes:
+    """In every lane."""
+    changes = [abs(a - b) for a, b in zip(gain.velocities, earlier.velocities, strict=True)]
+    change = sum(changes, abs(1 - earlier.precision / gain.precision))
+    return np.max(change) < _SETTLED[change.trace.bits]
 
 
-@helper
-def _has_settled(gain: _Gain, earlier: _Gain) -> bool:
-    change = magnitude(gain.slow - earlier.slow) + magnitude(gain.fast - earlier.fast)
-    return largest(change + magnitude(1.0 - earlier.precision / gain.precision)) < _SETTLED
+def _at_steady_state(state: _State, steps: Table, columns: slice, model: _Model) -> _State:
+    """Under a constant gain."""
+    is_exact = is_zero(model.error)
 
+    def advance(axes: list[tuple[_Mean, Lanes]], entry: Entry) -> list[tuple[_Mean, Lanes]]:
+        later = []
+        for (mean, squares), shift, seen in zip(axes, model.shifts, entry[columns], strict=True):
+            mean = _predict(mean._replace(offset=0.0) if is_exact else mean, shift, model)
+            residual = seen - mean.offset
+            later.append((_condition(mean, residual, state.gain), squares + residual * residual))
+        return later
 
-@helper
-def _at_steady_state(
-    x: _Mean, y: _Mean, steps: Array, gain: _Gain, model: _Model, plain: bool
-) -> tuple[_Mean, _Mean, Lanes]:
-    """The means under a constant gain, and the sum of the squared residuals."""
-    squares_x = squares_y = fill(0.0)
-    for i in range(len(steps)):
-        x, residual_x = _update(x, steps[i, 0], model.shift_x, gain, model, plain)
-        y, residual_y = _update(y, steps[i, 1], model.shift_y, gain, model, plain)
-        squares_x += residual_x * residual_x
-        squares_y += residual_y * residual_y
-    return x, y, squares_x + squares_y
+    means, squares = zip(*fold(advance, [(mean, 0.0) for mean in state.means], steps), strict=True)
+    total = state.squares + sum(squares) * state.gain.precision
+    return state._replace(means=list(means), squares=total)

@@ -1,58 +1,38 @@
 """An integrated OU velocity over one frame, exactly: what the filters and simulators build on."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.filters.compiled import helper
-from langevidence.filters.lanes import WIDTH, load
+from langevidence.filters.lanes.functions import polynomial
+from langevidence.filters.lanes.value import Lanes
+
+_SERIES = [2 / k for k in range(3, 16)]
 
 
 class Transition(NamedTuple):
     """One frame of one OU velocity. q is the noise that the frame adds to the position (0) and to
     the next displacement (1)."""
 
-    decay: Any
-    stationary: Any  # the variance of that displacement
-    q00: Any
-    q01: Any
-    q11: Any
+    decay: Lanes
+    stationary: Lanes  # the variance of that displacement
+    q00: Lanes
+    q01: Lanes
+    q11: Lanes
 
 
-TERMS = len(Transition._fields)
-
-
-@helper
-def one_frame(rate: float, variance: float, dt: float) -> Transition:
+def one_frame(rate: Lanes, variance: Lanes, dt: Lanes) -> Transition:
     elapsed = rate * dt
-    lost = -math.expm1(-elapsed)
-    if lost < 0.05:  # the closed form cancels; elapsed = Σ lostᵏ/k
-        spread = 0.0
-        for k in range(15, 2, -1):
-            spread = spread * lost + 2 / k
-        spread *= lost**3
-    else:
-        spread = 2 * elapsed - 2 * lost - lost**2
+    lost = -np.expm1(-elapsed)
+    # Where little is lost the closed form cancels, but elapsed = Σ lostᵏ/k.
+    by_series = polynomial(lost, _SERIES) * lost**3
+    spread = np.where(lost < 0.05, by_series, 2 * elapsed - 2 * lost - lost**2)
     scale = variance / rate**2
     stationary = scale * lost**2
     q01 = stationary * lost
     return Transition(1 - lost, stationary, scale * spread, q01, q01 * (2 - lost))
-
-
-@helper
-def one_frame_in_lanes(
-    rates: Array, variances: Array, start: int, dt: float, room: Array
-) -> Transition:
-    """For the WIDTH rows from `start`. `room` has the shape (TERMS, WIDTH)."""
-    for lane in range(WIDTH):
-        terms = one_frame(rates[start + lane], variances[start + lane], dt)
-        for term in range(TERMS):
-            room[term, lane] = terms[term]
-    return Transition(
-        load(room[0], 0), load(room[1], 0), load(room[2], 0), load(room[3], 0), load(room[4], 0)
-    )
 
 
 def simulate_component(

@@ -5,26 +5,33 @@ of the flight are steered, and the particles resampled, by a guide: the density 
 positions under an OU model, which a backward pass gives exactly. Weights undo the steering, so the
 guide affects only the variance. Given the velocities, position error is Gaussian and is filtered,
 not sampled.
+
+Positions count from the next one that is seen, which keeps the guide's terms small enough for
+32 bits. Resampling moves particles between lanes, so numba compiles this filter.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
 from langevidence.core.arrays import Array
 from langevidence.filters.compiled import helper, kernel
-from langevidence.filters.lanes import WIDTH, decay, fill, largest, load, smaller, sqrt, store
 
 BATCH = 128  # particle counts are multiples of this
 _TURNS = 4  # particles that share a kick, each turned by its own angle
-_COSINES, _SINES = (wave(2 * np.pi * np.arange(_TURNS) / _TURNS) for wave in (np.cos, np.sin))
 _CHECKS_PER_FRAME = 6
 _KICKS = 1 << 14  # in the table from which they are drawn
-_X, _Y, _VX, _VY, _LOG_WEIGHT = range(_PARTS := 5)  # of a cloud of particles, in one flat array
+_SHARPEST = 1e6  # squared speed over a kick's variance, up to which 32 bits will do
+_LOWEST = -2e9  # ln weight
+_FAINTEST = 32.0  # nats below the heaviest particle, at which a weight stays
+_HALF, _ONE = np.float32(0.5), np.float32(1)  # a plain number would bring 64 bits into a formula
+_SERIES = tuple(np.float32((-1 / 64) ** k / math.factorial(k)) for k in reversed(range(7)))
+# A cloud has a line for each batch, which holds all x, then all y, and so on.
+_X, _Y, _VX, _VY, _LOG_WEIGHT, _LOG_GUIDE, _WEIGHT, _PARTS = range(0, 8 * BATCH, BATCH)
 # The columns of a substep's guide and of its kick; _backward_pass says what they are.
 _RR, _RV, _VV, _ETA_X, _ETA_Y, _ETA_VX, _ETA_VY = range(_GUIDE_COLUMNS := 7)
 _OFFSET_X, _OFFSET_Y, _GAIN_R, _GAIN_V, _VARIANCE = range(_KICK_COLUMNS := 5)
@@ -38,11 +45,6 @@ class Dynamics(NamedTuple):
     sigma: float
 
 
-# e and b of its flow, its duration, and an unsteered kick's variance. A named tuple would cost each
-# call of the kernel more time.
-_Substep: TypeAlias = tuple[float, float, float, float]
-
-
 def particle_filter(
     dynamics: Dynamics,
     steps: Array,
@@ -54,69 +56,88 @@ def particle_filter(
     """An estimate of ln L, and the smallest effective number of particles on the way."""
     h = dt / substeps
     kick_variance = 2 * dynamics.strength * h
-    variances = _observation_variances(
-        steps, dynamics.sigma**2, substeps * kick_variance * h**2 / 12
-    )
-    fade = math.exp(-dynamics.guide_rate * h)
-    guides, kicks = _backward_pass(
-        steps, variances, dynamics.sigma**2, fade, kick_variance, h, substeps
-    )
+    is_seen, fade = ~np.isnan(steps[:, 0]), math.exp(-dynamics.guide_rate * h)
+    seen, error = steps[is_seen], dynamics.sigma**2
+    variances = _observation_variances(is_seen, error, substeps * kick_variance * h**2 / 12)
+    onward = np.zeros_like(steps)  # from each position that is seen to the next
+    onward[np.flatnonzero(is_seen)[:-1]] = seen[1:]
+    guides, kicks = _backward_pass(onward, variances, error, fade, kick_variance, h, substeps)
 
     count = BATCH * math.ceil(particles / BATCH)
-    eta_v = guides[0, _ETA_VX : _ETA_VY + 1]
+    eta_v = guides[0, _ETA_VX : _ETA_VY + 1] + guides[0, _RV] * seen[0]
     precision = guides[0, _VV] + dynamics.guide_rate / dynamics.strength
-    normals, cloud = rng.standard_normal((2, count)), np.zeros((_PARTS, count))
+    normals = rng.standard_normal((2, count))
     velocities = eta_v[:, None] / precision + normals / math.sqrt(precision)
     log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=0) / 2
-    cloud[_LOG_WEIGHT] = dynamics.log_stationary(velocities.T) - log_proposal
+    log_weights = dynamics.log_stationary(velocities.T) - log_proposal
     e, b = dynamics.flow(h / 2)
-    cloud[_VX : _VY + 1] = velocities / np.sqrt(e + b * np.square(velocities).sum(axis=0))
+    velocities /= np.sqrt(e + b * np.square(velocities).sum(axis=0))
     e, b = dynamics.flow(h)
-    substep, uniforms = (float(e), float(b), h, kick_variance), rng.random((2, len(guides)))
-    return _forward_pass(
-        cloud.ravel(),
-        guides,
-        kicks,
-        steps,
-        variances,
-        dynamics.sigma**2,
-        substep,
-        _normals(),
-        uniforms,
+    is_mild = (
+        np.square(seen).max() / dt**2 < _SHARPEST * kick_variance
+        and 1e-20 < kick_variance * h * h < 1e20
     )
+    kind, highest = np.float32 if is_mild else np.float64, log_weights.max()
+    cloud = np.zeros((count // BATCH, _PARTS // BATCH, BATCH), kind)
+    cloud[:, _X // BATCH : _VX // BATCH] = -seen[0, :, None]
+    for part, values in zip(
+        (_VX, _VY, _LOG_WEIGHT), (*velocities, log_weights - highest), strict=True
+    ):
+        cloud[:, part // BATCH] = values.reshape(-1, BATCH)
+    substep = np.array([max(e, 1e-30), b, h, 0.5 / kick_variance], kind)
+    tables = (
+        guides.astype(kind),
+        kicks.astype(kind),
+        onward,
+        variances,
+        error,
+        substep,
+        _normals(kind),
+    )
+    log_likelihood, fewest = _forward_pass(
+        cloud.reshape(-1, _PARTS), *tables, rng.random((2, len(guides)))
+    )
+    # What every particle's weight gains from the narrower kicks, and from the positions seen.
+    common = (
+        np.log(kicks[:, _VARIANCE] / kick_variance).sum()
+        - np.log(2 * np.pi * variances[is_seen]).sum()
+    )
+    total = float(log_likelihood + highest + common)
+    return (total, fewest) if math.isfinite(total) else (-math.inf, 0.0)
 
 
 @cache
-def _normals() -> Array:
-    """The plane's standard normal law as equally likely points in no order: all x, then all y, each
-    with its first WIDTH again. A substep reads from a random place on, so each particle's kick has
-    that law, which is all that an unbiased estimate needs. Drawing them would double its time."""
+def _normals(kind: type) -> Array:
+    """The plane's standard normal law as equally likely points: all x, and all y, each with a batch
+    of them again. A batch reads from a random place on, so each particle's kick has that law, which
+    is all that an unbiased estimate needs. Drawing them would take most of the time. Neighbours are
+    one point turned by right angles, so that their errors cancel."""
     beyond = np.arange(_KICKS // _TURNS + 1) / (_KICKS // _TURNS)
     # The mean of r²/2 over each ring of equal chance, so that the variance is exact.
     halves = np.diff(beyond - xlogy(beyond, beyond)) / beyond[1]
     rng = np.random.default_rng(0)
-    points = np.sqrt(2 * halves) * np.exp(2j * np.pi * rng.random(len(halves)))
-    points = rng.permutation(np.outer(points, _COSINES + 1j * _SINES).ravel())
-    points = np.append(points, points[:WIDTH])
-    return np.append(points.real, points.imag)
+    points = rng.permutation(np.sqrt(2 * halves)) * np.exp(2j * np.pi * rng.random(len(halves)))
+    points = np.outer(points, 1j ** np.arange(_TURNS)).ravel()
+    points = np.append(points, points[:BATCH])
+    return np.array([points.real, points.imag], kind)
 
 
 @kernel
-def _observation_variances(steps: Array, error: float, unresolved: float) -> Array:
-    """Of each observed step about a particle's trapezoid sum."""
-    variances = np.empty(len(steps))
+def _observation_variances(is_seen: Array, error: float, unresolved: float) -> Array:
+    """Of each observed step about a particle's trapezoid sum; zero for a missed frame."""
+    variances = np.zeros(len(is_seen))
     variance = error
-    for i in range(len(steps)):
+    for i in range(len(is_seen)):
         variance += unresolved
-        variances[i] = variance + error
-        if not np.isnan(steps[i, 0]):
+        if is_seen[i]:
+            variances[i] = variance + error
             variance *= error / variances[i]
     return variances
 
 
 @kernel
 def _backward_pass(
-    steps: Array,
+    onward: Array,
     variances: Array,
     error: float,
     fade: float,
@@ -126,15 +147,15 @@ def _backward_pass(
 ) -> tuple[Array, Array]:
     """For each substep: the guide exp(−½ zᵀΛz + ηᵀz) in z = (r, v) before the kick, and the steered
     kick, whose mean is offset − gain·z."""
-    guides = np.empty((len(steps) * substeps, _GUIDE_COLUMNS))
+    guides = np.empty((len(onward) * substeps, _GUIDE_COLUMNS))
     kicks = np.empty((len(guides), _KICK_COLUMNS))
     rr = rv = vv = 0.0
     eta_r = eta_v = 0j  # x and y as one complex number
-    for i in range(len(steps) - 1, -1, -1):
-        if not np.isnan(steps[i, 0]):
-            error_share, step = error / variances[i], complex(steps[i, 0], steps[i, 1])
+    for i in range(len(onward) - 1, -1, -1):
+        if variances[i]:
+            error_share, step = error / variances[i], complex(onward[i, 0], onward[i, 1])
+            eta_r, eta_v = error_share * (eta_r + rr * step), eta_v + rv * step
             rr, rv = error_share**2 * rr + 1 / variances[i], error_share * rv
-            eta_r, eta_v = error_share * eta_r + rr * step, eta_v + rv * step
         for j in range((i + 1) * substeps - 1, i * substeps - 1, -1):
             rv, vv, eta_v = fade * rv, fade**2 * vv, fade * eta_v
             along_r, along_v = rr * h / 2 + rv, rv * h / 2 + vv
@@ -161,127 +182,130 @@ def _forward_pass(
     cloud: Array,
     guides: Array,
     kicks: Array,
-    steps: Array,
+    onward: Array,
     variances: Array,
     error: float,
-    substep: _Substep,
+    substep: Array,
     normals: Array,
     uniforms: Array,
 ) -> tuple[float, float]:
     """`uniforms` has two uniform numbers for each substep: for resampling, and for the kicks."""
-    for_resampling, for_kicks = uniforms
-    count, substeps = len(cloud) // _PARTS, len(guides) // len(steps)
-    spare = np.empty_like(cloud)
-    log_guides, weights, parents = np.empty(count), np.empty(count), np.empty(count + 1, np.int64)
+    count, substeps = len(cloud) * BATCH, len(guides) // len(onward)
+    spare, parents = np.empty_like(cloud), np.empty(count + 1, np.int64)
     stride = max(2, substeps // _CHECKS_PER_FRAME)
     log_likelihood, fewest = 0.0, float(count)
-    for i in range(len(steps)):
+    for i in range(len(onward)):
         for j in range(i * substeps, (i + 1) * substeps):
             if j % stride == 0:
-                log_mean, effective = _weigh(cloud, guides[j], log_guides, weights)
-                if not effective >= 1 - 1e-9:
+                highest, total, effective = _weigh(cloud, guides, j, 1.0)
+                if highest <= _LOWEST or not 0.99 < effective < 2 * count:
                     return -np.inf, 0.0
                 fewest = min(fewest, effective)
                 if effective < count / 2:
-                    _resample(cloud, log_guides, weights, parents, spare, for_resampling[j])
+                    _resample(cloud, count / total, uniforms[0, j], parents, spare)
                     cloud, spare = spare, cloud
-                    log_likelihood += log_mean
-            log_likelihood += _advance(cloud, kicks, j, normals, for_kicks[j], substep)
-        if not np.isnan(steps[i, 0]):
-            log_likelihood -= math.log(2 * math.pi * variances[i])
-            for at in range(0, count, WIDTH):
-                x = load(cloud, _X * count + at) - steps[i, 0]
-                y = load(cloud, _Y * count + at) - steps[i, 1]
-                weight = load(cloud, _LOG_WEIGHT * count + at) - (0.5 / variances[i]) * (
-                    x * x + y * y
-                )
-                store(cloud, _LOG_WEIGHT * count + at, weight)
-                store(cloud, _X * count + at, (error / variances[i]) * x)
-                store(cloud, _Y * count + at, (error / variances[i]) * y)
-    log_mean, effective = _weigh(cloud, np.zeros(guides.shape[1]), log_guides, weights)
-    return log_likelihood + log_mean, min(fewest, effective)
+                    log_likelihood += highest + math.log(total / count)
+            for batch in range(len(cloud)):
+                origin = (int(uniforms[1, j] * _KICKS) + batch * BATCH) % _KICKS
+                _advance(cloud, batch, kicks, j, normals, np.uint64(origin), substep)
+        if variances[i]:
+            _observe(cloud, error, variances[i], onward[i, 0], onward[i, 1])
+    highest, total, effective = _weigh(cloud, guides, 0, 0.0)
+    return log_likelihood + highest + math.log(total / count), min(fewest, effective)
 
 
 @helper
 def _advance(
-    cloud: Array,
-    kicks: Array,
-    j: int,
-    normals: Array,
-    uniform: float,
-    substep: _Substep,
-) -> float:
-    """Move and reweight each particle; return the ln weight that all of them gain. A turned normal
-    kick is a normal kick, so sharing one adds no bias."""
-    offset_x, offset_y = kicks[j, _OFFSET_X], kicks[j, _OFFSET_Y]
-    gain_r, gain_v = kicks[j, _GAIN_R], kicks[j, _GAIN_V]
-    variance, origin = kicks[j, _VARIANCE], int(uniform * _KICKS)
-    e, b, h, free_variance = substep
-    count, spread, half_precision = len(cloud) // _PARTS, math.sqrt(variance), 0.5 / free_variance
-    for start in range(0, count // _TURNS, WIDTH):
-        source = (origin + start) % _KICKS
-        along, across = load(normals, source), load(normals, _KICKS + WIDTH + source)
-        minus_log_proposal = 0.5 * (along * along + across * across)
-        for turn in range(_TURNS):
-            at = _TURNS * start + turn * WIDTH
-            cosine, sine = spread * _COSINES[turn], spread * _SINES[turn]
-            x, y = load(cloud, _X * count + at), load(cloud, _Y * count + at)
-            vx, vy = load(cloud, _VX * count + at), load(cloud, _VY * count + at)
-            kick_x = offset_x - gain_r * x - gain_v * vx + cosine * along - sine * across
-            kick_y = offset_y - gain_r * y - gain_v * vy + sine * along + cosine * across
-            weight = minus_log_proposal - half_precision * (kick_x * kick_x + kick_y * kick_y)
-            store(cloud, _LOG_WEIGHT * count + at, load(cloud, _LOG_WEIGHT * count + at) + weight)
-            store(cloud, _X * count + at, x + h * (vx + 0.5 * kick_x))
-            store(cloud, _Y * count + at, y + h * (vy + 0.5 * kick_y))
-            vx, vy = vx + kick_x, vy + kick_y
-            g = 1.0 / sqrt(e + b * (vx * vx + vy * vy))
-            store(cloud, _VX * count + at, g * vx)
-            store(cloud, _VY * count + at, g * vy)
-    return math.log(variance / free_variance)
-
-
-@helper
-def _weigh(cloud: Array, guide: Array, log_guides: Array, weights: Array) -> tuple[float, float]:
-    """Fill in ln guide and the normalised guided weights; return their ln mean and ESS."""
-    rr, rv, vv, eta_x, eta_y, eta_vx, eta_vy = guide
-    count, lowest = len(weights), fill(np.inf)  # of minus the ln weights
-    for at in range(0, count, WIDTH):
-        x, y = load(cloud, _X * count + at), load(cloud, _Y * count + at)
-        vx, vy = load(cloud, _VX * count + at), load(cloud, _VY * count + at)
-        value = eta_x * x + eta_y * y + eta_vx * vx + eta_vy * vy
-        value -= 0.5 * rr * (x * x + y * y) + 0.5 * vv * (vx * vx + vy * vy)
-        value -= rv * (x * vx + y * vy)
-        store(log_guides, at, value)
-        value += load(cloud, _LOG_WEIGHT * count + at)
-        store(weights, at, value)
-        lowest = smaller(lowest, 0.0 - value)
-    top = largest(0.0 - lowest)
-    for at in range(0, count, WIDTH):
-        store(weights, at, decay(smaller(top - load(weights, at), 100.0)))
-    total = squares = 0.0
-    for k in range(count):
-        total += weights[k]
-        squares += weights[k] ** 2
-    for at in range(0, count, WIDTH):
-        store(weights, at, load(weights, at) * (count / total))
-    return top + math.log(total / count), total**2 / squares
-
-
-@helper
-def _resample(
-    cloud: Array, log_guides: Array, weights: Array, parents: Array, target: Array, offset: float
+    cloud: Array, batch: int, kicks: Array, j: int, normals: Array, origin: Any, substep: Array
 ) -> None:
+    """Move and reweight each particle."""
+    offset_x, offset_y = kicks[j, _OFFSET_X], kicks[j, _OFFSET_Y]
+    gain_r, gain_v, spread = kicks[j, _GAIN_R], kicks[j, _GAIN_V], np.sqrt(kicks[j, _VARIANCE])
+    e, b, h, half_precision = substep[0], substep[1], substep[2], substep[3]
+    for k in range(BATCH):
+        normal_x, normal_y = normals[0, origin + np.uint64(k)], normals[1, origin + np.uint64(k)]
+        x, y = cloud[batch, _X + k], cloud[batch, _Y + k]
+        vx, vy = cloud[batch, _VX + k], cloud[batch, _VY + k]
+        kick_x = offset_x - gain_r * x - gain_v * vx + spread * normal_x
+        kick_y = offset_y - gain_r * y - gain_v * vy + spread * normal_y
+        as_drawn = _HALF * (normal_x * normal_x + normal_y * normal_y)
+        cloud[batch, _LOG_WEIGHT + k] += as_drawn - half_precision * (
+            kick_x * kick_x + kick_y * kick_y
+        )
+        cloud[batch, _X + k] = x + h * (vx + _HALF * kick_x)
+        cloud[batch, _Y + k] = y + h * (vy + _HALF * kick_y)
+        vx, vy = vx + kick_x, vy + kick_y
+        factor = _ONE / np.sqrt(e + b * (vx * vx + vy * vy))
+        cloud[batch, _VX + k], cloud[batch, _VY + k] = factor * vx, factor * vy
+
+
+@helper
+def _observe(cloud: Array, error: float, variance: float, onward_x: float, onward_y: float) -> None:
+    """Weigh each particle by its residual, and count its position from the next one."""
+    kind = cloud.dtype.type
+    half_precision, kept = kind(0.5 / variance), kind(error / variance)
+    for batch in range(len(cloud)):
+        for k in range(BATCH):
+            x, y = cloud[batch, _X + k], cloud[batch, _Y + k]
+            cloud[batch, _LOG_WEIGHT + k] -= half_precision * (x * x + y * y)
+            cloud[batch, _X + k] = kept * x - kind(onward_x)
+            cloud[batch, _Y + k] = kept * y - kind(onward_y)
+
+
+@helper
+def _weigh(cloud: Array, guides: Array, j: int, guided: float) -> tuple[float, float, float]:
+    """Fill in `guided` times ln guide, and the guided weights over about the highest. Returns the
+    logarithm of that, their sum, and their effective number."""
+    kind = cloud.dtype.type
+    rr, rv, vv = _HALF * guides[j, _RR], guides[j, _RV], _HALF * guides[j, _VV]
+    eta_x, eta_y = guides[j, _ETA_X], guides[j, _ETA_Y]
+    eta_vx, eta_vy = guides[j, _ETA_VX], guides[j, _ETA_VY]
+    highest, total, squares = np.int32(_LOWEST), kind(0), kind(0)
+    for batch in range(len(cloud)):
+        for k in range(BATCH):
+            x, y = cloud[batch, _X + k], cloud[batch, _Y + k]
+            vx, vy = cloud[batch, _VX + k], cloud[batch, _VY + k]
+            value = x * (eta_x - rr * x - rv * vx) + y * (eta_y - rr * y - rv * vy)
+            value = kind(guided) * (value + vx * (eta_vx - vv * vx) + vy * (eta_vy - vv * vy))
+            cloud[batch, _LOG_GUIDE + k] = value
+            cloud[batch, _WEIGHT + k] = value = value + cloud[batch, _LOG_WEIGHT + k]
+            # Only a maximum of whole numbers is vectorised, and any number near the top will do.
+            highest = max(highest, np.int32(value if value > kind(_LOWEST) else kind(_LOWEST)))
+    for batch in range(len(cloud)):
+        for k in range(BATCH):
+            depth = kind(highest) - cloud[batch, _WEIGHT + k]
+            weight = _decay(depth if depth < kind(_FAINTEST) else kind(_FAINTEST))
+            cloud[batch, _WEIGHT + k] = weight
+            total, squares = total + weight, squares + weight * weight
+    return float(highest), float(total), float(total * total / squares)
+
+
+@helper
+def _decay(depth: Any) -> Any:
+    """exp(−depth) to five digits, as a series to the 64th power. math.exp is not vectorised."""
+    value = _SERIES[0]
+    for coefficient in _SERIES[1:]:
+        value = value * depth + coefficient
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@helper
+def _resample(cloud: Array, scale: float, offset: float, parents: Array, target: Array) -> None:
     """Systematic resampling by the guided weights, which then leaves 1/guide as the weight."""
-    count, reached = len(weights), offset
+    count, reached = len(cloud) * BATCH, offset
     # Mark where each particle's offspring begin, then fill forwards: no branch to mispredict.
     # Unsigned indices spare numba's test for a negative one.
     parents[:] = 0
-    for k in range(count):
-        parents[np.uint64(min(int(reached), count))] = k
-        reached += weights[k]
-    parent = 0
-    for k in range(count):
-        parent = max(parent, parents[k])
-        for start in range(0, _LOG_WEIGHT * count, count):
-            target[np.uint64(start + k)] = cloud[np.uint64(start + parent)]
-        target[np.uint64(_LOG_WEIGHT * count + k)] = -log_guides[np.uint64(parent)]
+    for batch in range(len(cloud)):
+        for k in range(BATCH):
+            parents[min(np.uint64(int(reached)), np.uint64(count))] = batch * _PARTS + k
+            reached += scale * cloud[batch, _WEIGHT + k]
+    parent, source = 0, cloud.reshape(-1)
+    for batch in range(len(cloud)):
+        for k in range(BATCH):
+            parent = max(parent, parents[np.uint64(batch * BATCH + k)])
+            for part in range(0, _LOG_WEIGHT, BATCH):
+                target[batch, part + k] = source[np.uint64(parent + part)]
+            target[batch, _LOG_WEIGHT + k] = -source[np.uint64(parent + _LOG_GUIDE)]

@@ -5,15 +5,17 @@ with covariance 2D·Z, where Z is Δt/6 times the tridiagonal matrix (1, 4, 1).
 """
 
 import math
-from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import cholesky_banded, lapack
 
 from langevidence.core.arrays import Array
-from langevidence.filters.compiled import kernel
-from langevidence.filters.lanes import WIDTH, by_lanes, fill, load, log, split, store
+from langevidence.filters.lanes.functions import Product, dot
+from langevidence.filters.lanes.loops import Entry, Table, fold
+from langevidence.filters.lanes.value import Lanes
 
-_RUN = 8  # factors multiplied between rescalings; safe while each is within 10^±38
+_RUN = 4  # frames whose factors are multiplied between rescalings; safe while each is within 10^±38
 
 
 class TransformedTrack:
@@ -24,8 +26,8 @@ class TransformedTrack:
         self.velocities = np.diff(positions, axis=0) / dt
         self.count, self.axes = len(self.velocities) - 1, positions.shape[1]
         self.power = self.count * self.axes / 2  # of 1/D in the density of Q
-        self._pivots = _pivots(self.count)
-        log_det = np.log(self._pivots * dt / 6).sum()
+        self._root = _root(self.count)
+        log_det = np.log(self._root[0] ** 2 * dt / 6).sum()
         to_positions = -self.velocities.size * np.log(dt)
         self.constant = to_positions - self.power * np.log(4 * np.pi) - self.axes / 2 * log_det
 
@@ -34,65 +36,49 @@ class TransformedTrack:
         change = np.diff(self.velocities, axis=0)[..., None]
         return self._whiten(change - self._trapezoid(drift))
 
-    def quadratic_form(self, *terms: Array) -> Callable[..., Array]:
-        """For f = Σ coefficient·term: Qᵀ (2Z)⁻¹ Q / 2 from the coefficients, in O(1)."""
+    def root_for(self, *terms: Array) -> Array:
+        """For f = Σ coefficient·term, what `quadratic_form` needs to give Qᵀ (2Z)⁻¹ Q / 2 in O(1).
+
+        It is the triangular root of a Gram matrix, which keeps the form positive where the terms
+        cancel.
+        """
         columns = [np.diff(self.velocities, axis=0), *(-self._trapezoid(term) for term in terms)]
         whitened = self._whiten(np.stack(columns, axis=-1)).reshape(-1, len(columns))
-        # The Gram matrix's triangular root keeps the form positive where the terms cancel.
-        root = np.linalg.qr(whitened).R
-
-        def form(*coefficients: Array) -> Array:
-            return np.square(root[:, :1] + root[:, 1:] @ np.array(coefficients)).sum(axis=0) / 2
-
-        return form
+        return np.asarray(np.linalg.qr(whitened, "r"))
 
     def _trapezoid(self, drift: Array) -> Array:
         return self.dt / 2 * (drift[:-1] + drift[1:])
 
     def _whiten(self, values: Array) -> Array:
-        flat = np.ascontiguousarray(values.reshape(self.count, self.axes * values.shape[-1]))
-        return _solve(self._pivots, flat).reshape(values.shape) * np.sqrt(3 / self.dt)
+        if not self.count:
+            return values
+        solved, _ = lapack.dtbtrs(self._root, values.reshape(self.count, -1), "L")
+        return solved.reshape(values.shape) * np.sqrt(3 / self.dt)
 
 
-def cubic_log_jacobian(rest: Array, h: Array, squared_speeds: Array) -> Array:
-    """ln Π |(rest + h|V|²)(rest + 3h|V|²)| for each row: the Jacobian of a cubic drift in the
-    plane, across the velocity and along it."""
-    rests, hs = by_lanes(rest, h)
-    return _cubic_log_jacobian(rests, hs, squared_speeds)[: len(rest)]
+@lru_cache(16)
+def _root(count: int) -> Array:
+    """The Cholesky factor of (1, 4, 1), as its two bands."""
+    return cholesky_banded(np.repeat([[4.0], [1.0]], count, axis=1), lower=True)
 
 
-@kernel
-def _cubic_log_jacobian(rests: Array, hs: Array, squared_speeds: Array) -> Array:
-    result = np.empty(len(rests))
-    for start in range(0, len(result), WIDTH):
-        rest, h = load(rests, start), load(hs, start)
-        tripled = 3.0 * h
-        product, powers = fill(1.0), fill(0.0)
-        for begin in range(0, len(squared_speeds), _RUN):
-            for i in range(begin, min(begin + _RUN, len(squared_speeds))):
-                product *= (rest + h * squared_speeds[i]) * (rest + tripled * squared_speeds[i])
-            product, power = split(product)
-            powers += power
-        store(result, start, log(product) + math.log(2) * powers)
-    return result
+def quadratic_form(root: Table, *coefficients: Lanes) -> Lanes:
+    return fold(lambda total, line: total + dot(line, [1, *coefficients]) ** 2, 0.0, root) / 2
 
 
-@kernel
-def _pivots(count: int) -> Array:
-    pivots = np.full(count, 4.0)
-    for i in range(1, count):
-        pivots[i] -= 1 / pivots[i - 1]
-    return pivots
+def in_runs(squared_speeds: Array) -> tuple[Array, Array]:
+    """The tables of `cubic_log_jacobian`."""
+    runs, others = np.split(squared_speeds, [len(squared_speeds) // _RUN * _RUN])
+    return runs.reshape(-1, _RUN), others[:, None]
 
 
-@kernel
-def _solve(pivots: Array, values: Array) -> Array:
-    """Forward substitution with the Cholesky factor of (1, 4, 1)."""
-    solved = np.empty_like(values)
-    carried = np.zeros(values.shape[1])
-    for i in range(len(pivots)):
-        scale = 1 / np.sqrt(pivots[i])
-        for column in range(len(carried)):
-            solved[i, column] = (values[i, column] - carried[column]) * scale
-            carried[column] = solved[i, column] * scale
-    return solved
+def cubic_log_jacobian(rest: Lanes, h: Lanes, runs: Table, others: Table) -> Lanes:
+    """ln Π |(rest + h|V|²)(rest + 3h|V|²)|: the Jacobian of a cubic drift in the plane, across the
+    velocity and along it."""
+
+    def times(product: Product, squares: Entry) -> Product:
+        return product.times(
+            math.prod((rest + h * each) * (rest + 3 * h * each) for each in squares)
+        )
+
+    return fold(times, fold(times, Product(), runs), others).log()

@@ -1,27 +1,31 @@
 """OU motion times a hidden activity."""
 
 import math
+from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.core.flags import Kind
+from langevidence.core.flags import Flags, Kind, has_kind
 from langevidence.core.questions import Question
 from langevidence.filters import hindsight, switching
 from langevidence.filters.kalman import Spectrum
+from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ou_frame import simulate_component
-from langevidence.filters.switching import HEIGHTS, Forecast, Switching
-from langevidence.filters.switching_kernel import SWITCHES
+from langevidence.filters.switching import HEIGHTS, SWITCHES, Forecast, Switching
 from langevidence.models import traits
+from langevidence.models.charts import Chart, Hints, Range, exp_of, split, straight, total_of
+from langevidence.models.formula import Formula
 from langevidence.models.linear import axis_msd
-from langevidence.models.model import Law, Likelihood, is_position_error
-from langevidence.models.observation import FULL, steps_between
+from langevidence.models.model import STRENGTH, FormulaLaw, is_position_error
+from langevidence.models.observation import FULL, SIGMA, steps_between
 from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Shape, Values
 
 COUPLING = Parameter("coupling", (0.0, 1.0), shape=Shape.UNIFORM)
 # Beyond these, `make benchmark ARGS=switching` finds the filter over 1 nat in 100 steps too low.
 _WIDEST_SPREAD, _MILD_SPREAD, _LEAST_SURPRISE = 1.1, 0.3, 0.25
+_SHORTFALL = 0.07  # nats a step, which covers 19 in 20 of such tracks
 
 
 class Smoothed(NamedTuple):
@@ -29,7 +33,7 @@ class Smoothed(NamedTuple):
     positions: Array  # without their error, and also where a frame was missed
 
 
-class Activity(Law):
+class Activity(FormulaLaw):
     """dr/dt = a (u + drift),  du/dt = −γ u + √(2D) ξ,  ln a = spread · (n − 2)
 
     n counts how many of four switches are on, each of which flips at the rate κ/2. A frame keeps
@@ -55,9 +59,9 @@ class Activity(Law):
         gamma, coupling = values["gamma"], values.get("coupling", 0.0)
         return Switching(gamma, values["D"] / gamma, values["spread"], values["kappa"], coupling)
 
-    def likelihood(self, positions: Array, dt: float) -> Likelihood:
-        steps = steps_between(positions)
-        return lambda rows: switching.log_likelihoods(*self._parts(rows), steps, dt)
+    def formula(self, positions: Array, dt: float) -> Formula:
+        track = switching.prepare(steps_between(positions), dt)
+        return Formula(_log_likelihood, (self, *track), is_dear=True, hints=self._hints(dt))
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
         return hindsight.residuals(
@@ -145,6 +149,9 @@ class Activity(Law):
         sharp = (surprise < _LEAST_SURPRISE) & (spread > _MILD_SPREAD)
         return {Kind.ACTIVITY_LOW: sharp | (spread > _WIDEST_SPREAD)}
 
+    def shortfall_under(self, flags: Flags, positions: Array) -> float:
+        return _SHORTFALL * (len(positions) - 1) * has_kind(flags, Kind.ACTIVITY_LOW)
+
     def twins(self, rows: Array, dt: float) -> list[Array]:
         """A track that keeps to a few levels could be one level higher in a slower cell."""
         motion = self.motion(self.named(rows))
@@ -159,6 +166,13 @@ class Activity(Law):
         spectrum = Spectrum(motion.rate, motion.variance, diffusion=motion.diffusion)
         changing = {Question.CHANGING_ACTIVITY: np.abs(motion.spread) > traits.SMALLEST_SPREAD}
         return super().traits(rows, dt) | traits.of_spectrum(spectrum, dt) | changing
+
+    def _hints(self, dt: float) -> Hints:
+        """With slow switches a track may keep to any one level, at any spread. Each such level is
+        a thin arm of the posterior, at its own scale."""
+        reach = {STRENGTH: 0.5, "spread": 1.5, "kappa": 1.5}
+        scales = tuple(reach.get(name, 0.0) for name in self.names)
+        return Hints(_by_roughness(self.names), (dt,), scales)
 
     def _correlations(self, row: Array) -> list[tuple[Any, Any]]:
         """(rate, variance) of each term of the VACF. ⟨a(0) a(τ)⟩ is a product over the switches."""
@@ -176,11 +190,49 @@ class Activity(Law):
         ]
 
     def _forecast(self, row: Array, positions: Array, dt: float) -> Forecast:
-        return switching.forecast(*self._parts(row[None]), steps_between(positions), dt)
+        return switching.forecast(*self._parts(row), steps_between(positions), dt)
 
     def _parts(self, rows: Array) -> tuple[Switching, Array, Array]:
         values = self.named(rows)
         return self.motion(values), self.observation.errors(values), self.observation.drifts(values)
+
+
+def _log_likelihood(row: list[Lanes], law: Activity, *track: Any) -> Lanes:
+    values, seen = law.named(row), law.observation
+    errors, drifts = seen.errors_by_axis(values), seen.drifts_by_axis(values)
+    return switching.log_likelihood(law.motion(values), errors, drifts, *track)
+
+
+@cache
+def _by_roughness(names: tuple[str, ...]) -> Chart:
+    """A track fixes the variance of what a step does not foretell, but hardly how the velocity's
+    noise, any jitter and the position error share it. D's coordinate goes to their sum."""
+    rough = [names.index(name) for name in ("D_fast", SIGMA.name) if name in names]
+
+    def chart(fractions: list[Lanes], bounds: list[Range], landmarks: list[Lanes]) -> Any:
+        (dt,), point = landmarks, straight(fractions, bounds)[0]
+        others = [i for i in range(1, len(names)) if i not in rough]
+        stretch = math.prod(bounds[i][1] - bounds[i][0] for i in others)
+        # Each part of that variance is about factor·θ^power.
+        turning = np.exp(point[names.index("gamma")]) * dt
+        terms = {0: (1, dt**3 / (0.75 + turning**2 / 2))}
+        terms |= {i: (2, 3.0) if names[i] == SIGMA.name else (1, 2.5 * dt) for i in rough}
+        ranges = [exp_of(bounds[i], *term) for i, term in terms.items()]
+        whatever_gamma = 0.0, dt**3 / 0.75 * np.exp(bounds[0][1])
+        rest, slope = total_of(fractions[0], whatever_gamma, *ranges[1:])
+        parts = list[Lanes]()
+        for k, i in enumerate(rough):
+            later = (
+                sum(each[0] for each in ranges[k + 1 :]),
+                sum(each[1] for each in ranges[k + 1 :]),
+            )
+            own, rest, along = split(rest, fractions[i], ranges[k], later)
+            parts, slope = [*parts, own], slope * along
+        for (i, (power, factor)), part in zip(terms.items(), [*parts, rest], strict=True):
+            point[i], slope = np.log(part / factor) / power, slope / power
+        return point, stretch * slope
+
+    return chart
 
 
 def moment(spread: Array | float, power: Array | float) -> Array:

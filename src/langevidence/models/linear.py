@@ -1,22 +1,27 @@
 """What BM, OU and MK share: Gaussian steps, exact under any observation and with missed frames."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.questions import Question
 from langevidence.filters import kalman
-from langevidence.filters.kalman import Spectrum
+from langevidence.filters.kalman import Axes, Spectrum
+from langevidence.filters.lanes.kernel import ONE_ROW, Style, kernel
+from langevidence.filters.lanes.loops import Table
+from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ou_frame import simulate_component
-from langevidence.models.model import Law, ScaledModel, ScaleForm
+from langevidence.models.formula import Formula, ScaleForm
+from langevidence.models.model import FormulaLaw
 from langevidence.models.observation import FULL, steps_between
 from langevidence.models.parameters import Values
 from langevidence.models.traits import of_spectrum, ramp
 
 
-class LinearLaw(Law, ScaledModel):
+class LinearLaw(FormulaLaw):
     """A law whose VACF is a sum of at most two exponentials and a spike at zero."""
 
     richest = FULL
@@ -24,19 +29,18 @@ class LinearLaw(Law, ScaledModel):
     @abstractmethod
     def spectrum(self, values: Values) -> Spectrum: ...
 
-    def scale_form(self, positions: Array, dt: float) -> Callable[[Array], ScaleForm]:
+    def formula(self, positions: Array, dt: float) -> Formula:
         steps = steps_between(positions)
         power = np.count_nonzero(~np.isnan(steps)) / 2
-
-        def form(rows: Array) -> ScaleForm:
-            log_det, squares = kalman.filter_steps(*self._parts(rows), steps, dt)
-            constant = -log_det / 2 - power * np.log(2 * np.pi)
-            return ScaleForm(constant, power, squares / 2, np.zeros(len(rows)))
-
-        return form
+        arguments = self, power * math.log(2 * math.pi), *kalman.prepare(steps, dt)
+        return Formula(
+            _scale_form, arguments, Style(registers=2), scaling=self.scaling(power), is_dear=True
+        )
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
-        return kalman.standardised_steps(*self._parts(row[None]), steps_between(positions), dt)
+        steps = steps_between(positions)
+        _standardise(row[:, None], self, steps, float(dt), record := np.empty((*steps.shape, 1)))
+        return record[~np.isnan(steps[:, 0]), :, 0]
 
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
         spectrum, _, drift = self._parts(row)
@@ -77,6 +81,27 @@ class LinearLaw(Law, ScaledModel):
         values = self.named(rows)
         seen = self.observation
         return self.spectrum(values), seen.errors(values), seen.drifts(values)
+
+
+def _filtered(row: list[Lanes], law: LinearLaw) -> tuple[Spectrum, list[Axes]]:
+    values, seen = law.named(row), law.observation
+    groups = kalman.groups_of(seen.errors_by_axis(values), seen.drifts_by_axis(values))
+    return law.spectrum(values), groups
+
+
+def _scale_form(row: list[Lanes], law: LinearLaw, log_norm: Lanes, *track: Any) -> ScaleForm:
+    spectrum, groups = _filtered(row, law)
+    results = [kalman.filter_steps(spectrum, axes, *track) for axes in groups]
+    log_det, squares = map(sum, zip(*results, strict=True))
+    return ScaleForm(-log_det / 2 - log_norm, squares / 2)
+
+
+@kernel(ONE_ROW)
+def _standardise(
+    row: list[Lanes], law: LinearLaw, steps: Table, dt: Lanes, into: Table
+) -> tuple[()]:
+    kalman.standardise(*_filtered(row, law), steps, dt, into)
+    return ()
 
 
 def axis_msd(spectrum: Spectrum, lags: Array) -> Array:

@@ -5,14 +5,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
-from scipy.special import erf
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, require_finite, require_positive
+from langevidence.core.flags import Flags
 from langevidence.core.questions import Question
+from langevidence.filters.lanes.value import Lanes
+from langevidence.models.formula import Formula, Scaling
 from langevidence.models.names import model_name
 from langevidence.models.observation import ERRORS, NOISY, PLAIN, Observation
 from langevidence.models.parameters import Parameter, Values
@@ -49,6 +51,10 @@ class Model(ABC):
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
         """Positions of a stationary track that starts at the origin."""
 
+    def formula(self, positions: Array, dt: float) -> Formula | None:
+        """The same likelihood, where it can be compiled into the estimator."""
+        return None
+
     def innovations(self, row: Array, positions: Array, dt: float) -> Array | None:
         """One-step prediction errors over their standard deviations, shape (steps, axes)."""
         return None
@@ -56,6 +62,16 @@ class Model(ABC):
     def checked_by_simulation(self, row: Array, dt: float, steps: int) -> bool:
         """Whether innovations should be held to those of simulated tracks, not to a normal law."""
         return False
+
+    def simulated_innovations(
+        self, row: Array, missed: Array, dt: float, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Of `count` tracks, which lack the `missed` frames; the tracks come first."""
+        long = self.simulate(row, dt, count * (len(missed) - 1), rng)  # they are its stretches
+        long[1:][np.tile(missed[1:], count)] = np.nan
+        errors = self.innovations(row, long, dt)
+        assert errors is not None
+        return errors[: len(errors) // count * count].reshape(count, -1, errors.shape[1])
 
     def with_noise(self) -> "Model | None":
         """The same law seen through Gaussian position error `sigma`, where that is possible."""
@@ -98,6 +114,10 @@ class Model(ABC):
         """At most how many nats an approximate likelihood takes from this track's evidence."""
         return 0.0
 
+    def shortfall_under(self, flags: Flags, positions: Array) -> float:
+        """The same, once the fit's flags are known."""
+        return self.shortfall(positions)
+
     def exact_form(self) -> "Model":
         """The same model without its approximation."""
         return self
@@ -106,9 +126,11 @@ class Model(ABC):
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 
-    def named(self, rows: Array) -> Values:
+    def named(self, rows: Array | list[Lanes]) -> Values:
         """The values of one row, or the columns of several, by name."""
-        return dict(zip(self.names, np.asarray(rows).T, strict=True))
+        return dict(
+            zip(self.names, rows if isinstance(rows, list) else np.asarray(rows).T, strict=True)
+        )
 
     def row(self, values: Mapping[str, float]) -> Array:
         if set(values) != set(self.names):
@@ -168,42 +190,18 @@ class Law(Model):
         return dict.fromkeys(Question, False) | super().traits(rows, dt)
 
 
-class ScaleForm(NamedTuple):
-    """ln L = constant − power·ln D − quadratic/D − ln(1 + erf(ring/√D)), for each row."""
-
-    constant: Array
-    power: float
-    quadratic: Array
-    ring: Array
-
-    def at(self, strength: Array) -> Array:
-        gaussian = self.constant - self.power * np.log(strength) - self.quadratic / strength
-        if not self.ring.any():
-            return gaussian
-        return gaussian - np.log1p(erf(self.ring / np.sqrt(strength)))
-
-
-class ScaledModel(Model):
-    """A model in which D only scales the covariance, and so integrates out."""
+class FormulaLaw(Law):
+    """A law whose likelihood is a Formula."""
 
     @abstractmethod
-    def scale_form(self, positions: Array, dt: float) -> Callable[[Array], ScaleForm]:
-        """The function takes rows at D = 1, whose position errors are in units of √D."""
+    def formula(self, positions: Array, dt: float) -> Formula: ...
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
-        form, powers = self.scale_form(positions, dt), self.scale_powers
+        return self.formula(positions, dt).likelihood(len(self.names))
 
-        def evaluate(rows: Array) -> Array:
-            strength = self.named(rows)[STRENGTH]
-            return form(rows / strength[:, None] ** powers).at(strength)
-
-        return evaluate
-
-    @property
-    def scale_powers(self) -> Array:
-        """The power of D by which `scale_form` expects each parameter to be divided."""
+    def scaling(self, power: float) -> Scaling:
         powers = {STRENGTH: 1.0} | {error.name: 0.5 for error in ERRORS}
-        return np.array([powers.get(name, 0.0) for name in self.names])
+        return Scaling(tuple(powers.get(name, 0.0) for name in self.names), power)
 
 
 class SampledModel(Model):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ PLANE, SPACE = 2, 3  # numbers of axes
 SIGMA = Parameter("sigma", (1e-3, 1e1), length=1)
 SIGMA_Z = Parameter("sigma_z", SIGMA.bounds, length=1)
 ERRORS = (SIGMA, SIGMA_Z)
+_BY_AXIS = (SIGMA, SIGMA, SIGMA_Z)
 # The same normal prior on each axis, so that no direction is favoured.
 DRIFTS = tuple(
     Parameter(f"drift_{axis}", (-1.0, 1.0), length=1, time=-1, shape=Shape.NORMAL) for axis in "xyz"
@@ -46,11 +48,18 @@ class Observation:
 
     def errors(self, values: Values) -> Array:
         """The position error's standard deviation, with the axes last."""
-        return self._by_axis(values, (SIGMA, SIGMA, SIGMA_Z), self.noise)
+        return self._stacked(self.errors_by_axis(values), values)
 
     def drifts(self, values: Values) -> Array:
         """The mean velocity, with the axes last."""
-        return self._by_axis(values, DRIFTS, self.drift)
+        return self._stacked(self.drifts_by_axis(values), values)
+
+    def errors_by_axis(self, values: Values) -> list[Any]:
+        """An absent one is a plain zero, which costs a filter nothing."""
+        return [values[each.name] if self.noise else 0.0 for each in _BY_AXIS[: self.axes]]
+
+    def drifts_by_axis(self, values: Values) -> list[Any]:
+        return [values[each.name] if self.drift else 0.0 for each in DRIFTS[: self.axes]]
 
     def positions(self, steps: Array, values: Values, rng: np.random.Generator) -> Array:
         """What is seen of a cell that takes these steps from the origin."""
@@ -60,10 +69,11 @@ class Observation:
             positions += errors * rng.standard_normal(positions.shape)
         return positions
 
-    def _by_axis(self, values: Values, parameters: tuple[Parameter, ...], present: bool) -> Array:
-        if present:
-            return np.array([values[parameter.name] for parameter in parameters[: self.axes]]).T
-        return np.zeros((*np.shape(next(iter(values.values()))), self.axes))
+    def _stacked(self, by_axis: list[Any], values: Values) -> Array:
+        stacked = np.empty((self.axes, *np.shape(next(iter(values.values())))))
+        for axis, each in enumerate(by_axis):
+            stacked[axis] = each
+        return stacked.T
 
 
 PLAIN = Observation()
@@ -73,7 +83,9 @@ FULL = Observation(noise=True, drift=True, axes=SPACE)
 
 def steps_between(positions: Array) -> Array:
     """Each frame's displacement from the last position seen, or NaN for a missed frame."""
-    seen = np.flatnonzero(~np.isnan(positions[:, 0]))
+    seen = np.flatnonzero(~np.isnan(positions.reshape(len(positions), -1)[:, 0]))
+    if len(seen) == len(positions):
+        return positions[1:] - positions[:-1]
     steps = np.full_like(positions[1:], np.nan)
     steps[seen[1:] - 1] = np.diff(positions[seen], axis=0)
     return steps

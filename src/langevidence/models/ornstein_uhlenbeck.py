@@ -13,4 +13,4 @@ class OrnsteinUhlenbeck(LinearLaw):
 
     def spectrum(self, values: Values) -> Spectrum:
         gamma = values["gamma"]
-        return Spectrum(slow_rate=gamma, slow_variance=values["D"] / gamma, fast_rate=gamma)
+        return Spectrum(slow_rate=gamma, slow_variance=values["D"] / gamma)

@@ -1,35 +1,37 @@
 """OU in the approximation that the Hat relies on, which the exact likelihood can check."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.filters.transformed import TransformedTrack
-from langevidence.models.model import Law, ScaledModel, ScaleForm
+from langevidence.filters.lanes.loops import Table
+from langevidence.filters.lanes.value import Lanes
+from langevidence.filters.transformed import TransformedTrack, quadratic_form
+from langevidence.models.formula import Formula, ScaleForm
+from langevidence.models.model import FormulaLaw
 from langevidence.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
 
 
-class ApproximateOrnsteinUhlenbeck(Law, ScaledModel):
+class ApproximateOrnsteinUhlenbeck(FormulaLaw):
     """dr/dt = v,  dv/dt = −γ v + √(2D) ξ,  under the transformed-Gaussian likelihood"""
 
     law = "OU-approx"
     dynamics = OrnsteinUhlenbeck.dynamics
     allows_gaps = False
 
-    def scale_form(self, positions: Array, dt: float) -> Callable[[Array], ScaleForm]:
+    def formula(self, positions: Array, dt: float) -> Formula:
         track = TransformedTrack(positions, dt)
-        squares = track.quadratic_form(-track.velocities)
-        start, start_power = track.velocities[0] @ track.velocities[0], track.axes / 2
-
-        def form(rows: Array) -> ScaleForm:
-            gamma = self.named(rows)["gamma"]
-            jacobian = track.axes * track.count * np.log1p(gamma * dt / 2)
-            constant = track.constant + jacobian + start_power * np.log(gamma / (2 * np.pi))
-            quadratic = squares(gamma) + gamma * start / 2
-            return ScaleForm(constant, track.power + start_power, quadratic, np.zeros(len(rows)))
-
-        return form
+        root, start = track.root_for(-track.velocities), track.velocities[0] @ track.velocities[0]
+        arguments = root, float(dt), track.constant, track.power, start, track.axes
+        return Formula(_scale_form, arguments, scaling=self.scaling(track.power + track.axes / 2))
 
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
         return OrnsteinUhlenbeck().simulate(row, dt, steps, rng)
+
+
+def _scale_form(
+    row: list[Lanes], root: Table, dt: Lanes, constant: Lanes, power: Lanes, start: Lanes, axes: int
+) -> ScaleForm:
+    """`start` is the first velocity's square."""
+    _, gamma = row
+    constant += 2 * power * np.log(1 + gamma * dt / 2) + axes / 2 * np.log(gamma / (2 * np.pi))
+    return ScaleForm(constant, quadratic_form(root, gamma) + gamma * start / 2)

@@ -23,9 +23,10 @@ def doubtful_calls(evidence: pd.DataFrame) -> pd.DataFrame:
     """Where an approximate likelihood may have decided the call; its strongest claims first.
 
     A flagged evidence may be wrong either way. One that can only be too low needs to lose.
+    Activity has no exact form to ask.
     """
     flagged = _having(evidence, *APPROXIMATE)
-    approximate = flagged | (evidence["shortfall"] > 0)
+    approximate = flagged | (evidence["shortfall"] > 0) & ~_having(evidence, Kind.ACTIVITY_LOW)
     others = evidence[~approximate].dropna(subset="log_z").sort_values("log_z")
     rivals = others.groupby(CASE).tail(1)[[*CASE, "model", "log_z"]]
     calls = (

@@ -132,4 +132,5 @@ class Predictions:
 
 def _best_diffusion(path: Array, dt: float, prior: Prior) -> float:
     """BM's MAP, which is the prior's own value where that fixes D."""
-    return make_posterior(Brownian(), path, dt, prior).best_rows(np.empty((1, 0))).item()
+    posterior = make_posterior(Brownian(), path, dt, prior)
+    return posterior.best_rows(posterior.in_box(np.empty((0, 1)))).item()

@@ -7,6 +7,7 @@ noise the equation has an exact solution, so all integrators alternate it with e
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -24,6 +25,9 @@ from langevidence.models.traits import is_persistent
 
 _FEWEST_SUBSTEPS, _SUBSTEPS_PER_RELAXATION = 4, 10
 _MOST_SUBSTEPS = 2e9  # in one simulation: about a minute
+_FEWEST_FRAMES = (
+    100  # that a simulation counts for, since a frame's random numbers are held at once
+)
 _QUICK_SUBSTEPS = 2e5
 
 
@@ -66,19 +70,27 @@ class Ring(NamedTuple):
         exponent = -2 * self.gamma * self.v_r**2 * time
         return np.exp(np.maximum(exponent, -100)), -np.expm1(exponent) / self.v_r**2
 
-    def steps(self, dt: float, count: int, substeps: int, rng: np.random.Generator) -> Array:
-        """Simulated displacements, from a stationary start."""
-        if substeps * count > _MOST_SUBSTEPS:
+    def steps(
+        self,
+        dt: float,
+        count: int,
+        substeps: int,
+        uniforms: Array,
+        normals: Callable[[tuple[int, ...]], Array],
+    ) -> Array:
+        """Simulated displacements from a stationary start, of shape (count, 2, paths). Each path
+        takes two of the `uniforms`, which are of shape (2, paths)."""
+        if substeps * max(count, _FEWEST_FRAMES) > _MOST_SUBSTEPS:
             raise InputError(
                 f"This Hat is too stiff to simulate: it needs {substeps:.3g} substeps a frame. "
                 "Lower gamma·v_r²·dt or the number of steps."
             )
         width = math.sqrt(2 * self.D / self.gamma)
-        square = self.v_r**2 - width * ndtri(rng.random() * ndtr(self.sharpness))
-        velocity = math.sqrt(max(square, 0)) * np.exp(2j * np.pi * rng.random())
-        h = dt / substeps
+        squares = self.v_r**2 - width * ndtri(uniforms[0] * ndtr(self.sharpness))
+        angles, h = 2 * np.pi * uniforms[1], dt / substeps
+        velocities = np.sqrt(np.maximum(squares, 0)) * np.array([np.cos(angles), np.sin(angles)])
         e, b = map(float, self.flow(h / 2))
-        return simulate_steps(velocity, e, b, float(self.D), h, substeps, count, rng)
+        return simulate_steps(velocities, (e, b), float(self.D), h, substeps, count, normals)
 
 
 class HatLaw(Law):
@@ -96,8 +108,26 @@ class HatLaw(Law):
         return Ring(*(values[name] for name in Ring._fields))
 
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
-        moves = self.ring(row).steps(dt, steps, self._simulation_substeps(row, dt), rng)
-        return self.observation.positions(moves, self.named(row), rng)
+        substeps, uniforms = self._simulation_substeps(row, dt), rng.random((2, 1))
+        moves = self.ring(row).steps(dt, steps, substeps, uniforms, rng.standard_normal)
+        return self.observation.positions(moves[..., 0], self.named(row), rng)
+
+    def replicas(
+        self, row: Array, dt: float, steps: int, count: int, rng: np.random.Generator
+    ) -> Array:
+        """The positions of many tracks at once, with the tracks last. Drawing their normal numbers
+        would take most of the time, so those are a stretch of a standing supply."""
+
+        def normals(shape: tuple[int, ...]) -> Array:
+            if (spare := len(_supply()) - math.prod(shape)) < len(_supply()) // 2:
+                return rng.standard_normal(shape)
+            return _supply()[int(rng.random() * spare) :][: math.prod(shape)].reshape(shape)
+
+        substeps, uniforms = self._simulation_substeps(row, dt), rng.random((2, count))
+        moves = self.ring(row).steps(dt, steps, substeps, uniforms, normals)
+        positions = np.concatenate([np.zeros((1, PLANE, count)), moves.cumsum(axis=0)])
+        sigma = self.observation.errors_by_axis(self.named(row))[0]
+        return positions + sigma * normals(positions.shape)
 
     def stationary_density(self, row: Array, velocities: Array) -> Array:
         return np.exp(self.ring(row).log_stationary(velocities))
@@ -112,6 +142,11 @@ class HatLaw(Law):
     def _simulation_substeps(self, row: Array, dt: float) -> int:
         relaxations = self.ring(row).relaxation_rate * dt
         return _FEWEST_SUBSTEPS + math.ceil(_SUBSTEPS_PER_RELAXATION * relaxations)
+
+
+@cache
+def _supply() -> Array:
+    return np.random.default_rng(0).standard_normal(1 << 20)
 
 
 @cache

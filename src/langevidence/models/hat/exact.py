@@ -80,16 +80,11 @@ class ExactHat(HatLaw, SampledModel):
         return lambda rows: likelihood(_rows(ou, self.named(rows), self.ring(rows).matched_ou()))
 
     def stand_ins(self, positions: Array, dt: float) -> list[Likelihood]:
-        steps = steps_between(positions)
-
-        def by_closure(rows: Array) -> Array:
-            sigma = self.observation.errors(self.named(rows))[:, 0]
-            return moment_closure(self.ring(rows), sigma, dt).log_likelihood(steps, dt)
-
-        cheap = [self.gaussian_limit(positions, dt), by_closure]
+        formulas = [moment_closure(positions, dt)]
         if not self.observation.noise and not np.isnan(positions).any():
-            form = transformed_gaussian(positions, dt)
-            cheap.append(lambda rows: form(self.ring(rows)).at(self.ring(rows).D))
+            formulas.append(transformed_gaussian(positions, dt))
+        cheap = [each.likelihood(len(self.names)) for each in formulas]
+        cheap.append(self.gaussian_limit(positions, dt))
         return [partial(self._without_cut, likelihood, dt) for likelihood in cheap]
 
     def is_diffusive(self, rows: Array, dt: float) -> Array:

@@ -1,35 +1,110 @@
-"""The Hat's two quick likelihoods, as functions of its parameters."""
-
-from collections.abc import Callable
+"""The Hat's two quick likelihoods, for rows of D, gamma, v_r and perhaps sigma."""
 
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.filters import closure
 from langevidence.filters.closure import SUBSTEPS, Closure
-from langevidence.filters.transformed import TransformedTrack, cubic_log_jacobian
+from langevidence.filters.lanes.kernel import Style, run
+from langevidence.filters.lanes.loops import Table
+from langevidence.filters.lanes.value import Lanes
+from langevidence.filters.transformed import (
+    TransformedTrack,
+    cubic_log_jacobian,
+    in_runs,
+    quadratic_form,
+)
+from langevidence.models.charts import Hints, Range, exp_of, split, straight, total_of
+from langevidence.models.formula import Formula, ScaleForm, Scaling
 from langevidence.models.hat.dynamics import Ring
-from langevidence.models.model import ScaleForm
-from langevidence.models.observation import PLANE
+from langevidence.models.observation import PLANE, steps_between
+
+_BAND = 0.3  # in ln v_r
 
 
-def transformed_gaussian(positions: Array, dt: float) -> Callable[[Ring], ScaleForm]:
-    """The paper's approximation, as a function of D for each γ and v_r."""
+def transformed_gaussian(positions: Array, dt: float) -> Formula:
+    """The paper's approximation, which has no position error."""
     track = TransformedTrack(positions, dt)
     velocities = track.velocities
-    speeds2 = np.square(velocities).sum(axis=1)
-    squares = track.quadratic_form(-speeds2[:, None] * velocities, velocities)
+    squares = np.square(velocities).sum(axis=1)
+    root = track.root_for(-squares[:, None] * velocities, velocities)
+    arguments = root, float(dt), track.constant, squares[0], *in_runs(squares[1:])
+    scaling = Scaling((1.0, 0.0, 0.0), track.power + 0.5)
+    return Formula(
+        _scale_form,
+        arguments,
+        Style(registers=2),
+        scaling,
+        hints=Hints(_by_folding, (2 / dt, squares.mean())),
+    )
 
-    def form(ring: Ring) -> ScaleForm:
-        gamma, ring2 = ring.gamma, ring.v_r**2
-        h = gamma * dt / 2
-        jacobian = cubic_log_jacobian(1 - h * ring2, h, speeds2[1:])
-        constant = track.constant + jacobian + np.log(gamma / np.pi**3) / 2
-        quadratic = squares(gamma, gamma * ring2) + gamma * (speeds2[0] - ring2) ** 2 / 4
-        return ScaleForm(constant, track.power + 0.5, quadratic, ring2 * np.sqrt(gamma) / 2)
 
-    return form
+def moment_closure(positions: Array, dt: float) -> Formula:
+    steps = steps_between(positions)
+    arguments = steps, float(dt), bool(np.isnan(steps).any())
+    return Formula(_by_closure, arguments, Style(registers=2), is_dear=True, hints=Hints(_by_speed))
 
 
-def moment_closure(ring: Ring, sigma: Array, dt: float) -> Closure:
+def closure_innovations(row: Array, positions: Array, dt: float) -> Array:
+    """Of a power of two of tracks with the same gaps. In both arrays, the tracks come last."""
+    steps, count = steps_between(positions), positions.shape[2]
+    rows, record = row[:, None].repeat(count, axis=1), np.empty_like(steps)
+    run(_standardise, Style(width=count), rows, steps, float(dt), record)
+    return record[~np.isnan(steps[:, 0, 0])]
+
+
+def _scale_form(
+    row: list[Lanes], root: Table, dt: Lanes, constant: Lanes, start: Lanes, *squares: Table
+) -> ScaleForm:
+    """`start` is the first velocity's square, and `squares` hold the others'."""
+    _, gamma, v_r = row
+    h = gamma * dt / 2
+    constant += cubic_log_jacobian(1 - h * v_r**2, h, *squares) + np.log(gamma / np.pi**3) / 2
+    quadratic = quadratic_form(root, gamma, gamma * v_r**2) + gamma * (start - v_r**2) ** 2 / 4
+    return ScaleForm(constant, quadratic, v_r**2 * np.sqrt(gamma) / 2)
+
+
+def _by_folding(
+    fractions: list[Lanes], bounds: list[Range], landmarks: list[Lanes]
+) -> tuple[list[Lanes], Lanes]:
+    """The map from V to Q folds where v_r² = |V|² + 2/(γ Δt), and thin modes lie between the folds
+    of a track's steps. So that band is magnified: ln v_r goes as a hyperbolic sine about it."""
+    (log_gamma,), across = straight(fractions[:1], bounds[:1])
+    rate, mean_square = landmarks
+    middle = np.log(2 * mean_square + rate * np.exp(-log_gamma)) / 2
+    ends = [(end - middle) / _BAND for end in bounds[1]]
+    ends = [np.log(np.sqrt(1 + end * end) + end) for end in ends]
+    (angle,), along = straight(fractions[1:], [tuple(ends)])
+    up, down = _BAND / 2 * np.exp(angle), _BAND / 2 * np.exp(-angle)
+    return [log_gamma, middle + up - down], across * along * (up + down)
+
+
+def _by_speed(fractions: list[Lanes], bounds: list[Range], _: object) -> tuple[list[Lanes], Lanes]:
+    """A track fixes ⟨|v|²⟩², which is close to v_r⁴ from the ring plus 1.28 D/γ from the noise."""
+    (log_d, *errors), stretch = straight([fractions[0], *fractions[3:]], [bounds[0], *bounds[3:]])
+    strength = 1.28 * np.exp(log_d)
+    parts = exp_of(bounds[2], 4, 1.0), exp_of(bounds[1], -1, strength)
+    total, across = total_of(fractions[1], *parts)
+    ring, noise, along = split(total, fractions[2], *parts)
+    return [
+        log_d,
+        np.log(strength / noise),
+        np.log(ring) / 4,
+        *errors,
+    ], stretch * across * along / 4
+
+
+def _closure(row: list[Lanes], dt: Lanes) -> Closure:
+    strength, gamma, v_r, *errors = row
+    ring = Ring(strength, gamma, v_r)
     e, b = ring.flow(dt / SUBSTEPS)
-    return Closure(ring.D, e, b, ring.mean_square_speed / PLANE, sigma**2)
+    return Closure(strength, e, b, ring.mean_square_speed / PLANE, sum(errors) ** 2)
+
+
+def _by_closure(row: list[Lanes], steps: Table, dt: Lanes, has_gaps: bool) -> Lanes:
+    return closure.log_likelihood(_closure(row, dt), steps, dt, has_gaps)
+
+
+def _standardise(row: list[Lanes], steps: Table, dt: Lanes, into: Table) -> tuple[()]:
+    closure.standardise(_closure(row, dt), steps, dt, into)
+    return ()

@@ -1,0 +1,55 @@
+"""Coordinates in which a posterior is straighter, and so easier to sample. They change no prior."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from langevidence.filters.lanes.value import Lanes
+
+Range: TypeAlias = tuple[Lanes, Lanes]
+Chart: TypeAlias = Callable[[list[Lanes], list[Range], list[Lanes]], tuple[list[Lanes], Lanes]]
+"""Maps fractions from 0 to 1 onto the box of the prior's coordinates, given its bounds and the
+landmarks. Returns the point and the Jacobian's determinant, which is zero where there is none."""
+
+
+def straight(
+    fractions: list[Lanes], bounds: list[Range], _: object = None
+) -> tuple[list[Lanes], Lanes]:
+    """The Chart that bends nothing."""
+    pairs = zip(fractions, bounds, strict=True)
+    point = [lower + (upper - lower) * fraction for fraction, (lower, upper) in pairs]
+    return point, math.prod([upper - lower for lower, upper in bounds])
+
+
+class Hints(NamedTuple):
+    """What a law knows of its posterior's shape."""
+
+    chart: Chart = straight
+    landmarks: tuple[float, ...] = (1.0,)  # what that needs to know of the track
+    # For each of the chart's coordinates, how many logits away a thin arm may lie from the rest.
+    reach: tuple[float, ...] = ()
+
+
+def total_of(fraction: Lanes, *parts: Range) -> tuple[Lanes, Lanes]:
+    """A sum of positive parts, log-uniform over its range, and d ln sum / d fraction."""
+    lower, upper = (np.log(sum(ends)) for ends in zip(*parts, strict=True))
+    return np.exp(lower + (upper - lower) * fraction), upper - lower
+
+
+def split(total: Lanes, fraction: Lanes, a: Range, b: Range) -> tuple[Lanes, Lanes, Lanes]:
+    """Where the data fix only A + B, the posterior of their logarithms is a thin L, but that of
+    ln(A + B) and ln(A/B) is straight. Returns A and B, and d ln(A/B) / d fraction."""
+    a_ends = np.maximum(total - b[1], a[0]), np.minimum(total - b[0], a[1])
+    b_ends = np.minimum(total - a[0], b[1]), np.maximum(total - a[1], b[0])
+    lower, upper = (np.log(own / other) for own, other in zip(a_ends, b_ends, strict=True))
+    ratio = np.exp(lower + (upper - lower) * fraction)
+    second = total / (1 + ratio)
+    return ratio * second, second, np.maximum(upper - lower, 0)
+
+
+def exp_of(bounds: Range, power: float, factor: Lanes) -> Range:
+    """The range of factor·θ^power, from the bounds of ln θ."""
+    lower, upper = (factor * np.exp(power * end) for end in bounds)
+    return (lower, upper) if power > 0 else (upper, lower)
