@@ -13,6 +13,7 @@ dependencies:
   - joblib>=1.4
   - jsonschema>=4.21
   - matplotlib-base>=3.10
+  - llvmlite>=0.44
   - numba>=0.61,<0.69
   - numpy>=2.2.2
   - pandas>=2.2.3

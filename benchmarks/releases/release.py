@@ -1,4 +1,7 @@
-"""Today's code beside release b3d0788, in CPU seconds. Each runs in a process of its own."""
+"""Today's code beside release b3d0788, in CPU seconds. Each runs in a process of its own.
+
+NUMBA_CPU_FEATURES and NPY_DISABLE_CPU_FEATURES can turn AVX-512 off for both.
+"""
 
 import json
 import os
@@ -48,17 +51,9 @@ def measure(source: Path, folder: Path) -> dict[str, tuple[float, ...]]:
     )
     first = cpu_seconds([workloads, spots, "first"], source, cache)[0]
     found = json.loads(cpu_seconds([workloads, spots], source, cache)[1])
-    command = [
-        "-m",
-        "langevidence",
-        "run",
-        spots,
-        "--frame-interval=1",
-        "--pixel-size=1",
-        "--out",
-        folder,
-    ]
-    found["run, 50 tracks"] = cpu_seconds(command, source, cache)[0], np.nan, np.nan
+    example = ["-m", "langevidence", "analyse", "--example", "--out", folder / "example"]
+    seconds = cpu_seconds(example, source, folder / "empty")[0]
+    found["the example, empty cache"] = seconds, np.nan, np.nan
     return found | {"first verdict, empty cache": (first, np.nan, np.nan)}
 
 
@@ -66,8 +61,8 @@ def run(_: Sequence[int]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         released = check_out(folder)
-        walks = np.vstack([le.simulate("Activity", CELL, 1, 79, seed) for seed in range(50)])
-        rows = pd.MultiIndex.from_product([range(50), range(80)], names=["track", "frame"])
+        walks = np.vstack([le.simulate("Activity", CELL, 1, 79, seed) for seed in range(200)])
+        rows = pd.MultiIndex.from_product([range(200), range(80)], names=["track", "frame"])
         pd.DataFrame(walks, rows, ["x", "y"]).to_csv(folder / "spots.csv")
         old = measure(released, folder / "old")
         new = measure(PROJECT, folder / "new")

@@ -40,9 +40,10 @@ def main(spots: str, only_first: str = "") -> None:
     hats = {dt: le.simulate("Hat", {"D": 1, "gamma": 1, "v_r": 2}, dt, 50) for dt in (0.1, 2)}
     evidences([*paper, "Hat-exact"], hats[0.1][:5], 0.1)  # compiles
     compare(tracks[:5], "noise_aware")
+    evidences(paper, long, 0.1)
     found = {
-        "noise_aware, 40 tracks": timed(partial(compare, tracks[:40], "noise_aware"), 2),
-        "extended, 10 tracks": timed(partial(compare, tracks[:10], "extended"), 2),
+        "noise_aware, 200 tracks": timed(partial(compare, tracks, "noise_aware"), 2),
+        "extended, 40 tracks": timed(partial(compare, tracks[:40], "extended"), 2),
         "four evidences at M = 2000": timed(partial(evidences, paper, long, 0.1), 20),
     }
     for dt, positions in hats.items():

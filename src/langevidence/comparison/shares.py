@@ -175,7 +175,7 @@ def law_shares(
     samples, relative = _Samples.of(cells), np.exp(log_z.fillna(-np.inf).to_numpy())
     points = [_posterior_points(draws[draws["model"] == model], ids) for model in models]
     rng = stream(seed, "law shares")
-    shares = np.concatenate([_chain(relative, points, samples, rng) for _ in range(_CHAINS)])
+    shares = _chains(relative, points, samples, rng)
     laws, rows = np.array([law_of(model) for model in models]), []
     for number, condition in enumerate(cells["condition"].unique()):
         for law in dict.fromkeys(laws.tolist()):
@@ -197,85 +197,99 @@ def _posterior_points(draws: pd.DataFrame, ids: pd.Index) -> Array:
 
 
 class _LearntPrior(NamedTuple):
+    """Of one model. From here on, the first axis of each array is the chain."""
+
     precision: Array
     weights: Array  # its density over the wide prior's, by cell and draw
 
 
 def _learn_prior(
-    prior: _LearntPrior, points: Array, members: Array, rng: np.random.Generator
+    prior: _LearntPrior, points: Array, is_member: Array, rng: np.random.Generator
 ) -> _LearntPrior:
     """A Gibbs step: a point for each of the model's cells, then their mean and precision."""
-    size = len(points)
-    chosen = _pick(prior.weights[members], rng)
-    is_wide = rng.random(len(members)) * prior.weights[members, chosen] < _LEFT_WIDE
-    own = points[:, members[~is_wide], chosen[~is_wide]].T
+    size, (chains, members) = len(points), is_member.nonzero()
+    weights = prior.weights[chains, members]
+    chosen = _pick(weights, rng)
+    is_learnt = rng.random(len(members)) * weights[np.arange(len(members)), chosen] >= _LEFT_WIDE
+    counted = (chains == np.arange(_CHAINS)[:, None]) * is_learnt  # by chain and member
+    own, counts = points[:, members, chosen], counted.sum(axis=1)
 
-    precision_of_mean = len(own) * prior.precision + np.eye(size) / _OFFSET**2
-    noise = np.linalg.cholesky(precision_of_mean) @ rng.standard_normal(size)
-    mean = np.linalg.solve(precision_of_mean, prior.precision @ own.sum(axis=0) + noise)
+    precision_of_mean = counts[:, None, None] * prior.precision + np.eye(size) / _OFFSET**2
+    noise = np.linalg.cholesky(precision_of_mean) @ rng.standard_normal((_CHAINS, size, 1))
+    mean = np.linalg.solve(
+        precision_of_mean, prior.precision @ (counted @ own.T)[..., None] + noise
+    )
 
-    freedom = size + 2
-    scatter = freedom * _WIDTH**2 * np.eye(size) + (own - mean).T @ (own - mean)
-    normals = rng.standard_normal((size, freedom + len(own)))
-    wishart = np.linalg.solve(np.linalg.cholesky(scatter).T, normals)
-    precision = wishart @ wishart.T
+    freedom, offsets = size + 2, (own - mean) * counted[:, None]
+    scatter = freedom * _WIDTH**2 * np.eye(size) + offsets @ offsets.mT
+    # Bartlett's factor of a Wishart matrix.
+    factor, axis = np.tril(rng.standard_normal((_CHAINS, size, size))), np.arange(size)
+    factor[:, axis, axis] = np.sqrt(rng.chisquare(freedom + counts[:, None] - axis))
+    lower = np.linalg.cholesky(scatter)
+    root = np.linalg.solve(lower.mT, factor)
 
-    root = np.linalg.cholesky(precision)
-    scores = np.tensordot(root.T, points - mean[:, None, None], 1)
-    height = (1 - _LEFT_WIDE) * root.diagonal().prod() / (2 * math.pi) ** (size / 2)
-    squares = np.minimum(np.square(scores).sum(axis=0), 200)
-    return _LearntPrior(precision, _LEFT_WIDE + height * np.exp(-squares / 2))
+    scores = root.mT @ points.reshape(size, -1) - root.mT @ mean
+    determinant = (factor[:, axis, axis] / lower[:, axis, axis]).prod(axis=1, keepdims=True)
+    height = (1 - _LEFT_WIDE) * determinant / (2 * math.pi) ** (size / 2)
+    squares = np.minimum(np.einsum("cin,cin->cn", scores, scores), 200)
+    densities = _LEFT_WIDE + height * np.exp(-squares / 2)
+    return _LearntPrior(root @ root.mT, densities.reshape(prior.weights.shape))
 
 
-def _chain(
+def _chains(
     evidences: Array, points: list[Array], samples: _Samples, rng: np.random.Generator
 ) -> Array:
     """Draws of the shares, by condition and model. Each cell starts with its best model."""
-    priors = [_LearntPrior(np.eye(len(p)) / _OFFSET**2, np.ones(p.shape[1:])) for p in points]
-    labels, draws = evidences.argmax(axis=1), []
-    shares = np.full((samples.condition.max() + 1, len(points)), 1 / len(points))
+    priors = [
+        _LearntPrior(np.eye(len(p)) / _OFFSET**2, np.ones((_CHAINS, *p.shape[1:]))) for p in points
+    ]
+    labels, draws = np.tile(evidences.argmax(axis=1), (_CHAINS, 1)), []
+    shares = np.full((_CHAINS, samples.condition.max() + 1, len(points)), 1 / len(points))
+    in_sample = (samples.of_cell == np.arange(len(samples.condition))[:, None]).astype(float)
     for round in range(_WARM_UP_ROUNDS + _ROUNDS):
         priors = [
-            _learn_prior(prior, points[model], np.flatnonzero(labels == model), rng)
+            _learn_prior(prior, points[model], labels == model, rng)
             for model, prior in enumerate(priors)
         ]
-        learnt = evidences * np.column_stack([prior.weights.mean(axis=1) for prior in priors])
+        learnt = evidences * np.stack([prior.weights.mean(axis=-1) for prior in priors], axis=-1)
         for _ in range(_SWEEPS):
-            counts = np.zeros((len(samples.condition), len(points)), int)
-            np.add.at(counts, (samples.of_cell, labels), 1)
+            counts = in_sample @ np.eye(len(points))[labels]
             shares, own = _next_shares(counts, shares, samples.condition, rng)
-            labels = _pick(learnt * own[samples.of_cell], rng)
+            labels = _pick(learnt * own[:, samples.of_cell], rng)
             draws += [shares] if round >= _WARM_UP_ROUNDS else []
-    return np.array(draws)
+    return np.concatenate(draws)
 
 
 def _next_shares(
     counts: Array, shares: Array, conditions: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Those of each condition and of each sample, from the samples' counts of cells."""
-    if len(counts) == len(shares):  # no condition is replicated
+    if counts.shape == shares.shape:  # no condition is replicated
         shares = _dirichlet(_PRIOR_CELLS + counts, rng)
         return shares, shares
-    tried = _CONCENTRATIONS[:, None]
-    expected = tried[..., None] * shares[conditions]
-    fit = (gammaln(expected + counts) - gammaln(expected)).sum(axis=2)
-    fit = (fit + gammaln(tried) - gammaln(tried + counts.sum(axis=1))).sum(axis=1)
-    chosen = _pick(np.exp(fit - fit.max())[None], rng)[0]
+    filled = counts.nonzero()
+    cells, own = counts[filled], shares[:, conditions][filled]
+    tried, of_chain = _CONCENTRATIONS[:, None], filled[0] == np.arange(_CHAINS)[:, None]
+    fit = of_chain @ (gammaln(tried * own + cells) - gammaln(tried * own)).T
+    fit += (gammaln(tried) - gammaln(tried + counts[0].sum(axis=1))).sum(axis=1)
+    chosen = _CONCENTRATIONS[_pick(np.exp(fit - fit.max(axis=1, keepdims=True)), rng)]
     # Of a sample's cells, only so many speak for the condition: Antoniak's count of tables.
-    before, prior = np.arange(counts.max()), expected[chosen][..., None]
-    is_new = rng.random((*counts.shape, len(before))) <= prior / (prior + before)
-    tables = np.zeros_like(shares)
-    np.add.at(tables, conditions, (is_new & (before < counts[..., None])).sum(axis=2))
+    before, prior = np.arange(cells.max()), (chosen[filled[0]] * own)[:, None]
+    is_new = rng.random((len(cells), len(before))) <= prior / (prior + before)
+    tables, (chain, sample, model) = np.zeros_like(shares), filled
+    np.add.at(
+        tables, (chain, conditions[sample], model), (is_new & (before < cells[:, None])).sum(axis=1)
+    )
     shares = _dirichlet(_PRIOR_CELLS + tables, rng)
-    return shares, _dirichlet(_CONCENTRATIONS[chosen] * shares[conditions] + counts, rng)
+    return shares, _dirichlet(chosen[:, None, None] * shares[:, conditions] + counts, rng)
 
 
 def _dirichlet(weights: Array, rng: np.random.Generator) -> Array:
     gammas = rng.standard_gamma(weights) + 1e-100
-    return gammas / gammas.sum(axis=1, keepdims=True)
+    return gammas / gammas.sum(axis=-1, keepdims=True)
 
 
 def _pick(weights: Array, rng: np.random.Generator) -> Array:
-    """A column for each row, by these odds."""
-    totals = weights.cumsum(axis=1)
-    return (totals < totals[:, -1:] * rng.random((len(totals), 1))).sum(axis=1)
+    """A place along the last axis, by these odds."""
+    totals = weights.cumsum(axis=-1)
+    return (totals < totals[..., -1:] * rng.random((*totals.shape[:-1], 1))).sum(axis=-1)

@@ -41,10 +41,10 @@ _PLANS = {  # by the number of coordinates
     1: _Plan(64, 3, 128, 0, 2, 0.6),
     2: _Plan(1024, 12, 256, 0, 3, 0.8),
     3: _Plan(1024, 12, 512, 1, 3),
-    4: _Plan(1024, 5, 512, 1, 2),
+    4: _Plan(768, 4, 512, 1, 2),
     5: _Plan(1024, 4, 640, 3, 2, 1.1),
 }
-_LARGER = _Plan(1024, 1, 128, 4, 1, 1.2)  # its round is for each coordinate
+_LARGER = _Plan(512, 1, 112, 4, 1, 1.2)  # its round is for each coordinate
 _USUAL_ERROR, _MOST_EFFORT = 0.02, 4  # for a smaller error, the search is more thorough too
 _MARGIN = 0.95  # aim below the target, since the error is itself an estimate
 _BLOCK, _FEWEST_DRAWS, _LARGEST_BATCH = 256, 512, 32768  # of the final draws
@@ -53,7 +53,7 @@ _MOST_ROUNDS = 12
 _CLIPPED_IN_THE_SCAN, _CLIPPED_WHILE_EXPLORING, _CLIPPED_AT_THE_END = 24, 8, 2
 _TEMPERATURE = 1.5  # while exploring; a warmer posterior joins its peaks and shows its thin arms
 _FITTED_SHARE = 0.88  # of the final draws; the rest guard against what the fit has missed
-_OPTIMISM = 1.2  # a proposal looks this much better on the points that it was fitted to
+_OPTIMISM = 1.1  # a proposal looks this much better on the points that it was fitted to
 _USUAL_INEFFICIENCY = 1.5  # draws for each effective one, which further rounds seldom improve on
 _WORTH_REFINING = 2  # rounds' worth of final draws that a better proposal must be able to save
 _POINTS_TO_JUDGE = 3  # effective ones for each of a component's parameters

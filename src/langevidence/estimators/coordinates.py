@@ -12,9 +12,9 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.estimators.priors import Axis
+from langevidence.filters.charts import Chart, Range
 from langevidence.filters.lanes.functions import where
 from langevidence.filters.lanes.value import Lanes
-from langevidence.models.charts import Chart, Range
 from langevidence.models.parameters import Shape
 
 FARTHEST = 16.0  # logit

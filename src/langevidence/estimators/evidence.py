@@ -81,7 +81,9 @@ def _estimate(
 
         if sampled or not prior.is_log.all():
             raise InputError(f"The paper's estimator cannot climb {model.name}; use 'adaptive'.")
-        posterior = Posterior(model.likelihood(positions, dt), prior)
+        posterior = Posterior(
+            model.formula(positions, dt) or model.likelihood(positions, dt), prior
+        )
         return paper_estimate(posterior, rng, int(options.samples))
     options = options.filled_from(USUAL_IF_SAMPLED if sampled else USUAL)
     assert options.target_error and options.budget

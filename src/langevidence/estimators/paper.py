@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 from scipy.stats import Covariance, multivariate_normal, qmc, truncnorm
 
 from langevidence.core.arrays import Array
@@ -88,7 +88,8 @@ class PaperProposal:
             used = shares > 1e-300
             parts = (part for part, use in zip(self.components, used[1:], strict=True) if use)
             terms += [part.log_density(thetas[inside]) for part in parts]
-            proposal = logsumexp(np.array(terms) + np.log(shares[used])[:, None], axis=0)
+            logs = np.array(terms) + np.log(shares[used])[:, None]
+            proposal = (top := logs.max(axis=0)) + np.log(np.exp(logs - top).sum(axis=0))
             log_weights[inside] = self._posterior.evaluate(points[inside])[PEAK] - proposal
         return points, log_weights
 

@@ -15,10 +15,10 @@ from langevidence.estimators import scale
 from langevidence.estimators.coordinates import Space, from_logits, to_logits
 from langevidence.estimators.priors import Axis, Prior
 from langevidence.estimators.scale import Integrand
+from langevidence.filters.charts import Hints, straight
 from langevidence.filters.lanes.kernel import DOUBLE, SINGLE, Kernel, kernel
 from langevidence.filters.lanes.loops import Table
 from langevidence.filters.lanes.value import Lanes
-from langevidence.models.charts import Hints, straight
 from langevidence.models.formula import Formula, log_likelihood
 from langevidence.models.model import Likelihood, Model
 

@@ -2,7 +2,6 @@
 
 import gc
 import inspect
-import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,12 +10,10 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
-import numba
 from filelock import FileLock
-from numba.extending import register_jitable
-from platformdirs import user_cache_path
 
 from langevidence.core.digest import code_digest
+from langevidence.filters.lanes.machine import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,11 +23,13 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,  # an entry from C would only add to the time of compiling
 }
+_NEW_HELPERS: list[Callable[..., Any]] = []  # of which numba has not been told
 
 
 def helper(function: Function) -> Function:
     """Compile a function into the kernels that call it. From Python it runs as it stands."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    _NEW_HELPERS.append(function)
+    return function
 
 
 def kernel(function: Function) -> Function:
@@ -46,8 +45,16 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self.compiled is not None:
             return self.compiled(*arguments)
+        import numba  # slow to import, and most work needs none of these kernels
+        from numba.extending import register_jitable
+
+        while _NEW_HELPERS:
+            register_jitable(forceinline=True, **OPTIONS)(_NEW_HELPERS.pop())
         try:
-            with _in_cache_folder(self.function) as cached, _without_collecting():
+            with (
+                _in_cache_folder(self.function, numba.__version__) as cached,
+                _without_collecting(),
+            ):
                 self.compiled = numba.njit(cache=True, **OPTIONS)(cached)
                 return self.compiled(*arguments)
         # A full disk, no folder to write in, or no locks: that costs the cache, not the result.
@@ -57,13 +64,12 @@ class Kernel:
 
 
 @contextmanager
-def _in_cache_folder(function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
+def _in_cache_folder(function: Callable[..., Any], version: str) -> Iterator[Callable[..., Any]]:
     """numba keeps its cache beside a function's file, notices edits to that file alone, and takes
     no lock. So it gets the function as if from a copy of its file, in a locked folder that is named
     after all the code involved."""
     source = Path(inspect.getfile(function))
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("langevidence"))
-    folder = root / f"{function.__name__}-{code_digest(source)}-{numba.__version__}"
+    folder = cache_folder() / f"{function.__name__}-{code_digest(source)}-{version}"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / f"{source.stem}.lock"):
         if not (copy := folder / source.name).exists():

@@ -14,15 +14,16 @@ def residuals(forecast: Forecast, motion: Switching, dt: float) -> Array:
     """Each coordinate put through its predictive distribution, given the axes before it. Under the
     model they are independent and standard normal. Missed frames have no row."""
     log_weights, scores, log_densities = _components(forecast, motion, dt)
-    columns = []
+    count, columns = len(scores), []
+    log_weights, tails = log_weights.reshape(count, -1), ndtr(np.stack([scores, -scores]))
     for axis in range(scores.shape[-1]):
-        weights = softmax(log_weights + log_densities[..., :axis].sum(axis=-1), axis=(1, 2))
-        below, above = (
-            (weights * ndtr(sign * scores[..., axis])).sum(axis=(1, 2)) for sign in (1, -1)
+        weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+        below, above = np.vecdot(tails[..., axis].reshape(2, count, -1), weights) / weights.sum(
+            axis=1
         )
-        columns.append(
-            np.sign(above - below) * ndtri(np.maximum(np.minimum(below, above), _SMALLEST))
-        )
+        nearer = np.maximum(np.minimum(below, above), _SMALLEST)
+        columns.append(np.sign(above - below) * ndtri(nearer))
+        log_weights = log_weights + log_densities[..., axis].reshape(count, -1)
     return np.column_stack(columns)[~np.isnan(forecast.residuals[:, 0, 0])]
 
 

@@ -10,12 +10,12 @@ from langevidence.core.arrays import Array
 from langevidence.core.flags import Flags, Kind, has_kind
 from langevidence.core.questions import Question
 from langevidence.filters import hindsight, switching
+from langevidence.filters.charts import Chart, Hints, Range, exp_of, split, straight, total_of
 from langevidence.filters.kalman import Spectrum
 from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ou_frame import simulate_component
 from langevidence.filters.switching import HEIGHTS, SWITCHES, Forecast, Switching
 from langevidence.models import traits
-from langevidence.models.charts import Chart, Hints, Range, exp_of, split, straight, total_of
 from langevidence.models.formula import Formula
 from langevidence.models.linear import axis_msd
 from langevidence.models.model import STRENGTH, FormulaLaw, is_position_error

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import erf
 
 from langevidence.core.arrays import Array
+from langevidence.filters.charts import Hints
 from langevidence.filters.lanes.kernel import DOUBLE, Kernel, Style
 from langevidence.filters.lanes.value import Lanes, is_zero
-from langevidence.models.charts import Hints
 
 
 class ScaleForm(NamedTuple):

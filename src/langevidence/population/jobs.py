@@ -20,9 +20,10 @@ from langevidence.storage import store
 from langevidence.storage.folder import Folder
 from langevidence.storage.tables import Tables, stack
 
-_CHUNK = 3  # tracks that are fitted under every law in one job
-# Work that outweighs the start of another process, in points; a movie costs as much as so many.
+_CHUNK = 10  # tracks that are fitted under every law in one job
+# Work that outweighs the start of another process, in points, and what else costs as much.
 _POINTS_A_PROCESS, _POINTS_A_MOVIE = 250_000, 5_000
+_POINTS_A_LAW_JOB = 30_000
 
 
 class _Job(NamedTuple):
@@ -55,7 +56,8 @@ class Stages:
         return conclude(self._cohort, dict(zip(keys, movies, strict=True)))
 
     def laws(self) -> Tables:
-        fits = self._run(self._law_jobs, fit_laws, self._cores, "Comparing laws")
+        workers = 1 + _POINTS_A_LAW_JOB * len(self._law_jobs) // _POINTS_A_PROCESS
+        fits = self._run(self._law_jobs, fit_laws, workers, "Comparing laws")
         return compare_laws(self._cohort, stack(fits))
 
     def _jobs_for_laws(self) -> Iterator[_Job]:

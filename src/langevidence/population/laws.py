@@ -1,6 +1,6 @@
 """Which laws the cells follow: the stage that fits a sample of them under `extended`."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -60,13 +60,23 @@ def law_inputs(cohort: Cohort) -> tuple[list[Track], pd.DataFrame]:
 def fit_laws(sample: Iterable[Track], scales: pd.DataFrame, settings: AnalysisSettings) -> Tables:
     """Every model's tables for these tracks, each at its own frame interval."""
     settings = replace(settings, protocol=EXTENDED)
-    return stack(
-        fit_model(
-            model, [track], scales[scales["interval"] == track.frame_interval], settings, True
-        )
-        for track in sample
-        for model, _ in candidates(settings, track.points().shape[1])
+    alike, place = defaultdict(list), dict[str, int]()
+    for track in sample:
+        alike[track.frame_interval, track.points().shape[1]].append(track)
+        place[track.id] = len(place)
+    tables = stack(
+        fit_model(model, tracks, scales[scales["interval"] == interval], settings, True)
+        for (interval, axes), tracks in alike.items()
+        for model, _ in candidates(settings, axes)
     )
+
+    def by_track(table: pd.DataFrame) -> pd.DataFrame:
+        """So that the order does not depend on which tracks are fitted together."""
+        return table.sort_values(
+            "track", key=lambda ids: ids.map(place), kind="stable", ignore_index=True
+        )
+
+    return {name: by_track(each) if "track" in each else each for name, each in tables.items()}
 
 
 def compare_laws(cohort: Cohort, fits: Tables) -> Tables:

@@ -108,7 +108,7 @@ def blend(*parts: tuple[float, Mixture]) -> Mixture:
     return Mixture(table, parts[0][1].size, total)
 
 
-@lru_cache(32)
+@lru_cache(64)
 def lattice(size: int, count: int) -> Array:
     """Richtmyer's, from the square roots of the primes, after a first line that rises evenly."""
     primes = (n for n in range(2, 20 * size) if all(n % k for k in range(2, math.isqrt(n) + 1)))

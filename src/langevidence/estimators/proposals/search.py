@@ -22,7 +22,8 @@ from langevidence.filters.lanes.value import Lanes
 # The prior's own scale in the logits: for a uniform coordinate, and for a normal one.
 _UNIFORM_SCALE, _NORMAL_SCALE = 1.6, 0.5
 _RELEVANT = 8.0  # nats below the best within which a mode can matter
-_STEPS = 10
+_STEPS = 8
+_NEAR, _ARRIVED, _MOST_STEPS = 0.1, 1e-3, 60  # nats from a mode and from the MAP; steps to the MAP
 _MOST_HILLS = 128
 _SPAN = 6.0  # of a coordinate, when the distances between hills are measured
 _LEAST_PRECISION = 0.3  # of a mode's component, in any direction
@@ -72,7 +73,7 @@ def modes_of(posterior: Posterior, starts: Array) -> Peaks:
     def climbed(starts: Array) -> Peaks:
         box = np.full((len(starts), 2), [-FARTHEST, FARTHEST])
         return climb(
-            lambda x: posterior.in_logits(x)[DENSITY], starts, box, 0.05, _RELEVANT, _STEPS
+            lambda x: posterior.in_logits(x)[DENSITY], starts, box, _NEAR, _RELEVANT, _STEPS
         )
 
     modes = climbed(starts)
@@ -87,7 +88,9 @@ def highest_peak(posterior: Posterior, values: Array, climbs: int) -> Array:
         values = np.hstack([values, posterior.in_box(twins)])
     points = posterior.points(values)
     starts = points.take(far_apart(points, values[PEAK], climbs), 1)
-    peaks = climb(lambda x: posterior.in_box(x)[PEAK], starts, posterior.box, 2e-4, 0.0, 60)
+    peaks = climb(
+        lambda x: posterior.in_box(x)[PEAK], starts, posterior.box, _ARRIVED, 0.0, _MOST_STEPS
+    )
     return posterior.in_box(peaks.points[:, :1])
 
 

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from scipy import special
 
-from langevidence.filters.lanes.value import LANE, NUMPY, Lanes, Value, mapped, trace_of
+from langevidence.filters.lanes.value import NUMPY, Lanes, Value, mapped, name_of
 
 
 class _Format(NamedTuple):
@@ -45,7 +44,8 @@ def where(condition: Value, chosen: Any, otherwise: Any) -> Any:
     def select(a: Lanes, b: Lanes) -> Lanes:
         if a is b:
             return a
-        return Value(trace, trace.builder.select(condition.vector, trace.lift(a), trace.lift(b)))
+        options = ", ".join(f"{trace.floats} {name_of(each, trace)}" for each in (a, b))
+        return Value(trace, trace.emit(f"select {trace.vector('i1')} {condition.name}, {options}"))
 
     return mapped(select, chosen, otherwise)
 
@@ -68,18 +68,19 @@ class Product(NamedTuple):
 def _on_bits(value: Value, *steps: tuple[str, int]) -> Value:
     """Integer instructions, each with a constant, on a float's bits."""
     trace = value.trace
-    bits = trace.builder.bitcast(value.vector, trace.integers)
+    bits = trace.emit(f"bitcast {trace.floats} {value.name} to {trace.integers}")
     for instruction, constant in steps:
-        bits = getattr(trace.builder, instruction)(bits, trace.integers([constant] * trace.width))
-    return Value(trace, trace.builder.bitcast(bits, trace.floats))
+        constants = trace.listed([f"i{trace.bits} {constant}"] * trace.width)
+        bits = trace.emit(f"{instruction} {trace.integers} {bits}, {constants}")
+    return Value(trace, trace.emit(f"bitcast {trace.integers} {bits} to {trace.floats}"))
 
 
 def _split(value: Value) -> tuple[Lanes, Lanes]:
     """|value| as a mantissa from 1 to 2, and a power of two."""
     bits, bias, *_ = _FORMATS[value.trace.bits]
-    mantissa = _on_bits(value, ("and_", 2**bits - 1), ("or_", bias << bits))
+    mantissa = _on_bits(value, ("and", 2**bits - 1), ("or", bias << bits))
     # Read as the low bits of 2^bits, an integer converts without an instruction that AVX2 lacks.
-    shifted = _on_bits(abs(value), ("lshr", bits), ("or_", (bias + bits) << bits))
+    shifted = _on_bits(abs(value), ("lshr", bits), ("or", (bias + bits) << bits))
     return mantissa, shifted - (2.0**bits + bias)
 
 
@@ -139,8 +140,7 @@ def _across_lanes(combine: Callable[[Lanes, Lanes], Lanes]) -> Callable[[Value],
     def reduce(value: Value) -> Lanes:
         trace = value.trace
         for bit in reversed(range(trace.width.bit_length() - 1)):
-            partners = ir.VectorType(LANE, trace.width)([i ^ 1 << bit for i in range(trace.width)])
-            swapped = trace.builder.shuffle_vector(value.vector, value.vector, partners)
+            swapped = trace.shuffled(value.name, [i ^ 1 << bit for i in range(trace.width)])
             value = combine(value, Value(trace, swapped))
         return value
 
@@ -149,10 +149,7 @@ def _across_lanes(combine: Callable[[Lanes, Lanes], Lanes]) -> Callable[[Value],
 
 def _roll(value: Value, shift: int) -> Lanes:
     trace = value.trace
-    sources = ir.VectorType(LANE, trace.width)(
-        [(i - shift) % trace.width for i in range(trace.width)]
-    )
-    return Value(trace, trace.builder.shuffle_vector(value.vector, value.vector, sources))
+    return Value(trace, trace.shuffled(value.name, np.roll(range(trace.width), shift).tolist()))
 
 
 def _with_plain_numbers(function: Callable[..., Lanes]) -> Callable[..., Lanes]:
@@ -165,7 +162,7 @@ NUMPY |= {
     np.subtract: _with_plain_numbers(operator.sub),
     np.multiply: _with_plain_numbers(operator.mul),
     np.divide: _with_plain_numbers(operator.truediv),
-    np.sqrt: lambda x: trace_of(x).call("sqrt", x),
+    np.sqrt: lambda x: Value(x.trace, x.trace.call("sqrt", x.name)),
     np.isnan: lambda x: ~(x >= -math.inf),
     np.square: lambda x: x * x,
     np.absolute: abs,

@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 
 import langevidence.filters.lanes.functions  # noqa: F401  It teaches numpy's functions to a Value.
 from langevidence.core.arrays import Array
 from langevidence.filters.lanes.loops import Table, loop
 from langevidence.filters.lanes.machine import REGISTER_BITS, compile_text
-from langevidence.filters.lanes.value import INDEX, Trace, leaves
+from langevidence.filters.lanes.trace import Trace
+from langevidence.filters.lanes.value import Value, leaves
 
 _BLOCK = np.arange(64)
 _FLOATS = {64: np.dtype(float), 32: np.dtype(np.float32)}
@@ -117,54 +117,60 @@ def _passed(arguments: tuple[Any, ...], style: Style) -> tuple[_Kinds, list[Any]
 
 
 def _compile(function: Callable[..., Any], lines: int, style: Style, kinds: _Kinds) -> _Compiled:
-    double = ir.DoubleType()
-    doubles, shared = double.as_pointer(), double if style.bits == 64 else ir.FloatType()
-    parameters = {
-        _NUMBER: [double],
-        _SHARED: [shared.as_pointer(), INDEX],
-        _PER_ROW: [doubles, INDEX],
-        _OPTION: [],
+    trace = Trace(style.lanes, style.bits)
+    of_kind = {
+        _NUMBER: ["double"],
+        _SHARED: [f"{trace.number}*", "i64"],
+        _PER_ROW: ["double*", "i64"],
     }
-    types = [INDEX, doubles, doubles, *(each for kind, _ in kinds for each in parameters[kind])]
-    written = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), types), "kernel")
-    trace = Trace(ir.IRBuilder(written.append_basic_block()), style.lanes, style.bits)
-    outputs = _write(function, lines, kinds, trace)
-    engine = compile_text(function.__name__.strip("_<>"), str(written.module), style.optimised)
-    in_c: dict[Any, Any] = {INDEX: ctypes.c_int64, double: ctypes.c_double}
+    types = [
+        "i64",
+        "double*",
+        "double*",
+        *(each for kind, _ in kinds for each in of_kind.get(kind, [])),
+    ]
+    names = [f"%{trace.new_name()}" for _ in types]
+    outputs = _write(function, lines, kinds, trace, names)
+    text = trace.text([f"{kind} {name}" for kind, name in zip(types, names, strict=True)])
+    engine = compile_text(function.__name__.strip("_<>"), text, style.optimised)
+    in_c: dict[str, Any] = {"i64": ctypes.c_int64, "double": ctypes.c_double}
     signature = ctypes.CFUNCTYPE(None, *(in_c.get(each, ctypes.c_void_p) for each in types))
     return _Compiled(signature(engine.get_function_address("kernel")), outputs, engine)
 
 
-def _write(function: Callable[..., Any], lines: int, kinds: _Kinds, trace: Trace) -> int:
+def _write(
+    function: Callable[..., Any], lines: int, kinds: _Kinds, trace: Trace, names: list[str]
+) -> int:
     """The loop over blocks of rows, whose last overlaps the one before. Returns how many numbers
     the function gives."""
-    builder, width, outputs = trace.builder, INDEX(trace.width), 0
-    count, rows, result, *parameters = builder.function.args
+    (count, rows, result, *parameters), emit, outputs = names, trace.emit, 0
 
-    def block(state: tuple[()], number: Any) -> tuple[()]:
+    def start_of(number: str) -> str:
+        return emit(f"mul i64 {number}, {trace.width}")
+
+    def block(state: tuple[()], number: str) -> tuple[()]:
         nonlocal outputs
-        first, last = builder.mul(number, width), builder.sub(count, width)
-        first = builder.select(builder.icmp_signed("<", first, last), first, last)
+        first, last = start_of(number), emit(f"sub i64 {count}, {trace.width}")
+        first = emit(f"select i1 {emit(f'icmp slt i64 {first}, {last}')}, i64 {first}, i64 {last}")
 
-        def per_row(address: Any, columns: Any, length: Any) -> Table:
-            return Table(trace, builder.gep(address, [first]), columns, INDEX(0), length, count)
+        def per_row(address: str, columns: Any, length: str) -> Table:
+            own = emit(f"getelementptr double, double* {address}, i64 {first}")
+            return Table(trace, own, columns, "0", length, count)
 
         def argument(kind: int, detail: Any) -> Any:
             if kind == _NUMBER:
-                value = next(given)
-                return trace.spread(
-                    value if trace.bits == 64 else builder.fptrunc(value, trace.number)
-                )
+                double = next(given)
+                own = double if trace.bits == 64 else emit(f"fptrunc double {double} to float")
+                return Value(trace, trace.spread(own))
             if kind == _SHARED:
-                return Table(trace, next(given), detail, INDEX(0), next(given))
+                return Table(trace, next(given), detail, "0", next(given))
             return per_row(next(given), detail, next(given)) if kind == _PER_ROW else detail
 
-        given, row = iter(parameters), per_row(rows, lines, INDEX(1))[0]
+        given, row = iter(parameters), per_row(rows, lines, "1")[0]
         returned = leaves(function(row, *[argument(*each) for each in kinds]))
-        if outputs := len(returned):
-            per_row(result, outputs, INDEX(1)).write(INDEX(0), returned)
+        outputs = len(returned)
+        per_row(result, outputs, "1").write("0", returned)
         return state
 
-    loop(trace, block, (), lambda _, n: builder.icmp_signed("<", builder.mul(n, width), count))
-    builder.ret_void()
+    loop(trace, block, (), lambda _, number: emit(f"icmp slt i64 {start_of(number)}, {count}"))
     return outputs

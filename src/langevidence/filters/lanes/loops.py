@@ -4,18 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from llvmlite import ir
-
-from langevidence.filters.lanes.value import (
-    INDEX,
-    LANE,
-    Lanes,
-    Trace,
-    Value,
-    leaves,
-    mapped,
-    trace_of,
-)
+from langevidence.filters.lanes.trace import Trace
+from langevidence.filters.lanes.value import Lanes, Value, leaves, mapped, name_of, trace_of
 
 State = TypeVar("State")  # numbers, in any nest of lists and tuples
 Entry = list[Lanes]
@@ -27,62 +17,67 @@ class Table:
     numbers for each row. An index must be the same in all lanes, and is not checked."""
 
     trace: Trace
-    address: Any
+    address: str
     columns: int
-    start: Any
-    stop: Any
-    rows: Any = None  # their number, if each has its own numbers
+    start: str
+    stop: str
+    rows: str = ""  # their number, if each has its own numbers; those are always doubles
 
     @property
     def length(self) -> Lanes:
-        builder = self.trace.builder
-        count = builder.sub(self.stop, self.start)
-        return self.trace.spread(builder.sitofp(count, self.trace.number))
+        trace = self.trace
+        count = trace.emit(f"sub i64 {self.stop}, {self.start}")
+        return Value(trace, trace.spread(trace.emit(f"sitofp i64 {count} to {trace.number}")))
 
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, slice):
-            return self.read(self._position(index))
-        start = self.start if index.start is None else self._position(index.start)
-        stop = self.stop if index.stop is None else self._position(index.stop)
+            return self.read(self._offset(index))
+        start, stop = (
+            own if end is None else self.trace.emit(f"add i64 {self.start}, {self._offset(end)}")
+            for own, end in ((self.start, index.start), (self.stop, index.stop))
+        )
         return replace(self, start=start, stop=stop)
 
-    def read(self, position: Any) -> Entry:
-        trace, builder = self.trace, self.trace.builder
-        if self.rows is None:
-            return [trace.spread(builder.load(at)) for at in self._addresses(position)]
-        loaded = [builder.load(at, align=8) for at in self._addresses(position)]
-        narrowed = (
-            loaded if trace.bits == 64 else [builder.fptrunc(x, trace.floats) for x in loaded]
-        )
-        return [Value(trace, each) for each in narrowed]
+    def read(self, offset: str) -> Entry:
+        trace, doubles, entry = self.trace, self.trace.vector("double"), []
+        for address in self._addresses(offset):
+            if not self.rows:
+                loaded = trace.spread(trace.emit(f"load {trace.number}, {trace.number}* {address}"))
+            else:
+                loaded = trace.emit(f"load {doubles}, {doubles}* {address}, align 8")
+                if trace.bits != 64:
+                    loaded = trace.emit(f"fptrunc {doubles} {loaded} to {trace.floats}")
+            entry.append(Value(trace, loaded))
+        return entry
 
-    def write(self, position: Any, values: Any) -> None:
-        trace, builder = self.trace, self.trace.builder
-        for value, at in zip(leaves(values), self._addresses(position), strict=True):
-            vector = trace.lift(value)
-            widened = vector if trace.bits == 64 else builder.fpext(vector, self._stored)
-            builder.store(widened, at, align=8)
+    def write(self, offset: str, values: Any) -> None:
+        trace, doubles = self.trace, self.trace.vector("double")
+        for value, address in zip(leaves(values), self._addresses(offset), strict=True):
+            stored = name_of(value, trace)
+            if trace.bits != 64:
+                stored = trace.emit(f"fpext {trace.floats} {stored} to {doubles}")
+            trace.lines.append(f"store {doubles} {stored}, {doubles}* {address}, align 8")
 
-    @property
-    def _stored(self) -> Any:
-        return ir.VectorType(ir.DoubleType(), self.trace.width)
-
-    def _position(self, index: Lanes) -> Any:
-        builder = self.trace.builder
+    def _offset(self, index: Lanes) -> str:
         if not isinstance(index, Value):
-            return builder.add(self.start, INDEX(index))
-        whole = builder.fptosi(builder.extract_element(index.vector, LANE(0)), INDEX)
-        return builder.add(self.start, whole)
+            return str(index)
+        first = self.trace.emit(f"extractelement {self.trace.floats} {index.name}, i32 0")
+        return self.trace.emit(f"fptosi {self.trace.number} {first} to i64")
 
-    def _addresses(self, position: Any) -> list[Any]:
-        builder, step = self.trace.builder, INDEX(1) if self.rows is None else self.rows
-        first = builder.mul(builder.mul(position, INDEX(self.columns)), step)
-        found = [builder.gep(self.address, [first])]
-        while len(found) < self.columns:
-            found.append(builder.gep(found[-1], [step]))
-        if self.rows is None:
+    def _addresses(self, offset: str) -> list[str]:
+        emit, kind, step = (
+            self.trace.emit,
+            "double" if self.rows else self.trace.number,
+            self.rows or 1,
+        )
+        columns = emit(f"mul i64 {emit(f'add i64 {self.start}, {offset}')}, {self.columns}")
+        address, move, found = self.address, emit(f"mul i64 {columns}, {step}"), []
+        for _ in range(self.columns):
+            found.append(address := emit(f"getelementptr {kind}, {kind}* {address}, i64 {move}"))
+            move = str(step)
+        if not self.rows:
             return found
-        return [builder.bitcast(each, self._stored.as_pointer()) for each in found]
+        return [emit(f"bitcast double* {each} to {self.trace.vector('double')}*") for each in found]
 
 
 def fold(step: Callable[..., State], state: State, *tables: Table) -> State:
@@ -94,17 +89,18 @@ def scan(
     step: Callable[..., tuple[State, Any]], state: State, *tables: Table, into: Table | None
 ) -> State:
     """As `fold`, for a step that also returns an entry for the table `into`."""
-    trace, builder = tables[0].trace, tables[0].trace.builder
+    trace = tables[0].trace
 
-    def advance(state: State, count: Any) -> State:
-        entries = [table.read(builder.add(table.start, count)) for table in tables]
-        state, output = step(state, *entries)
+    def advance(state: State, count: str) -> State:
+        state, output = step(state, *[table.read(count) for table in tables])
         if into:
-            into.write(builder.add(into.start, count), output)
+            into.write(count, output)
         return state
 
-    length = builder.sub(tables[0].stop, tables[0].start)
-    return loop(trace, advance, state, lambda _, count: builder.icmp_signed("<", count, length))
+    length = trace.emit(f"sub i64 {tables[0].stop}, {tables[0].start}")
+    return loop(
+        trace, advance, state, lambda _, count: trace.emit(f"icmp slt i64 {count}, {length}")
+    )
 
 
 def repeat(
@@ -113,37 +109,33 @@ def repeat(
     """while proceeds(state): state = step(state). The first lane decides for all."""
     trace = trace_of(state)
 
-    def in_first_lane(state: State, _: Any) -> Any:
-        return trace.builder.extract_element(proceeds(state).vector, LANE(0))
+    def in_first_lane(state: State, _: str) -> str:
+        return trace.emit(f"extractelement {trace.vector('i1')} {proceeds(state).name}, i32 0")
 
     return loop(trace, lambda state, _: step(state), state, in_first_lane)
 
 
 def loop(
     trace: Trace,
-    step: Callable[[State, Any], State],
+    step: Callable[[State, str], State],
     state: State,
-    proceeds: Callable[[State, Any], Any],
+    proceeds: Callable[[State, str], str],
 ) -> State:
-    """Both functions also get the number of rounds so far, as one of LLVM's integers."""
-    builder = trace.builder
-    before = builder.block
-    test, body, after = (builder.append_basic_block() for _ in range(3))
-    builder.branch(test)
-    builder.position_at_end(test)
+    """Both functions also get the number of rounds so far. `proceeds` gives one of LLVM's bits."""
+    before, (test, body, after) = trace.block, (trace.new_name() for _ in range(3))
+    trace.lines.append(f"br label %{test}")
+    trace.begin_block(test)
+    first_line = len(trace.lines)  # each variable's line is completed once its next value is known
 
-    def variable(first: Any) -> Any:
-        phi = builder.phi(first.type)
-        phi.add_incoming(first, before)
-        return phi
+    def variable(first: Lanes) -> Value:
+        return Value(trace, trace.emit(f"phi {trace.floats} [{name_of(first, trace)}, %{before}]"))
 
-    count = variable(INDEX(0))
-    state = mapped(lambda first: Value(trace, variable(trace.lift(first))), state)
-    builder.cbranch(proceeds(state, count), body, after)
-    builder.position_at_end(body)
-    later = step(state, count)
-    mapped(lambda old, new: old.vector.add_incoming(trace.lift(new), builder.block), state, later)
-    count.add_incoming(builder.add(count, INDEX(1)), builder.block)
-    builder.branch(test)
-    builder.position_at_end(after)
+    count, state = trace.emit(f"phi i64 [0, %{before}]"), mapped(variable, state)
+    trace.lines.append(f"br i1 {proceeds(state, count)}, label %{body}, label %{after}")
+    trace.begin_block(body)
+    later = leaves(mapped(lambda _, new: name_of(new, trace), state, step(state, count)))
+    for line, name in enumerate([trace.emit(f"add i64 {count}, 1"), *later], first_line):
+        trace.lines[line] += f", [{name}, %{trace.block}]"
+    trace.lines.append(f"br label %{test}")
+    trace.begin_block(after)
     return state

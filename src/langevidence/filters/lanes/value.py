@@ -2,60 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
+
+from langevidence.filters.lanes.trace import Trace
 
 Lanes: TypeAlias = Any
 """A Value while a kernel is traced. Most functions of these also take numbers and arrays."""
 
 NUMPY: dict[Any, Callable[..., Any]] = {}
 """What each of numpy's functions does with a Value; functions.py fills it."""
-
-INDEX, LANE = ir.IntType(64), ir.IntType(32)
-
-
-@dataclass
-class Trace:
-    """A kernel that is being written."""
-
-    builder: Any
-    width: int
-    bits: int  # of a float
-    _constants: dict[float, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.number = ir.DoubleType() if self.bits == 64 else ir.FloatType()
-        self.floats = ir.VectorType(self.number, self.width)
-        self.integers = ir.VectorType(ir.IntType(self.bits), self.width)
-
-    def lift(self, value: Lanes) -> Any:
-        """LLVM's vector for a Value or a constant."""
-        if isinstance(value, Value):
-            return value.vector
-        if value not in self._constants:
-            self._constants[value] = self.floats([self.number(float(value))] * self.width)
-        return self._constants[value]
-
-    def spread(self, scalar: Any) -> "Value":
-        """One of LLVM's floats, in every lane."""
-        first = self.builder.insert_element(self.floats(ir.Undefined), scalar, LANE(0))
-        order = ir.VectorType(LANE, self.width)(None)
-        return Value(self, self.builder.shuffle_vector(first, first, order))
-
-    def apply(self, instruction: str, left: Lanes, right: Lanes) -> "Value":
-        emit = getattr(self.builder, instruction)
-        return Value(self, emit(self.lift(left), self.lift(right), flags=["contract"]))
-
-    def compare(self, relation: str, left: Lanes, right: Lanes) -> "Value":
-        return Value(self, self.builder.fcmp_ordered(relation, self.lift(left), self.lift(right)))
-
-    def call(self, intrinsic: str, value: "Value") -> "Value":
-        name, kind = f"llvm.{intrinsic}.v{self.width}f{self.bits}", self.floats
-        function = self.builder.module.declare_intrinsic(name, fnty=ir.FunctionType(kind, [kind]))
-        return Value(self, self.builder.call(function, [value.vector]))
 
 
 def _is(value: Lanes, constant: float) -> bool:
@@ -71,32 +28,45 @@ class Value:
     """A float in each lane, or the truth of a comparison. A constant 0 or 1 leaves no instruction,
     so a sparse matrix costs only its other entries."""
 
-    def __init__(self, trace: Trace, vector: Any) -> None:
-        self.trace, self.vector = trace, vector
+    def __init__(self, trace: Trace, name: str) -> None:
+        self.trace, self.name = trace, name
+
+    def _emit(self, instruction: str, kind: str, *operands: Lanes) -> "Value":
+        names = ", ".join(name_of(each, self.trace) for each in operands)
+        return Value(self.trace, self.trace.emit(f"{instruction} {kind} {names}"))
+
+    def _apply(self, instruction: str, *operands: Lanes) -> "Value":
+        return self._emit(f"{instruction} contract", self.trace.floats, *operands)
+
+    def _compare(self, relation: str, other: Lanes) -> "Value":
+        return self._emit(f"fcmp o{relation}", self.trace.floats, self, other)
+
+    def _combine(self, instruction: str, other: "Value") -> "Value":
+        return self._emit(instruction, self.trace.vector("i1"), self, other)
 
     def __add__(self, other: Lanes) -> Lanes:
-        return self if _is(other, 0) else self.trace.apply("fadd", self, other)
+        return self if _is(other, 0) else self._apply("fadd", self, other)
 
     def __sub__(self, other: Lanes) -> Lanes:
-        return self if _is(other, 0) else self.trace.apply("fsub", self, other)
+        return self if _is(other, 0) else self._apply("fsub", self, other)
 
     def __rsub__(self, other: Lanes) -> Lanes:
-        return -self if _is(other, 0) else self.trace.apply("fsub", other, self)
+        return -self if _is(other, 0) else self._apply("fsub", other, self)
 
     def __mul__(self, other: Lanes) -> Lanes:
         if _is(other, 0):
             return 0.0
-        return self if _is(other, 1) else self.trace.apply("fmul", self, other)
+        return self if _is(other, 1) else self._apply("fmul", self, other)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __truediv__(self, other: Lanes) -> Lanes:
         if isinstance(other, Value):
-            return self.trace.apply("fdiv", self, other)
+            return self._apply("fdiv", self, other)
         return self * (1 / other)
 
     def __rtruediv__(self, other: Lanes) -> Lanes:
-        return 0.0 if _is(other, 0) else self.trace.apply("fdiv", other, self)
+        return 0.0 if _is(other, 0) else self._apply("fdiv", other, self)
 
     def __pow__(self, power: Lanes) -> Lanes:
         if isinstance(power, Value) or 2 * power % 1:
@@ -106,31 +76,33 @@ class Value:
         return math.prod([self] * int(power), start=np.sqrt(self) if power % 1 else 1.0)
 
     def __neg__(self) -> Lanes:
-        return Value(self.trace, self.trace.builder.fneg(self.vector))
+        return self._apply("fneg", self)
 
     def __abs__(self) -> Lanes:
-        return self.trace.call("fabs", self)
+        return Value(self.trace, self.trace.call("fabs", self.name))
 
     def __lt__(self, other: Lanes) -> Lanes:
-        return self.trace.compare("<", self, other)
+        return self._compare("lt", other)
 
     def __le__(self, other: Lanes) -> Lanes:
-        return self.trace.compare("<=", self, other)
+        return self._compare("le", other)
 
     def __gt__(self, other: Lanes) -> Lanes:
-        return self.trace.compare(">", self, other)
+        return self._compare("gt", other)
 
     def __ge__(self, other: Lanes) -> Lanes:
-        return self.trace.compare(">=", self, other)
+        return self._compare("ge", other)
 
     def __and__(self, other: Lanes) -> Lanes:
-        return Value(self.trace, self.trace.builder.and_(self.vector, other.vector))
+        return self._combine("and", other)
 
     def __or__(self, other: Lanes) -> Lanes:
-        return Value(self.trace, self.trace.builder.or_(self.vector, other.vector))
+        return self._combine("or", other)
 
     def __invert__(self) -> Lanes:
-        return Value(self.trace, self.trace.builder.not_(self.vector))
+        return self._combine(
+            "xor", Value(self.trace, self.trace.listed(["i1 true"] * self.trace.width))
+        )
 
     def __bool__(self) -> bool:
         raise TypeError("A kernel cannot branch on a value; use np.where.")
@@ -140,6 +112,11 @@ class Value:
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         return NUMPY[function](*arguments, **options)
+
+
+def name_of(value: Lanes, trace: Trace) -> str:
+    """LLVM's, for a Value or a constant."""
+    return value.name if isinstance(value, Value) else trace.constant(float(value))
 
 
 def mapped(function: Callable[..., Any], first: Any, *others: Any) -> Any:

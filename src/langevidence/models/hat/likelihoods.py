@@ -4,6 +4,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.filters import closure
+from langevidence.filters.charts import Hints, Range, exp_of, split, straight, total_of
 from langevidence.filters.closure import SUBSTEPS, Closure
 from langevidence.filters.lanes.kernel import Style, run
 from langevidence.filters.lanes.loops import Table
@@ -14,7 +15,6 @@ from langevidence.filters.transformed import (
     in_runs,
     quadratic_form,
 )
-from langevidence.models.charts import Hints, Range, exp_of, split, straight, total_of
 from langevidence.models.formula import Formula, ScaleForm, Scaling
 from langevidence.models.hat.dynamics import Ring
 from langevidence.models.observation import PLANE, steps_between

@@ -1,0 +1,60 @@
+"""A kernel as it is written down, in LLVM's assembly language.
+
+llvmlite's own builder of that text takes as long as LLVM takes to compile it.
+"""
+
+import struct
+from itertools import count
+
+import numpy as np
+
+
+class Trace:
+    """Its methods take and give LLVM's names for values."""
+
+    def __init__(self, width: int, bits: int) -> None:
+        self.width, self.bits, self.number = width, bits, "double" if bits == 64 else "float"
+        self.floats, self.integers = self.vector(self.number), self.vector(f"i{bits}")
+        self.lines, self.declarations, self.block = ["start:"], set[str](), "start"
+        self._numbers = count()
+
+    def vector(self, kind: str) -> str:
+        return f"<{self.width} x {kind}>"
+
+    def new_name(self) -> str:
+        return f"v{next(self._numbers)}"
+
+    def emit(self, instruction: str) -> str:
+        self.lines.append(f"%{(name := self.new_name())} = {instruction}")
+        return f"%{name}"
+
+    def begin_block(self, label: str) -> None:
+        self.lines.append(f"{label}:")
+        self.block = label
+
+    def constant(self, number: float) -> str:
+        """In every lane. LLVM takes a float's bits as those of a double."""
+        rounded = number if self.bits == 64 else float(np.float32(number))
+        return self.listed([f"{self.number} 0x{struct.pack('>d', rounded).hex()}"] * self.width)
+
+    def listed(self, elements: list[str]) -> str:
+        return f"<{', '.join(elements)}>"
+
+    def spread(self, scalar: str) -> str:
+        """One float in every lane."""
+        first = self.emit(f"insertelement {self.floats} undef, {self.number} {scalar}, i32 0")
+        return self.shuffled(first, [0] * self.width)
+
+    def shuffled(self, vector: str, sources: list[int]) -> str:
+        order = self.listed([f"i32 {each}" for each in sources])
+        given = f"{self.floats} {vector}, {self.floats} undef"
+        return self.emit(f"shufflevector {given}, {self.vector('i32')} {order}")
+
+    def call(self, intrinsic: str, vector: str) -> str:
+        function = f"{self.floats} @llvm.{intrinsic}.v{self.width}f{self.bits}"
+        self.declarations.add(f"declare {function}({self.floats})")
+        return self.emit(f"call {function}({self.floats} {vector})")
+
+    def text(self, parameters: list[str]) -> str:
+        head = f"define void @kernel({', '.join(parameters)}) {{"
+        return "\n".join([*sorted(self.declarations), head, *self.lines, "ret void", "}"])
