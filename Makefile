@@ -4,8 +4,9 @@ CORES ?= all
 BIN := .venv/bin
 unexport PYTHONDONTWRITEBYTECODE # or every job would compile the package again
 WORKFLOW = $(BIN)/python -m langevidence workflow $(ARGS) $(if $(CONFIG),--configfile $(CONFIG))
+BYTECODE ?= --compile-bytecode # spares the first jobs from all compiling the same libraries
 # uv is several times quicker, but only pip knows a mirror that is set in pip's own config.
-install = $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement $(1) || $(BIN)/python -m pip install --quiet --requirement $(1)
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(BYTECODE) --requirement $(1) || $(BIN)/python -m pip install --quiet --requirement $(1)
 
 .PHONY: all environment example test site claims oldest-test lint benchmark fit-table slurm-test docs pins
 

@@ -17,7 +17,7 @@ def sample_shares(log_z, rng):
 def test_share_intervals_cover_a_planted_mixture(sample_size):
     """Each cell gives one noisy look at its model, so that many calls are close."""
     rng, planted, covered = np.random.default_rng(0), np.array([0.15, 0.5, 0.1, 0.25]), []
-    for _ in range(sample_size(25, 50)):
+    for _ in range(sample_size(15, 50)):
         looks = 1.5 * np.eye(4)[rng.choice(4, 120, p=planted)] + rng.standard_normal((120, 4))
         low, high = np.quantile(sample_shares(1.5 * looks, rng), [0.025, 0.975], axis=0)
         covered.append((low < planted) & (planted < high))

@@ -248,7 +248,9 @@ def test_the_error_covers_the_scatter_between_seeds(name, sample_size, record_pr
         assert ratio < 1.5
 
 
-@pytest.mark.parametrize("name", ["Hat+noise", "Activity+noise", "Activity-jolts+noise+drift"])
+@pytest.mark.parametrize(
+    "name", ["Hat+noise", "Activity", "Activity+noise", "Activity-jolts+noise+drift"]
+)
 def test_a_chart_covers_the_whole_prior_once(name):
     model, rng = le.get_model(name), np.random.default_rng(0)
     posterior = make_posterior(model, le.simulate("BM", {"D": 1}, 1, 3), 1, make_prior(model))
@@ -260,3 +262,35 @@ def test_a_chart_covers_the_whole_prior_once(name):
     assert weights.sum() / len(usable) == pytest.approx(1, abs=0.02)
     middle = posterior.points(values)[:, usable] @ weights / weights.sum()
     assert middle == pytest.approx((posterior.lower + posterior.upper) / 2, abs=0.1)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("name", ["MK+noise", "Hat+noise", "Activity+noise"])
+def test_units_beyond_the_range_of_32_bits_change_nothing(name, unit):
+    positions = le.simulate("OU", VALUES["OU"] | {"sigma": 0.1}, 1, 30)
+
+    def log_z(unit):
+        priors = make_prior(le.get_model(name), scale=Scale(1, unit)).bounds()
+        return le.evidence(name, unit * positions, 1, priors=priors).log_z + 60 * np.log(unit)
+
+    assert log_z(unit) == pytest.approx(log_z(1), abs=0.1)
+
+
+class TwoWells(le.Model):
+    """A broad mode, and one that is too narrow for any search, but is that one's twin."""
+
+    name, simulate = "wells", None
+    parameters = tuple(le.Parameter(name, (-10, 10), shape="uniform") for name in "ab")
+
+    def likelihood(self, positions, dt):
+        wells = stats.norm([-4, 0], 1), stats.norm([4, 0], 0.01)
+        return lambda rows: np.logaddexp(*(well.logpdf(rows).sum(axis=1) for well in wells))
+
+    def twins(self, rows, dt):
+        return [rows * [-1, 1]]
+
+
+def test_the_estimator_looks_at_a_models_twins():
+    fit = le.evidence(TwoWells(), [[0, 0], [1, 0], [3, 1]], 1)
+    assert fit.log_z == pytest.approx(np.log(2 / 400), abs=0.05)
+    assert fit.map == pytest.approx({"a": 4, "b": 0}, abs=0.001)

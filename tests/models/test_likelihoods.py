@@ -174,3 +174,11 @@ def test_noisy_hat_is_a_density_even_where_the_approximation_folds(gamma):
 def test_bad_input_is_explained(model, positions, dt, values, message):
     with pytest.raises(le.InputError, match=message):
         le.log_likelihood(model, positions, dt, values)
+
+
+def test_gaps_at_a_steady_beat_do_not_pass_for_a_steady_state():
+    values = VALUES["OU"] | {"sigma": 0.3}
+    positions, model = le.simulate("OU", values, 0.1, 400), le.get_model("OU+noise")
+    positions[15::16] = np.nan
+    expected = dense_log_likelihood(lambda lags: model.msd(model.row(values), lags), positions, 0.1)
+    assert le.log_likelihood(model, positions, 0.1, values) == pytest.approx(expected, rel=1e-9)

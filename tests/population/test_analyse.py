@@ -17,6 +17,7 @@ from playwright.sync_api import sync_playwright
 from support import as_table, invoke, snakemake, tracks_of
 
 import langevidence as le
+from langevidence.command.main import main
 from langevidence.figures.registry import OF_ANALYSIS
 from langevidence.report import browser
 from langevidence.studies.simulation.experiments import Cell, Experiment, exported_table
@@ -129,7 +130,7 @@ def test_the_workflow_gives_the_same_numbers_from_the_written_config(lab):
     assert (lab / "out/results/analysis/report.html").exists()
 
 
-def test_a_killed_analysis_resumes_and_cores_change_nothing(lab):
+def test_a_killed_analysis_resumes_and_cores_change_nothing(lab, monkeypatch, undrawn):
     first = lab / "killed" / min(lab.glob("out/parts/movies/*.h5")).relative_to(lab / "out")
     with subprocess.Popen(command("killed", "1"), cwd=lab, start_new_session=True) as process:
         while not first.exists():
@@ -138,7 +139,8 @@ def test_a_killed_analysis_resumes_and_cores_change_nothing(lab):
         os.killpg(process.pid, signal.SIGKILL)
     written = first.stat().st_mtime_ns
     assert not (lab / "killed/report.html").exists()
-    subprocess.run(command("killed", "1"), cwd=lab, check=True)
+    monkeypatch.chdir(lab)
+    main(list(map(str, command("killed", "1")[3:])), standalone_mode=False)
     assert first.stat().st_mtime_ns == written
     assert_same(lab / "out", lab / "killed")
 

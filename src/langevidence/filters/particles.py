@@ -20,6 +20,22 @@ from scipy.special import xlogy
 
 from langevidence.core.arrays import Array
 from langevidence.filters.compiled import helper, kernel
+from langevidence.filters.particle_guide import (
+    ETA_VX,
+    ETA_VY,
+    ETA_X,
+    ETA_Y,
+    GAIN_R,
+    GAIN_V,
+    OFFSET_X,
+    OFFSET_Y,
+    RR,
+    RV,
+    VARIANCE,
+    VV,
+    backward_pass,
+    observation_variances,
+)
 
 BATCH = 128  # particle counts are multiples of this
 _TURNS = 4  # particles that share a kick, each turned by its own angle
@@ -32,9 +48,6 @@ _HALF, _ONE = np.float32(0.5), np.float32(1)  # a plain number would bring 64 bi
 _SERIES = tuple(np.float32((-1 / 64) ** k / math.factorial(k)) for k in reversed(range(7)))
 # A cloud has a line for each batch, which holds all x, then all y, and so on.
 _X, _Y, _VX, _VY, _LOG_WEIGHT, _LOG_GUIDE, _WEIGHT, _PARTS = range(0, 8 * BATCH, BATCH)
-# The columns of a substep's guide and of its kick; _backward_pass says what they are.
-_RR, _RV, _VV, _ETA_X, _ETA_Y, _ETA_VX, _ETA_VY = range(_GUIDE_COLUMNS := 7)
-_OFFSET_X, _OFFSET_Y, _GAIN_R, _GAIN_V, _VARIANCE = range(_KICK_COLUMNS := 5)
 
 
 class Dynamics(NamedTuple):
@@ -58,14 +71,14 @@ def particle_filter(
     kick_variance = 2 * dynamics.strength * h
     is_seen, fade = ~np.isnan(steps[:, 0]), math.exp(-dynamics.guide_rate * h)
     seen, error = steps[is_seen], dynamics.sigma**2
-    variances = _observation_variances(is_seen, error, substeps * kick_variance * h**2 / 12)
+    variances = observation_variances(is_seen, error, substeps * kick_variance * h**2 / 12)
     onward = np.zeros_like(steps)  # from each position that is seen to the next
     onward[np.flatnonzero(is_seen)[:-1]] = seen[1:]
-    guides, kicks = _backward_pass(onward, variances, error, fade, kick_variance, h, substeps)
+    guides, kicks = backward_pass(onward, variances, error, fade, kick_variance, h, substeps)
 
     count = BATCH * math.ceil(particles / BATCH)
-    eta_v = guides[0, _ETA_VX : _ETA_VY + 1] + guides[0, _RV] * seen[0]
-    precision = guides[0, _VV] + dynamics.guide_rate / dynamics.strength
+    eta_v = guides[0, ETA_VX : ETA_VY + 1] + guides[0, RV] * seen[0]
+    precision = guides[0, VV] + dynamics.guide_rate / dynamics.strength
     normals = rng.standard_normal((2, count))
     velocities = eta_v[:, None] / precision + normals / math.sqrt(precision)
     log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=0) / 2
@@ -99,7 +112,7 @@ def particle_filter(
     )
     # What every particle's weight gains from the narrower kicks, and from the positions seen.
     common = (
-        np.log(kicks[:, _VARIANCE] / kick_variance).sum()
+        np.log(kicks[:, VARIANCE] / kick_variance).sum()
         - np.log(2 * np.pi * variances[is_seen]).sum()
     )
     total = float(log_likelihood + highest + common)
@@ -120,61 +133,6 @@ def _normals(kind: type) -> Array:
     points = np.outer(points, 1j ** np.arange(_TURNS)).ravel()
     points = np.append(points, points[:BATCH])
     return np.array([points.real, points.imag], kind)
-
-
-@kernel
-def _observation_variances(is_seen: Array, error: float, unresolved: float) -> Array:
-    """Of each observed step about a particle's trapezoid sum; zero for a missed frame."""
-    variances = np.zeros(len(is_seen))
-    variance = error
-    for i in range(len(is_seen)):
-        variance += unresolved
-        if is_seen[i]:
-            variances[i] = variance + error
-            variance *= error / variances[i]
-    return variances
-
-
-@kernel
-def _backward_pass(
-    onward: Array,
-    variances: Array,
-    error: float,
-    fade: float,
-    kick_variance: float,
-    h: float,
-    substeps: int,
-) -> tuple[Array, Array]:
-    """For each substep: the guide exp(−½ zᵀΛz + ηᵀz) in z = (r, v) before the kick, and the steered
-    kick, whose mean is offset − gain·z."""
-    guides = np.empty((len(onward) * substeps, _GUIDE_COLUMNS))
-    kicks = np.empty((len(guides), _KICK_COLUMNS))
-    rr = rv = vv = 0.0
-    eta_r = eta_v = 0j  # x and y as one complex number
-    for i in range(len(onward) - 1, -1, -1):
-        if variances[i]:
-            error_share, step = error / variances[i], complex(onward[i, 0], onward[i, 1])
-            eta_r, eta_v = error_share * (eta_r + rr * step), eta_v + rv * step
-            rr, rv = error_share**2 * rr + 1 / variances[i], error_share * rv
-        for j in range((i + 1) * substeps - 1, i * substeps - 1, -1):
-            rv, vv, eta_v = fade * rv, fade**2 * vv, fade * eta_v
-            along_r, along_v = rr * h / 2 + rv, rv * h / 2 + vv
-            variance = 1 / (1 / kick_variance + along_r * h / 2 + along_v)
-            offset = variance * (eta_r * h / 2 + eta_v)
-            gain_r, gain_v = variance * along_r, variance * (along_r * h + along_v)
-            _set(kicks[j], (offset.real, offset.imag, gain_r, gain_v, variance))
-            rr, rv = rr - variance * along_r**2, rv - variance * along_r * along_v
-            vv -= variance * along_v**2
-            eta_r, eta_v = eta_r - along_r * offset, eta_v - along_v * offset
-            rv, vv, eta_v = rv + h * rr, vv + 2 * h * rv + h * h * rr, eta_v + h * eta_r
-            _set(guides[j], (rr, rv, vv, eta_r.real, eta_r.imag, eta_v.real, eta_v.imag))
-    return guides, kicks
-
-
-@helper
-def _set(row: Array, values: tuple[float, ...]) -> None:
-    for i, value in enumerate(values):
-        row[i] = value
 
 
 @kernel
@@ -219,8 +177,8 @@ def _advance(
     cloud: Array, batch: int, kicks: Array, j: int, normals: Array, origin: Any, substep: Array
 ) -> None:
     """Move and reweight each particle."""
-    offset_x, offset_y = kicks[j, _OFFSET_X], kicks[j, _OFFSET_Y]
-    gain_r, gain_v, spread = kicks[j, _GAIN_R], kicks[j, _GAIN_V], np.sqrt(kicks[j, _VARIANCE])
+    offset_x, offset_y = kicks[j, OFFSET_X], kicks[j, OFFSET_Y]
+    gain_r, gain_v, spread = kicks[j, GAIN_R], kicks[j, GAIN_V], np.sqrt(kicks[j, VARIANCE])
     e, b, h, half_precision = substep[0], substep[1], substep[2], substep[3]
     for k in range(BATCH):
         normal_x, normal_y = normals[0, origin + np.uint64(k)], normals[1, origin + np.uint64(k)]
@@ -257,9 +215,9 @@ def _weigh(cloud: Array, guides: Array, j: int, guided: float) -> tuple[float, f
     """Fill in `guided` times ln guide, and the guided weights over about the highest. Returns the
     logarithm of that, their sum, and their effective number."""
     kind = cloud.dtype.type
-    rr, rv, vv = _HALF * guides[j, _RR], guides[j, _RV], _HALF * guides[j, _VV]
-    eta_x, eta_y = guides[j, _ETA_X], guides[j, _ETA_Y]
-    eta_vx, eta_vy = guides[j, _ETA_VX], guides[j, _ETA_VY]
+    rr, rv, vv = _HALF * guides[j, RR], guides[j, RV], _HALF * guides[j, VV]
+    eta_x, eta_y = guides[j, ETA_X], guides[j, ETA_Y]
+    eta_vx, eta_vy = guides[j, ETA_VX], guides[j, ETA_VY]
     highest, total, squares = np.int32(_LOWEST), kind(0), kind(0)
     for batch in range(len(cloud)):
         for k in range(BATCH):

@@ -208,6 +208,8 @@ def _by_roughness(names: tuple[str, ...]) -> Chart:
     """A track fixes the variance of what a step does not foretell, but hardly how the velocity's
     noise, any jitter and the position error share it. D's coordinate goes to their sum."""
     rough = [names.index(name) for name in ("D_fast", SIGMA.name) if name in names]
+    if not rough:
+        return straight
 
     def chart(fractions: list[Lanes], bounds: list[Range], landmarks: list[Lanes]) -> Any:
         (dt,), point = landmarks, straight(fractions, bounds)[0]

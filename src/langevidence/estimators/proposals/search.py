@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.core.errors import NoSupportError
 from langevidence.estimators.coordinates import FARTHEST
-from langevidence.estimators.posterior import DENSITY, PEAK, Posterior
+from langevidence.estimators.posterior import DENSITY, PEAK, Function, Posterior
 from langevidence.estimators.proposals.climb import SPACING, Peaks, climb, differences, far_apart
 from langevidence.estimators.proposals.mixture import Component, Mixture, lattice
 from langevidence.filters.lanes import triangles
@@ -22,8 +23,14 @@ from langevidence.filters.lanes.value import Lanes
 # The prior's own scale in the logits: for a uniform coordinate, and for a normal one.
 _UNIFORM_SCALE, _NORMAL_SCALE = 1.6, 0.5
 _RELEVANT = 8.0  # nats below the best within which a mode can matter
-_STEPS = 8
-_NEAR, _ARRIVED, _MOST_STEPS = 0.1, 1e-3, 60  # nats from a mode and from the MAP; steps to the MAP
+_STEPS, _MORE_CLIMBS = 8, 8
+_CLOSE = 2.5  # nats for each coordinate, by which a mode may stand above the scan
+_NEAR, _ARRIVED, _MOST_STEPS = (
+    0.1,
+    1e-3,
+    60,
+)  # nats from a mode and from the MAP; steps of a long climb
+_ROUNDING = 0.005  # nats at a mode, within which 32 bits will do
 _MOST_HILLS = 128
 _SPAN = 6.0  # of a coordinate, when the distances between hills are measured
 _LEAST_PRECISION = 0.3  # of a mode's component, in any direction
@@ -40,11 +47,8 @@ class Scan(NamedTuple):
         """The logits of points that are higher than their neighbours, and far from higher ones."""
         tops = (values >= values.take(self.neighbours).max(axis=0)) & (values > -np.inf)
         found = tops.nonzero()[0]
-        if len(found) > count:
-            found = found.take(np.argsort(values.take(found))[-_MOST_HILLS:])
-            found = found.take(
-                far_apart(_SPAN * self.places.take(found, 1), values.take(found), count)
-            )
+        found = found.take(np.argsort(values.take(found))[-_MOST_HILLS:])
+        found = found.take(far_apart(_SPAN * self.places.take(found, 1), values.take(found), count))
         return self.logits.take(found, 1)
 
 
@@ -67,19 +71,38 @@ def scan_of(is_normal: tuple[bool, ...], count: int) -> Scan:
     )
 
 
-def modes_of(posterior: Posterior, starts: Array) -> Peaks:
-    """In the logits. A few steps will do, since the draws go on from there."""
+def search(posterior: Posterior, scan: Scan, climbs: int) -> tuple[Function, Array, Peaks]:
+    """The quickest of the posterior's functions that is right at its modes; its values on the scan;
+    and the modes."""
+    modes = None
+    if (values := posterior.quickly(scan.logits))[DENSITY].max() > -np.inf:
+        modes = _modes(posterior, scan, values[DENSITY], climbs)
+        if modes.values[0] < values[DENSITY].max() - 1:  # the scan's highest point was false
+            modes = None
+        elif np.abs(posterior.quickly(modes.points)[DENSITY] - modes.values).max() < _ROUNDING:
+            return posterior.quickly, values, modes
+    if (values := posterior.in_logits(scan.logits))[DENSITY].max() == -np.inf:
+        raise NoSupportError
+    return posterior.in_logits, values, modes or _modes(posterior, scan, values[DENSITY], climbs)
 
-    def climbed(starts: Array) -> Peaks:
+
+def _modes(posterior: Posterior, scan: Scan, densities: Array, climbs: int) -> Peaks:
+    """In the logits. Where the scan has come close, a few short climbs will do, since the draws go
+    on from there. Where it has not, a higher mode could hide as well, so more hills are climbed."""
+
+    def climbed(starts: Array, steps: int) -> Peaks:
         box = np.full((len(starts), 2), [-FARTHEST, FARTHEST])
         return climb(
-            lambda x: posterior.in_logits(x)[DENSITY], starts, box, _NEAR, _RELEVANT, _STEPS
+            lambda x: posterior.in_logits(x)[DENSITY], starts, box, _NEAR, _RELEVANT, steps
         )
 
-    modes = climbed(starts)
+    modes, size = climbed(scan.hills(densities, climbs), _STEPS), len(scan.logits)
+    if modes.values[0] > densities.max() + _CLOSE * size:
+        starts = scan.hills(densities, climbs + _MORE_CLIMBS)
+        modes = climbed(np.hstack([modes.points, starts[:, climbs:]]), _MOST_STEPS)
     if (twins := posterior.twins_in_logits(modes.points)) is None:
         return modes
-    return climbed(np.hstack([modes.points, twins]))
+    return climbed(np.hstack([modes.points, twins]), _STEPS)
 
 
 def highest_peak(posterior: Posterior, values: Array, climbs: int) -> Array:

@@ -19,7 +19,8 @@ from langevidence.models.formula import Formula, ScaleForm, Scaling
 from langevidence.models.hat.dynamics import Ring
 from langevidence.models.observation import PLANE, steps_between
 
-_BAND = 0.3  # in ln v_r
+_NARROWEST, _WIDEST = 0.01, 0.3  # bands, in ln v_r
+_PERSISTENT = 0.5  # correlation of successive steps, above which no folded mode can win
 
 
 def transformed_gaussian(positions: Array, dt: float) -> Formula:
@@ -35,7 +36,7 @@ def transformed_gaussian(positions: Array, dt: float) -> Formula:
         arguments,
         Style(registers=2),
         scaling,
-        hints=Hints(_by_folding, (2 / dt, squares.mean())),
+        hints=Hints(_by_band, _band(velocities, dt)),
     )
 
 
@@ -64,18 +65,32 @@ def _scale_form(
     return ScaleForm(constant, quadratic, v_r**2 * np.sqrt(gamma) / 2)
 
 
-def _by_folding(
+def _band(velocities: Array, dt: float) -> tuple[float, float, float]:
+    """Thin modes lie near v_r² = level + rate/γ; returns these two, and the band's width.
+
+    The ring of a persistent track lies at its own speed. Otherwise they lie between the folds of
+    the map from V to Q, which has one for each step, at v_r² = |V|² + 2/(γ Δt).
+    """
+    squares = np.square(velocities).sum(axis=1)
+    if (
+        np.sum(velocities[1:] * velocities[:-1])
+        <= _PERSISTENT * np.sum(squares[1:] + squares[:-1]) / 2
+    ):
+        return 2 * squares.mean(), 2 / dt, _WIDEST
+    return squares.mean(), 0.0, min(max(squares.std() / squares.mean() / 2, _NARROWEST), _WIDEST)
+
+
+def _by_band(
     fractions: list[Lanes], bounds: list[Range], landmarks: list[Lanes]
 ) -> tuple[list[Lanes], Lanes]:
-    """The map from V to Q folds where v_r² = |V|² + 2/(γ Δt), and thin modes lie between the folds
-    of a track's steps. So that band is magnified: ln v_r goes as a hyperbolic sine about it."""
+    """Magnifies the band: ln v_r goes as a hyperbolic sine about it."""
     (log_gamma,), across = straight(fractions[:1], bounds[:1])
-    rate, mean_square = landmarks
-    middle = np.log(2 * mean_square + rate * np.exp(-log_gamma)) / 2
-    ends = [(end - middle) / _BAND for end in bounds[1]]
+    level, rate, width = landmarks
+    middle = np.log(level + rate * np.exp(-log_gamma)) / 2
+    ends = [(end - middle) / width for end in bounds[1]]
     ends = [np.log(np.sqrt(1 + end * end) + end) for end in ends]
     (angle,), along = straight(fractions[1:], [tuple(ends)])
-    up, down = _BAND / 2 * np.exp(angle), _BAND / 2 * np.exp(-angle)
+    up, down = width / 2 * np.exp(angle), width / 2 * np.exp(-angle)
     return [log_gamma, middle + up - down], across * along * (up + down)
 
 
