@@ -73,8 +73,7 @@ def _preloaded(outputs: Sequence[Path]) -> list[str]:
     if sys.argv[0].endswith("snakemake"):  # each fork runs that script again, up to its main()
         modules.append("snakemake.cli")
     if any(path.suffix in (".png", ".html") for path in outputs):
-        modules += [f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf")]
-        modules.append("langevidence.figures.common.panels")
+        modules.append("langevidence.command.preload_figures")
     return [*modules, "langevidence.command.preload"]
 
 

@@ -1,0 +1,16 @@
+"""Imported by the interpreter from which local jobs are forked, if any of them draws.
+
+Matplotlib loads its fonts, its parser of formulas and its writers only for a first figure, which
+takes as long as a job's own drawing.
+"""
+
+import io
+
+from langevidence.figures.common import panels  # noqa: F401
+from langevidence.figures.common.style import finished, grid, styled
+
+with styled():
+    _figure, _panels = grid(1, 2, height=1)
+    _panels[0, 0].loglog([1, 100], [1, 100])
+    for _format in ("png", "pdf"):
+        finished(_figure).savefig(io.BytesIO(), format=_format)
