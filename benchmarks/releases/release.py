@@ -1,4 +1,5 @@
-"""Today's code beside release b3d0788, in CPU seconds. Each runs in a process of its own.
+"""Today's code beside release b3d0788, in CPU seconds. Each has a process of its own, and
+they take turns, since a shared machine's speed drifts. The ratio is the median over the turns.
 
 NUMBA_CPU_FEATURES and NPY_DISABLE_CPU_FEATURES can turn AVX-512 off for both.
 """
@@ -11,7 +12,10 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from subprocess import PIPE
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +24,7 @@ import langevidence as le
 from benchmarks.timing import show
 
 RELEASE = "b3d0788"
+_TURNS = 3
 PROJECT = Path(__file__).parents[2]
 CELL = {"D": 0.4, "gamma": 0.4, "spread": 0.7, "kappa": 0.2, "coupling": 0.4, "sigma": 0.2}
 
@@ -31,44 +36,66 @@ def check_out(folder: Path) -> Path:
     return folder / RELEASE
 
 
-def cpu_seconds(command: Sequence[object], source: Path, cache: Path) -> tuple[float, str]:
-    """Of the command and all that it starts, with the package from `source`; and its output."""
+def environment(source: Path, cache: Path) -> dict[str, str]:
+    """In which the package comes from `source`."""
     own = {"PYTHONPATH": str(source / "src"), "NUMBA_CACHE_DIR": str(cache), "OMP_NUM_THREADS": "1"}
+    return os.environ | own
+
+
+def cpu_seconds(command: Sequence[object], source: Path, cache: Path) -> tuple[float, str]:
+    """Of the command and all that it starts; and its output."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     output = subprocess.check_output(
-        [sys.executable, *map(str, command)], env=os.environ | own, text=True
+        [sys.executable, *map(str, command)], env=environment(source, cache), text=True
     )
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output
 
 
-def measure(source: Path, folder: Path) -> dict[str, tuple[float, ...]]:
-    """For each piece of work, its time, its median error, and its scatter between seeds."""
-    cache, spots, workloads = (
-        folder / "cache",
-        folder.parent / "spots.csv",
-        PROJECT / "benchmarks/releases/workloads.py",
-    )
-    first = cpu_seconds([workloads, spots, "first"], source, cache)[0]
-    found = json.loads(cpu_seconds([workloads, spots], source, cache)[1])
-    example = ["-m", "langevidence", "analyse", "--example", "--out", folder / "example"]
-    seconds = cpu_seconds(example, source, folder / "empty")[0]
-    found["the example, empty cache"] = seconds, np.nan, np.nan
-    return found | {"first verdict, empty cache": (first, np.nan, np.nan)}
+def ask(worker: subprocess.Popen[str], *question: object) -> Any:
+    assert worker.stdin and worker.stdout
+    if question:
+        print(json.dumps(question), file=worker.stdin, flush=True)
+    return json.loads(worker.stdout.readline())
+
+
+def compared(work: str, turns: list[list[Any]]) -> tuple[Any, ...]:
+    """Each turn holds the release's answer and today's."""
+    seconds, accuracy = np.array([[answer[0] for answer in turn] for turn in turns]), []
+    for answers in zip(*turns, strict=True):
+        log_z, errors = np.concatenate([found for _, found in answers]).T
+        accuracy += [np.median(errors), np.sqrt(log_z.var(axis=1, ddof=1).mean())]
+    return work, *np.median(seconds, axis=0), np.median(seconds[:, 0] / seconds[:, 1]), *accuracy
+
+
+def example(source: Path, folder: Path) -> float:
+    command = ["-m", "langevidence", "analyse", "--example", "--out", folder / "example"]
+    return cpu_seconds(command, source, folder / "empty")[0]
 
 
 def run(_: Sequence[int]) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         folder = Path(scratch)
         released = check_out(folder)
         walks = np.vstack([le.simulate("Activity", CELL, 1, 79, seed) for seed in range(200)])
         rows = pd.MultiIndex.from_product([range(200), range(80)], names=["track", "frame"])
-        pd.DataFrame(walks, rows, ["x", "y"]).to_csv(folder / "spots.csv")
-        old = measure(released, folder / "old")
-        new = measure(PROJECT, folder / "new")
-    table = [
-        (work, old[work][0], seconds, old[work][0] / seconds, *old[work][1:], error, scatter)
-        for work, (seconds, error, scatter) in new.items()
-    ]
+        pd.DataFrame(walks, rows, ["x", "y"]).to_csv(spots := folder / "spots.csv")
+        script, workers = PROJECT / "benchmarks/releases/workloads.py", []
+        command = [sys.executable, str(script), str(spots)]
+        for source in (released, PROJECT):
+            env = environment(source, folder / "cache")
+            workers.append(
+                stack.enter_context(
+                    subprocess.Popen(command, stdin=PIPE, stdout=PIPE, env=env, text=True)
+                )
+            )
+            works = ask(workers[-1])
+        table = [
+            compared(work, [[ask(each, work, turn) for each in workers] for turn in range(_TURNS)])
+            for work in works
+        ]
+        before, old = example(PROJECT, folder / "before"), example(released, folder / "old")
+        new = (before + example(PROJECT, folder / "after")) / 2
+    table.append(("the example, empty cache", old, new, old / new, *[np.nan] * 4))
     columns = "release's error", "its scatter", "today's error", "its scatter"
     show(table, "work", "release", "today", "ratio", *columns)

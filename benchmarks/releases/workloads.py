@@ -1,4 +1,5 @@
-"""What release.py times, through the interface that every release has. Prints JSON."""
+"""What release.py times, through the interface that every release has. For each line that it
+reads, it does that work, and prints a line of JSON."""
 
 import json
 import sys
@@ -22,35 +23,32 @@ def evidences(models: list[str], positions: Any, dt: float, seed: int = 0) -> An
     return [(fit.log_z, fit.error) for fit in fits]
 
 
-def timed(work: Callable[[int], Any], seeds: int) -> tuple[float, float, float]:
-    """The time of one run, its median error, and the root-mean-square scatter of ln Z."""
+def timed(work: Callable[[int], Any], seeds: range) -> tuple[float, Any]:
+    """The time of one run, and each run's ln Z and errors."""
     start = time.process_time()
-    log_z, errors = np.transpose([work(seed) for seed in range(seeds)])
-    scatter = np.sqrt(log_z.var(axis=1, ddof=1).mean())
-    return (time.process_time() - start) / seeds, float(np.median(errors)), float(scatter)
+    found = np.array([work(seed) for seed in seeds])
+    return (time.process_time() - start) / len(seeds), found.tolist()
 
 
-def main(spots: str, only_first: str = "") -> None:
-    tracks = le.read_tracks(spots, 1, 1)
-    compare(tracks[:1], "extended")
-    if only_first:
-        return
-    paper = ["BM", "OU", "Hat", "MK"]
+def main(spots: str) -> None:
+    tracks, paper = le.read_tracks(spots, 1, 1), ["BM", "OU", "Hat", "MK"]
     long = le.simulate("MK", {"D": 1, "d1": 0.2, "u": 15, "s": 1}, 0.1, 2000)
     hats = {dt: le.simulate("Hat", {"D": 1, "gamma": 1, "v_r": 2}, dt, 50) for dt in (0.1, 2)}
-    evidences([*paper, "Hat-exact"], hats[0.1][:5], 0.1)  # compiles
-    compare(tracks[:5], "noise_aware")
-    evidences(paper, long, 0.1)
-    found = {
-        "noise_aware, 200 tracks": timed(partial(compare, tracks, "noise_aware"), 2),
-        "extended, 40 tracks": timed(partial(compare, tracks[:40], "extended"), 2),
-        "four evidences at M = 2000": timed(partial(evidences, paper, long, 0.1), 20),
+    works = {
+        "noise_aware, 200 tracks": (partial(compare, tracks, "noise_aware"), 1),
+        "extended, 40 tracks": (partial(compare, tracks[:40], "extended"), 1),
+        "four evidences at M = 2000": (partial(evidences, paper, long, 0.1), 20),
+    } | {
+        f"Hat-exact at dt = {dt}": (partial(evidences, ["Hat-exact"], hats[dt], dt), 2)
+        for dt in hats
     }
-    for dt, positions in hats.items():
-        found[f"Hat-exact at dt = {dt}"] = timed(
-            partial(evidences, ["Hat-exact"], positions, dt), 6
-        )
-    print(json.dumps(found))
+    compare(tracks[:2], "extended")  # these compile
+    evidences([*paper, "Hat-exact"], hats[0.1][:5], 0.1)
+    evidences(paper, long, 0.1)
+    print(json.dumps(list(works)), flush=True)
+    for name, round in map(json.loads, sys.stdin):
+        work, seeds = works[name]
+        print(json.dumps(timed(work, range(round * seeds, (round + 1) * seeds))), flush=True)
 
 
 main(*sys.argv[1:])

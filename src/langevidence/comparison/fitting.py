@@ -79,7 +79,9 @@ def fit_tracks(
         keys, rng = (track.id, dt, model.name), stream(seed, track.id, len(track), model.name)
         try:
             require_fittable(positions)
-            fit = fit_track(*model_and_track(model, positions), dt, prior, estimator, rng)
+            has_gaps = len(positions) > len(track)  # which the model may have to refuse
+            checked = model_and_track(model, positions) if has_gaps else (model, positions)
+            fit = fit_track(*checked, dt, prior, estimator, rng)
         except UnfitTrackError as error:
             flags = (Flag(Kind.UNFIT, error.reason),)
             evidences.append(
@@ -129,5 +131,5 @@ def _parameter_rows(model: Model, fit: Fit) -> list[tuple[Any, ...]]:
         (name, unit, fit.map[name], fit.median[name], *fit.credible_range[name])
         for name, unit in units.items()
     ]
-    derived = model.derived(np.array(list(fit.map.values()))).items()
+    derived = model.derived(np.array(list(fit.map.values()))).items() if fit.derived else ()
     return fitted + [(name, unit, value, *[math.nan] * 3) for name, (value, unit) in derived]

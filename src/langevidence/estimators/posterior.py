@@ -63,6 +63,8 @@ class Posterior:
 
     @cached_property
     def in_box(self) -> Function:
+        if isinstance(self.in_logits, Kernel):
+            return self.in_logits.with_first(0.0)  # `as_logits` of its Space
         return self._function(as_logits=False)
 
     @cached_property

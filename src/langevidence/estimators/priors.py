@@ -51,6 +51,9 @@ class Prior:
         self.is_normal = np.array([each.shape == Shape.NORMAL for each in free], bool)
         self._origin, self._stretch, start, end = np.reshape(list(map(_axis, free)), (-1, 4)).T
         self.box = start, end
+        self._range = [np.where(self.is_normal, edge / 2, edge) for edge in self.box]
+        is_hard = [each.shape != Shape.NORMAL for each in parameters]
+        self._hard = np.where(is_hard, [self.lower, self.upper], [[-np.inf], [np.inf]])
         self._fixed = [(column, self.lower[column]) for column in np.flatnonzero(~self.free)]
         self._axes = list(
             zip(np.flatnonzero(self.free), self.is_log, self._origin, self._stretch, strict=True)
@@ -89,9 +92,8 @@ class Prior:
         return columns.T
 
     def points(self, rows: Array) -> Array:
-        points = (rows[:, self.free] - self._origin) / self._stretch
-        points[:, self.is_log] = np.log(points[:, self.is_log])
-        return points
+        points = (rows.compress(self.free, axis=1) - self._origin) / self._stretch
+        return np.log(points, out=points, where=self.is_log)
 
     def log_density(self, points: Array) -> Array:
         """In the coordinates."""
@@ -103,13 +105,12 @@ class Prior:
 
     def within(self, row: Array) -> Array:
         """The row with any rounding past a hard bound undone."""
-        hard = [each.shape != Shape.NORMAL for each in self.parameters]
-        return np.where(hard, np.clip(row, self.lower, self.upper), row)
+        return np.minimum(np.maximum(row, self._hard[0]), self._hard[1])
 
     def places(self, rows: Array) -> Array:
         """Where each free parameter lies in its range: from 0 to 1, and for a normal prior from
         three standard deviations below the mean to three above."""
-        start, end = (np.where(self.is_normal, edge / 2, edge) for edge in self.box)
+        start, end = self._range
         return (self.points(rows) - start) / (end - start)
 
 

@@ -19,7 +19,7 @@ from langevidence.filters.lanes.value import Lanes, is_zero
 ACCURACY = 1e-5  # in the logarithm
 _RULE = (np.column_stack(np.polynomial.legendre.leggauss(16)) + np.array([1, 0])) / 2  # on 0 to 1
 _DEPTH, _SAMPLED_DEPTH = 22.0, 9.0  # nats below the peak at which the integrand is cut off
-CELLS = ((np.arange(32) + 0.5) / 32)[:, None]  # the middles of those in which x is drawn
+CELLS = ((np.arange(24) + 0.5) / 24)[:, None]  # the middles of those in which x is drawn
 _MANY_STEPS = 60  # as a power, from which on the erf factor barely varies over the peak
 
 

@@ -41,7 +41,9 @@ BATCH = 128  # particle counts are multiples of this
 _TURNS = 4  # particles that share a kick, each turned by its own angle
 _CHECKS_PER_FRAME = 6
 _KICKS = 1 << 14  # in the table from which they are drawn
-_SHARPEST = 1e6  # squared speed over a kick's variance, up to which 32 bits will do
+# 32 bits will do unless the steps' squares exceed those of their changes so many times, or lie so
+# far from 1 µm².
+_SMOOTHEST, _EXTREME = 1e4, 1e8
 _LOWEST = -2e9  # ln weight
 _FAINTEST = 32.0  # nats below the heaviest particle, at which a weight stays
 _HALF, _ONE = np.float32(0.5), np.float32(1)  # a plain number would bring 64 bits into a formula
@@ -76,39 +78,12 @@ def particle_filter(
     onward[np.flatnonzero(is_seen)[:-1]] = seen[1:]
     guides, kicks = backward_pass(onward, variances, error, fade, kick_variance, h, substeps)
 
-    count = BATCH * math.ceil(particles / BATCH)
-    eta_v = guides[0, ETA_VX : ETA_VY + 1] + guides[0, RV] * seen[0]
-    precision = guides[0, VV] + dynamics.guide_rate / dynamics.strength
-    normals = rng.standard_normal((2, count))
-    velocities = eta_v[:, None] / precision + normals / math.sqrt(precision)
-    log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=0) / 2
-    log_weights = dynamics.log_stationary(velocities.T) - log_proposal
-    e, b = dynamics.flow(h / 2)
-    velocities /= np.sqrt(e + b * np.square(velocities).sum(axis=0))
-    e, b = dynamics.flow(h)
-    is_mild = (
-        np.square(seen).max() / dt**2 < _SHARPEST * kick_variance
-        and 1e-20 < kick_variance * h * h < 1e20
-    )
-    kind, highest = np.float32 if is_mild else np.float64, log_weights.max()
-    cloud = np.zeros((count // BATCH, _PARTS // BATCH, BATCH), kind)
-    cloud[:, _X // BATCH : _VX // BATCH] = -seen[0, :, None]
-    for part, values in zip(
-        (_VX, _VY, _LOG_WEIGHT), (*velocities, log_weights - highest), strict=True
-    ):
-        cloud[:, part // BATCH] = values.reshape(-1, BATCH)
+    cloud, highest = _first_cloud(dynamics, guides[0], seen, h, math.ceil(particles / BATCH), rng)
+    (e, b), kind = dynamics.flow(h), cloud.dtype
     substep = np.array([max(e, 1e-30), b, h, 0.5 / kick_variance], kind)
-    tables = (
-        guides.astype(kind),
-        kicks.astype(kind),
-        onward,
-        variances,
-        error,
-        substep,
-        _normals(kind),
-    )
+    tables = guides.astype(kind), kicks.astype(kind), onward, variances, error, substep
     log_likelihood, fewest = _forward_pass(
-        cloud.reshape(-1, _PARTS), *tables, rng.random((2, len(guides)))
+        cloud, *tables, _normals(kind), rng.random((2, len(guides)))
     )
     # What every particle's weight gains from the narrower kicks, and from the positions seen.
     common = (
@@ -119,8 +94,36 @@ def particle_filter(
     return (total, fewest) if math.isfinite(total) else (-math.inf, 0.0)
 
 
+def _first_cloud(
+    dynamics: Dynamics, guide: Array, seen: Array, h: float, batches: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """And the ln weight that has been taken from all its particles."""
+    eta_v = guide[ETA_VX : ETA_VY + 1] + guide[RV] * seen[0]
+    precision = guide[VV] + dynamics.guide_rate / dynamics.strength
+    normals = rng.standard_normal((2, batches * BATCH))
+    velocities = eta_v[:, None] / precision + normals / math.sqrt(precision)
+    log_proposal = math.log(precision / (2 * math.pi)) - np.square(normals).sum(axis=0) / 2
+    log_weights = dynamics.log_stationary(velocities.T) - log_proposal
+    e, b = dynamics.flow(h / 2)
+    velocities /= np.sqrt(e + b * np.square(velocities).sum(axis=0))
+
+    size, change = np.vdot(seen, seen), np.square(seen[1:] - seen[:-1]).sum()
+    is_mild = size < _SMOOTHEST * change and 1 / _EXTREME < size / len(seen) < _EXTREME
+    cloud, highest = (
+        np.zeros((batches, _PARTS), np.float32 if is_mild else float),
+        log_weights.max(),
+    )
+    starts = *-seen[0, :, None, None], *velocities.reshape(2, batches, BATCH)
+    for part, values in zip((_X, _Y, _VX, _VY), starts, strict=True):
+        cloud[:, part : part + BATCH] = values
+    cloud[:, _LOG_WEIGHT:_LOG_GUIDE] = np.maximum(log_weights - highest, _LOWEST).reshape(
+        batches, BATCH
+    )
+    return cloud, float(highest)
+
+
 @cache
-def _normals(kind: type) -> Array:
+def _normals(kind: np.dtype[Any]) -> Array:
     """The plane's standard normal law as equally likely points: all x, and all y, each with a batch
     of them again. A batch reads from a random place on, so each particle's kick has that law, which
     is all that an unbiased estimate needs. Drawing them would take most of the time. Neighbours are

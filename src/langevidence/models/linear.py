@@ -20,6 +20,8 @@ from langevidence.models.observation import FULL, steps_between
 from langevidence.models.parameters import Values
 from langevidence.models.traits import of_spectrum, ramp
 
+_CHEAP = 250  # steps times a law's parameters, up to which 32 bits save less than they cost
+
 
 class LinearLaw(FormulaLaw):
     """A law whose VACF is a sum of at most two exponentials and a spike at zero."""
@@ -34,7 +36,11 @@ class LinearLaw(FormulaLaw):
         power = np.count_nonzero(~np.isnan(steps)) / 2
         arguments = self, power * math.log(2 * math.pi), *kalman.prepare(steps, dt)
         return Formula(
-            _scale_form, arguments, Style(registers=2), scaling=self.scaling(power), is_dear=True
+            _scale_form,
+            arguments,
+            Style(registers=2),
+            scaling=self.scaling(power),
+            is_dear=len(steps) * len(self.dynamics) > _CHEAP,
         )
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:

@@ -27,7 +27,7 @@ _PLANS = {  # by the number of coordinates
     1: _Plan(64, 3, 128, 0, 2, 0.6),
     2: _Plan(1024, 12, 256, 0, 3, 0.8),
     3: _Plan(1024, 12, 512, 1, 3),
-    4: _Plan(768, 4, 512, 1, 2),
+    4: _Plan(1024, 7, 512, 1, 3),
     5: _Plan(1024, 4, 640, 3, 2, 1.1),
 }
 _LARGER = _Plan(512, 1, 112, 4, 1, 1.2)  # its round is for each coordinate

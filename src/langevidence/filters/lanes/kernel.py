@@ -3,6 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable, Hashable
+from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -65,6 +66,12 @@ class Kernel:
             with _LLVM:
                 compiled = _COMPILED[key] = _compile(*key)
         self._call, self._outputs, _ = compiled
+
+    def with_first(self, number: float) -> "Kernel":
+        """The same, with this in place of its first argument."""
+        other = copy(self)
+        other._passed = [number, *self._passed[1:]]
+        return other
 
     def __call__(self, rows: Array) -> Array:
         if (count := rows.shape[1]) >= self._lanes:
