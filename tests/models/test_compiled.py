@@ -12,7 +12,6 @@ from scipy import special
 import langevidence as le
 from langevidence.filters.compiled import kernel
 from langevidence.filters.lanes.kernel import DOUBLE, SINGLE, run
-from langevidence.filters.lanes.loops import fold
 from langevidence.filters.lanes.machine import FEATURES
 
 
@@ -64,14 +63,14 @@ def test_a_kernel_cannot_branch_on_a_value():
         run(lambda row: 1 if row[0] > 0 else 2, DOUBLE, np.ones((1, 1)))
 
 
-def test_a_damaged_file_in_the_cache_is_compiled_again(monkeypatch, tmp_path):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-
-    def total():  # a new function each time, but the same code
-        def plus_table(row, table):
-            return fold(lambda total, entry: total + entry[0], row[0], table)
-
-        return run(plus_table, DOUBLE, np.ones((1, 1)), np.arange(4.0)[:, None]).item()
+def test_a_damaged_file_in_the_cache_is_compiled_again(tmp_path):
+    def total():
+        code = (
+            "import numpy as np; from langevidence.filters.lanes.kernel import DOUBLE, run; "
+            "print(run(lambda row: row[0] + 6, DOUBLE, np.ones((1, 1))).item())"
+        )
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return float(subprocess.check_output([sys.executable, "-c", code], env=env))
 
     assert total() == 7
     (stored,) = tmp_path.iterdir()

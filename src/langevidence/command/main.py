@@ -1,5 +1,6 @@
 """The command line. Each command imports its work when called, so that --help is instant."""
 
+import atexit
 import gc
 import os
 import sys
@@ -48,6 +49,7 @@ def main() -> None:
       langevidence analyse --samples samples.csv --control wt --out analysis
     """
     gc.set_threshold(100_000)  # collecting garbage during the imports would slow each start
+    atexit.register(gc.freeze)  # and so would a last collection each end
 
 
 @main.command()

@@ -189,7 +189,7 @@ def law_shares(
 def _posterior_points(draws: pd.DataFrame, ids: pd.Index) -> Array:
     """By parameter, cell and draw, from the middle of the range. A cell without a fit has zeros."""
     values = draws.filter(like="place_").dropna(axis=1).to_numpy() - 0.5
-    points = np.zeros((values.shape[1], len(ids), KEPT_DRAWS))
+    points = np.zeros((values.shape[1], len(ids), KEPT_DRAWS), np.float32)
     owners = ids.get_indexer(draws["track"][::KEPT_DRAWS])
     by_cell = values.T.reshape(len(points), len(owners), KEPT_DRAWS)
     points[:, owners[owners >= 0]] = by_cell[:, owners >= 0]
@@ -228,11 +228,12 @@ def _learn_prior(
     lower = np.linalg.cholesky(scatter)
     root = np.linalg.solve(lower.mT, factor)
 
-    scores = root.mT @ points.reshape(size, -1) - root.mT @ mean
+    # These have a value for every draw, for which 32 bits are enough and much faster.
+    scores = root.mT.astype(np.float32) @ (points.reshape(size, -1) - mean.astype(np.float32))
     determinant = (factor[:, axis, axis] / lower[:, axis, axis]).prod(axis=1, keepdims=True)
     height = (1 - _LEFT_WIDE) * determinant / (2 * math.pi) ** (size / 2)
-    squares = np.minimum(np.einsum("cin,cin->cn", scores, scores), 200)
-    densities = _LEFT_WIDE + height * np.exp(-squares / 2)
+    squares = np.minimum(np.square(scores, out=scores).sum(axis=1), 150)
+    densities = _LEFT_WIDE + height.astype(np.float32) * np.exp(-0.5 * squares)
     return _LearntPrior(root @ root.mT, densities.reshape(prior.weights.shape))
 
 

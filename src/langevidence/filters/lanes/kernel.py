@@ -41,7 +41,6 @@ DOUBLE, SINGLE, SELDOM, ONE_ROW = Style(), Style(32), Style(optimised=False), St
 class _Compiled(NamedTuple):
     call: Callable[..., None]
     outputs: int
-    engine: Any
 
 
 _NUMBER, _SHARED, _PER_ROW, _OPTION = range(4)  # the kinds of arguments
@@ -65,7 +64,7 @@ class Kernel:
         if (compiled := _COMPILED.get(key := (function, lines, style, kinds))) is None:
             with _LLVM:
                 compiled = _COMPILED[key] = _compile(*key)
-        self._call, self._outputs, _ = compiled
+        self._call, self._outputs = compiled
 
     def with_first(self, number: float) -> "Kernel":
         """The same, with this in place of its first argument."""
@@ -139,10 +138,10 @@ def _compile(function: Callable[..., Any], lines: int, style: Style, kinds: _Kin
     names = [f"%{trace.new_name()}" for _ in types]
     outputs = _write(function, lines, kinds, trace, names)
     text = trace.text([f"{kind} {name}" for kind, name in zip(types, names, strict=True)])
-    engine = compile_text(function.__name__.strip("_<>"), text, style.optimised)
+    address = compile_text(function.__name__.strip("_<>"), text, style.optimised)
     in_c: dict[str, Any] = {"i64": ctypes.c_int64, "double": ctypes.c_double}
     signature = ctypes.CFUNCTYPE(None, *(in_c.get(each, ctypes.c_void_p) for each in types))
-    return _Compiled(signature(engine.get_function_address("kernel")), outputs, engine)
+    return _Compiled(signature(address), outputs)
 
 
 def _write(

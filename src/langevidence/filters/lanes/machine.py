@@ -4,6 +4,7 @@ import hashlib
 import os
 import tempfile
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,19 +22,29 @@ def cache_folder() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("langevidence"))
 
 
-def compile_text(name: str, text: str, optimised: bool) -> Any:
-    """LLVM's engine, which owns the code. The file is named after all that shapes it."""
+def compile_text(title: str, text: str, optimised: bool) -> int:
+    """The address of the text's function @kernel. Its file is named after all that shapes it."""
     origin = text, optimised, FEATURES, PROCESSOR, binding.llvm_version_info
-    path = cache_folder() / f"{name}-{hashlib.sha256(repr(origin).encode()).hexdigest()[:24]}.o"
+    name = f"{title}-{hashlib.sha256(repr(origin).encode()).hexdigest()[:24]}"
+    engine, path = _engine(optimised), cache_folder() / f"{name}.o"
+    if not (address := engine.get_function_address(name)):
+        module = binding.parse_assembly(text.replace("@kernel(", f'@"{name}"('))
+        module.triple = binding.get_process_triple()
+        engine.set_object_cache(lambda _, code: _store(path, code), lambda _: _stored(path))
+        engine.add_module(module)
+        engine.finalize_object()
+    return int(address or engine.get_function_address(name))
+
+
+@cache
+def _engine(optimised: bool) -> Any:
+    """It owns the code. Making one takes as long as compiling a small kernel."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())
     machine = target.create_target_machine(PROCESSOR, FEATURES, int(optimised), jit=True)
-    module = binding.parse_assembly(text)
-    module.triple = target.triple
-    engine = binding.create_mcjit_compiler(module, machine)
-    engine.set_object_cache(lambda _, code: _store(path, code), lambda _: _stored(path))
-    engine.finalize_object()
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    engine.finalize_object()  # so that the cache never sees this empty module
     return engine
 
 

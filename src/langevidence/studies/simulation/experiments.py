@@ -145,12 +145,22 @@ def example_table(seed: int) -> pd.DataFrame:
 
 def exported_table(tracks: Sequence[Track]) -> pd.DataFrame:
     """As a tracker would write it."""
-    tables = [
-        pd.DataFrame(track.positions.round(3), columns=["x [um]", "y [um]"]).assign(
-            **{"frame": track.frames, "t [s]": track.frames * track.frame_interval},
-            **{"track": number, "condition": track.condition, "replicate": track.replicate},
-        )
-        for number, track in enumerate(tracks, start=1)
-    ]
-    order = ["condition", "replicate", "track", "frame", "t [s]", "x [um]", "y [um]"]
-    return pd.concat(tables)[order]
+    labels = pd.DataFrame(
+        [
+            (track.condition, track.replicate, number)
+            for number, track in enumerate(tracks, start=1)
+        ],
+        columns=["condition", "replicate", "track"],
+    )
+    x, y = np.vstack([track.positions for track in tracks]).round(3).T
+    points = {
+        "frame": np.concatenate([track.frames for track in tracks]),
+        "t [s]": np.concatenate([track.frames * track.frame_interval for track in tracks]),
+        "x [um]": x,
+        "y [um]": y,
+    }
+    return (
+        labels.loc[labels.index.repeat(list(map(len, tracks)))]
+        .reset_index(drop=True)
+        .assign(**points)
+    )
