@@ -33,7 +33,9 @@ def compile_text(title: str, text: str, optimised: bool) -> int:
         engine.set_object_cache(lambda _, code: _store(path, code), lambda _: _stored(path))
         engine.add_module(module)
         engine.finalize_object()
-    return int(address or engine.get_function_address(name))
+        address = engine.get_function_address(name)
+    assert address, f"{path} holds other code; delete it."
+    return int(address)
 
 
 @cache
