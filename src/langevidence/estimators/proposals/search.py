@@ -23,7 +23,7 @@ from langevidence.filters.lanes.value import Lanes
 # The prior's own scale in the logits: for a uniform coordinate, and for a normal one.
 _UNIFORM_SCALE, _NORMAL_SCALE = 1.6, 0.5
 _RELEVANT = 8.0  # nats below the best within which a mode can matter
-_STEPS, _MORE_CLIMBS = 8, 8
+_STEPS, _MANY_CLIMBS = 8, 9
 _CLOSE = 2.5  # nats for each coordinate, by which a mode may stand above the scan
 _NEAR, _ARRIVED, _MOST_STEPS = (
     0.1,
@@ -98,7 +98,7 @@ def _modes(posterior: Posterior, scan: Scan, densities: Array, climbs: int) -> P
 
     modes, size = climbed(scan.hills(densities, climbs), _STEPS), len(scan.logits)
     if modes.values[0] > densities.max() + _CLOSE * size:
-        starts = scan.hills(densities, climbs + _MORE_CLIMBS)
+        starts = scan.hills(densities, max(climbs, _MANY_CLIMBS))
         modes = climbed(np.hstack([modes.points, starts[:, climbs:]]), _MOST_STEPS)
     if (twins := posterior.twins_in_logits(modes.points)) is None:
         return modes

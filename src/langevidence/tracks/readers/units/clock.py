@@ -12,7 +12,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.tracks.readers.limits import WIDEST_SPAN, blocks_of
 from langevidence.tracks.readers.spots import Spots, listed
-from langevidence.tracks.readers.units.rates import Rate, Timing, timing_of
+from langevidence.tracks.readers.units.rates import Rate, Timing, misses_of, timing_of
 from langevidence.tracks.readers.units.spelling import FRAME, SECONDS
 
 _EVEN = 0.05  # of a frame, that a stamp may stray without a warning
@@ -251,7 +251,8 @@ def _stretches(spots: Spots, lapses: _Lapses, timing: Timing) -> Iterator[Stretc
             yield Stretch(rate.step, 1, 0)
             continue
         time, frames = lapses.time.sum(where=rows), lapses.counts.sum(where=rows)
-        strays = np.abs(lapses.time - lapses.counts * (time / frames)) * rows
+        strays = misses_of(lapses.time, lapses.counts, time / frames)
+        strays *= rows
         worst = strays.argmax()
         is_said = any("are uneven" in warning for warning in spots.warnings)
         if strays[worst] > max(_EVEN * rate.step, rate.by_rounding) and not is_said:

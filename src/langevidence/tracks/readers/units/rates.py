@@ -15,6 +15,7 @@ _CHANCE = 5.0  # times their scatter
 _RUN = 4  # like lapses in a row, which make a rate of their own
 _MOST_RATES, _MOST_PAUSES = 6, 0.2  # the last is a share of the lapses
 _SAMPLED = 100_000
+_ENOUGH = 100_000  # lapses, to tell the usual rate
 
 
 class Rate(NamedTuple):
@@ -66,12 +67,14 @@ def timing_of(lapses: Array, counts: Array | None, owners: Array) -> Timing:
     """The lapses are in order within their tracks, which `owners` tells apart. Without the counts
     of frames, a lapse may span missed ones."""
     singles, rounding = lapses if counts is None else lapses / counts, _rounding_of(lapses)
-    guess = np.quantile(singles[singles > 0], 0.05 if counts is None else 0.5, method="lower")
-    rates = [Rate.of(singles, guess, rounding)]
+    some = np.random.default_rng(0).choice(singles, _ENOUGH) if len(singles) > _ENOUGH else singles
+    some = some[some > 0] if (some > 0).any() else singles[singles > 0]
+    guess = np.quantile(some, 0.05 if counts is None else 0.5, method="lower")
+    rates = [Rate.of(some, guess, rounding)]
     frames = np.ones(len(lapses), np.int8) if counts is None else counts
 
     def fits(rate: Rate) -> Array:
-        return np.abs(lapses - frames * rate.step) <= rate.tolerance
+        return misses_of(lapses, frames, rate.step) <= rate.tolerance
 
     rate_of = np.where(fits(rates[0]), 0, -1).astype(np.int8)
     while len(rates) < _MOST_RATES and (guess := _other_step(singles, rate_of < 0, owners)):
@@ -81,19 +84,26 @@ def timing_of(lapses: Array, counts: Array | None, owners: Array) -> Timing:
         rate_of[~_in_runs(rate_of == 0, owners, 2) & (rate_of == 0)] = -1
         rate_of = _spread(rate_of, owners, np.array([fits(rate) for rate in rates]).argmax(axis=0))
     rate_of = rate_of.clip(0)
-    steps, tolerances = (
-        np.array(each)[rate_of]
-        for each in zip(*((r.step, r.tolerance) for r in rates), strict=True)
-    )
+    del singles  # a large file has millions of lapses
+    own = rate_of if len(rates) > 1 else 0
+    steps, tolerances = np.array([(rate.step, rate.tolerance) for rate in rates]).T[:, own]
     if counts is None:
         counts = np.maximum(np.round(lapses / steps), 1)
     else:  # frames tell what stamps that are as coarse as they are cannot
         tolerances = np.maximum(tolerances, 1.05 * rounding)
-    return Timing(rates, rate_of, counts, np.abs(lapses - counts * steps) > tolerances)
+    return Timing(rates, rate_of, counts, misses_of(lapses, counts, steps) > tolerances)
+
+
+def misses_of(lapses: Array, frames: Array, steps: Array | float) -> Array:
+    """By how much each lapse differs from its frames' time, in a single new array."""
+    misses = np.multiply(frames, steps, dtype=float)
+    return np.abs(np.subtract(lapses, misses, out=misses), out=misses)
 
 
 def _other_step(singles: Array, is_left: Array, owners: Array) -> float | None:
     """One whose lapses mostly come in runs, as those over missed frames do not."""
+    if np.count_nonzero(is_left) < _RUN:
+        return None
     is_alike = np.abs(np.diff(singles)) < 2 * BEARABLE * singles[1:]
     in_runs = _in_runs(is_left, owners, _RUN, is_alike)
     if not in_runs.any():
