@@ -18,6 +18,12 @@ def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="the sample sizes of docs/claims.md")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no worker is left with one at the end."""
+    places = {"workflow": 0, "project": 1, "population": 2}
+    items.sort(key=lambda item: places.get(item.path.parent.name, len(places)))
+
+
 @pytest.fixture
 def sample_size(request):
     return lambda quick, thorough: thorough if request.config.getoption("--thorough") else quick
