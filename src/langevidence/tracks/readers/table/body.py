@@ -20,6 +20,7 @@ _CAPTION = re.compile(
     r"[%#\s]*(?:track|trajectory|cell|particle)[\s#:_]*(\d+)(\.0)?", re.IGNORECASE
 )
 _FRACTION = re.compile(r"\s*-?\d*[.,]\d*[1-9]")
+_LAST_CHARACTER = itemgetter(slice(-1, None))
 _MANY_ROWS = 100_000
 
 
@@ -124,7 +125,7 @@ class Body:
             return False
         xs = map(itemgetter(self._header.places("x")[0]), rows)
         has_ys = all(all(map(itemgetter(at), rows)) for at in self._header.places("y")[:1])
-        return has_ys and all(x[-1:].isdigit() for x in xs)
+        return has_ys and all(map(str.isdigit, set(map(_LAST_CHARACTER, xs))))
 
     def _data_rows(self, rows: Sequence[Row], lines: Sequence[int]) -> tuple[list[Row], list[int]]:
         header, kept, kept_lines = self._header, list[Row](), []
