@@ -26,7 +26,7 @@ from langevidence.comparison.sampling import subsample
 from langevidence.comparison.settings import Settings
 from langevidence.core.errors import InputError, UnfitTrackError
 from langevidence.core.seeds import stream
-from langevidence.estimators.evidence import fit_track
+from langevidence.estimators.evidence import Case, fit_track
 from langevidence.estimators.options import Estimator
 from langevidence.models.api import model_and_track
 from langevidence.models.observation import PLANE
@@ -60,7 +60,8 @@ def log_score(track: Track, scale: pd.DataFrame, settings: Settings) -> float:
         )
         try:
             require_fittable(start)
-            fit = fit_track(*model_and_track(model, start), dt, prior, _ROUGH, rng)
+            law, seen = model_and_track(model, start)
+            fit = fit_track(law, Case(seen, dt, rng), prior, _ROUGH)
         except UnfitTrackError:
             return np.nan
         rows = fit.samples[:: len(fit.samples) // _DRAWS]

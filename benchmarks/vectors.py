@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 from unittest.mock import patch
 
 import langevidence as le
@@ -16,8 +17,8 @@ def shares(protocol: str, count: int) -> tuple[str, float, float, float]:
     tracks = le.read_tracks([le.simulate("Activity", CELL, 1, 79, s) for s in range(count)], 1, 1)
     seconds, call = Counter[bool](), Kernel.on_whole_blocks
 
-    def timed(kernel: Kernel, rows: Array) -> Array:
-        start, result = time.process_time(), call(kernel, rows)
+    def timed(kernel: Kernel, *arguments: Any) -> Array:
+        start, result = time.process_time(), call(kernel, *arguments)
         is_filter = kernel.function.__name__ in ("_with_formula", "_without_strength")
         seconds.update({is_filter: time.process_time() - start})  # type: ignore[dict-item]
         return result

@@ -13,12 +13,13 @@ from langevidence.comparison.conclusions import compare_models
 from langevidence.comparison.description import describe_tracks
 from langevidence.comparison.followup.predictions import Predictions
 from langevidence.comparison.followup.sensitivity import vary_priors
-from langevidence.comparison.goodness import misfit
+from langevidence.comparison.goodness import misfits
 from langevidence.comparison.overview import overview
 from langevidence.comparison.pipeline import fit_at_stride
 from langevidence.comparison.protocols import FitTest
 from langevidence.comparison.settings import Sensitivity, Settings
 from langevidence.comparison.shares import share_differences
+from langevidence.estimators.evidence import Case
 from langevidence.models.brownian import Brownian
 from langevidence.storage.tables import from_rows, stack
 
@@ -106,8 +107,9 @@ def test_a_model_is_held_to_its_own_simulations_with_the_same_gaps():
     positions = EqualSteps().simulate(None, 1, 100, rng)
     positions[50] = np.nan
     fit = le.evidence("BM", positions, 1)
-    assert misfit(Brownian(), fit, positions, 1, [FitTest.TAILS], rng) == ("tails",)
-    assert misfit(EqualSteps(), fit, positions, 1, [FitTest.TAILS], rng) == ()
+    fitted = [(Case(positions, 1, rng), fit)]
+    assert misfits(Brownian(), fitted, [FitTest.TAILS]) == [("tails",)]
+    assert misfits(EqualSteps(), fitted, [FitTest.TAILS]) == [()]
     gaps = np.flatnonzero(np.isnan(EqualSteps.shown[-1][:, 0]))  # of all replicas, end to end
     assert gaps.tolist() == list(range(50, 1600, 100))
 

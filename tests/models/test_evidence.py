@@ -1,3 +1,5 @@
+import math
+
 import mpmath
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from langevidence.comparison.protocols import EXTENDED, NOISE_AWARE, PAPER_LAWS
 from langevidence.estimators import scale
 from langevidence.estimators.posterior import DENSITY, LIKELIHOOD, make_posterior
 from langevidence.estimators.priors import Scale, make_prior
+from langevidence.filters.lanes.kernel import DOUBLE, run
 from langevidence.tracks.cleaning import Cleaner
 
 ROWS = reference("evidence.json")
@@ -84,6 +87,10 @@ def test_stiff_hats_against_a_grid_along_the_ridge(gamma, dt):
     assert le.evidence("Hat", positions, dt).log_z == pytest.approx(expected, abs=0.05)
 
 
+def scale_integral(row, *arguments):
+    return scale.log_integral(scale.Integrand(*row), *arguments)
+
+
 @pytest.mark.parametrize("power", [1.5, 7.0, 61.0, 2e4])
 @pytest.mark.parametrize("best", [-40, -9.5, -9.0, 0, 4.5, 5, 40])
 @pytest.mark.parametrize("ring", [0.0, 1.0])
@@ -101,7 +108,8 @@ def test_scale_integral_holds_in_far_tails(power, best, ring):
         np.clip(np.outer([-1, 1], width * 3.0 ** np.arange(-1, 6)), lower - peak, upper - peak)
     )
     expected = float(mpmath.log(mpmath.quad(relative, knots.tolist()))) - power * peak - height
-    found = scale.integrate(power, *(np.array([x]) for x in (quadratic, ring, lower, upper)))[0]
+    rows = np.array([[quadratic], [ring], [lower], [upper]])
+    found = run(scale_integral, DOUBLE, rows, power, math.lgamma(power), scale.RULE).item()
     assert found == pytest.approx(expected, abs=scale.ACCURACY, rel=1e-13)
 
 

@@ -6,7 +6,7 @@ from support import ANY, HAT, VALUES, tracks_of
 
 import langevidence as le
 from langevidence.comparison.fitting import fit_tracks
-from langevidence.comparison.goodness import SCORES
+from langevidence.comparison.goodness import scores
 from langevidence.comparison.protocols import FitTest
 from langevidence.estimators.options import Estimator
 from langevidence.estimators.priors import make_prior
@@ -69,7 +69,7 @@ def test_light_tails_fail_too():
 def test_turning_to_one_side_is_a_correlation():
     normal = np.random.default_rng(0).standard_normal((400, 2))
     turned = normal + 0.5 * np.roll(normal, 1, axis=0) @ [[0, 1], [-1, 0]]
-    assert SCORES[FitTest.CORRELATION](turned) > 5
+    assert scores([FitTest.CORRELATION], [turned]) > 5
 
 
 def test_ten_steps_are_the_fewest_that_are_tested():
@@ -91,6 +91,6 @@ def test_whole_pixels_are_no_changing_variance(model, pixel):
 @pytest.mark.parametrize("axes", [1, 2, 3])
 @pytest.mark.parametrize("test", FitTest)
 def test_scores_are_standard_normal_in_any_number_of_axes(test, axes):
-    scores = list(map(SCORES[test], np.random.default_rng(0).standard_normal((600, 150, axes))))
-    assert np.mean(scores) == pytest.approx(0, abs=0.3)
-    assert np.std(scores) == pytest.approx(1, abs=0.15)
+    found = scores([test], np.random.default_rng(0).standard_normal((600, 150, axes)))
+    assert np.mean(found) == pytest.approx(0, abs=0.3)
+    assert np.std(found) == pytest.approx(1, abs=0.15)

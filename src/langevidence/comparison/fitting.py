@@ -1,13 +1,13 @@
 """The stage that fits one model to many tracks."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from langevidence.comparison.goodness import misfit
+from langevidence.comparison.goodness import Failed, misfits
 from langevidence.comparison.protocols import FitTest
 from langevidence.comparison.ranking import Quality
 from langevidence.comparison.settings import Settings
@@ -15,17 +15,26 @@ from langevidence.core.errors import UnfitTrackError
 from langevidence.core.flags import Flag, Kind
 from langevidence.core.questions import Question
 from langevidence.core.seeds import stream
-from langevidence.estimators.evidence import fit_track
+from langevidence.estimators.evidence import Case, fit_together
 from langevidence.estimators.fit import Fit
 from langevidence.estimators.options import Estimator
 from langevidence.estimators.priors import Prior, Scale, make_prior
-from langevidence.models.api import model_and_track
+from langevidence.models.api import require_gaps_allowed
 from langevidence.models.model import Model
 from langevidence.models.observation import FULL, SIGMA, SPACE
 from langevidence.storage.columns.analysis import KEPT_DRAWS, KEPT_PARAMETERS
 from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.fittable import require_fittable
 from langevidence.tracks.track import Track
+
+_MOST_TRACKS, _MOST_POINTS = 128, 100_000  # that are held at once
+
+
+class _Outcome(NamedTuple):
+    track: Track
+    case: Case
+    fit: Fit | UnfitTrackError
+    failed: Failed
 
 
 def fit_model(
@@ -74,32 +83,23 @@ def fit_tracks(
     Each fit's random numbers depend only on the seed, the track's id and length, and the model.
     """
     evidences, parameters, traits, draws = list[tuple[Any, ...]](), [], [], []
-    for track in tracks:
-        positions, dt = track.filled(with_z=model.observation.axes == SPACE), track.frame_interval
-        keys, rng = (track.id, dt, model.name), stream(seed, track.id, len(track), model.name)
-        try:
-            require_fittable(positions)
-            has_gaps = len(positions) > len(track)  # which the model may have to refuse
-            checked = model_and_track(model, positions) if has_gaps else (model, positions)
-            fit = fit_track(*checked, dt, prior, estimator, rng)
-        except UnfitTrackError as error:
-            flags = (Flag(Kind.UNFIT, error.reason),)
+    outcomes = (
+        outcome
+        for chunk in _chunks(tracks)
+        for outcome in _outcomes(model, chunk, prior, estimator, seed, tests)
+    )
+    for track, (positions, dt, rng), fit, failed in outcomes:
+        keys = track.id, dt, model.name
+        if isinstance(fit, UnfitTrackError):
+            flags = (Flag(Kind.UNFIT, fit.reason),)
             evidences.append(
                 (*keys, math.nan, math.nan, 0.0, flags, Quality.UNTESTED.value, (), 0.0)
             )
             continue
-        failed = misfit(model, fit, positions, dt, tests, rng)
         quality = Quality.UNTESTED if failed is None else Quality.POOR if failed else Quality.GOOD
         estimate = fit.log_z, fit.error, float(fit.ess), fit.flags
-        evidences.append(
-            (
-                *keys,
-                *estimate,
-                quality.value,
-                failed or (),
-                model.shortfall_under(fit.flags, positions),
-            )
-        )
+        shortfall = model.shortfall_under(fit.flags, positions)
+        evidences.append((*keys, *estimate, quality.value, failed or (), shortfall))
         parameters += [(*keys, *row) for row in _parameter_rows(model, fit)]
         if with_traits:
             answers = model.traits(fit.samples, dt)
@@ -115,6 +115,43 @@ def fit_tracks(
     if with_draws:
         tables["draws"] = from_rows("draws", draws)
     return tables
+
+
+def _chunks(tracks: Iterable[Track]) -> Iterator[list[Track]]:
+    chunk, points = list[Track](), 0
+    for track in tracks:
+        chunk.append(track)
+        points += len(track)
+        if len(chunk) == _MOST_TRACKS or points >= _MOST_POINTS:
+            yield chunk
+            chunk, points = [], 0
+    yield chunk
+
+
+def _outcomes(
+    model: Model,
+    tracks: list[Track],
+    prior: Prior,
+    estimator: Estimator,
+    seed: int,
+    tests: Sequence[FitTest],
+) -> Iterator[_Outcome]:
+    with_z, cases, fits = model.observation.axes == SPACE, [], dict[int, Fit | UnfitTrackError]()
+    for i, track in enumerate(tracks):
+        rng = stream(seed, track.id, len(track), model.name)
+        cases.append(case := Case(track.filled(with_z), track.frame_interval, rng))
+        try:
+            require_fittable(case.positions)
+            require_gaps_allowed(model, case.positions)
+        except UnfitTrackError as error:
+            fits[i] = error
+    fittable = {i: case for i, case in enumerate(cases) if i not in fits}
+    fits.update(
+        zip(fittable, fit_together(model, [*fittable.values()], prior, estimator), strict=True)
+    )
+    fitted = {i: (cases[i], fit) for i, fit in fits.items() if isinstance(fit, Fit)}
+    failed = dict(zip(fitted, misfits(model, [*fitted.values()], tests), strict=True))
+    return (_Outcome(track, cases[i], fits[i], failed.get(i)) for i, track in enumerate(tracks))
 
 
 def _places(model: Model, prior: Prior, fit: Fit, rng: np.random.Generator) -> list[list[float]]:

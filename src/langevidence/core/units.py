@@ -1,12 +1,14 @@
 """How units are written. Lengths are in µm and times in s everywhere past the readers."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _HOUR = 3600
 
 
+@cache
 def unit_label(length: int, time: int) -> str:
     """µm^length s^time as text, such as "µm² s⁻³"."""
     factors = [(symbol, power) for symbol, power in (("µm", length), ("s", time)) if power]

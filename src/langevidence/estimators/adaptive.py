@@ -6,21 +6,25 @@ comes from fresh draws alone, with a share from the earlier, wider proposals.
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.estimators import scale
-from langevidence.estimators.posterior import DENSITY, Posterior
-from langevidence.estimators.proposals.explorer import Explorer
+from langevidence.estimators.posterior import DENSITY, PEAK, Posterior
+from langevidence.estimators.proposals.batch import Streams
+from langevidence.estimators.proposals.explorer import Explorer, Ready
 from langevidence.estimators.proposals.mixture import Mixture
-from langevidence.estimators.proposals.search import highest_peak
+from langevidence.estimators.proposals.search import highest_peaks
 from langevidence.estimators.weights import (
     POSTERIOR_DRAWS,
     Estimate,
     Integral,
     estimate_of,
     integral_of,
+    resampled,
 )
 
 _MARGIN = 0.95  # aim below the target, since the error is itself an estimate
@@ -30,70 +34,102 @@ _ROUGH = 0.1  # the error for which a proposal is refined that another estimator
 _CLIPPED = 8  # of the largest weights, which widens that proposal
 
 
-def adaptive_estimate(
-    posterior: Posterior, rng: np.random.Generator, target_error: float, budget: int
-) -> Estimate:
+class _Draws(NamedTuple):
+    """One track's."""
+
+    logits: Array
+    values: Array
+    log_weights: Array
+
+
+def adaptive_estimates(
+    posterior: Posterior, rngs: Streams, target_error: float, budget: int
+) -> list[Estimate]:
+    """For each of the posterior's tracks."""
     if not len(posterior.lower):
-        return _without_sampling(posterior, rng)
-    explorer = Explorer(posterior, rng, target_error, budget)
-    plan, pool = explorer.plan, explorer.pool
-    error, rounds = target_error / plan.caution, plan.fewest_rounds
-    while True:
-        proposal, wanted = explorer.refine(_MARGIN * error, rounds)
-        wanted = max(wanted, _FEWEST_DRAWS)
-        allowed = min(_PATIENCE * wanted, budget - pool.spent)
-        logits, values, log_weights, integral = _fresh_draws(
-            explorer, proposal, wanted, allowed, error
-        )
-        if integral.error <= error or pool.spent + 3 * allowed > budget:
-            break
-        # The proposal missed something: look there, and start the estimate again.
-        pool.add(proposal, logits, values[DENSITY])
-        rounds = 1
-    best = highest_peak(posterior, np.array(explorer.bests).T, plan.last_climbs)
-    integral = integral._replace(error=plan.caution * integral.error)
-    return estimate_of(
-        posterior, integral, best, values, log_weights, rng, integral.error <= target_error
-    )
+        return _without_sampling(posterior, rngs)
+    explorer = Explorer.begin(posterior, rngs, target_error, budget)
+    found = dict(_estimates(explorer, target_error, explorer.plan.fewest_rounds))
+    return [found[track] for track in range(posterior.tracks)]
 
 
 def learn(posterior: Posterior, rng: np.random.Generator, budget: int) -> Mixture:
-    """A proposal that covers the posterior well, for another estimator to start from."""
-    explorer = Explorer(posterior, rng, _ROUGH, budget)
-    explorer.refine(_ROUGH, explorer.plan.fewest_rounds)
-    return explorer.pool.fit(_CLIPPED, rng)
+    """A proposal that covers one track's posterior well, for another estimator to start from."""
+    explorer = Explorer.begin(posterior, [rng], _ROUGH, budget)
+    (ready,) = explorer.refined(_ROUGH, explorer.plan.fewest_rounds)
+    return ready.explorer.pool.fit(_CLIPPED, [rng])
 
 
-def _fresh_draws(
-    explorer: Explorer, proposal: Mixture, wanted: float, allowed: float, error: float
-) -> tuple[Array, Array, Array, Integral]:
-    """Their logits, values and ln weights, and the integral."""
-    drawn: list[Array] = []
-    wanted = min(wanted, allowed)
+def _estimates(explorer: Explorer, target: float, rounds: int) -> Iterator[tuple[int, Estimate]]:
+    for ready in explorer.refined(_MARGIN * target / explorer.plan.caution, rounds):
+        yield from _concluded(ready, target)
+
+
+def _concluded(ready: Ready, target: float) -> Iterator[tuple[int, Estimate]]:
+    explorer, proposal, wanted = ready
+    posterior, plan, left = explorer.posterior, explorer.plan, explorer.budget - explorer.pool.spent
+    wanted, error = np.maximum(wanted, _FEWEST_DRAWS), target / plan.caution
+    allowed, finished = np.minimum(_PATIENCE * wanted, left), []
+    for i, first in _first_draws(explorer, proposal, np.minimum(wanted, allowed)):
+        (logits, values, log_weights), integral = _topped_up(ready, i, first, allowed[i], error)
+        if integral.error <= error or 3 * allowed[i] > left:
+            sample = resampled(posterior, values, log_weights, explorer.rngs[i], explorer.tracks[i])
+            integral = integral._replace(error=plan.caution * integral.error)
+            finished.append((i, integral, sample, values[:, [values[PEAK].argmax()]]))
+        else:  # The proposal missed something: look there, and start the estimate again.
+            alone = explorer.only(np.array([i]))
+            alone.pool.add(proposal.only(np.array([i])), logits[:, None], values[None, DENSITY])
+            yield from _estimates(alone, target, 1)
+    if not finished:
+        return
+    some, integrals, samples, bests = map(list, zip(*finished, strict=True))
+    tracks, high = explorer.tracks[some], [explorer.bests[:, some], np.stack(bests, axis=1)]
+    peaks = highest_peaks(posterior, tracks, np.concatenate(high, axis=2), plan.last_climbs)
+    for j, (track, integral, sample) in enumerate(zip(tracks, integrals, samples, strict=True)):
+        yield track, estimate_of(posterior, integral, peaks[:, j], sample, integral.error <= target)
+
+
+def _first_draws(
+    explorer: Explorer, proposal: Mixture, wanted: Array
+) -> Iterator[tuple[int, _Draws]]:
+    """Tracks that want as many get them together."""
+    counts = [_in_blocks(each) for each in wanted.tolist()]
+    for count in set(counts):
+        alike, together = np.flatnonzero(np.equal(counts, count)), _LARGEST_BATCH // count
+        for start in range(0, len(alike), together):
+            some = alike[start : start + together]
+            yield from zip(some, _fresh_draws(explorer, proposal, count, some), strict=True)
+
+
+def _topped_up(
+    ready: Ready, i: int, draws: _Draws, allowed: float, error: float
+) -> tuple[_Draws, Integral]:
     while True:
-        count = _BLOCK * max(math.ceil(min(wanted, _LARGEST_BATCH) / _BLOCK), 1)
-        logits, values = explorer.draw(proposal, count)
-        batch = [
-            logits,
-            values,
-            values[DENSITY] - np.log(proposal.density(logits) / proposal.total),
-        ]
-        drawn = (
-            [np.concatenate(pair, -1) for pair in zip(drawn, batch, strict=True)]
-            if drawn
-            else batch
-        )
-        logits, values, log_weights = drawn
-        integral, count = integral_of(log_weights), len(log_weights)
+        integral, count = integral_of(draws.log_weights), len(draws.log_weights)
         if integral.error <= error or count >= allowed:
-            return logits, values, log_weights, integral
-        wanted = min(
-            count * ((integral.error / (_MARGIN * error)) ** 2 - 1), count, allowed - count
-        )
+            return draws, integral
+        needed = count * ((integral.error / (_MARGIN * error)) ** 2 - 1)
+        added = _in_blocks(min(needed, count, allowed - count))
+        (more,) = _fresh_draws(ready.explorer, ready.proposal, added, np.array([i]))
+        draws = _Draws(*(np.concatenate(pair, -1) for pair in zip(draws, more, strict=True)))
 
 
-def _without_sampling(posterior: Posterior, rng: np.random.Generator) -> Estimate:
+def _fresh_draws(explorer: Explorer, proposal: Mixture, count: int, some: Array) -> list[_Draws]:
+    logits, values = explorer.draw(mixture := proposal.only(some), count, some)
+    log_weights = values[DENSITY] - mixture.log_density(logits)
+    return [_Draws(logits[:, j], values[:, j], log_weights[j]) for j in range(len(some))]
+
+
+def _in_blocks(wanted: float) -> int:
+    return _BLOCK * max(math.ceil(min(wanted, _LARGEST_BATCH) / _BLOCK), 1)
+
+
+def _without_sampling(posterior: Posterior, rngs: Streams) -> list[Estimate]:
     """Nothing is left to integrate; the posterior draws are independent, so they are the ESS."""
-    values = posterior.in_box(np.empty((0, 1)))
-    integral = Integral(float(values[DENSITY, 0]), scale.ACCURACY, POSTERIOR_DRAWS)
-    return estimate_of(posterior, integral, values, values, np.zeros(1), rng, True)
+    estimates = []
+    for track, rng in enumerate(rngs):
+        values = posterior.in_box(np.empty((0, 1)), np.array([track]))
+        integral = Integral(float(values[DENSITY, 0]), scale.ACCURACY, POSTERIOR_DRAWS)
+        sample = resampled(posterior, values, np.zeros(1), rng, track)
+        estimates.append(estimate_of(posterior, integral, values, sample, True))
+    return estimates

@@ -1,22 +1,36 @@
-"""The evidence of one model for one track."""
+"""The evidence of one model, for one track or for several together."""
 
 import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from langevidence.core.arrays import Array
-from langevidence.core.errors import InputError, NoSupportError, require_positive
-from langevidence.estimators.adaptive import adaptive_estimate
+from langevidence.core.errors import InputError, NoSupportError, UnfitTrackError, require_positive
+from langevidence.estimators.adaptive import adaptive_estimates
 from langevidence.estimators.fit import Fit, summarise
 from langevidence.estimators.options import PAPER, USUAL, USUAL_IF_SAMPLED, Estimator
-from langevidence.estimators.posterior import Posterior, make_posterior
+from langevidence.estimators.posterior import Posterior, make_posterior, posterior_of
 from langevidence.estimators.priors import Bounds, Prior, make_prior
 from langevidence.estimators.sampled import sampled_estimate
 from langevidence.estimators.weights import Estimate
 from langevidence.models.api import model_and_track
+from langevidence.models.formula import Formula
 from langevidence.models.model import Model, ModelLike, SampledModel
 from langevidence.tracks.fittable import require_fittable
+
+TOGETHER = 32  # tracks; more would not stay in the processor's cache
+
+
+class Case(NamedTuple):
+    """A track to fit. Its positions must have passed `require_fittable`."""
+
+    positions: Array
+    dt: float
+    rng: np.random.Generator
 
 
 def evidence(
@@ -47,33 +61,57 @@ def evidence(
     options = Estimator(estimator, target_error, budget, samples)
     dt, prior = require_positive("dt", dt), make_prior(law, priors)
     require_fittable(track)
-    return fit_track(law, track, dt, prior, options, np.random.default_rng(seed))
+    return fit_track(law, Case(track, dt, np.random.default_rng(seed)), prior, options)
 
 
-def fit_track(
-    model: Model,
-    positions: Array,
-    dt: float,
-    prior: Prior,
-    options: Estimator,
-    rng: np.random.Generator,
-) -> Fit:
-    """The positions must have passed `require_fittable`."""
-    estimate = _estimate(model, positions, dt, prior, options, rng)
+def fit_track(model: Model, case: Case, prior: Prior, options: Estimator) -> Fit:
+    return _summarised(model, case, prior, _estimate(model, case, prior, options))
+
+
+def fit_together(
+    model: Model, cases: Sequence[Case], prior: Prior, options: Estimator
+) -> list[Fit | UnfitTrackError]:
+    """What `fit_track` gives or raises for each, sooner."""
+    estimates = dict(_shared_estimates(model, cases, prior, options))
+    fits: list[Fit | UnfitTrackError] = []
+    for i, case in enumerate(cases):
+        try:
+            estimate = estimates.pop(i, None) or _estimate(model, case, prior, options)
+            fits.append(_summarised(model, case, prior, estimate))
+        except UnfitTrackError as error:
+            fits.append(error)
+    return fits
+
+
+def _shared_estimates(
+    model: Model, cases: Sequence[Case], prior: Prior, options: Estimator
+) -> Iterator[tuple[int, Estimate]]:
+    """Of the cases that can go through the adaptive estimator together, by their numbers."""
+    if options.estimator == PAPER or isinstance(model, SampledModel):
+        return
+    alike = defaultdict[tuple[float, Hashable], dict[int, Formula]](dict)
+    for i, (positions, dt, _) in enumerate(cases):
+        if formula := model.formula(positions, dt):
+            alike[dt, formula.kind][i] = formula
+    for (dt, _), formulas in alike.items():
+        for numbers in np.array_split(list(formulas), math.ceil(len(formulas) / TOGETHER)):
+            posterior = posterior_of(model, [formulas[i] for i in numbers], dt, prior)
+            rngs = [cases[i].rng for i in numbers]
+            try:
+                estimates = adaptive_estimates(posterior, rngs, *options.effort(USUAL))
+            except NoSupportError:  # of one of them, before any random number is drawn
+                continue
+            yield from zip(numbers, estimates, strict=True)
+
+
+def _summarised(model: Model, case: Case, prior: Prior, estimate: Estimate) -> Fit:
     if not math.isfinite(estimate.integral.log_z):
         raise NoSupportError
-    return summarise(model, prior, dt, estimate)
+    return summarise(model, prior, case.dt, estimate)
 
 
-def _estimate(
-    model: Model,
-    positions: Array,
-    dt: float,
-    prior: Prior,
-    options: Estimator,
-    rng: np.random.Generator,
-) -> Estimate:
-    sampled = isinstance(model, SampledModel)
+def _estimate(model: Model, case: Case, prior: Prior, options: Estimator) -> Estimate:
+    (positions, dt, rng), sampled = case, isinstance(model, SampledModel)
     if (sampled or options.estimator == PAPER) and not prior.free.any():
         raise InputError(f"Every parameter of {model.name} is fixed; call log_likelihood instead.")
     if options.estimator == PAPER:
@@ -81,13 +119,11 @@ def _estimate(
 
         if sampled or not prior.is_log.all():
             raise InputError(f"The paper's estimator cannot climb {model.name}; use 'adaptive'.")
-        posterior = Posterior(
-            model.formula(positions, dt) or model.likelihood(positions, dt), prior
-        )
+        formula = model.formula(positions, dt)
+        posterior = Posterior([formula] if formula else model.likelihood(positions, dt), prior)
         return paper_estimate(posterior, rng, int(options.samples))
-    options = options.filled_from(USUAL_IF_SAMPLED if sampled else USUAL)
-    assert options.target_error and options.budget
-    error, budget = options.target_error, int(options.budget)
     if isinstance(model, SampledModel):
-        return sampled_estimate(model, positions, dt, prior, rng, error, budget)
-    return adaptive_estimate(make_posterior(model, positions, dt, prior), rng, error, budget)
+        effort = options.effort(USUAL_IF_SAMPLED)
+        return sampled_estimate(model, positions, dt, prior, rng, *effort)
+    posterior = make_posterior(model, positions, dt, prior)
+    return adaptive_estimates(posterior, [rng], *options.effort(USUAL))[0]

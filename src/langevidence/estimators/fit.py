@@ -10,8 +10,7 @@ from langevidence.estimators.priors import Prior
 from langevidence.estimators.weights import Estimate
 from langevidence.models.model import Model
 
-_EDGE = 0.01  # the outer part of a prior's range
-_PILED = 0.05  # posterior mass there that counts as a pile: five times the prior's
+_PILED = 0.05  # posterior mass at a prior's edge that counts as a pile: five times the prior's
 _RANKS = np.array([0.025, 0.5, 0.975, _PILED, 1 - _PILED])
 _JUDGED = 500  # samples at which the model's doubts are asked
 
@@ -74,5 +73,5 @@ def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
 
 def _piled(prior: Prior, quantiles: Array) -> list[str]:
     """From the rows of quantiles beyond which a pile's mass lies."""
-    places = zip(prior.free_names, *prior.places(quantiles).tolist(), strict=True)
-    return [name for name, low, high in places if low < _EDGE or high > 1 - _EDGE]
+    columns = zip(prior.names, *quantiles.tolist(), *prior.inner_range.tolist(), strict=True)
+    return [name for name, low, high, start, end in columns if low < start or high > end]

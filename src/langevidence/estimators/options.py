@@ -26,14 +26,12 @@ class Estimator:
     def loosened(self, factor: float) -> "Estimator":
         if factor == 1:
             return self
-        return replace(self, target_error=factor * (self.filled_from(USUAL).target_error or 0))
+        return replace(self, target_error=factor * self.effort(USUAL)[0])
 
-    def filled_from(self, usual: "Estimator") -> "Estimator":
-        return replace(
-            self,
-            target_error=self.target_error or usual.target_error,
-            budget=self.budget or usual.budget,
-        )
+    def effort(self, usual: "Estimator") -> tuple[float, int]:
+        """The target error and the budget, or the usual ones."""
+        assert usual.target_error and usual.budget
+        return self.target_error or usual.target_error, int(self.budget or usual.budget)
 
 
 USUAL = Estimator(target_error=0.02, budget=1_000_000)

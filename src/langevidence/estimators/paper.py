@@ -17,6 +17,7 @@ from langevidence.estimators.weights import (
     estimate_of,
     integral_of,
     resample,
+    resampled,
 )
 
 STARTS = 100
@@ -100,8 +101,8 @@ def paper_estimate(posterior: Posterior, rng: np.random.Generator, samples: int)
     integral, best = integral_of(log_weights), proposal.modes[[proposal.shares.argmax()]]
     values, converged = posterior.evaluate, integral.ess >= _FEWEST_EFFECTIVE
     chosen = resample(np.exp(log_weights - log_weights.max()), POSTERIOR_DRAWS, rng)
-    drawn, alike = values(points[chosen]), np.zeros(POSTERIOR_DRAWS)
-    return estimate_of(posterior, integral, values(best), drawn, alike, rng, converged)
+    sample = resampled(posterior, values(points[chosen]), np.zeros(POSTERIOR_DRAWS), rng)
+    return estimate_of(posterior, integral, values(best), sample, converged)
 
 
 def _find_modes(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array]:

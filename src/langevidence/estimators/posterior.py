@@ -1,12 +1,14 @@
 """Likelihood × prior as a function on a box of coordinates, for the estimators.
 
-Its functions give an array with a column for each point. The first lines are DENSITY, PEAK and
-LIKELIHOOD, and the last ones hold the point in the box.
+It is that of one track, or of several that share a kernel. Its functions are called as kernels are,
+and give a column for each point. The first lines are DENSITY, PEAK and LIKELIHOOD, and the last
+ones hold the point in the box.
 """
 
+import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,8 +18,8 @@ from langevidence.estimators.coordinates import Space, from_logits, to_logits
 from langevidence.estimators.priors import Axis, Prior
 from langevidence.estimators.scale import Integrand
 from langevidence.filters.charts import Hints, straight
+from langevidence.filters.lanes.arguments import ByTrack, together
 from langevidence.filters.lanes.kernel import DOUBLE, SINGLE, Kernel, kernel
-from langevidence.filters.lanes.loops import Table
 from langevidence.filters.lanes.value import Lanes
 from langevidence.models.formula import Formula, log_likelihood
 from langevidence.models.model import Likelihood, Model
@@ -28,7 +30,11 @@ LIKELIHOOD = 2  # its logarithm, with a parameter that is integrated out at its 
 _BEST_SCALE, _INTEGRAND = 3, slice(4, 4 + len(Integrand._fields))
 _PAST_A_WALL = 0.01  # in ln D
 
-Function = Callable[[Array], Array]
+
+class Function(Protocol):
+    def __call__(
+        self, rows: Array, tracks: Array | None = None, counts: Array | None = None
+    ) -> Array: ...
 
 
 class Posterior:
@@ -39,15 +45,19 @@ class Posterior:
 
     def __init__(
         self,
-        likelihood: Likelihood | Formula,
+        known: Likelihood | list[Formula],
         prior: Prior,
         twins: Callable[[Array], list[Array]] | None = None,
     ) -> None:
-        self._likelihood, self.prior, self._twins = likelihood, prior, twins
+        self._known, self.prior, self._twins = known, prior, twins
         self.lower, self.upper = prior.box
         self.is_normal = prior.is_normal
-        if isinstance(likelihood, Formula) and prior.free.all() and not likelihood.scaling:
-            self._hints = likelihood.hints
+        if isinstance(known, list) and prior.free.all() and not known[0].scaling:
+            self._hints = known[0].hints
+
+    @property
+    def tracks(self) -> int:
+        return len(self._known) if isinstance(self._known, list) else 1
 
     @property
     def reach(self) -> tuple[float, ...]:
@@ -63,8 +73,6 @@ class Posterior:
 
     @cached_property
     def in_box(self) -> Function:
-        if isinstance(self.in_logits, Kernel):
-            return self.in_logits.with_first(0.0)  # `as_logits` of its Space
         return self._function(as_logits=False)
 
     @cached_property
@@ -74,7 +82,7 @@ class Posterior:
     @cached_property
     def quickly(self) -> Function:
         """`in_logits` with 32 bits, where that pays."""
-        is_dear = isinstance(self._likelihood, Formula) and self._likelihood.is_dear
+        is_dear = isinstance(self._known, list) and self._known[0].is_dear
         return self._function(as_logits=True, bits=32) if is_dear else self.in_logits
 
     def points(self, values: Array) -> Array:
@@ -82,10 +90,12 @@ class Posterior:
 
     def twins(self, points: Array) -> Array | None:
         """The model's, moved into the box, if it has any."""
-        if not self._twins or not (rows := self._twins(self.prior.rows(points.T))):
+        size, tracks, _ = points.shape
+        if not self._twins or not (twins := self._twins(self._rows_at(points))):
             return None
         with np.errstate(divide="ignore"):
-            return np.clip(self.prior.points(np.vstack(rows)), self.lower, self.upper).T
+            found = [np.clip(self.prior.points(rows), self.lower, self.upper) for rows in twins]
+        return np.concatenate([each.T.reshape(size, tracks, -1) for each in found], axis=2)
 
     def twins_in_logits(self, logits: Array) -> Array | None:
         """Under a chart there are none, since a chart has no inverse; its `reach` stands in."""
@@ -99,31 +109,47 @@ class Posterior:
         """Whole parameter rows, with any parameter that was integrated out at its MAP."""
         return self.prior.rows(self.points(values).T)
 
-    def sample_rows(self, values: Array, rng: np.random.Generator) -> Array:
-        """Whole parameter rows, with any parameter that was integrated out drawn."""
-        return self.best_rows(values)
+    def sample_rows(
+        self, values: Array, numbers: Array, rng: np.random.Generator, track: int
+    ) -> Array:
+        """The same of some columns of one track's, with any such parameter drawn."""
+        return self.prior.rows(self.points(values).take(numbers, 1).T)
+
+    def _rows_at(self, points: Array) -> Array:
+        return self.prior.rows(points.reshape(len(points), math.prod(points.shape[1:])).T)
 
     def _space(self, as_logits: bool) -> Space:
-        chart, landmarks = self._hints.chart, np.array([self._hints.landmarks])
-        return Space(
-            float(as_logits), self.box, chart, landmarks, self.prior.table, self.prior.shapes
-        )
+        hints = [each.hints for each in self._known] if isinstance(self._known, list) else [Hints()]
+        landmarks = ByTrack(np.array([[each.landmarks] for each in hints]))
+        chart, prior = self._hints.chart, self.prior
+        return Space(float(as_logits), self.box, chart, landmarks, prior.table, prior.shapes)
+
+    @cached_property
+    def _arguments(self) -> tuple[Any, ...]:
+        """The kernel's, after its Space."""
+        assert isinstance(self._known, list)
+        return together([each.packed() for each in self._known])
 
     def _straight_points(self, logits: Array) -> Array:
         return np.array(from_logits(list(logits), self.box.tolist(), straight, [])[0])
 
     def _function(self, as_logits: bool, bits: int = 64) -> Function:
-        size, known, space = len(self.lower), self._likelihood, self._space(as_logits)
-        if isinstance(known, Formula):
-            return Kernel(
-                _with_formula, size, known.style._replace(bits=bits), *space, *known.packed()
-            )
+        size, known, space = len(self.lower), self._known, self._space(as_logits)
+        if isinstance(known, list):
+            style = known[0].style._replace(bits=bits)
+            return Kernel(_with_formula, size, style, *space, *self._arguments)
         complete = Kernel(_with_likelihood, size + 1, DOUBLE, *space)
 
-        def evaluate(given: Array) -> Array:
-            rows = self.prior.rows((self._straight_points(given) if as_logits else given).T)
+        def evaluate(
+            rows: Array, tracks: Array | None = None, counts: Array | None = None
+        ) -> Array:
+            given = rows if counts is None else rows[..., : counts.item()]
+            values = np.zeros((1, *rows.shape[1:]))
             with np.errstate(all="ignore"):
-                return complete(np.vstack([given, known(rows)]))
+                if count := given.shape[-1]:
+                    points = self._straight_points(given) if as_logits else given
+                    values[..., :count] = known(self._rows_at(points))
+                return complete(np.concatenate([rows, values]))
 
         return evaluate
 
@@ -131,11 +157,12 @@ class Posterior:
 class ScaleFreePosterior(Posterior):
     """D is integrated out. The coordinate for sigma is ln(sigma/√D), so its bounds limit D."""
 
-    def __init__(self, formula: Formula, prior: Prior) -> None:
-        assert formula.scaling
-        self._likelihood = self._formula = formula
-        self.prior, self._power, self._hints = prior, float(formula.scaling.power), formula.hints
-        self._powers, strength = np.array(formula.scaling.powers), formula.scaling.strength
+    def __init__(self, formulas: list[Formula], prior: Prior) -> None:
+        scalings = [each.scaling for each in formulas if each.scaling]
+        self._known = self._formulas = formulas
+        self.prior, self._hints = prior, formulas[0].hints
+        self._powers, strength = np.array(scalings[0].powers), scalings[0].strength
+        self._power_by_track = [float(each.power) for each in scalings]
         self._others = np.arange(len(self._powers)) != strength
         start, end = prior.box
         self.lower = (start - self._powers * end[strength])[self._others]
@@ -143,31 +170,41 @@ class ScaleFreePosterior(Posterior):
         self.is_normal = prior.is_normal[self._others]
 
     def best_rows(self, values: Array) -> Array:
-        return self._rows(values, values[_BEST_SCALE])
+        return self._rows(self.points(values), values[_BEST_SCALE])
 
-    def sample_rows(self, values: Array, rng: np.random.Generator) -> Array:
-        rows = np.concatenate([values[_INTEGRAND], rng.random((1, values.shape[1]))])
-        has_ring = bool(Integrand(*values[_INTEGRAND, 0]).ring)
-        return self._rows(values, _draw_scale(rows, self._power, has_ring, scale.CELLS)[0])
+    def sample_rows(
+        self, values: Array, numbers: Array, rng: np.random.Generator, track: int
+    ) -> Array:
+        integrands, power = values[_INTEGRAND].take(numbers, 1), self._power_by_track[track]
+        rows = np.concatenate([integrands, rng.random((1, len(numbers)))])
+        (log_scale,) = _draw_scale(rows, power, bool(Integrand(*integrands[:, 0]).ring))
+        return self._rows(self.points(values).take(numbers, 1), log_scale)
 
     def _function(self, as_logits: bool, bits: int = 64) -> Function:
-        last = *scale.constants(self._power), *self._formula.packed()
-        style = self._formula.style._replace(bits=bits)
+        log_gammas = np.array([math.lgamma(each) for each in self._power_by_track])
+        last = log_gammas, scale.RULE, *self._arguments
+        style = self._formulas[0].style._replace(bits=bits)
         return Kernel(_without_strength, len(self.lower), style, *self._space(as_logits), *last)
 
-    def _rows(self, values: Array, log_scale: Array) -> Array:
+    def _rows(self, points: Array, log_scale: Array) -> Array:
         whole = self._powers[:, None] * log_scale
-        whole[self._others] += self.points(values)
+        whole[self._others] += points
         return self.prior.rows(whole.T)
 
 
 def make_posterior(model: Model, positions: Array, dt: float, prior: Prior) -> Posterior:
+    """Of one track."""
     formula = model.formula(positions, dt)
-    if formula and formula.scaling and prior.free.all():
-        return ScaleFreePosterior(formula, prior)
-    return Posterior(
-        formula or model.likelihood(positions, dt), prior, lambda rows: model.twins(rows, dt)
-    )
+    return posterior_of(model, [formula] if formula else model.likelihood(positions, dt), dt, prior)
+
+
+def posterior_of(
+    model: Model, known: Likelihood | list[Formula], dt: float, prior: Prior
+) -> Posterior:
+    """The formulas must have the same `kind`."""
+    if isinstance(known, list) and known[0].scaling and prior.free.all():
+        return ScaleFreePosterior(known, prior)
+    return Posterior(known, prior, lambda rows: model.twins(rows, dt))
 
 
 def _with_formula(given: list[Lanes], *arguments: Any) -> list[Any]:
@@ -210,12 +247,10 @@ def _without_strength(given: list[Lanes], *arguments: Any) -> list[Any]:
 
 
 @kernel(SINGLE)
-def _draw_scale(row: list[Lanes], power: Lanes, has_ring: bool, cells: Table) -> Lanes:
+def _draw_scale(row: list[Lanes], power: Lanes, has_ring: bool) -> Lanes:
     *given, uniform = row
     integrand = Integrand(*given)
-    return scale.sample(
-        integrand if has_ring else integrand._replace(ring=0.0), power, uniform, cells
-    )
+    return scale.sample(integrand if has_ring else integrand._replace(ring=0.0), power, uniform)
 
 
 def _parted(arguments: tuple[Any, ...]) -> tuple[Space, tuple[Any, ...]]:

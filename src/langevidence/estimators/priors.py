@@ -22,6 +22,7 @@ Bounds: TypeAlias = Mapping[str, float | Sequence[float]]
 
 BENCHMARK_DT = 0.1  # the paper's benchmarks sit here, at speeds near 1
 _UNIFORM_SPAN = 8.0
+_EDGE = 0.01  # the outer part of a prior's range
 _NORMAL_REACH = 6.0  # standard deviations; two parts in 10⁹ of the prior lie beyond
 
 
@@ -46,7 +47,6 @@ class Prior:
         self.lower, self.upper = np.array([each.bounds for each in parameters], float).T
         self.free = self.lower < self.upper
         free = [each for each, is_free in zip(parameters, self.free, strict=True) if is_free]
-        self.free_names = [each.name for each in free]
         self.is_log = np.array([each.shape == Shape.LOG_UNIFORM for each in free], bool)
         self.is_normal = np.array([each.shape == Shape.NORMAL for each in free], bool)
         self._origin, self._stretch, start, end = np.reshape(list(map(_axis, free)), (-1, 4)).T
@@ -58,9 +58,6 @@ class Prior:
         self._axes = list(
             zip(np.flatnonzero(self.free), self.is_log, self._origin, self._stretch, strict=True)
         )
-        self._logs, self._normals = self.is_log.astype(float), self.is_normal.astype(float)
-        widths = np.where(self.is_normal, math.sqrt(2 * math.pi), end - start)
-        self._log_volume, self._log_stretch = np.log(widths).sum(), np.log(self._stretch).sum()
 
     @cached_property
     def shapes(self) -> tuple[str | None, ...]:
@@ -75,6 +72,12 @@ class Prior:
         return np.array(
             [_axis(each) if is_free else (each.bounds[0], 0, 0, 0) for each, is_free in pairs]
         )
+
+    @cached_property
+    def inner_range(self) -> Array:
+        """Two rows, beyond which the edges lie."""
+        start, end = self._range
+        return self.rows(np.array([start + _EDGE * (end - start), end - _EDGE * (end - start)]))
 
     def bounds(self) -> dict[str, tuple[float, float]]:
         return {each.name: each.bounds for each in self.parameters}
@@ -95,13 +98,9 @@ class Prior:
         points = (rows.compress(self.free, axis=1) - self._origin) / self._stretch
         return np.log(points, out=points, where=self.is_log)
 
-    def log_density(self, points: Array) -> Array:
-        """In the coordinates."""
-        return -self._log_volume - np.square(points) @ self._normals / 2
-
     def log_jacobian(self, points: Array) -> Array:
         """ln |dθ/d coordinates|"""
-        return points @ self._logs + self._log_stretch
+        return points @ self.is_log + np.log(self._stretch).sum()
 
     def within(self, row: Array) -> Array:
         """The row with any rounding past a hard bound undone."""

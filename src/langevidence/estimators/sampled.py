@@ -17,7 +17,7 @@ from langevidence.estimators.proposals.em import fit_mixture
 from langevidence.estimators.proposals.mixture import Mixture, blend
 from langevidence.estimators.proposals.pool import Pool
 from langevidence.estimators.proposals.search import scan_of
-from langevidence.estimators.weights import Estimate, estimate_of, integral_of, resample
+from langevidence.estimators.weights import Estimate, estimate_of, integral_of, resample, resampled
 from langevidence.models.model import SampledModel
 
 _ROUND, _BATCH = 96, 48
@@ -49,23 +49,24 @@ def sampled_estimate(
 
     def extend(mixture: Mixture, count: int = _ROUND) -> tuple[Array, Array]:
         """The new draws' values and ln weights, against this mixture alone."""
-        values = posterior.in_logits(logits := mixture.sample(count, rng))
+        values = posterior.in_logits(logits := mixture.sample(count, rngs))
         pool.add(mixture, logits, values[DENSITY])
-        return values, values[DENSITY] - np.log(mixture.density(logits) / mixture.total)
+        return values[:, 0], (values[DENSITY] - mixture.log_density(logits))[0]
 
     posterior, scan = posterior_at(1), scan_of(tuple(prior.is_normal.tolist()), _FIRST_SCAN)
-    pool = Pool(scan.mixture, scan.logits, posterior.in_logits(scan.logits)[DENSITY], scan.density)
+    rngs, (whole_prior, logits) = [rng], scan.for_each(1)
+    pool = Pool.of(whole_prior, logits, posterior.in_logits(logits)[DENSITY], scan.density)
     extend(_starting_proposal(model, positions, dt, prior, rng), 2 * _ROUND)
-    if pool.height == -np.inf:
+    if pool.heights[0] == -np.inf:
         raise NoSupportError
     for _ in range(_MOST_ROUNDS):
-        mixture = pool.fit(_CLIPPED_EARLY, rng)
+        mixture = pool.fit(_CLIPPED_EARLY, rngs)
         extend(blend((0.75, mixture), (0.25, mixture.inflated(2))))
         # The few heaviest draws may owe their weight to noise.
-        if pool.effective_without(_LUCKY) > _ENOUGH:
+        if pool.effective_without(_LUCKY)[0] > _ENOUGH:
             break
 
-    typical, effort = pool.typical(_PROBES, rng), 1
+    typical, effort = pool.typical(_PROBES, rngs)[:, 0], 1
     while (spread := _spread(posterior, typical)) > _GOOD_SPREAD and effort < _MOST_EFFORT:
         effort = math.ceil(min(effort * min(spread**2, _BOLDEST), _MOST_EFFORT))
         posterior = posterior_at(effort)
@@ -74,10 +75,10 @@ def sampled_estimate(
     # estimate has no bias, though its draws go on improving the proposal.
     batches = []
     while True:
-        mixture = pool.fit(_CLIPPED_LATE, rng)
+        mixture = pool.fit(_CLIPPED_LATE, rngs)
         batches.append(
             extend(
-                blend((0.87, mixture), (0.1, pool.earlier_proposals(rng)), (0.03, scan.mixture)),
+                blend((0.87, mixture), (0.1, pool.earlier_proposals(rngs)), (0.03, whole_prior)),
                 _BATCH,
             )
         )
@@ -88,7 +89,9 @@ def sampled_estimate(
             break
     converged = integral.error <= target_error and spread <= _WORST_SPREAD
     best = _smoothed_peak(posterior, values, log_weights, rng)
-    return estimate_of(posterior, integral, best, values, log_weights, rng, converged)
+    return estimate_of(
+        posterior, integral, best, resampled(posterior, values, log_weights, rng), converged
+    )
 
 
 def _starting_proposal(
@@ -117,6 +120,6 @@ def _smoothed_peak(
     weights = np.exp(log_weights - log_weights.max())
     kept = np.unique(resample(weights, 4 * len(weights), rng))
     points = posterior.points(values).take(kept, 1)
-    smooth = fit_mixture(points, weights[kept], rng)
-    heights = np.log(smooth.density(points)) - posterior.prior.log_jacobian(points.T)
+    smooth = fit_mixture(points[:, None], weights[None, kept], np.array([len(kept)]), [rng])
+    heights = smooth.log_density(points) - posterior.prior.log_jacobian(points.T)
     return values[:, [kept[heights.argmax()]]]

@@ -11,15 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from langevidence.core.arrays import Array
-from langevidence.filters.lanes.kernel import DOUBLE, kernel
 from langevidence.filters.lanes.loops import Entry, Table, fold
 from langevidence.filters.lanes.value import Lanes, is_zero
 
 ACCURACY = 1e-5  # in the logarithm
-_RULE = (np.column_stack(np.polynomial.legendre.leggauss(16)) + np.array([1, 0])) / 2  # on 0 to 1
+RULE = (np.column_stack(np.polynomial.legendre.leggauss(16)) + np.array([1, 0])) / 2  # on 0 to 1
 _DEPTH, _SAMPLED_DEPTH = 22.0, 9.0  # nats below the peak at which the integrand is cut off
-CELLS = ((np.arange(24) + 0.5) / 24)[:, None]  # the middles of those in which x is drawn
+_CELLS = 24  # in which x is drawn
 _MANY_STEPS = 60  # as a power, from which on the erf factor barely varies over the peak
 
 
@@ -36,17 +34,8 @@ class Integrand(NamedTuple):
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
 
-def integrate(power: float, quadratic: Array, ring: Array, lower: Array, upper: Array) -> Array:
-    """The logarithm of the integral from lower to upper, for each row."""
-    return _integrate(np.array([quadratic, ring, lower, upper]), float(power), *constants(power))[0]
-
-
-def constants(power: float) -> tuple[float, Array]:
-    """The last arguments of `log_integral`."""
-    return math.lgamma(power), _RULE
-
-
 def log_integral(integrand: Integrand, power: Lanes, log_gamma: Lanes, rule: Table) -> Lanes:
+    """From lower to upper. `log_gamma` is ln Γ(power), and `rule` is RULE."""
     quadratic, ring, lower, upper = integrand
     best = np.log(quadratic / power)
     reach = np.sqrt(2 * _DEPTH / power) + _DEPTH / power
@@ -69,11 +58,6 @@ def log_integral(integrand: Integrand, power: Lanes, log_gamma: Lanes, rule: Tab
     return np.where((lower < upper) & (quadratic > 0) & (quadratic < np.inf), result, -np.inf)
 
 
-@kernel(DOUBLE)
-def _integrate(row: list[Lanes], *arguments: Lanes) -> Lanes:
-    return log_integral(Integrand(*row), *arguments)
-
-
 def highest(integrand: Integrand, power: Lanes) -> tuple[Lanes, Lanes]:
     """The x within the bounds at which the integrand is largest, and its logarithm there."""
     quadratic, ring, *_ = integrand
@@ -86,20 +70,19 @@ def highest(integrand: Integrand, power: Lanes) -> tuple[Lanes, Lanes]:
     return x, np.log(integrand.ring_factor(x)) - power * x - quadratic * np.exp(-x)
 
 
-def sample(integrand: Integrand, power: Lanes, uniform: Lanes, cells: Table) -> Lanes:
-    """A draw of x, by inversion, with a constant density in each of the CELLS."""
+def sample(integrand: Integrand, power: Lanes, uniform: Lanes) -> Lanes:
+    """A draw of x, by inversion, with a constant density in each of a few cells."""
     peak, height, (begin, end) = _around_peak(integrand, power, _SAMPLED_DEPTH)
-
-    def mass(cell: Entry) -> Lanes:
-        return _relative(integrand, power, peak, height, begin + (end - begin) * cell[0])
-
-    def consume(state: tuple[Lanes, Lanes], cell: Entry) -> tuple[Lanes, Lanes]:
-        left, passed, own = *state, mass(cell)
-        return left - own, passed + np.minimum(np.maximum(left / own, 0), 1)
-
-    total = fold(lambda total, cell: total + mass(cell), 0.0, cells)
-    _, passed = fold(consume, (uniform * total, 0.0), cells)
-    return integrand.within(peak + begin + (end - begin) * passed / cells.length)
+    width, masses = (end - begin) / _CELLS, []
+    t = begin + width / 2
+    fall, fall_per_cell = np.expm1(-t), np.expm1(-width)  # e⁻ᵗ − 1 follows from cell to cell
+    for _ in range(_CELLS):
+        masses.append(np.exp(-power * t - height * fall) * integrand.ring_factor(peak + t))
+        t, fall = t + width, fall + fall_per_cell * (1 + fall)
+    left, passed = uniform * sum(masses), 0.0
+    for mass in masses:
+        left, passed = left - mass, passed + np.minimum(np.maximum(left / mass, 0), 1)
+    return integrand.within(peak + begin + width * passed)
 
 
 def _relative(integrand: Integrand, power: Lanes, peak: Lanes, height: Lanes, t: Lanes) -> Lanes:

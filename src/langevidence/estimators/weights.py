@@ -28,13 +28,20 @@ class Estimate(NamedTuple):
     likeliest: Array  # the row with the highest likelihood, of the MAP and a few of those
 
 
+class Sample(NamedTuple):
+    """Of a posterior."""
+
+    rows: Array
+    likeliest: Array  # its values where a few of those rows have the highest likelihood
+
+
 def integral_of(log_weights: Array) -> Integral:
     top = float(log_weights.max())
     if not math.isfinite(top):
         return Integral(-math.inf, math.inf, 0.0)
     weights = np.exp(log_weights - top)
     total = float(weights.sum())
-    ess = total**2 / float(weights @ weights)
+    ess = total**2 / float((weights * weights).sum())
     error = math.sqrt(max(1 / ess - 1 / len(weights), 0.0))
     return Integral(top + math.log(total / len(weights)), error, ess)
 
@@ -42,24 +49,27 @@ def integral_of(log_weights: Array) -> Integral:
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Sorted indices, by systematic resampling."""
     total = weights.cumsum()
-    reached = np.minimum(total * (count / total[-1]) + rng.random(), count).astype(int)
-    reached[-1] = count
-    reached[1:] -= reached[:-1].copy()
-    return np.arange(len(weights)).repeat(reached)
+    reached = (total[:-1] * (count / total[-1]) + rng.random()).astype(int)
+    return np.bincount(reached, minlength=count)[:count].cumsum()
 
 
-def estimate_of(
+def resampled(
     posterior: Posterior,
-    integral: Integral,
-    best: Array,
     values: Array,
     log_weights: Array,
     rng: np.random.Generator,
-    converged: bool,
+    track: int = 0,
+) -> Sample:
+    """From the posterior's values at one track's weighted draws."""
+    numbers = resample(np.exp(log_weights - log_weights.max()), POSTERIOR_DRAWS, rng)
+    candidates = numbers[:: POSTERIOR_DRAWS // _CANDIDATES]
+    likeliest = candidates[values[LIKELIHOOD].take(candidates).argmax()]
+    return Sample(posterior.sample_rows(values, numbers, rng, track), values[:, [likeliest]])
+
+
+def estimate_of(
+    posterior: Posterior, integral: Integral, best: Array, sample: Sample, converged: bool
 ) -> Estimate:
-    """From the posterior's values at the MAP, as one column, and at the weighted draws."""
-    chosen = values.take(resample(np.exp(log_weights - log_weights.max()), POSTERIOR_DRAWS, rng), 1)
-    candidates = np.concatenate([best, chosen[:, :: POSTERIOR_DRAWS // _CANDIDATES]], axis=1)
-    rows = posterior.best_rows(candidates)
-    likeliest = rows[candidates[LIKELIHOOD].argmax()]
-    return Estimate(integral, rows[0], posterior.sample_rows(chosen, rng), converged, likeliest)
+    """`best` holds the posterior's values at the MAP, as one column."""
+    rows = posterior.best_rows(both := np.concatenate([best, sample.likeliest], axis=1))
+    return Estimate(integral, rows[0], sample.rows, converged, rows[both[LIKELIHOOD].argmax()])

@@ -133,8 +133,10 @@ def _flow(state: _State, e: Lanes, b: Lanes) -> _State:
     """v → g·v − slope·(|v|² − ⟨|v|²⟩)·v/2, whose mean Jacobian is F = g − slope·⟨v vᵀ⟩."""
     r, v, rr, rv, vv = state
     moment = _Symmetric(v.x * v.x + vv.xx, v.x * v.y + vv.xy, v.y * v.y + vv.yy)
-    g = 1 / np.sqrt(e + b * (moment.xx + moment.yy))
-    slope, along = (b * g) * (g * g), _times(vv, v)
+    square = (e + b * moment.xx) + b * moment.yy
+    inverse = 1 / square  # beside the root, rather than after it
+    g = inverse * np.sqrt(square)
+    slope, along = (b * inverse) * g, _times(vv, v)
     f = _Symmetric(g - slope * moment.xx, -slope * moment.xy, g - slope * moment.yy)
     with_x, with_y = _times(f, _Vector(rv.xx, rv.xy)), _times(f, _Vector(rv.yx, rv.yy))
     left, right = _times(f, _Vector(vv.xx, vv.xy)), _times(f, _Vector(vv.xy, vv.yy))  # F·vv
@@ -152,20 +154,22 @@ def _fly(state: _State, t: Lanes, strength: Lanes) -> _State:
     """dr = v dt,  dv = √(2D) dW,  for the time t."""
     r, v, rr, rv, vv = state
     noise_rr, noise_rv, noise_vv = (2 * t**3 / 3) * strength, (t * t) * strength, (2 * t) * strength
+    later = _Cross(
+        rv.xx + t * vv.xx + noise_rv,
+        rv.xy + t * vv.xy,
+        rv.yx + t * vv.xy,
+        rv.yy + t * vv.yy + noise_rv,
+    )
+    rest = noise_rr - t * noise_rv  # that the trapezoid rule leaves of d rr = 2 rv dt
     return _State(
         _Vector(r.x + t * v.x, r.y + t * v.y),
         v,
         _Symmetric(
-            rr.xx + ((2 * t) * rv.xx + (t * t) * vv.xx + noise_rr),
-            rr.xy + (t * (rv.xy + rv.yx) + (t * t) * vv.xy),
-            rr.yy + ((2 * t) * rv.yy + (t * t) * vv.yy + noise_rr),
+            (rr.xx + rest) + t * (rv.xx + later.xx),
+            rr.xy + t * (rv.xy + later.yx),
+            (rr.yy + rest) + t * (rv.yy + later.yy),
         ),
-        _Cross(
-            rv.xx + t * vv.xx + noise_rv,
-            rv.xy + t * vv.xy,
-            rv.yx + t * vv.xy,
-            rv.yy + t * vv.yy + noise_rv,
-        ),
+        later,
         _Symmetric(vv.xx + noise_vv, vv.xy, vv.yy + noise_vv),
     )
 

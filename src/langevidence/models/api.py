@@ -156,9 +156,13 @@ def model_and_track(
     seen = np.flatnonzero(~missed)
     if len(seen) < 2:
         raise InputError(f"A likelihood needs at least 2 positions; there are {len(seen)}.")
-    if not law.allows_gaps and seen[-1] - seen[0] >= len(seen):
+    require_gaps_allowed(law, track := array[seen[0] : seen[-1] + 1])
+    return law, track
+
+
+def require_gaps_allowed(law: Model, positions: Array) -> None:
+    if not law.allows_gaps and np.isnan(positions).any():
         raise InputError(
             f"{law.name} cannot skip missed frames. Pass the longest run without NaN, "
             "or use a '+noise' model."
         )
-    return law, array[seen[0] : seen[-1] + 1]

@@ -1,6 +1,6 @@
 """A likelihood as a function of one parameter row, which kernels can build on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import erf
 
 from langevidence.core.arrays import Array
 from langevidence.filters.charts import Hints
+from langevidence.filters.lanes.arguments import options_of
 from langevidence.filters.lanes.kernel import DOUBLE, Kernel, Style
 from langevidence.filters.lanes.value import Lanes, is_zero
 
@@ -56,6 +57,11 @@ class Formula(NamedTuple):
         """For rows of this many parameters."""
         run = Kernel(log_likelihood, size, self.style, *self.packed())
         return lambda rows: run(rows.T)[0]
+
+    @property
+    def kind(self) -> Hashable:
+        """Tracks whose formulas agree in this can share a kernel."""
+        return options_of(self.packed()), self.style, self.is_dear, self.hints.chart
 
     def packed(self) -> tuple[Any, ...]:
         """The last arguments of `log_likelihood`."""

@@ -20,7 +20,7 @@ from langevidence.models.observation import FULL, steps_between
 from langevidence.models.parameters import Values
 from langevidence.models.traits import of_spectrum, ramp
 
-_CHEAP = 250  # steps times a law's parameters, up to which 32 bits save less than they cost
+_CHEAP = 120  # steps times a law's parameters, up to which 32 bits save less than they cost
 
 
 class LinearLaw(FormulaLaw):

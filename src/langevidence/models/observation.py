@@ -83,9 +83,9 @@ FULL = Observation(noise=True, drift=True, axes=SPACE)
 
 def steps_between(positions: Array) -> Array:
     """Each frame's displacement from the last position seen, or NaN for a missed frame."""
-    seen = np.flatnonzero(~np.isnan(positions.reshape(len(positions), -1)[:, 0]))
-    if len(seen) == len(positions):
+    if not np.isnan(positions).any():
         return positions[1:] - positions[:-1]
+    seen = np.flatnonzero(~np.isnan(positions.reshape(len(positions), -1)[:, 0]))
     steps = np.full_like(positions[1:], np.nan)
     steps[seen[1:] - 1] = np.diff(positions[seen], axis=0)
     return steps

@@ -30,7 +30,7 @@ def run(
     model, rows = Hat(), []
     prior = make_prior(model, dict.fromkeys(model.names, TEST_BOUNDS))
     for track in reported(simulated, tracks, f"The sampler on {generator} tracks"):
-        posterior = Posterior(model.formula(track.positions, track.frame_interval), prior)
+        posterior = Posterior([model.formula(track.positions, track.frame_interval)], prior)
         rng = stream(seed, "sampler", track.id)
         proposal = PaperProposal(posterior, rng)
         exact = log_z_by_cubature(posterior, posterior.evaluate(proposal.modes)[0].max())

@@ -12,22 +12,25 @@ _LARGEST_JUMP = 1e6  # in median steps
 
 def require_fittable(positions: Array) -> None:
     """`positions` has a row for every frame, NaN where missed."""
-    seen = np.flatnonzero(~np.isnan(positions[:, 0]))
+    (seen,) = (~np.isnan(positions[:, 0])).nonzero()
     if len(seen) < FEWEST_POINTS:
         message = f"A fit needs {FEWEST_POINTS} positions; the track has {len(seen)}."
         raise UnfitTrackError("too_short", f"{message} Use a finer interval.")
-    absurd = UnfitTrackError("absurd", "The track has absurd values. Check its units and rows.")
-    if np.abs(positions[seen]).max() > LARGEST_POSITION:
-        raise absurd
-    velocities = np.diff(positions[seen], axis=0) / np.diff(seen)[:, None]
-    speeds = np.hypot.reduce(velocities, axis=1)
-    if not speeds.any():
+    axes = positions.T.take(seen, 1)  # numpy is slow along a short axis
+    if np.abs(axes).max() > LARGEST_POSITION:
+        raise _absurd()
+    velocities = (axes[:, 1:] - axes[:, :-1]) / (seen[1:] - seen[:-1])
+    speeds = np.hypot.reduce(velocities)
+    if not len(moving := np.sort(speeds[speeds > 0])):
         raise UnfitTrackError("constant", "The track never moves. Leave it out.")
-    moving = np.sort(speeds[speeds > 0])
     median = (moving[len(moving) // 2] + moving[(len(moving) - 1) // 2]) / 2  # np.median is slow
     if not 1 / LARGEST_POSITION < moving[-1] < _LARGEST_JUMP * median:
-        raise absurd
-    if len(velocities) > 2 and np.ptp(velocities, axis=0).max() < 1e-9 * speeds.max():
+        raise _absurd()
+    if len(speeds) > 2 and np.abs(velocities - velocities[:, :1]).max() < 1e-9 * moving[-1]:
         raise UnfitTrackError(
             "straight", "Every step is the same, as if interpolated. Leave it out."
         )
+
+
+def _absurd() -> UnfitTrackError:
+    return UnfitTrackError("absurd", "The track has absurd values. Check its units and rows.")

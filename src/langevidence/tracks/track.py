@@ -92,6 +92,8 @@ class Track:
         track = self.with_pauses_as_gaps()
         elapsed = track.frames - track.frames[:1]
         kept, interval = elapsed % stride == 0, float(f"{self.frame_interval * stride:.12g}")
+        if stride == 1 and interval == track.frame_interval and not track.frames[:1].any():
+            return track
         return replace(track.part(kept), frames=elapsed[kept] // stride, frame_interval=interval)
 
     def at_interval(self, interval: float) -> "Track":

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.estimators.proposals.batch import leading, taken
+from langevidence.filters.lanes.arguments import ByTrack
 from langevidence.filters.lanes.functions import dot, where
-from langevidence.filters.lanes.kernel import SINGLE, Kernel, Style, kernel
+from langevidence.filters.lanes.kernel import SINGLE, Kernel, Style
 from langevidence.filters.lanes.loops import Entry, Table, fold, repeat
 from langevidence.filters.lanes.triangles import Triangle
 from langevidence.filters.lanes.value import Lanes, mapped
@@ -18,15 +20,39 @@ _FIRST_RADIUS = 1.5  # of the trust region
 _HORIZON = 12  # steps at its present pace within which a climb must be able to catch up
 _SAME_PLACE = 0.3  # climbs this close are one
 _TOGETHER = 16  # climbs, one in each lane
+_WIDEST_BLOCK = 32  # rows of a kernel's
 _SIDE_BY_SIDE = Style(width=_TOGETHER, optimised=False)
 
 
+Objective: TypeAlias = Callable[[Array, Array, Array], Array]
+"""From points, their tracks' places in the batch, and how many points each has, to the values."""
+
+
+class Starts(NamedTuple):
+    points: Array
+    is_used: Array
+
+    def joined(self, other: "Starts") -> "Starts":
+        return Starts(*(np.concatenate(pair, -1) for pair in zip(self, other, strict=True)))
+
+
 class Peaks(NamedTuple):
-    """Distinct local maxima as columns, highest first."""
+    """Each track's distinct local maxima, highest first. Copies of that one fill the row."""
 
     points: Array
-    values: Array
     around: Array  # the values on the stencil about each
+    is_distinct: Array
+
+    @property
+    def values(self) -> Array:
+        return self.around[0]
+
+    def as_starts(self, tracks: Array) -> Starts:
+        return Starts(self.points[:, tracks], self.is_distinct[tracks])
+
+    def update(self, tracks: Array, others: "Peaks") -> None:
+        for own, other in zip(self, others, strict=True):
+            own[..., tracks, :] = other
 
 
 class _Climb(NamedTuple):
@@ -40,47 +66,74 @@ class _Climb(NamedTuple):
     found: Lanes  # and about the trial
 
 
-def far_apart(points: Array, values: Array, count: int) -> Array:
-    """The numbers of the points that lie farthest from any higher one. The highest comes first."""
-    table = np.concatenate([values[None], points])
-    distances = _to_higher(table, table.T)[0]
-    order = np.argsort(-distances)[:count]
-    return order[distances[order] > _SAME_PLACE**2]
+def far_apart(
+    points: Array, values: Array, lengths: Array | None, count: int
+) -> tuple[Array, Array]:
+    """Of each track's first so many points, the numbers of those that lie farthest from any higher
+    one, and whether they lie apart at all. The highest comes first."""
+    rows = np.concatenate([values[None], points])
+    others = ByTrack.of_columns(list(rows), lengths)
+    distances = Kernel(_to_higher, len(rows), SINGLE, others)(rows, None, lengths)[0]
+    if lengths is not None:
+        distances = np.where(leading(lengths, values.shape[1]), distances, 0)
+    order = np.argsort(-distances, kind="stable")[:, :count]
+    return order, taken(distances, order) > _SAME_PLACE**2
 
 
 def climb(
-    objective: Callable[[Array], Array],
-    starts: Array,
+    objective: Objective,
+    starts: Starts,
     box: Array,
     arrived: float,
     reach: float,
     most: int,
+    kept: int,
 ) -> Peaks:
     """Newton's method in a trust region.
 
-    objective: from points, as columns, to their values.
     box: a line for each coordinate, with its bounds.
     arrived: the expected gain, in nats, below which a climb stops.
     reach: how far below the highest peak another still matters.
     most: steps.
+    kept: peaks.
     """
-    size, count = starts.shape
-    stencil, at = SPACING * _stencil(size)[..., None], _lines(size)
-    climbs = np.zeros((at.found.stop, -(-count // _TOGETHER) * _TOGETHER))
-    climbs[: at.radius, :count], climbs[at.radius], climbs[at.around] = 1, _FIRST_RADIUS, -np.inf
-    climbs[at.place, :count] = climbs[at.trial, :count] = starts
+    size, climbs = len(starts.points), _begun(starts, kept)
+    stencil, at = SPACING * _stencil(size)[:, None, None], _lines(size)
     step = Kernel(_step, len(climbs), _SIDE_BY_SIDE, size, box, float(arrived), float(reach))
+    points = stencil.shape[-1]
     for _ in range(most):
-        if not len(moving := climbs[at.is_moving].nonzero()[0]):
+        counts = climbs[at.is_moving].sum(axis=1).astype(int)
+        if not len(tracks := counts.nonzero()[0]):
             break
-        tried = climbs[at.trial].take(moving, 1)[:, None] + stencil
-        climbs[at.found, moving] = objective(tried.reshape(size, -1)).reshape(-1, len(moving))
-        climbs = step(climbs)
+        own, counts = climbs.take(tracks, 1), counts.take(tracks)
+        room = max(counts.max(), -(-_WIDEST_BLOCK // points))
+        first = np.argsort(-own[at.is_moving], kind="stable")[:, :room]
+        # Spare lanes repeat a moving climb, since a filter may wait for all its lanes to settle.
+        tried = np.where(leading(counts, first.shape[1]), first, first[:, :1])
+        trials = taken(own[at.trial], tried)[..., None] + stencil
+        found = objective(trials.reshape(size, len(tracks), -1), tracks, counts * points)
+        found = found.reshape(len(tracks), -1, points).transpose(2, 0, 1)
+        own[at.found, np.arange(len(tracks))[:, None], first] = found
+        climbs[:, tracks] = step(own)
     values = climbs[at.around.start]
-    order = np.argsort(-values)
-    order = order[(climbs[at.is_distinct, order] > 0) & (values[order] >= values.max() - reach)]
-    peaks = climbs.take(order, 1)
-    return Peaks(peaks[at.place], values[order], peaks[at.around])
+    matters = (climbs[at.is_distinct] > 0) & (values >= values.max(axis=1, keepdims=True) - reach)
+    order = np.argsort(np.where(matters, -values, np.inf), kind="stable")[:, :kept]
+    is_distinct = taken(matters, order)
+    peaks = taken(climbs[: at.found.start], np.where(is_distinct, order, order[:, :1]))
+    return Peaks(peaks[at.place], peaks[at.around], is_distinct)
+
+
+def _begun(starts: Starts, fewest: int) -> Array:
+    """The lines of the _Climbs. Those that are used come first, to share a kernel's lanes."""
+    at, counts = _lines(len(starts.points)), starts.is_used.sum(axis=1)
+    room = -(-max(counts.max(), fewest) // _TOGETHER) * _TOGETHER
+    order = np.argsort(~starts.is_used, kind="stable")[:, :room]
+    climbs = np.zeros((at.found.stop, len(counts), room))
+    climbs[at.is_moving] = climbs[at.is_distinct] = leading(counts, room)
+    climbs[at.radius], climbs[at.around] = _FIRST_RADIUS, -np.inf
+    climbs[at.place, :, : order.shape[1]] = taken(starts.points, order)
+    climbs[at.trial] = climbs[at.place]
+    return climbs
 
 
 def hessian(objective: Callable[[Array], Array], point: Array, spacing: float) -> Array:
@@ -183,7 +236,6 @@ def _newton(
     return [shrink * each for each in step], dot(own, slopes) * shrink * (1 - shrink / 2)
 
 
-@kernel(SINGLE)
 def _to_higher(row: list[Lanes], others: Table) -> Lanes:
     """The squared distance to the nearest higher point. Each begins with its value."""
 

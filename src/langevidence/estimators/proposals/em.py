@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.estimators.proposals.batch import Streams, taken, uniforms
 from langevidence.estimators.proposals.mixture import Component, Mixture
 from langevidence.filters.lanes import triangles
+from langevidence.filters.lanes.arguments import ByTrack
 from langevidence.filters.lanes.functions import where
 from langevidence.filters.lanes.kernel import Style, kernel
 from langevidence.filters.lanes.loops import Entry, Table, fold, repeat
@@ -24,20 +26,20 @@ _LANES = np.arange(MOST_COMPONENTS)
 
 
 def fit_mixture(
-    points: Array, weights: Array, rng: np.random.Generator, is_rough: bool = False
+    points: Array, weights: Array, lengths: Array, rngs: Streams, is_rough: bool = False
 ) -> Mixture:
-    """With as many components as the effective number of points supports."""
-    size, table, totals = len(points), np.concatenate([weights[None], points]), weights.cumsum()
-    effective = totals[-1] ** 2 / (weights @ weights)
-    count = min(
-        1 + int(effective / (_POINTS_A_PARAMETER * math.comb(size + 2, 2))), MOST_COMPONENTS
-    )
-    chosen = totals.searchsorted((_LANES + rng.random()) * (totals[-1] / count))
-    starts = table.take(chosen, 1, mode="clip")
-    starts[0] = count > _LANES
-    return Mixture(
-        _fit(starts, table.T, 2.0 if count == 1 else _ITERATIONS[is_rough]).T[:count], size
-    )
+    """To each track's first so many points, with as many components as their effective number
+    supports. The other points must have no weight."""
+    size, totals = len(points), weights.cumsum(axis=1)
+    effective = totals[:, -1:] ** 2 / (weights * weights).sum(axis=1, keepdims=True)
+    supported = effective // (_POINTS_A_PARAMETER * math.comb(size + 2, 2))
+    counts = np.minimum(1 + supported, MOST_COMPONENTS)
+    marks = np.minimum((_LANES + uniforms(rngs)) / counts, 1) * totals[:, -1:]
+    first = np.array([own.searchsorted(at) for own, at in zip(totals, marks, strict=True)])
+    starts = np.concatenate([[counts > _LANES], taken(points, first)])
+    iterations = np.where(counts[:, 0] == 1, 2.0, _ITERATIONS[is_rough])
+    table = ByTrack.of_columns([weights, *points], lengths)
+    return Mixture.from_lanes(_fit(starts, table, iterations), size)
 
 
 class _Moments(NamedTuple):
@@ -91,11 +93,11 @@ def _maximise(
     effective = sums.weight * sums.weight / (sums.squared_weight + 1e-20)
     inertia = np.where(is_first, 1e-8, size)
     kept = inertia / (inertia + effective)
-    taken = (1 - kept) * _SHRINK * (1 + _INFLATION * size / (effective + 1))
+    adopted = (1 - kept) * _SHRINK * (1 + _INFLATION * size / (effective + 1))
     shift = [scale * each for each in sums.first]
     covariance = [
         [
-            taken * (scale * each - shift[i] * shift[j]) + (i == j) * kept
+            adopted * (scale * each - shift[i] * shift[j]) + (i == j) * kept
             for j, each in enumerate(line)
         ]
         for i, line in enumerate(sums.second)

@@ -1,12 +1,15 @@
 """Learning a posterior round by round, until a proposal is good enough for the estimate."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.estimators.posterior import DENSITY, PEAK, Posterior
+from langevidence.estimators.proposals.batch import Streams, taken
 from langevidence.estimators.proposals.mixture import Mixture, blend
 from langevidence.estimators.proposals.pool import Pool
 from langevidence.estimators.proposals.search import laplace, scan_of, search
@@ -44,65 +47,121 @@ _POINTS_TO_JUDGE = 3  # effective ones for each of a component's parameters
 _SURPRISE = 2.0  # nats above every earlier point, at which a value from 32 bits is checked
 
 
+class Ready(NamedTuple):
+    """Tracks whose proposals are good enough."""
+
+    explorer: "Explorer"
+    proposal: Mixture
+    wanted: Array  # how many draws each should need
+
+
+@dataclass
 class Explorer:
-    def __init__(
-        self, posterior: Posterior, rng: np.random.Generator, error: float, budget: int
-    ) -> None:
-        self._posterior, self._rng, self._budget = posterior, rng, budget
-        self.plan = _plan(len(posterior.lower), error, budget)
-        scan = scan_of(tuple(posterior.is_normal.tolist()), self.plan.scan)
-        self._evaluate, values, modes = search(posterior, scan, self.plan.climbs)
-        self._rounds = 0
-        self.bests = [values[:, values[PEAK].argmax()]]  # of each batch, for the MAP
-        self._height = float(modes.values[0])
-        self.pool = Pool(scan.mixture, scan.logits, values[DENSITY], scan.density)
-        narrow, broad = laplace(modes), self.pool.fit(_CLIPPED_IN_THE_SCAN, rng, _TEMPERATURE)
-        self._extend(
+    """Some of a posterior's tracks, which have all been through the same rounds."""
+
+    posterior: Posterior
+    plan: _Plan
+    budget: int
+    tracks: Array
+    rngs: Streams
+    pool: Pool
+    is_quick: Array  # where 32 bits will do
+    heights: Array  # of ln density, that 64 bits have confirmed
+    bests: Array  # the values at each batch's best point, for the MAP
+    rounds: int = 0
+
+    @classmethod
+    def begin(cls, posterior: Posterior, rngs: Streams, error: float, budget: int) -> "Explorer":
+        plan = _plan(len(posterior.lower), error, budget)
+        scan = scan_of(tuple(posterior.is_normal.tolist()), plan.scan)
+        values, modes, is_quick = search(posterior, scan, plan.climbs)
+        pool = Pool.of(*scan.for_each(len(rngs)), values[DENSITY], scan.density)
+        tracks, heights = np.arange(len(rngs)), modes.values[:, 0].copy()
+        explorer = cls(
+            posterior, plan, budget, tracks, rngs, pool, is_quick, heights, _best(values)
+        )
+        narrow, broad = laplace(modes), pool.fit(_CLIPPED_IN_THE_SCAN, rngs, _TEMPERATURE)
+        explorer._extend(
             (0.3, narrow), (0.2, narrow.inflated(2)), (0.1, narrow.inflated(4)), (0.4, broad)
         )
+        return explorer
 
-    def draw(self, mixture: Mixture, count: int) -> tuple[Array, Array]:
-        """Logits, and the posterior's values there."""
-        logits = mixture.sample(count, self._rng)
-        values = self._evaluate(logits)
-        if len(high := (values[DENSITY] > self._height + _SURPRISE).nonzero()[0]):
-            values[:, high] = self._posterior.in_logits(logits.take(high, 1))
-            self._height = max(self._height, values[DENSITY].max())
-        self.bests.append(values[:, values[PEAK].argmax()])
+    def only(self, some: Array) -> "Explorer":
+        if len(some) == len(self.tracks):
+            return self
+        return replace(
+            self,
+            tracks=self.tracks[some],
+            rngs=[self.rngs[i] for i in some],
+            pool=self.pool.only(some),
+            is_quick=self.is_quick[some],
+            heights=self.heights[some],
+            bests=self.bests[:, some],
+        )
+
+    def draw(self, mixture: Mixture, count: int, some: Array) -> tuple[Array, Array]:
+        """Logits from the mixtures of some of the tracks, and the posterior's values there."""
+        posterior, tracks, is_quick = self.posterior, self.tracks[some], self.is_quick[some]
+        logits = mixture.sample(count, [self.rngs[i] for i in some])
+        values = posterior.quickly(logits, tracks, count * is_quick)
+        if len(slow := np.flatnonzero(~is_quick)):
+            values[:, slow] = posterior.in_logits(logits[:, slow], tracks[slow])
+        limits = self.heights[some] + _SURPRISE
+        for i in np.flatnonzero(values[DENSITY].max(axis=1) > limits):
+            high = np.flatnonzero(values[DENSITY, i] > limits[i])
+            values[:, i, high] = posterior.in_logits(logits[:, i, high], tracks[[i]])
+            self.heights[some[i]] = max(self.heights[some[i]], values[DENSITY, i].max())
         return logits, values
 
-    def refine(self, error: float, fewest_rounds: int) -> tuple[Mixture, float]:
-        """A proposal, and how many draws it should need."""
-        pool, rng, size = self.pool, self._rng, len(self._posterior.lower)
+    def refined(self, error: float, fewest_rounds: int) -> Iterator[Ready]:
+        """Each track once, as soon as it is ready."""
         for _ in range(fewest_rounds):
-            warm = pool.fit(_CLIPPED_WHILE_EXPLORING, rng, _TEMPERATURE)
-            self._explore(warm, 1.1, pool.patches(warm))
+            warm = self.pool.fit(_CLIPPED_WHILE_EXPLORING, self.rngs, _TEMPERATURE)
+            self._explore(warm, 1.1, self.pool.patches(warm))
+        rest = self
         while True:
-            mixture = pool.fit(_CLIPPED_AT_THE_END, rng)
-            inefficiency, effective, patches = pool.judge(mixture, _FITTED_SHARE)
-            avoidable = (inefficiency - _USUAL_INEFFICIENCY) / error**2
-            is_known = effective > _POINTS_TO_JUDGE * math.comb(size + 2, 2)
-            is_good = is_known and avoidable < _WORTH_REFINING * self.plan.round
-            is_late = self._rounds > (_MOST_ROUNDS if is_known else _MOST_ROUNDS_IF_LOST)
-            if is_good or is_late or pool.spent > self._budget / 2:
-                break
-            self._explore(mixture, 1.3, patches)
-        guards = (0.08, pool.earlier_proposals(rng)), (0.04, patches), *self._reaching(0.3, mixture)
-        proposal = blend((_FITTED_SHARE, mixture), *guards)
-        return proposal, (_OPTIMISM * proposal.total * inefficiency - 1) / error**2
+            mixture = rest.pool.fit(_CLIPPED_AT_THE_END, rest.rngs)
+            inefficiency, effective, patches = rest.pool.judge(mixture, _FITTED_SHARE)
+            is_ready = rest._is_ready((inefficiency - _USUAL_INEFFICIENCY) / error**2, effective)
+            if len(ready := np.flatnonzero(is_ready)):
+                explorer = rest.only(ready)
+                proposal = explorer._guarded(mixture.only(ready), patches.only(ready))
+                wanted = (_OPTIMISM * proposal.total * inefficiency[ready] - 1) / error**2
+                yield Ready(explorer, proposal, wanted)
+            if not len(others := np.flatnonzero(~is_ready)):
+                return
+            rest = rest.only(others)
+            rest._explore(mixture.only(others), 1.3, patches.only(others))
+
+    def _is_ready(self, avoidable_draws: Array, effective: Array) -> Array:
+        is_known = effective > _POINTS_TO_JUDGE * math.comb(len(self.posterior.lower) + 2, 2)
+        is_good = is_known & (avoidable_draws < _WORTH_REFINING * self.plan.round)
+        is_late = self.rounds > np.where(is_known, _MOST_ROUNDS, _MOST_ROUNDS_IF_LOST)
+        return is_good | is_late | (self.pool.spent > self.budget / 2)
+
+    def _guarded(self, mixture: Mixture, patches: Mixture) -> Mixture:
+        earlier = self.pool.earlier_proposals(self.rngs)
+        guards = (0.08, earlier), (0.04, patches), *self._reaching(0.3, mixture)
+        return blend((_FITTED_SHARE, mixture), *guards)
 
     def _explore(self, mixture: Mixture, inflation: float, patches: Mixture) -> None:
         wider = mixture.inflated(inflation)
         self._extend((0.35, mixture), (0.5, wider), (0.15, patches), *self._reaching(0.4, mixture))
 
     def _extend(self, *parts: tuple[float, Mixture]) -> None:
-        logits, values = self.draw(mixture := blend(*parts), self.plan.round)
+        mixture = blend(*parts)
+        logits, values = self.draw(mixture, self.plan.round, np.arange(len(self.tracks)))
         self.pool.add(mixture, logits, values[DENSITY])
-        self._rounds += 1
+        self.bests = np.concatenate([self.bests, _best(values)], axis=2)
+        self.rounds += 1
 
     def _reaching(self, share: float, mixture: Mixture) -> list[tuple[float, Mixture]]:
-        reach = self._posterior.reach
+        reach = self.posterior.reach
         return [(share, mixture.widened(reach))] if reach else []
+
+
+def _best(values: Array) -> Array:
+    return taken(values, values[PEAK].argmax(axis=1, keepdims=True))
 
 
 def _plan(size: int, error: float, budget: int) -> _Plan:

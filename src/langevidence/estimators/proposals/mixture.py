@@ -1,7 +1,7 @@
 """Mixtures of heavy-tailed laws, as proposals for importance sampling.
 
 A component is a linear map of independent Student's t variables with 7 degrees of freedom, so its
-density takes no logarithm or exponential. Points are the columns of an array.
+density takes no logarithm or exponential. Each track has its own mixture.
 """
 
 import math
@@ -14,10 +14,12 @@ from numpy.polynomial import Polynomial
 from scipy.special import stdtrit
 
 from langevidence.core.arrays import Array
+from langevidence.estimators.proposals.batch import Streams, uniforms
 from langevidence.filters.lanes import triangles
+from langevidence.filters.lanes.arguments import ByTrack
 from langevidence.filters.lanes.functions import dot, polynomial, where
 from langevidence.filters.lanes.kernel import SELDOM, SINGLE, kernel
-from langevidence.filters.lanes.loops import Entry, Table, fold
+from langevidence.filters.lanes.loops import Entry, Table, fold_nonzero
 from langevidence.filters.lanes.triangles import Triangle
 from langevidence.filters.lanes.value import Lanes, leaves
 
@@ -60,50 +62,68 @@ class Component(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    table: Array  # a line for each Component
+    table: Array  # (tracks, components, the numbers of a Component); a share of 0 costs nothing
     size: int  # of a point
-    total: float = 1.0  # of the shares
+    total: float = 1.0  # of each track's shares
 
     @classmethod
     def about_zero(cls, scales: Sequence[float]) -> "Mixture":
         factor = [[0.0] * i + [scale] for i, scale in enumerate(scales)]
-        return cls(np.array([leaves(Component.of(1.0, [0.0] * len(scales), factor))]), len(scales))
+        component = leaves(Component.of(1.0, [0.0] * len(scales), factor))
+        return cls(np.array([[component]], np.float32), len(scales))
 
     @classmethod
-    def from_lanes(cls, components: Array, size: int) -> "Mixture":
+    def from_lanes(cls, components: Array, size: int, total: float = 1.0) -> "Mixture":
         """Of a kernel's Components."""
-        return cls(components.T, size, float(components[0].sum()))
+        return cls(components.transpose(1, 2, 0).astype(np.float32, "C"), size, total)
+
+    def only(self, tracks: Array) -> "Mixture":
+        return Mixture(self.table.take(tracks, 0), self.size, self.total)
+
+    def with_shares(self, shares: Array, total: float = 1.0) -> "Mixture":
+        """In proportion to these."""
+        table = self.table.copy()
+        table[..., 0] = shares * (total / shares.sum(axis=1, keepdims=True))
+        return Mixture(table, self.size, total)
 
     def density(self, points: Array) -> Array:
-        return _density(points, self.table)[0]
+        return _density(points, ByTrack(self.table))[0]
 
-    def sample(self, count: int, rng: np.random.Generator) -> Array:
+    def log_density(self, points: Array) -> Array:
+        """As if the shares added up to 1."""
+        return np.log(self.density(points) / self.total)
+
+    def sample(self, count: int, rngs: Streams) -> Array:
         """A randomly shifted lattice, which covers the law more evenly than independent draws."""
-        return self.at(lattice(self.size + 1, count), rng.random(self.size + 1))
+        return self.at(lattice(self.size + 1, count), uniforms(rngs, self.size + 1))
 
-    def at(self, uniforms: Array, shifts: Array) -> Array:
-        """The first line of the uniforms picks the component."""
-        return _sample(uniforms, shifts[None], self.table, self.total)
+    def at(self, places: Array, shifts: Array) -> Array:
+        """From places in the unit cube, which each track shifts. The first line of those picks the
+        component."""
+        rows = places[:, None].repeat(len(shifts), axis=1)
+        return _sample(rows, ByTrack(shifts[:, None]), ByTrack(self.table), self.total)
 
     def inflated(self, factor: float) -> "Mixture":
         return Mixture(self.table * _inflation(self.size, factor), self.size, self.total)
 
     def widened(self, scales: tuple[float, ...]) -> "Mixture":
         """By an independent part of these scales along the axes."""
-        return Mixture(_widened(self.table.T, scales).T, self.size, self.total)
+        components = _widened(self.table.transpose(2, 0, 1), scales)
+        return Mixture.from_lanes(components, self.size, self.total)
 
     def moved_to(self, points: Array) -> "Mixture":
         """A component at each of a few points, shaped like the one that is densest there."""
-        table = self.table.take(_density(points, self.table)[1].astype(int), 0)
-        table[:, 0], table[:, _MEANS : _MEANS + self.size] = 1, points.T
-        return Mixture(table, self.size, float(len(table)))
+        densest = _density(points, ByTrack(self.table))[1].astype(int)
+        table = self.table[np.arange(len(densest))[:, None], densest]
+        table[..., 0], table[..., _MEANS : _MEANS + self.size] = 1, points.transpose(1, 2, 0)
+        return Mixture(table, self.size, float(points.shape[2]))
 
 
 def blend(*parts: tuple[float, Mixture]) -> Mixture:
     """One mixture in which the parts' shares add up to these numbers."""
-    table, start, total = np.concatenate([part.table for _, part in parts]), 0, 0.0
+    table, start, total = np.concatenate([part.table for _, part in parts], axis=1), 0, 0.0
     for share, part in parts:
-        table[start : (start := start + len(part.table)), 0] *= share / part.total
+        table[:, start : (start := start + part.table.shape[1]), 0] *= share / part.total
         total += share
     return Mixture(table, parts[0][1].size, total)
 
@@ -120,7 +140,7 @@ def lattice(size: int, count: int) -> Array:
 def _inflation(size: int, factor: float) -> Array:
     entries = math.comb(size + 1, 2)
     scales = [1, factor ** (-size / 4), 1, factor, 1 / factor]
-    return np.repeat(scales, [1, 1, size, entries, entries])
+    return np.repeat(scales, [1, 1, size, entries, entries]).astype(np.float32)
 
 
 @cache
@@ -140,27 +160,29 @@ def _quantile(uniform: Lanes) -> Lanes:
 @kernel(SINGLE)
 def _sample(row: list[Lanes], shifts: Table, components: Table, total: Lanes) -> list[Lanes]:
     shifted = [each + shift for each, shift in zip(row, shifts[0], strict=True)]
-    place, *uniforms = (np.where(each < 1, each, each - 1) for each in shifted)
-    standard = list(map(_quantile, uniforms))
+    place, *others = (np.where(each < 1, each, each - 1) for each in shifted)
+    standard = list(map(_quantile, others))
 
-    def visit(state: tuple[Lanes, list[Lanes]], entry: Entry) -> tuple[Lanes, list[Lanes]]:
+    def visit(
+        state: tuple[Lanes, list[Lanes]], entry: Entry, _: Lanes
+    ) -> tuple[Lanes, list[Lanes]]:
         (left, point), component = state, Component.read(entry, len(standard))
         own = triangles.times(component.factor, standard, component.mean)
         return left - component.share, where(left >= 0, own, point)
 
-    return fold(visit, (place * total, standard), components)[1]
+    return fold_nonzero(visit, (place * total, standard), components)[1]
 
 
 @kernel(SINGLE)
 def _density(point: list[Lanes], components: Table) -> list[Lanes]:
     """And the number of the component that adds most to it."""
 
-    def visit(state: list[Lanes], entry: Entry) -> list[Lanes]:
-        (total, densest, most, number), component = state, Component.read(entry, len(point))
+    def visit(state: list[Lanes], entry: Entry, number: Lanes) -> list[Lanes]:
+        (total, densest, most), component = state, Component.read(entry, len(point))
         own = component.density(component.standardised(point))
-        return [total + own, *where(own > most, (number, own), (densest, most)), number + 1]
+        return [total + own, *where(own > most, (number, own), (densest, most))]
 
-    return fold(visit, [0.0] * 4, components)[:2]
+    return fold_nonzero(visit, [0.0] * 3, components)[:2]
 
 
 @kernel(SELDOM)

@@ -1,6 +1,6 @@
 """The search for a posterior's modes: a fixed scan of the whole prior, and a climb from each hill.
 
-No random number enters, so every seed finds the same modes.
+No random number enters, so every seed starts from the same modes.
 """
 
 from functools import cache
@@ -11,9 +11,17 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import NoSupportError
 from langevidence.estimators.coordinates import FARTHEST
-from langevidence.estimators.posterior import DENSITY, PEAK, Function, Posterior
-from langevidence.estimators.proposals.climb import SPACING, Peaks, climb, differences, far_apart
-from langevidence.estimators.proposals.mixture import Component, Mixture, lattice
+from langevidence.estimators.posterior import DENSITY, PEAK, Posterior
+from langevidence.estimators.proposals.batch import chosen, taken
+from langevidence.estimators.proposals.climb import (
+    SPACING,
+    Peaks,
+    Starts,
+    climb,
+    differences,
+    far_apart,
+)
+from langevidence.estimators.proposals.mixture import Component, Mixture, blend, lattice
 from langevidence.filters.lanes import triangles
 from langevidence.filters.lanes.functions import dot
 from langevidence.filters.lanes.kernel import SELDOM, kernel
@@ -25,11 +33,8 @@ _UNIFORM_SCALE, _NORMAL_SCALE = 1.6, 0.5
 _RELEVANT = 8.0  # nats below the best within which a mode can matter
 _STEPS, _MANY_CLIMBS = 8, 9
 _CLOSE = 2.5  # nats for each coordinate, by which a mode may stand above the scan
-_NEAR, _ARRIVED, _MOST_STEPS = (
-    0.1,
-    1e-3,
-    60,
-)  # nats from a mode and from the MAP; steps of a long climb
+_NEAR, _ARRIVED = 0.1, 1e-3  # nats from a mode, and from the MAP
+_MOST_STEPS = 60  # of a long climb
 _ROUNDING = 0.005  # nats at a mode, within which 32 bits will do
 _MOST_HILLS = 128
 _SPAN = 6.0  # of a coordinate, when the distances between hills are measured
@@ -43,13 +48,21 @@ class Scan(NamedTuple):
     places: Array  # in the unit cube
     neighbours: Array  # the numbers of each point's, or its own where the wall leaves it fewer
 
-    def hills(self, values: Array, count: int) -> Array:
+    def for_each(self, tracks: int) -> tuple[Mixture, Array]:
+        """The mixture and the logits."""
+        return self.mixture.only(np.zeros(tracks, int)), self.logits[:, None].repeat(tracks, 1)
+
+    def hills(self, values: Array, count: int) -> Starts:
         """The logits of points that are higher than their neighbours, and far from higher ones."""
-        tops = (values >= values.take(self.neighbours).max(axis=0)) & (values > -np.inf)
-        found = tops.nonzero()[0]
-        found = found.take(np.argsort(values.take(found))[-_MOST_HILLS:])
-        found = found.take(far_apart(_SPAN * self.places.take(found, 1), values.take(found), count))
-        return self.logits.take(found, 1)
+        highest_around = np.ascontiguousarray(values.T).take(self.neighbours, 0).max(axis=0).T
+        is_top = (values >= highest_around) & (values > -np.inf)
+        if is_top.sum(axis=1).max() > _MOST_HILLS:
+            tops = np.where(is_top, values, -np.inf)
+            is_top &= tops >= np.sort(tops)[:, -_MOST_HILLS, None]
+        found, lengths = chosen(is_top, _MOST_HILLS)
+        places = _SPAN * self.places.take(found, 1)
+        order, is_apart = far_apart(places, taken(values, found), lengths, count)
+        return Starts(self.logits.take(taken(found, order), 1), is_apart)
 
 
 @cache
@@ -57,71 +70,90 @@ def scan_of(is_normal: tuple[bool, ...], count: int) -> Scan:
     size = len(is_normal)
     prior = Mixture.about_zero([_NORMAL_SCALE if each else _UNIFORM_SCALE for each in is_normal])
     places = (lattice(size, count) + 0.5 / count) % 1
-    logits = prior.at(np.vstack([np.zeros(count), places]), np.zeros(size + 1))
+    logits = prior.at(np.vstack([np.zeros(count), places]), np.zeros((1, size + 1)))[:, 0]
     # In a lattice, every point's nearest ones lie at the same offsets in number.
     distances = np.square((lattice(size, count) + 0.5) % 1 - 0.5).sum(axis=0)
     offsets = np.argsort(distances[: count // 2])[1 : size + 2]
     own = np.arange(count)
     neighbours = (own + np.append(offsets, -offsets)[:, None]).clip(0, count - 1)
     is_across = (np.abs(places[:, neighbours] - places[:, None]) > 0.5).any(axis=0)
-    prior.table[0, 0] = count
-    counted = prior._replace(total=float(count))
+    counted = blend((float(count), prior))
     return Scan(
         counted, logits, counted.density(logits), places, np.where(is_across, own, neighbours)
     )
 
 
-def search(posterior: Posterior, scan: Scan, climbs: int) -> tuple[Function, Array, Peaks]:
-    """The quickest of the posterior's functions that is right at its modes; its values on the scan;
-    and the modes."""
-    modes = None
-    if (values := posterior.quickly(scan.logits))[DENSITY].max() > -np.inf:
-        modes = _modes(posterior, scan, values[DENSITY], climbs)
-        if modes.values[0] < values[DENSITY].max() - 1:  # the scan's highest point was false
-            modes = None
-        elif np.abs(posterior.quickly(modes.points)[DENSITY] - modes.values).max() < _ROUNDING:
-            return posterior.quickly, values, modes
-    if (values := posterior.in_logits(scan.logits))[DENSITY].max() == -np.inf:
-        raise NoSupportError
-    return posterior.in_logits, values, modes or _modes(posterior, scan, values[DENSITY], climbs)
+class Found(NamedTuple):
+    values: Array  # the posterior's, on the scan
+    modes: Peaks
+    is_quick: Array  # for each track, whether 32 bits are right at its modes
 
 
-def _modes(posterior: Posterior, scan: Scan, densities: Array, climbs: int) -> Peaks:
+def search(posterior: Posterior, scan: Scan, climbs: int) -> Found:
+    tracks, (_, logits) = np.arange(posterior.tracks), scan.for_each(posterior.tracks)
+    values = posterior.quickly(logits)
+    modes, highest = (
+        _modes(posterior, tracks, scan, values[DENSITY], climbs),
+        values[DENSITY].max(1),
+    )
+    is_false = ~(modes.values[:, 0] > highest - 1)  # the scan's highest point
+    is_quick = ~is_false
+    if posterior.quickly is not posterior.in_logits:
+        again = posterior.quickly(modes.points)[DENSITY]
+        is_quick &= np.isclose(again, modes.values, rtol=0, atol=_ROUNDING).all(axis=1)
+    if len(slow := tracks[~is_quick]):
+        values[:, slow] = posterior.in_logits(logits[:, slow], slow)
+    if len(false := tracks[is_false]):
+        if values[DENSITY].max(axis=1).min() == -np.inf:
+            raise NoSupportError
+        modes.update(false, _modes(posterior, false, scan, values[DENSITY, false], climbs))
+    return Found(values, modes, is_quick)
+
+
+def _modes(posterior: Posterior, tracks: Array, scan: Scan, densities: Array, climbs: int) -> Peaks:
     """In the logits. Where the scan has come close, a few short climbs will do, since the draws go
     on from there. Where it has not, a higher mode could hide as well, so more hills are climbed."""
+    size, most = len(scan.logits), max(climbs, _MANY_CLIMBS)
+    box = np.full((size, 2), [-FARTHEST, FARTHEST])
 
-    def climbed(starts: Array, steps: int) -> Peaks:
-        box = np.full((len(starts), 2), [-FARTHEST, FARTHEST])
-        return climb(
-            lambda x: posterior.in_logits(x)[DENSITY], starts, box, _NEAR, _RELEVANT, steps
-        )
+    def climbed(own: Array, starts: Starts, steps: int) -> Peaks:
+        def density(points: Array, some: Array, counts: Array) -> Array:
+            return posterior.in_logits(points, own[some], counts)[DENSITY]
 
-    modes, size = climbed(scan.hills(densities, climbs), _STEPS), len(scan.logits)
-    if modes.values[0] > densities.max() + _CLOSE * size:
-        starts = scan.hills(densities, max(climbs, _MANY_CLIMBS))
-        modes = climbed(np.hstack([modes.points, starts[:, climbs:]]), _MOST_STEPS)
-    if (twins := posterior.twins_in_logits(modes.points)) is None:
+        return climb(density, starts, box, _NEAR, _RELEVANT, steps, most)
+
+    points, is_hill = scan.hills(densities, most)
+    modes = climbed(tracks, Starts(points[..., :climbs], is_hill[:, :climbs]), _STEPS)
+    if len(far := np.flatnonzero(modes.values[:, 0] > densities.max(axis=1) + _CLOSE * size)):
+        others = Starts(points[:, far, climbs:], is_hill[far, climbs:])
+        modes.update(far, climbed(tracks[far], modes.as_starts(far).joined(others), _MOST_STEPS))
+    used = modes.is_distinct.sum(axis=1).max()
+    own = Starts(modes.points[..., :used], modes.is_distinct[:, :used])
+    if not used or (twins := posterior.twins_in_logits(own.points)) is None:
         return modes
-    return climbed(np.hstack([modes.points, twins]), _STEPS)
+    is_used = own.is_used[:, np.arange(twins.shape[2]) % used]
+    return climbed(tracks, own.joined(Starts(twins, is_used)), _STEPS)
 
 
-def highest_peak(posterior: Posterior, values: Array, climbs: int) -> Array:
-    """The posterior's values at the MAP, from those at some high points."""
+def highest_peaks(posterior: Posterior, tracks: Array, values: Array, climbs: int) -> Array:
+    """The posterior's values at each track's MAP, from those at some high points."""
     if (twins := posterior.twins(posterior.points(values))) is not None:
-        values = np.hstack([values, posterior.in_box(twins)])
-    points = posterior.points(values)
-    starts = points.take(far_apart(points, values[PEAK], climbs), 1)
-    peaks = climb(
-        lambda x: posterior.in_box(x)[PEAK], starts, posterior.box, _ARRIVED, 0.0, _MOST_STEPS
-    )
-    return posterior.in_box(peaks.points[:, :1])
+        values = np.concatenate([values, posterior.in_box(twins, tracks)], axis=2)
+
+    def height(points: Array, some: Array, counts: Array) -> Array:
+        return posterior.in_box(points, tracks[some], counts)[PEAK]
+
+    order, is_apart = far_apart(points := posterior.points(values), values[PEAK], None, climbs)
+    starts = Starts(taken(points, order), is_apart)
+    peaks = climb(height, starts, posterior.box, _ARRIVED, 0.0, _MOST_STEPS, kept=1)
+    return posterior.in_box(peaks.points, tracks)
 
 
 def laplace(peaks: Peaks) -> Mixture:
     """Laplace's approximations, with shares that go as the fourth root of their masses."""
-    size = len(peaks.points)
-    rows = np.concatenate([peaks.points, peaks.around])
-    return Mixture.from_lanes(_laplace(rows, size, float(peaks.values[0])), size)
+    size, rows = len(peaks.points), np.concatenate([peaks.points, peaks.around])
+    components = _laplace(rows, size, peaks.values[:, 0])
+    return Mixture.from_lanes(components, size).with_shares(components[0] * peaks.is_distinct)
 
 
 @kernel(SELDOM)

@@ -177,5 +177,4 @@ NUMPY |= {
     np.roll: _roll,
     np.sum: _across_lanes(operator.add),
     np.max: _across_lanes(_maximum),
-    np.min: _across_lanes(_minimum),
 }

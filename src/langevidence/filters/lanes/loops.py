@@ -85,6 +85,33 @@ def fold(step: Callable[..., State], state: State, *tables: Table) -> State:
     return scan(lambda *arguments: (step(*arguments), ()), state, *tables, into=None)
 
 
+def fold_nonzero(step: Callable[[State, Entry, Lanes], State], state: State, table: Table) -> State:
+    """As `fold`, past the entries that begin with a zero. The step also gets the entry's number."""
+    trace, emit = table.trace, table.trace.emit
+
+    def advance(state: State, count: str) -> State:
+        first = emit(f"mul i64 {emit(f'add i64 {table.start}, {count}')}, {table.columns}")
+        is_used = emit(
+            f"fcmp one {trace.number} {trace.element(trace.number, table.address, first)}, 0.0"
+        )
+        before, body, after = trace.block, trace.new_name(), trace.new_name()
+        trace.lines.append(f"br i1 {is_used}, label %{body}, label %{after}")
+        trace.begin_block(body)
+        number = Value(trace, trace.spread(emit(f"sitofp i64 {count} to {trace.number}")))
+        later, last = step(state, table.read(count), number), trace.block
+        trace.lines.append(f"br label %{after}")
+        trace.begin_block(after)
+
+        def joined(old: Value, new: Lanes) -> Value:
+            sources = f"[{old.name}, %{before}], [{name_of(new, trace)}, %{last}]"
+            return Value(trace, emit(f"phi {trace.floats} {sources}"))
+
+        return mapped(joined, state, later)
+
+    length = emit(f"sub i64 {table.stop}, {table.start}")
+    return loop(trace, advance, state, lambda _, count: emit(f"icmp slt i64 {count}, {length}"))
+
+
 def scan(
     step: Callable[..., tuple[State, Any]], state: State, *tables: Table, into: Table | None
 ) -> State:

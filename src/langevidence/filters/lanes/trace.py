@@ -50,6 +50,14 @@ class Trace:
         given = f"{self.floats} {vector}, {self.floats} undef"
         return self.emit(f"shufflevector {given}, {self.vector('i32')} {order}")
 
+    def element(self, kind: str, array: str, index: str) -> str:
+        address = self.emit(f"getelementptr {kind}, {kind}* {array}, i64 {index}")
+        return self.emit(f"load {kind}, {kind}* {address}")
+
+    def least(self, integer: str, other: str) -> str:
+        is_less = self.emit(f"icmp slt i64 {integer}, {other}")
+        return self.emit(f"select i1 {is_less}, i64 {integer}, i64 {other}")
+
     def call(self, intrinsic: str, vector: str) -> str:
         function = f"{self.floats} @llvm.{intrinsic}.v{self.width}f{self.bits}"
         self.declarations.add(f"declare {function}({self.floats})")
