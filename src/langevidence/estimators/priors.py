@@ -7,7 +7,7 @@ one, and θ stretched to a fixed span under a uniform one. A step of 1 is then a
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -146,6 +146,11 @@ def make_prior(model: Model, given: Bounds | None = None, scale: Scale | None = 
             usual = [scale.unit_of(parameter) * bound for bound in parameter.when_scaled or usual]
         bounds = given.get(parameter.name, usual)
         parameters.append(replace(parameter, bounds=_checked(model, parameter, bounds)))
+    return _prior_of(tuple(parameters))
+
+
+@lru_cache(64)
+def _prior_of(parameters: tuple[Parameter, ...]) -> Prior:
     return Prior(parameters)
 
 

@@ -59,9 +59,9 @@ def groups_of(errors: list[Lanes], drifts: list[Lanes]) -> list[Axes]:
 
 def prepare(steps: Array, dt: float) -> tuple[Array, float, bool, bool]:
     """The last arguments of `filter_steps`. A step ends with the next missed frame's number."""
-    count, missed = len(steps), np.isnan(steps[:, :1])
-    gaps = np.where(missed, np.arange(count)[:, None], count)
-    table = np.concatenate([steps, np.minimum.accumulate(gaps[::-1])[::-1]], axis=1)
+    count, missed = len(steps), np.isnan(steps[:, 0])
+    gaps = np.where(missed, np.arange(count), count)
+    table = np.vstack([steps.T, np.minimum.accumulate(gaps[::-1])[::-1]]).T
     return table, float(dt), bool(missed.any()), count >= _LONG
 
 

@@ -151,9 +151,8 @@ def model_and_track(
     law = require_seen_through(law, Observation(axes=array.shape[1]))
     if np.isinf(array).any():
         raise InputError("Positions include an infinite value. Mark a missed frame with NaN.")
-    missed = np.isnan(array).any(axis=1)
-    array[missed] = np.nan
-    seen = np.flatnonzero(~missed)
+    array[np.flatnonzero(np.isnan(array)) // array.shape[1]] = np.nan
+    seen = np.flatnonzero(~np.isnan(array[:, 0]))
     if len(seen) < 2:
         raise InputError(f"A likelihood needs at least 2 positions; there are {len(seen)}.")
     require_gaps_allowed(law, track := array[seen[0] : seen[-1] + 1])

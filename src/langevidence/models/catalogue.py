@@ -57,7 +57,7 @@ def require_seen_through(model: Model, wanted: Observation) -> Model:
 
 def _find(law: str) -> Model:
     if law in (laws := built_in_laws()):
-        return resolve_name(laws[law])()
+        return _built_in(laws[law])
     if not law.endswith(".py"):
         raise InputError(
             f"There is no model {law!r}. Choose from {', '.join(laws)}, with or without "
@@ -66,6 +66,11 @@ def _find(law: str) -> Model:
     if not (path := Path(law)).is_file():
         raise InputError(f"The model file {path} does not exist. Check its path under `models`.")
     return _run_file(path.resolve(), path.read_bytes())
+
+
+@cache
+def _built_in(name: str) -> Model:
+    return resolve_name(name)()
 
 
 @cache

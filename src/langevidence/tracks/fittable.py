@@ -20,7 +20,7 @@ def require_fittable(positions: Array) -> None:
     if np.abs(axes).max() > LARGEST_POSITION:
         raise _absurd()
     velocities = (axes[:, 1:] - axes[:, :-1]) / (seen[1:] - seen[:-1])
-    speeds = np.hypot.reduce(velocities)
+    speeds = np.sqrt(np.square(velocities).sum(axis=0))
     if not len(moving := np.sort(speeds[speeds > 0])):
         raise UnfitTrackError("constant", "The track never moves. Leave it out.")
     median = (moving[len(moving) // 2] + moving[(len(moving) - 1) // 2]) / 2  # np.median is slow

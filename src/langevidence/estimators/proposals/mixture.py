@@ -80,6 +80,10 @@ class Mixture(NamedTuple):
     def only(self, tracks: Array) -> "Mixture":
         return Mixture(self.table.take(tracks, 0), self.size, self.total)
 
+    def part(self, components: Array) -> "Mixture":
+        """A copy of each track's components of these numbers, which still needs its shares."""
+        return self._replace(table=self.table[np.arange(len(components))[:, None], components])
+
     def with_shares(self, shares: Array, total: float = 1.0) -> "Mixture":
         """In proportion to these."""
         table = self.table.copy()
@@ -113,8 +117,7 @@ class Mixture(NamedTuple):
 
     def moved_to(self, points: Array) -> "Mixture":
         """A component at each of a few points, shaped like the one that is densest there."""
-        densest = _density(points, ByTrack(self.table))[1].astype(int)
-        table = self.table[np.arange(len(densest))[:, None], densest]
+        table = self.part(_density(points, ByTrack(self.table))[1].astype(int)).table
         table[..., 0], table[..., _MEANS : _MEANS + self.size] = 1, points.transpose(1, 2, 0)
         return Mixture(table, self.size, float(points.shape[2]))
 

@@ -108,7 +108,9 @@ class Pool:
         """All proposals so far, or a sample of their components where they have many."""
         shares = self.history.table[..., 0] * np.float64(_EARLIER / self.spent)
         has_many = (shares > 0).sum(axis=1, keepdims=True) > _EARLIER
-        return self.history.with_shares(np.where(has_many, copies(shares, rngs), shares))
+        shares = np.where(has_many, copies(shares, rngs), shares)
+        kept, lengths = chosen(shares > 0, _EARLIER)
+        return self.history.part(kept).with_shares(taken(shares, kept) * leading(lengths, _EARLIER))
 
     def _weights(self) -> Array:
         return self.table[_DENSITY] / self.table[_DRAWN]

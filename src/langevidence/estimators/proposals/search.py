@@ -70,17 +70,18 @@ def scan_of(is_normal: tuple[bool, ...], count: int) -> Scan:
     size = len(is_normal)
     prior = Mixture.about_zero([_NORMAL_SCALE if each else _UNIFORM_SCALE for each in is_normal])
     places = (lattice(size, count) + 0.5 / count) % 1
-    logits = prior.at(np.vstack([np.zeros(count), places]), np.zeros((1, size + 1)))[:, 0]
     # In a lattice, every point's nearest ones lie at the same offsets in number.
     distances = np.square((lattice(size, count) + 0.5) % 1 - 0.5).sum(axis=0)
     offsets = np.argsort(distances[: count // 2])[1 : size + 2]
     own = np.arange(count)
     neighbours = (own + np.append(offsets, -offsets)[:, None]).clip(0, count - 1)
     is_across = (np.abs(places[:, neighbours] - places[:, None]) > 0.5).any(axis=0)
-    counted = blend((float(count), prior))
-    return Scan(
-        counted, logits, counted.density(logits), places, np.where(is_across, own, neighbours)
-    )
+    # Like points share a filter's lanes, so that few of its blocks wait long for a steady state.
+    order = np.argsort(places[0])
+    neighbours = np.argsort(order)[np.where(is_across, own, neighbours)[:, order]]
+    places, counted = places.take(order, 1), blend((float(count), prior))
+    logits = prior.at(np.vstack([np.zeros(count), places]), np.zeros((1, size + 1)))[:, 0]
+    return Scan(counted, logits, counted.density(logits), places, neighbours)
 
 
 class Found(NamedTuple):

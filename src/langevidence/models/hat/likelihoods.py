@@ -27,7 +27,7 @@ def transformed_gaussian(positions: Array, dt: float) -> Formula:
     """The paper's approximation, which has no position error."""
     track = TransformedTrack(positions, dt)
     velocities = track.velocities
-    squares = np.square(velocities).sum(axis=1)
+    squares = np.square(velocities) @ np.ones(PLANE)
     root = track.root_for(-squares[:, None] * velocities, velocities)
     arguments = root, float(dt), track.constant, squares[0], *in_runs(squares[1:])
     scaling = Scaling((1.0, 0.0, 0.0), track.power + 0.5)
@@ -36,7 +36,7 @@ def transformed_gaussian(positions: Array, dt: float) -> Formula:
         arguments,
         Style(registers=2),
         scaling,
-        hints=Hints(_by_band, _band(velocities, dt)),
+        hints=Hints(_by_band, _band(velocities, squares, dt)),
     )
 
 
@@ -65,19 +65,16 @@ def _scale_form(
     return ScaleForm(constant, quadratic, v_r**2 * np.sqrt(gamma) / 2)
 
 
-def _band(velocities: Array, dt: float) -> tuple[float, float, float]:
+def _band(velocities: Array, squares: Array, dt: float) -> tuple[float, float, float]:
     """Thin modes lie near v_r² = level + rate/γ; returns these two, and the band's width.
 
     The ring of a persistent track lies at its own speed. Otherwise they lie between the folds of
     the map from V to Q, which has one for each step, at v_r² = |V|² + 2/(γ Δt).
     """
-    squares = np.square(velocities).sum(axis=1)
-    if (
-        np.sum(velocities[1:] * velocities[:-1])
-        <= _PERSISTENT * np.sum(squares[1:] + squares[:-1]) / 2
-    ):
-        return 2 * squares.mean(), 2 / dt, _WIDEST
-    return squares.mean(), 0.0, min(max(squares.std() / squares.mean() / 2, _NARROWEST), _WIDEST)
+    level, products = squares.mean(), np.vdot(velocities[1:], velocities[:-1])
+    if products <= _PERSISTENT * np.sum(squares[1:] + squares[:-1]) / 2:
+        return 2 * level, 2 / dt, _WIDEST
+    return level, 0.0, min(max(squares.std() / level / 2, _NARROWEST), _WIDEST)
 
 
 def _by_band(
