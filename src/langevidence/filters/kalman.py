@@ -15,7 +15,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.filters.lanes.functions import Product, dot, where
-from langevidence.filters.lanes.loops import Entry, Table, fold, repeat, scan
+from langevidence.filters.lanes.loops import Entry, Table, fold, fold_unrolled, repeat, scan
 from langevidence.filters.lanes.value import Lanes, is_zero
 from langevidence.filters.ou_frame import Transition, one_frame
 
@@ -233,6 +233,7 @@ def _at_steady_state(state: _State, steps: Table, columns: slice, model: _Model)
             later.append((_condition(mean, residual, state.gain), squares + residual * residual))
         return later
 
-    means, squares = zip(*fold(advance, [(mean, 0.0) for mean in state.means], steps), strict=True)
+    start = [(mean, 0.0) for mean in state.means]
+    means, squares = zip(*fold_unrolled(advance, start, steps), strict=True)
     total = state.squares + sum(squares) * state.gain.precision
     return state._replace(means=list(means), squares=total)

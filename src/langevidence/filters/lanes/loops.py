@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, TypeVar
 
 from langevidence.filters.lanes.trace import Trace
@@ -9,6 +10,7 @@ from langevidence.filters.lanes.value import Lanes, Value, leaves, mapped, name_
 
 State = TypeVar("State")  # numbers, in any nest of lists and tuples
 Entry = list[Lanes]
+_UNROLLED = 4
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,23 @@ class Table:
 def fold(step: Callable[..., State], state: State, *tables: Table) -> State:
     """for entries in zip(*tables): state = step(state, *entries)"""
     return scan(lambda *arguments: (step(*arguments), ()), state, *tables, into=None)
+
+
+def fold_unrolled(step: Callable[[State, Entry], State], state: State, table: Table) -> State:
+    """As `fold`, for a short step. Its state then stays in registers for a few entries."""
+    trace, emit = table.trace, table.trace.emit
+    rounds = emit(f"sdiv i64 {emit(f'sub i64 {table.stop}, {table.start}')}, {_UNROLLED}")
+
+    def after(count: str) -> Table:
+        passed = emit(f"mul i64 {count}, {_UNROLLED}")
+        return replace(table, start=emit(f"add i64 {table.start}, {passed}"))
+
+    def advance(state: State, count: str) -> State:
+        rest = after(count)
+        return reduce(step, (rest[i] for i in range(_UNROLLED)), state)
+
+    state = loop(trace, advance, state, lambda _, count: emit(f"icmp slt i64 {count}, {rounds}"))
+    return fold(step, state, after(rounds))
 
 
 def fold_nonzero(step: Callable[[State, Entry, Lanes], State], state: State, table: Table) -> State:
