@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
-from scipy.special import softmax
-from scipy.stats import Covariance, multivariate_normal, qmc, truncnorm
+from scipy.special import ndtr, ndtri, softmax
+from scipy.stats import qmc
 
 from langevidence.core.arrays import Array
 from langevidence.estimators.posterior import PEAK, Posterior
@@ -17,7 +19,7 @@ from langevidence.estimators.weights import (
     estimate_of,
     integral_of,
     resample,
-    resampled,
+    sample_of,
 )
 
 STARTS = 100
@@ -33,7 +35,10 @@ _FEWEST_EFFECTIVE = 10  # below this ESS, neither ln Z nor its error can be trus
 
 @dataclass(frozen=True)
 class Component:
-    """A normal in θ. Without a covariance it is the fallback: diagonal, and cut to the prior."""
+    """A normal in θ. Without a covariance it is the fallback: diagonal, and cut to the prior.
+
+    Points are columns. scipy.stats has both laws, but would take a third of the estimator's time.
+    """
 
     centre: Array
     covariance: Array | None
@@ -41,26 +46,27 @@ class Component:
     upper: Array
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
+        shape = count, len(self.centre)
         if self.covariance is None:
-            return truncnorm.rvs(
-                *self._truncation(), size=(count, len(self.centre)), random_state=rng
-            )
-        normals = rng.standard_normal((count, len(self.centre)))
-        return self.centre * (1 + normals @ np.linalg.cholesky(self.covariance).T)
+            offsets = FALLBACK_WIDTH * ndtri(rng.uniform(*self._chances_of_bounds(), shape)).T
+        else:
+            offsets = np.linalg.cholesky(self.covariance) @ rng.standard_normal(shape).T
+        return self.centre[:, None] * (1 + offsets)
 
     def log_density(self, thetas: Array) -> Array:
+        offsets = thetas / self.centre[:, None] - 1
         if self.covariance is None:
-            left, right, centre, width = self._truncation()
-            at_centre = truncnorm.logpdf(centre, left, right, centre, width).sum()
-            return at_centre - np.square((thetas - centre) / width).sum(axis=1) / 2
-        root = Covariance.from_cholesky(np.linalg.cholesky(self.covariance))
-        relative = multivariate_normal.logpdf(thetas / self.centre - 1, cov=root)
-        return np.atleast_1d(relative) - np.log(self.centre).sum()
+            below, above = self._chances_of_bounds()
+            standard, widths = offsets / FALLBACK_WIDTH, FALLBACK_WIDTH * (above - below)
+        else:
+            root = np.linalg.cholesky(self.covariance)
+            standard = solve_triangular(root, np.eye(len(root)), lower=True) @ offsets
+            widths = root.diagonal()
+        norm = np.log(math.sqrt(2 * math.pi) * widths * self.centre).sum()
+        return -np.einsum("ij,ij->j", standard, standard) / 2 - norm
 
-    def _truncation(self) -> tuple[Array, Array, Array, Array]:
-        width = FALLBACK_WIDTH * self.centre
-        left, right = (self.lower - self.centre) / width, (self.upper - self.centre) / width
-        return left, right, self.centre, width
+    def _chances_of_bounds(self) -> Array:
+        return ndtr((np.array([self.lower, self.upper]) / self.centre - 1) / FALLBACK_WIDTH)
 
 
 class PaperProposal:
@@ -73,25 +79,27 @@ class PaperProposal:
         self.components = [_laplace(posterior, mode) for mode in self.modes]
 
     def weigh(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The log-parameters of `count` draws, and their log weights."""
+        """The log-parameters of `count` draws, as columns, and their log weights."""
         lower, upper = self._posterior.lower, self._posterior.upper
         shares = np.array([PRIOR_SHARE, *(1 - PRIOR_SHARE) * self.shares])
         from_prior, *sizes = rng.multinomial(count, shares)
-        thetas = np.vstack(
-            [np.exp(rng.uniform(lower, upper, (from_prior, len(lower))))]
-            + [part.sample(size, rng) for part, size in zip(self.components, sizes, strict=True)]
-        )
-        inside = ((thetas >= np.exp(lower)) & (thetas <= np.exp(upper))).all(axis=1)
-        points, log_weights = np.zeros_like(thetas), np.full(count, -np.inf)
+        drawn = [np.exp(rng.uniform(lower, upper, (from_prior, len(lower)))).T]
+        drawn += [part.sample(size, rng) for part, size in zip(self.components, sizes, strict=True)]
+        thetas = np.concatenate(drawn, axis=1, out=np.empty((len(lower), count)))
+        inside = ((thetas >= np.exp(lower)[:, None]) & (thetas <= np.exp(upper)[:, None])).all(0)
+        points, log_weights = np.log(np.where(inside, thetas, 1)), np.full(count, -np.inf)
         if inside.any():
-            points[inside] = np.log(thetas[inside])
-            terms = [-points[inside].sum(axis=1) - np.log(upper - lower).sum()]
-            used = shares > 1e-300
-            parts = (part for part, use in zip(self.components, used[1:], strict=True) if use)
-            terms += [part.log_density(thetas[inside]) for part in parts]
-            logs = np.array(terms) + np.log(shares[used])[:, None]
-            proposal = (top := logs.max(axis=0)) + np.log(np.exp(logs - top).sum(axis=0))
-            log_weights[inside] = self._posterior.evaluate(points[inside])[PEAK] - proposal
+            thetas, kept = thetas.compress(inside, 1), points.compress(inside, 1)
+            terms = [math.log(PRIOR_SHARE) - kept.sum(axis=0) - np.log(upper - lower).sum()]
+            terms += [
+                math.log(share) + part.log_density(thetas)
+                for share, part in zip(shares[1:], self.components, strict=True)
+                if share > 1e-300
+            ]
+            # By hand, since scipy's logsumexp is several times slower.
+            top = reduce(np.maximum, terms)
+            proposal = top + np.log(sum(np.exp(np.maximum(each - top, -50)) for each in terms))
+            log_weights[inside] = self._posterior.in_box(kept)[PEAK] - proposal
         return points, log_weights
 
 
@@ -99,10 +107,10 @@ def paper_estimate(posterior: Posterior, rng: np.random.Generator, samples: int)
     proposal = PaperProposal(posterior, rng)
     points, log_weights = proposal.weigh(samples, rng)
     integral, best = integral_of(log_weights), proposal.modes[[proposal.shares.argmax()]]
-    values, converged = posterior.evaluate, integral.ess >= _FEWEST_EFFECTIVE
     chosen = resample(np.exp(log_weights - log_weights.max()), POSTERIOR_DRAWS, rng)
-    sample = resampled(posterior, values(points[chosen]), np.zeros(POSTERIOR_DRAWS), rng)
-    return estimate_of(posterior, integral, values(best), sample, converged)
+    sample = sample_of(posterior, posterior.in_box(points[:, chosen]), np.arange(len(chosen)), rng)
+    converged = integral.ess >= _FEWEST_EFFECTIVE
+    return estimate_of(posterior, integral, posterior.evaluate(best), sample, converged)
 
 
 def _find_modes(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -121,12 +129,12 @@ def _find_modes(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, 
 
 
 def _ascend(posterior: Posterior, start: Array) -> tuple[Array, float]:
-    offsets = 1e-5 * np.vstack([np.zeros(len(start)), np.eye(len(start)), -np.eye(len(start))])
+    size = len(start)
+    offsets = 1e-5 * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
 
     def loss(point: Array, stretch: float = 1.0) -> tuple[float, Array]:
-        heights = np.maximum(posterior.evaluate(point / stretch + offsets)[PEAK], -1e100)
-        ahead, behind = heights[1:].reshape(2, -1)
-        return -heights[0], (behind - ahead) / (2e-5 * stretch)
+        heights = np.maximum(posterior.in_box((point / stretch)[:, None] + offsets)[PEAK], -1e100)
+        return -float(heights[0]), (heights[1 + size :] - heights[1 : 1 + size]) / (2e-5 * stretch)
 
     # In a box, scipy's first step is the whole gradient, which would send every start to a corner.
     stretch = math.sqrt(max(1.0, float(np.linalg.norm(loss(start)[1]))))

@@ -62,6 +62,13 @@ def resampled(
 ) -> Sample:
     """From the posterior's values at one track's weighted draws."""
     numbers = resample(np.exp(log_weights - log_weights.max()), POSTERIOR_DRAWS, rng)
+    return sample_of(posterior, values, numbers, rng, track)
+
+
+def sample_of(
+    posterior: Posterior, values: Array, numbers: Array, rng: np.random.Generator, track: int = 0
+) -> Sample:
+    """Of these columns of its values."""
     candidates = numbers[:: POSTERIOR_DRAWS // _CANDIDATES]
     likeliest = candidates[values[LIKELIHOOD].take(candidates).argmax()]
     return Sample(posterior.sample_rows(values, numbers, rng, track), values[:, [likeliest]])

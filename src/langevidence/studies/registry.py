@@ -25,7 +25,7 @@ STUDIES = {
     "sweep": Study("sweep", ("OU", "Hat", "MK")),
     "convergence": Study("convergence", ("Hat", "OU"), uses_estimator=False),
     "position_error": Study("position_error", PAPER_LAWS),
-    "exact_hat": Study("exact_hat", "intervals", uses_estimator=False, piece=3),
+    "exact_hat": Study("exact_hat", "intervals", uses_estimator=False, piece=10),
     "calibration": Study(
         "calibration",
         (
