@@ -1,6 +1,6 @@
 # From cells to conditions, over all datasets together: the stages of `langevidence analyse`.
 
-LAW_CHUNK = 10  # tracks in one job
+LAW_CHUNK = 32  # tracks in one job
 
 
 checkpoint prepare_analysis:

@@ -11,6 +11,7 @@ from langevidence.comparison.goodness import Failed, misfits
 from langevidence.comparison.protocols import FitTest
 from langevidence.comparison.ranking import Quality
 from langevidence.comparison.settings import Settings
+from langevidence.core.arrays import Array
 from langevidence.core.errors import UnfitTrackError
 from langevidence.core.flags import Flag, Kind
 from langevidence.core.questions import Question
@@ -23,7 +24,7 @@ from langevidence.models.api import require_gaps_allowed
 from langevidence.models.model import Model
 from langevidence.models.observation import FULL, SIGMA, SPACE
 from langevidence.storage.columns.analysis import KEPT_DRAWS, KEPT_PARAMETERS
-from langevidence.storage.tables import Tables, from_rows
+from langevidence.storage.tables import Tables, from_rows, names_of
 from langevidence.tracks.fittable import require_fittable
 from langevidence.tracks.track import Track
 
@@ -82,7 +83,7 @@ def fit_tracks(
 
     Each fit's random numbers depend only on the seed, the track's id and length, and the model.
     """
-    evidences, parameters, traits, draws = list[tuple[Any, ...]](), [], [], []
+    evidences, parameters, traits, draws = list[tuple[Any, ...]](), [], [], dict[str, Array]()
     outcomes = (
         outcome
         for chunk in _chunks(tracks)
@@ -105,7 +106,7 @@ def fit_tracks(
             answers = model.traits(fit.samples, dt)
             traits.append((*keys, *(np.mean(answers.get(each, math.nan)) for each in Question)))
         if with_draws:
-            draws += [(track.id, model.name, *row) for row in _places(model, prior, fit, rng)]
+            draws[track.id] = _places(model, prior, fit, rng)
     tables = {
         "evidence": from_rows("evidence", evidences, without=("probability", "selected")),
         "parameters": from_rows("parameters", parameters),
@@ -113,7 +114,7 @@ def fit_tracks(
     if with_traits:
         tables["traits"] = from_rows("traits", traits)
     if with_draws:
-        tables["draws"] = from_rows("draws", draws)
+        tables["draws"] = _draws_table(model, draws)
     return tables
 
 
@@ -154,12 +155,18 @@ def _outcomes(
     return (_Outcome(track, cases[i], fits[i], failed.get(i)) for i, track in enumerate(tracks))
 
 
-def _places(model: Model, prior: Prior, fit: Fit, rng: np.random.Generator) -> list[list[float]]:
+def _places(model: Model, prior: Prior, fit: Fit, rng: np.random.Generator) -> Array:
     """Some posterior draws of the law's own first parameters, and NaN for those that it lacks."""
     places = np.full((KEPT_DRAWS, KEPT_PARAMETERS), np.nan)
     own = min(len(model.parameters) - len(model.observation.parameters), KEPT_PARAMETERS)
     places[:, :own] = prior.places(rng.choice(fit.samples, KEPT_DRAWS, replace=False))[:, :own]
-    return places.tolist()
+    return places
+
+
+def _draws_table(model: Model, by_track: dict[str, Array]) -> pd.DataFrame:
+    places = np.reshape([*by_track.values()], (-1, KEPT_PARAMETERS))
+    columns = np.repeat([*by_track], KEPT_DRAWS).tolist(), [model.name] * len(places), *places.T
+    return pd.DataFrame(dict(zip(names_of("draws"), columns, strict=True)))
 
 
 def _parameter_rows(model: Model, fit: Fit) -> list[tuple[Any, ...]]:

@@ -163,7 +163,7 @@ class Law(Model):
 
     observation: Observation = PLAIN
 
-    @property
+    @cached_property
     def name(self) -> str:
         return model_name(self.law, self.observation)
 

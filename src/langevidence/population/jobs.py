@@ -20,10 +20,10 @@ from langevidence.storage import store
 from langevidence.storage.folder import Folder
 from langevidence.storage.tables import Tables, stack
 
-_CHUNK = 20  # tracks that are fitted under every law in one job
+_CHUNK = 32  # tracks that are fitted under every law in one job
 # Work that outweighs the start of another process, in points, and what else costs as much.
 _POINTS_A_PROCESS, _POINTS_A_MOVIE = 250_000, 5_000
-_POINTS_A_LAW_JOB = 60_000
+_POINTS_A_LAW_JOB = 90_000
 
 
 class _Job(NamedTuple):

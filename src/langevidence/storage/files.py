@@ -83,7 +83,10 @@ def _inert(table: "pd.DataFrame") -> "pd.DataFrame":
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     table = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].replace(f"^({_FORMULA})", r"'\1", regex=True)
+        if any(
+            isinstance(each, str) and re.match(_FORMULA, each) for each in table[column].unique()
+        ):
+            table[column] = table[column].replace(f"^({_FORMULA})", r"'\1", regex=True)
     return table
 
 

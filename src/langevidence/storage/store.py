@@ -43,21 +43,21 @@ class Writer:
         for column, series in columns.items():
             values = np.asarray(series)
             text = values.dtype.kind in "OU"
+            values = values.astype(object) if text else values
             if column not in group:
-                dataset = group.create_dataset(
+                group.create_dataset(
                     column,
-                    (0,),
-                    h5py.string_dtype() if text else values.dtype,
+                    dtype=h5py.string_dtype() if text else values.dtype,
+                    data=values,
                     maxshape=(None,),
-                    chunks=(int(np.clip(len(values), 16, 16384)),),
+                    chunks=(min(max(len(values), 16), 16384),),
                     fletcher32=not text,
                     compression="gzip" if values.dtype.kind == "S" else None,
-                )
-                dataset.attrs["unit"] = units[column]
-            dataset = group[column]
-            dataset.resize((len(dataset) + len(values),))
-            if len(values):
-                dataset[-len(values) :] = values.astype(object) if text else values
+                ).attrs["unit"] = units[column]
+            elif len(values):
+                dataset = group[column]
+                dataset.resize((len(dataset) + len(values),))
+                dataset[-len(values) :] = values
 
 
 def _packed(column: pd.Series) -> Array:

@@ -10,7 +10,7 @@ from langevidence.core.arrays import Array
 from langevidence.estimators.proposals.batch import leading, taken
 from langevidence.filters.lanes.arguments import ByTrack
 from langevidence.filters.lanes.functions import dot, where
-from langevidence.filters.lanes.kernel import SINGLE, Kernel, Style
+from langevidence.filters.lanes.kernel import Kernel, Style
 from langevidence.filters.lanes.loops import Entry, Table, fold, repeat
 from langevidence.filters.lanes.triangles import Triangle
 from langevidence.filters.lanes.value import Lanes, mapped
@@ -73,7 +73,9 @@ def far_apart(
     one, and whether they lie apart at all. The highest comes first."""
     rows = np.concatenate([values[None], points])
     others = ByTrack.of_columns(list(rows), lengths)
-    distances = Kernel(_to_higher, len(rows), SINGLE, others)(rows, None, lengths)[0]
+    distances = Kernel(_to_higher, len(rows), Style(32, optimised=False), others)(
+        rows, None, lengths
+    )[0]
     if lengths is not None:
         distances = np.where(leading(lengths, values.shape[1]), distances, 0)
     order = np.argsort(-distances, kind="stable")[:, :count]

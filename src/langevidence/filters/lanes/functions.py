@@ -70,7 +70,7 @@ def _on_bits(value: Value, *steps: tuple[str, int]) -> Value:
     trace = value.trace
     bits = trace.emit(f"bitcast {trace.floats} {value.name} to {trace.integers}")
     for instruction, constant in steps:
-        constants = trace.listed([f"i{trace.bits} {constant}"] * trace.width)
+        constants = trace.repeated(f"i{trace.bits} {constant}")
         bits = trace.emit(f"{instruction} {trace.integers} {bits}, {constants}")
     return Value(trace, trace.emit(f"bitcast {trace.integers} {bits} to {trace.floats}"))
 

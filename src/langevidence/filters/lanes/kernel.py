@@ -43,7 +43,8 @@ class Style(NamedTuple):
         return self.width or self.registers * REGISTER_BITS // self.bits
 
 
-DOUBLE, SINGLE, SELDOM, ONE_ROW = Style(), Style(32), Style(optimised=False), Style(width=1)
+DOUBLE, SINGLE = Style(), Style(32)
+SELDOM, ONE_ROW = Style(optimised=False), Style(width=1, optimised=False)
 
 
 class _Compiled(NamedTuple):

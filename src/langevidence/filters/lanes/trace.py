@@ -7,6 +7,9 @@ import struct
 from itertools import count
 
 import numpy as np
+from llvmlite.binding import llvm_version_info
+
+_HAS_SPLAT = llvm_version_info >= (19,)  # which is far quicker to parse than a list
 
 
 class Trace:
@@ -16,7 +19,7 @@ class Trace:
         self.width, self.bits, self.number = width, bits, "double" if bits == 64 else "float"
         self.floats, self.integers = self.vector(self.number), self.vector(f"i{bits}")
         self.lines, self.declarations, self.block = ["start:"], set[str](), "start"
-        self._numbers = count()
+        self._numbers, self._in_this_block = count(), dict[str, str]()
 
     def vector(self, kind: str) -> str:
         return f"<{self.width} x {kind}>"
@@ -25,17 +28,24 @@ class Trace:
         return f"v{next(self._numbers)}"
 
     def emit(self, instruction: str) -> str:
-        self.lines.append(f"%{(name := self.new_name())} = {instruction}")
-        return f"%{name}"
+        """What a block has already computed is not written again."""
+        name = self._in_this_block.get(instruction)
+        if name is None or instruction.startswith(("phi", "load")):
+            name = self._in_this_block[instruction] = f"%{self.new_name()}"
+            self.lines.append(f"{name} = {instruction}")
+        return name
 
     def begin_block(self, label: str) -> None:
         self.lines.append(f"{label}:")
-        self.block = label
+        self.block, self._in_this_block = label, {}
 
     def constant(self, number: float) -> str:
         """In every lane. LLVM takes a float's bits as those of a double."""
         rounded = number if self.bits == 64 else float(np.float32(number))
-        return self.listed([f"{self.number} 0x{struct.pack('>d', rounded).hex()}"] * self.width)
+        return self.repeated(f"{self.number} 0x{struct.pack('>d', rounded).hex()}")
+
+    def repeated(self, element: str) -> str:
+        return f"splat ({element})" if _HAS_SPLAT else self.listed([element] * self.width)
 
     def listed(self, elements: list[str]) -> str:
         return f"<{', '.join(elements)}>"
@@ -46,7 +56,7 @@ class Trace:
         return self.shuffled(first, [0] * self.width)
 
     def shuffled(self, vector: str, sources: list[int]) -> str:
-        order = self.listed([f"i32 {each}" for each in sources])
+        order = self.listed([f"i32 {i}" for i in sources]) if any(sources) else "zeroinitializer"
         given = f"{self.floats} {vector}, {self.floats} undef"
         return self.emit(f"shufflevector {given}, {self.vector('i32')} {order}")
 

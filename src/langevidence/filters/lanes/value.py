@@ -100,9 +100,7 @@ class Value:
         return self._combine("or", other)
 
     def __invert__(self) -> Lanes:
-        return self._combine(
-            "xor", Value(self.trace, self.trace.listed(["i1 true"] * self.trace.width))
-        )
+        return self._combine("xor", Value(self.trace, self.trace.repeated("i1 true")))
 
     def __bool__(self) -> bool:
         raise TypeError("A kernel cannot branch on a value; use np.where.")
