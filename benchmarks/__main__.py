@@ -10,7 +10,10 @@ from llvmlite import binding
 from threadpoolctl import threadpool_limits
 
 PARTS = ("likelihoods", "evidences", "celerite", "activity", "exact", "vectors", "reading")
-LONG = ("scale", "memory", "recovery", "analysis", "shortfall", "switching", "release", "paper")
+LONG = (
+    *("scale", "memory", "recovery", "analysis", "plate"),
+    *("shortfall", "switching", "release", "paper"),
+)
 
 
 def _module_of(part: str) -> str:

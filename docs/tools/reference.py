@@ -64,7 +64,8 @@ def _tables() -> Iterator[str]:
     yield _columns(LABELS)
     stored_tracks = {"tracks/index": TRACK_INDEX, "tracks/points": TRACK_POINTS}
     for name, table in (stored_tracks | TABLES).items():
-        yield from (f"## `{name}`", f"A row for each {table.row}.", _columns(table.columns))
+        more = f" Further columns hold {table.more}." if table.more else ""
+        yield from (f"## `{name}`", f"A row for each {table.row}.{more}", _columns(table.columns))
 
 
 def _columns(columns: Iterable[Column]) -> str:

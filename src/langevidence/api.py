@@ -84,7 +84,7 @@ def compare(
 
 def analyse(
     tracks: Iterable[Track],
-    control: str | None = None,
+    control: str | Mapping[str, Any] | None = None,
     seed: int = AnalysisSettings.seed,
     *,
     out: str | Path | None = None,
@@ -96,16 +96,18 @@ def analyse(
 
     tracks: from `read_tracks`, with their `condition` and `replicate`.
     control: the condition that the others are set against. By default, one with a name such as
-        control or wt, or else the first.
+        control or wt, or else the first. With factors, it may map each to its level.
     seed: the root of every random stream.
     out: a folder in which to save the results, and from which a stopped analysis resumes.
     cores: how many processes to use; by default all. It changes no number.
-    options: the keys of `analysis` in a config, such as direction, min_points and law_tracks.
+    options: the keys of `analysis` in a config, such as windows, direction and law_tracks.
     """
     known = [each.name for each in fields(AnalysisOptions)]
     if unknown := set(options) - set(known):
         raise InputError(f"analyse has no option {min(unknown)}; it has {', '.join(known)}.")
-    named = None if control is None else str(control)
+    named: str | dict[str, str] | None = None if control is None else str(control)
+    if isinstance(control, Mapping):
+        named = {str(factor): str(level) for factor, level in control.items()}
     settings = AnalysisSettings(seed=seed, control=named, analysis=AnalysisOptions(**options))
     folder = None if out is None else Folder(out)
     with folder.claimed(saved_files(folder.path)) if folder else nullcontext():

@@ -66,11 +66,12 @@ LINKS = """"Label","ID","Link target IDs","Link target IDs"
 """ + "".join(f'"","{a}","{a}.0","{b}.0"\n' for a, b in [(5, 3), (3, 8), (9, 3), (8, 1), (9, 2)])
 
 
-def test_mastodons_links_stand_in_for_its_track_ids(tmp_path):
-    (tmp_path / "embryo-Spot.csv").write_text(SPOTS, "latin-1")
+@pytest.mark.parametrize("edit", [str, str.lower, "Embryo 3\n\n{}".format])
+def test_mastodons_links_stand_in_for_its_track_ids(tmp_path, edit):
+    (tmp_path / "embryo-Spot.csv").write_text(edit(SPOTS), "latin-1")
     with pytest.raises(le.InputError, match="keep the table of links beside it"):
         read_quietly(tmp_path, 60)
-    (tmp_path / "embryo-Link.csv").write_text(LINKS)
+    (tmp_path / "embryo-Link.csv").write_text(edit(LINKS))
     for source in (tmp_path, tmp_path / "embryo-Spot.csv"):
         paths = [track.positions.tolist() for track in read_quietly(source, 60)]
         assert paths == [[[0, 0], [1, 0]], [[2, 4], [3, 4]], [[2, -4], [3, -4]]]

@@ -55,6 +55,25 @@ properties:
         replicate:
           title: That of all these files
           <<: *text_or_number
+        factors:
+          title: Columns of the table or the sample sheet, whose levels are crossed into conditions
+          type: array
+          uniqueItems: true
+          items: { type: string, minLength: 1 }
+          description: Write a list, as in [genotype, dose].
+        levels:
+          title: Maps factors to their level in all these files
+          type: object
+          additionalProperties: *text_or_number
+        target_x:
+          title: Of a point source in all these files, in the positions' unit; else from a column
+          <<: *text_or_number
+        target_y:
+          title: The same along y
+          <<: *text_or_number
+        target_z:
+          title: The same along z. Without it, drift toward the point is taken in the plane
+          <<: *text_or_number
         frame_interval:
           title: Seconds a frame, or as in `5min` or `250ms`, where the file has none or errs
           <<: *quantity
@@ -140,8 +159,8 @@ properties:
   control:
     title: >-
       The condition that others are set against; by default one named like `control` or `wt`, or
-      else the first
-    type: ["string", "number", "null"]
+      else the first. With factors, it may map each to its level
+    type: ["string", "number", "object", "null"]
     description: Put it in quotes.
   analysis:
     <<: *closed
@@ -168,6 +187,11 @@ properties:
         title: >-
           Of a cue: `+x`, `-y` and so on, or degrees from +x toward +y
         type: ["string", "number", "null"]
+      windows:
+        title: Edges of windows of time, in s from each movie's first frame, or as in `30min`
+        type: ["array", "null"]
+        items: { type: [number, string] }
+        description: Write a list, as in [0, 3600, 7200].
       rest_speed:
         title: Slower steps count as rest; by default a quarter of the mean step speed
         type: ["number", "null"]

@@ -94,7 +94,8 @@ def find_files(dataset: Mapping[str, Any], to_be_made: Iterable[str]) -> list[st
     if "files" not in dataset:
         from langevidence.tracks.readers.samples import read_samples  # slow to import
 
-        dataset = {**dataset, "files": read_samples(Path(dataset["samples"])).files()}
+        sheet = read_samples(Path(dataset["samples"]), dataset.get("factors", ()))
+        dataset = {**dataset, "files": sheet.files()}
     found = []
     for pattern in (str(Path(entry).expanduser()) for entry in dataset["files"]):
         on_disk = [pattern] if Path(pattern).exists() else glob.glob(pattern, recursive=True)  # noqa: PTH207

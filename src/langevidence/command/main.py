@@ -9,7 +9,12 @@ from typing import Any
 
 import click
 
-from langevidence.command.options import LENGTH_OR_ZERO, parse_intervals, reading_options
+from langevidence.command.options import (
+    LENGTH_OR_ZERO,
+    parse_intervals,
+    parse_windows,
+    reading_options,
+)
 from langevidence.core.errors import InputError
 from langevidence.core.version import __version__
 
@@ -73,11 +78,21 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
 
 @main.command()
 @click.option("--out", required=True, metavar="DIR", type=_FOLDER, help="Folder for the results.")
-@click.option("--control", metavar="NAME", help="The condition that the others are set against.")
+@click.option(
+    "--control",
+    metavar="NAME",
+    help="The condition that the others are set against, or its levels: genotype=wt,field=0.",
+)
 @click.option("--example", is_flag=True, help="In place of FILE, a simulated experiment.")
 @reading_options
 @click.option(
     "--direction", metavar="AXIS", help="Of a cue: +x, -y and so on, or degrees from +x toward +y."
+)
+@click.option(
+    "--windows",
+    callback=parse_windows,
+    metavar="TIME,...",
+    help="Edges of windows of time, from each movie's first frame, as in 0,30min,2h.",
 )
 @_MIN_POINTS
 @_MIN_DISPLACEMENT
@@ -108,6 +123,7 @@ def analyse(files: tuple[Path, ...], out: Path, cores: int, example: bool, **opt
     Examples:
       langevidence analyse spots.xml --out analysis
       langevidence analyse --samples samples.csv --control wt --direction +x --out analysis
+      langevidence analyse cells.csv --factors genotype,dose --windows 0,1h,3h --out analysis
     """
     from langevidence.command.analyse import run_analysis
 

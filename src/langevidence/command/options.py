@@ -1,5 +1,6 @@
 """The options that say how to read track files."""
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ class Quantity(click.ParamType):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        if self._may_be_zero and set(str(value)) - set(".,") == {"0"}:
+        if self._may_be_zero and re.fullmatch(r"\s*[0.,]*0[.,]?\s*\D*", str(value)):
             return 0.0
         try:
             return parse_quantity("It", value, self._units)
@@ -38,6 +39,19 @@ def _parse_columns(_: click.Context, __: click.Parameter, texts: tuple[str, ...]
     if not all(name.strip() for _, _, name in pairs):
         raise click.BadParameter('write role=column pairs, as in "track=cell,frame=2,x=3,y=4".')
     return {role.strip(): int(n) if n.strip().isdecimal() else n.strip() for role, _, n in pairs}
+
+
+def _parse_names(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[str] | None:
+    return [name.strip() for text in texts for name in text.split(",") if name.strip()] or None
+
+
+def parse_windows(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> list[float] | None:
+    if text is None:
+        return None
+    edge = Quantity(SECONDS, may_be_zero=True)
+    return [edge.convert(part, param, ctx) for part in text.split(";" if ";" in text else ",")]
 
 
 def parse_intervals(
@@ -63,6 +77,13 @@ _READING = [
     ),
     click.option("--condition", help="The condition of all these files."),
     click.option("--replicate", help="The replicate of all these files."),
+    click.option(
+        "--factors",
+        multiple=True,
+        callback=_parse_names,
+        metavar="COLUMN,...",
+        help="Columns of the table or sheet that cross into conditions, as in genotype,dose.",
+    ),
     click.option(
         "--columns",
         multiple=True,

@@ -40,6 +40,8 @@ class Clock(NamedTuple):
         return {0: space, 1: self.name, -1: rate, -2: f"{rate}²"}[time]
 
     def duration(self, seconds: float) -> str:
+        if not seconds:
+            return "0"
         if seconds >= 3 * _HOUR:
             return f"{rounded(seconds / _HOUR, 2)} h"
         if seconds < self.seconds:

@@ -48,7 +48,8 @@ class Component:
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         shape = count, len(self.centre)
         if self.covariance is None:
-            offsets = FALLBACK_WIDTH * ndtri(rng.uniform(*self._chances_of_bounds(), shape)).T
+            below, above = self._chances_of_bounds()
+            offsets = FALLBACK_WIDTH * ndtri(rng.uniform(below, above, shape)).T
         else:
             offsets = np.linalg.cholesky(self.covariance) @ rng.standard_normal(shape).T
         return self.centre[:, None] * (1 + offsets)

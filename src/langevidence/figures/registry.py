@@ -118,7 +118,10 @@ def _constant(module: str, name: str) -> Any:
 
 
 # Those of the report of an analysis, in its order. Their modules are in analysis/.
-OF_ANALYSIS = ("conditions", "contrasts", "paths", "curves", "flaws", "laws")
+OF_ANALYSIS = (
+    *("conditions", "contrasts", "plate", "effects", "doses", "groups", "time", "windows"),
+    *("distance", "paths", "curves", "flaws", "laws"),
+)
 
 
 def figure_files(folder: Path | None, names: Iterable[str] = OF_ANALYSIS) -> list[Path]:

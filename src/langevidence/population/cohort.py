@@ -1,7 +1,7 @@
 """An experiment's tracks as the estimates use them, and the movies that need a fit."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 
 from langevidence.population.design import Design
 from langevidence.population.settings import AnalysisSettings
+from langevidence.population.time.edges import cut_to, windows_of
 from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.flaws.screen import screened
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import still_ids
 from langevidence.tracks.grid import find_grids, loosened
 from langevidence.tracks.lines import on_its_line
-from langevidence.tracks.movies import labels_of, movies_of, on_time
+from langevidence.tracks.movies import MOVIE, labels_of, movies_of, on_time, origins_of
 from langevidence.tracks.track import Track
 
 # The share of a movie's squared steps that the screen must take for a second fit without it.
@@ -87,12 +88,38 @@ class Cohort:
         flawed = flawed[~(flawed["track"].isin(spared) & _are_screened(flawed))]
         return Cohort(self.kept, self.prepared | {"flawed_steps": flawed}, self.settings)
 
+    @cached_property
+    def windows(self) -> "dict[tuple[float, float], Part]":
+        """The stretches of its tracks that lie within each window of time."""
+        if not (windows := windows_of(options := self.settings.analysis)):
+            return {}
+        origins = dict(zip((t.id for t in self.tracks), origins_of(self.tracks), strict=True))
+        return {each: Part(self, cut_to(*each, origins, options.min_points)) for each in windows}
+
     def movies_to_fit(self) -> dict[str, list[Track]]:
-        return self.movies | (self.unscreened.movies if self.unscreened else {})
+        cohorts = [self, self.unscreened, *self.windows.values()]
+        return {key: movie for each in cohorts if each for key, movie in each.movies.items()}
 
     def axes_of(self, condition: str) -> int:
         """Along which its cells are free to move."""
         return 1 if condition in self.line_conditions else self.kept[0].points().shape[1]
+
+
+class Part(Cohort):
+    """Some of a cohort's tracks, or stretches of them, to be estimated by themselves."""
+
+    def __init__(self, whole: Cohort, cut: Callable[[Track], Track | None]) -> None:
+        self.settings, self.still = whole.settings, whole.still
+        self.still_conditions, self.line_conditions = whole.still_conditions, whole.line_conditions
+        pieces = (piece for piece in map(cut, whole.fitted) if piece is not None)
+        self.fitted = [piece for piece in pieces if np.ptp(piece.positions, axis=0).any()]
+        wanted = {track.id for track in self.fitted} | self.still
+        pieces = (piece for piece in map(cut, whole.tracks) if piece is not None)
+        self.kept = self.tracks = [piece for piece in pieces if piece.id in wanted]
+        labels = labels_of(self.tracks)
+        is_still = labels.pop("track").isin(self.still)
+        counts = labels.assign(moving=~is_still, still=is_still).groupby(MOVIE, sort=False).sum()
+        self.prepared = {"movies": counts.reset_index()}
 
 
 def taken_out(flawed: pd.DataFrame, settings: AnalysisSettings) -> pd.DataFrame:
@@ -101,10 +128,10 @@ def taken_out(flawed: pd.DataFrame, settings: AnalysisSettings) -> pd.DataFrame:
 
 
 def digest_of(tracks: Iterable[Track], *more: object) -> str:
-    """Of the tracks' ids, positions and breaks. Their other labels change no fit."""
+    """Of the tracks' ids, positions, breaks and targets. Their other labels change no fit."""
     digest = hashlib.sha256(repr(more).encode())
     for track in tracks:
-        shape = track.id, float(track.frame_interval), len(track), *track.breaks
+        shape = track.id, float(track.frame_interval), len(track), *track.breaks, track.target
         digest.update(repr(shape).encode() + track.frames.tobytes() + track.points().tobytes())
     return digest.hexdigest()[:16]
 

@@ -15,7 +15,7 @@ class Design:
     """
 
     def __init__(self, labels: pd.DataFrame) -> None:
-        movies = labels.drop_duplicates(MOVIE)
+        self.movies = movies = labels[MOVIE].drop_duplicates(ignore_index=True)
         samples = movies.drop_duplicates(["condition", "replicate"])
         self.conditions = list(samples["condition"].unique())
         self.movie_of_cell = _numbered(labels, MOVIE)
@@ -25,6 +25,8 @@ class Design:
         self.condition_of_movie = self.condition_of_sample[self.sample_of_movie]
         self.condition_of_cell = self.condition_of_movie[self.movie_of_cell]
         self.interval_of_movie = movies["frame_interval"].to_numpy(float)
+        self.intervals = np.zeros(len(self.conditions))  # each condition's longest
+        np.maximum.at(self.intervals, self.condition_of_movie, self.interval_of_movie)
         self.is_replicated = len(samples) > len(self.conditions)
         self.is_paired = bool(self.is_replicated and samples["replicate"].duplicated().any())
         self.shown = [self.is_paired, self.is_replicated, len(movies) > len(samples)]

@@ -39,9 +39,10 @@ class Stages:
     def __init__(self, cohort: Cohort, folder: Folder | None, cores: int | None) -> None:
         self._cohort, self._settings, self._folder = cohort, cohort.settings, folder
         self._cores = min(cores or joblib.cpu_count(), joblib.cpu_count())
+        movies = cohort.movies_to_fit()
+        self._points = sum(len(track) for movie in movies.values() for track in movie)
         self._movie_jobs = [
-            _Job(f"movies/{key}", partial(fit_movie, movie), key)
-            for key, movie in cohort.movies_to_fit().items()
+            _Job(f"movies/{key}", partial(fit_movie, movie), key) for key, movie in movies.items()
         ]
         self._law_jobs = list(self._jobs_for_laws()) if self._settings.analysis.law_tracks else []
         if folder:
@@ -49,7 +50,7 @@ class Stages:
 
     def estimates(self) -> Tables:
         """Every table but those on the laws."""
-        work = sum(map(len, self._cohort.kept)) + _POINTS_A_MOVIE * len(self._movie_jobs)
+        work = self._points + _POINTS_A_MOVIE * len(self._movie_jobs)
         workers = 1 + work // _POINTS_A_PROCESS
         movies = self._run(self._movie_jobs, fit_movie, workers, "Fitting movies")
         keys = (job.inputs for job in self._movie_jobs)

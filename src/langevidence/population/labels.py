@@ -1,39 +1,143 @@
 """The conditions and replicates of an experiment's tracks."""
 
-import difflib
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from langevidence.core.errors import InputError
+from langevidence.core.prose import did_you_mean
 from langevidence.tracks.cleaning import Clocks
+from langevidence.tracks.doses import amount_of, doses_of
+from langevidence.tracks.factors import Levels, crossed, levels_by_condition
 from langevidence.tracks.readers.spots import label_of, listed
 from langevidence.tracks.stage import by_movie
 from langevidence.tracks.track import Track
 
 _USUAL_CONTROL = re.compile(r"control|ctrl|ctl|wt|wild.?type|untreated|vehicle|dmso|pbs", re.I)
 
+_UNTREATED = re.compile(r"none|no|off|false|without|mock|-|scrambled?|nt", re.I)
+_NO_FACTORS = "To use factors, name their columns when reading (--factors)."
+
 
 def control_of(tracks: Sequence[Track], named: object) -> str:
-    """Unless one is named: a condition that is called like a control, or else the first."""
+    """Unless one is named: a condition that is called like a control, or whose levels are; or else
+    the first."""
     conditions = list(dict.fromkeys(track.condition for track in tracks))
-    if named is None:
-        return next(filter(is_called_control, conditions), conditions[0])
+    if named is not None:
+        return condition_called(named, tracks, "The control")
+    if levels := levels_by_condition(tracks):
+        return _nearest_to_a_control(levels, conditions)
+    return next(filter(is_called_control, conditions), conditions[0])
+
+
+def condition_called(named: object, tracks: Sequence[Track], subject: str) -> str:
+    """By its name, or by its levels: as a mapping, or as in "genotype=wt,field=0"."""
+    conditions = list(dict.fromkeys(track.condition for track in tracks))
+    levels = levels_by_condition(tracks)
+    if isinstance(named, Mapping):
+        return _with_levels(named, levels, subject)
     if found := [name for name in conditions if name in (named, label_of(named))]:
         return found[0]
-    by_lower = {name.lower(): name for name in conditions}
-    near = difflib.get_close_matches(str(named).lower(), by_lower, 1, 0.5)
-    advice = f"Did you mean {by_lower[near[0]]!r}?" if near else "Name one of them."
-    if conditions == ["all"]:
+    pairs = [part.partition("=") for part in re.split(r",(?=[^,=]*=)", str(named))]
+    if levels and all(mark for _, mark, _ in pairs):
+        return _with_levels({factor.strip(): level for factor, _, level in pairs}, levels, subject)
+    if len(factors := next(iter(levels.values()), {})) == 1:
+        return _with_levels(dict.fromkeys(factors, named), levels, subject)
+    advice = did_you_mean(named, conditions) or "Name one of them."
+    if levels:
+        advice += f" Or give its levels, as in {written(factors, ',')}."
+    elif conditions == ["all"]:
         advice = "Give conditions by a sample sheet (--samples) or a column `condition`."
-    raise InputError(
-        f"The control {named!r} is none of the conditions ({listed(conditions, 12)}). {advice}"
-    )
+    elif pairs[0][1]:
+        advice = _NO_FACTORS
+    known = "; ".join(conditions[:12]) if levels else listed(conditions, 12)
+    raise InputError(f"{subject} {named!r} is none of the conditions ({known}). {advice}")
 
 
 def is_called_control(condition: str) -> bool:
     return bool(_USUAL_CONTROL.fullmatch(condition))
+
+
+def seems_a_control(condition: str, levels: Levels) -> bool:
+    """By its name, or by each of its levels."""
+    return is_called_control(condition) or (
+        bool(levels) and all(map(_is_untreated, levels[condition].values()))
+    )
+
+
+def in_order(tracks: Sequence[Track], control: str) -> list[str]:
+    """The conditions, with the control first. Factors sort them."""
+    names = list(dict.fromkeys([control, *(track.condition for track in tracks)]))
+    if not (levels := levels_by_condition(tracks)):
+        return names
+    orders = {factor: levels_of(factor, levels, control) for factor in levels[control]}
+    return sorted(names, key=lambda name: [own.index(levels[name][f]) for f, own in orders.items()])
+
+
+def levels_of(factor: str, levels: Levels, control: str) -> list[str]:
+    """The control's first, and amounts in rising order."""
+    own = list(dict.fromkeys(each[factor] for each in levels.values()))
+    if doses := doses_of(own):
+        own.sort(key=doses.amounts.__getitem__)
+    return list(dict.fromkeys([levels[control][factor], *own]))
+
+
+def written(levels: Mapping[str, str], mark: str = ", ") -> str:
+    return mark.join(f"{factor}={level}" for factor, level in levels.items())
+
+
+def _is_untreated(level: str) -> bool:
+    return (
+        bool(_UNTREATED.fullmatch(level))
+        or (amount_of(level) or (1,))[0] == 0
+        or is_called_control(level)
+    )
+
+
+def _nearest_to_a_control(levels: Levels, candidates: Sequence[str]) -> str:
+    amounts = [
+        doses_of(each[factor] for each in levels.values()) for factor in levels[candidates[0]]
+    ]
+
+    def distance(name: str) -> tuple[object, ...]:
+        own = list(levels[name].values())
+        doses = [abs(each.amounts[level]) for each, level in zip(amounts, own, strict=True) if each]
+        return not is_called_control(name), -sum(map(_is_untreated, own)), doses
+
+    return min(candidates, key=distance)
+
+
+def _with_levels(given: Mapping[Any, object], levels: Levels, subject: str) -> str:
+    """A factor that is not given takes the level that is most like a control's."""
+    if not levels:
+        raise InputError(f"{subject} is given by levels, but the tracks have none. {_NO_FACTORS}")
+    factors, wanted = list(next(iter(levels.values()))), {}
+    for factor, level in given.items():
+        if factor not in factors:
+            advice = did_you_mean(factor, factors) or "Name one of them."
+            raise InputError(
+                f"{subject} names {factor!r}, but the factors are {listed(factors)}. {advice}"
+            )
+        known = list(dict.fromkeys(each[factor] for each in levels.values()))
+        if (found := _among(label_of(level), known)) is None:
+            advice = did_you_mean(level, known) or "Name one of them."
+            raise InputError(
+                f"{subject} has the {factor} {level!r}, which is none of its levels "
+                f"({listed(known, 12)}). {advice}"
+            )
+        wanted[factor] = found
+    if not (matches := [name for name, own in levels.items() if wanted.items() <= own.items()]):
+        raise InputError(f"{subject} is {written(wanted)}, but no track has those levels together.")
+    return _nearest_to_a_control(levels, matches)
+
+
+def _among(level: str, known: Sequence[str]) -> str | None:
+    """An amount may be spelt in another way."""
+    if level in known or not (doses := doses_of([*known, level])):
+        return level if level in known else None
+    return next((each for each in known if doses.amounts[each] == doses.amounts[level]), None)
 
 
 def pooled(datasets: Mapping[str, Sequence[Track]]) -> list[Track]:
@@ -57,6 +161,7 @@ def pooled(datasets: Mapping[str, Sequence[Track]]) -> list[Track]:
 
 def labelled(tracks: Sequence[Track]) -> list[Track]:
     """Each with a condition, and all labels as text."""
+    tracks = crossed(tracks)
     unnamed, clocks = "unnamed" if any(t.condition != "" for t in tracks) else "all", Clocks()
     return [
         replace(

@@ -8,9 +8,11 @@ import pandas as pd
 
 from langevidence.core.errors import InputError, UnfitTrackError
 from langevidence.population.cohort import taken_out
+from langevidence.population.designs.targets import require_usable_targets
 from langevidence.population.labels import control_of, labelled
 from langevidence.population.quantities import unit_vector
 from langevidence.population.settings import AnalysisSettings
+from langevidence.population.time.edges import require_filmed
 from langevidence.storage.files import guard_notes
 from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.checks import POOLING, check_tracks
@@ -35,6 +37,7 @@ def prepare(
     tracks, z_notes = _on_common_axes(labelled(checked_tracks(tracks, "analyse")), settings)
     unit_vector(settings.analysis.direction, tracks[0].points().shape[1])
     control_of(tracks, settings.control)
+    require_usable_targets(tracks)
     tracks, labels = with_pauses(tracks), labels_of(tracks)
     kept, log = _cleaned(tracks, settings)
     flawed = find_flaws(kept, _constant(tracks, log))
@@ -47,6 +50,7 @@ def prepare(
     still = still_ids(flawed)
     movies = _movies(labels.merge(log), still)
     _require_cells(movies, settings)
+    require_filmed(used, settings.analysis)
     checks, limits = _checks(used, reading), [("z", note) for note in z_notes]
     for role in ("condition", "replicate"):  # a reader sees only one file's
         notes = set(lookalike_notes(movies[role], role)) - set(checks["warning"])

@@ -22,9 +22,13 @@ class Quantity(NamedTuple):
     def unit(self) -> str:
         return unit_label(self.length, self.time)
 
+    @property
+    def short_label(self) -> str:
+        return self.label.replace(" toward the ", " to ").replace("Persistence time", "Persistence")
+
 
 HEADLINE = ("speed", "frame_speed", "persistence_time", "motility")
-MOVING = "moving_share"
+MOVING, TOWARD = "moving_share", "drift_toward"
 QUANTITIES = {
     "speed": Quantity("Speed", 1, -1),
     "frame_speed": Quantity("Frame speed", 1, -1),
@@ -32,9 +36,23 @@ QUANTITIES = {
     "motility": Quantity("Motility", 2, -1),
     "activity_spread": Quantity("Activity spread"),
     **{f"drift_{axis}": Quantity(f"Drift along {axis}", 1, -1, True) for axis in "xyz"},
+    TOWARD: Quantity("Drift toward the target", 1, -1, True),
     "chemotactic_index": Quantity("Chemotactic index", is_signed=True),
     MOVING: Quantity("Moving share", is_signed=True),
 }
+
+
+def is_signed(name: str) -> bool:
+    return QUANTITIES[name].is_signed
+
+
+def natural(name: str, values: Array) -> Array:
+    """From the scale on which it is estimated, which for a positive quantity is the logarithm."""
+    return (
+        values
+        if is_signed(name)
+        else np.exp(np.where(np.isinf(values), values, values.clip(-700, 700)))
+    )
 
 
 def unit_vector(direction: str | float | None, axes: int) -> Array | None:

@@ -1,17 +1,19 @@
 """What an analysis has found, and how it is stored."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
-from langevidence.core.errors import StoreError
+from langevidence.core.errors import InputError, StoreError
 from langevidence.core.version import __version__
 from langevidence.population.cohort import Cohort
 from langevidence.population.conclusions import clock_for
-from langevidence.population.labels import control_of
+from langevidence.population.conditions.contrasts import Contrasts
+from langevidence.population.labels import condition_called, control_of, in_order
+from langevidence.population.ranking import MANY, clearest_first
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage import store
 from langevidence.storage.columns.analysis import EXPORTED
@@ -19,10 +21,16 @@ from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
 from langevidence.storage.recognition import ANALYSIS_FILE
 from langevidence.storage.tables import Tables, as_text, exported, from_rows
+from langevidence.tracks.factors import levels_by_condition
 from langevidence.tracks.stored import iter_tracks, write_tracks
 from langevidence.tracks.track import Track
 
-_LATER = ("flaws", "flawed_steps", "unscreened", "changes", "lines")  # release b3d0788 stored none
+_FEATURED = 5
+_LATER = (  # release b3d0788 stored none of these
+    *("flaws", "flawed_steps", "unscreened", "changes", "lines", "movie_estimates", "effects"),
+    *("trends", "dose_curves", "time_course", "window_contrasts", "over_time", "by_distance"),
+    *("subpopulations", "cell_groups"),
+)
 
 
 def saved_files(folder: Path) -> list[Path]:
@@ -42,12 +50,20 @@ class Results:
         self.tables |= {name: as_text(table) for name, table in tables.items()}
         self.control, self.clock = control_of(tracks, settings.control), clock_for(tracks)
         # The conditions' names, with the control first.
-        self.names = list(dict.fromkeys([self.control, *(track.condition for track in tracks)]))
+        self.names = in_order(tracks, self.control)
+        self.levels = levels_by_condition(tracks)
 
     @cached_property
     def cohort(self) -> Cohort:
         """The tracks as the estimates have used them."""
         return Cohort(self.tracks, self.tables, self.settings)
+
+    @cached_property
+    def featured(self) -> list[str]:
+        """All conditions, or among many the control and those that differ most clearly."""
+        if len(self.names) <= MANY:
+            return self.names
+        return [self.control, *clearest_first(self.contrasts, "condition")[:_FEATURED]]
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -63,6 +79,52 @@ class Results:
     def contrasts(self) -> pd.DataFrame:
         """Each condition against the control."""
         return self.tables["contrasts"]
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """Main effects and interactions of the factors, from the control's levels."""
+        return self.tables["effects"]
+
+    @property
+    def trends(self) -> pd.DataFrame:
+        """For each numeric factor a slope, and with four or more levels a Hill curve."""
+        return self.tables["trends"]
+
+    @property
+    def time_course(self) -> pd.DataFrame:
+        """Each condition's estimates in each of the `windows`."""
+        return self.tables["time_course"]
+
+    @property
+    def window_contrasts(self) -> pd.DataFrame:
+        """Each window against the first and against the one before, within the same movies."""
+        return self.tables["window_contrasts"]
+
+    @property
+    def subpopulations(self) -> pd.DataFrame:
+        """Each group's share and speed, where a condition's cells fall into clear groups."""
+        return self.tables["subpopulations"]
+
+    def contrast(self, weights: Mapping[Any, float]) -> pd.DataFrame:
+        """Any weighted contrast, with a row for each quantity. For a positive one the weights apply
+        to logarithms, which gives a ratio.
+
+        weights: by condition, and adding up to 0. With factors, a condition may be named by its
+            levels, as in "genotype=ko,field=3".
+        """
+        if not hasattr(weights, "items"):
+            raise InputError('A contrast maps conditions to weights, as in {"ko": 1, "wt": -1}.')
+        named = {
+            condition_called(key, self.tracks, "The contrast's key"): each
+            for key, each in weights.items()
+        }
+        if len(named) < len(weights):
+            raise InputError("Two keys of the contrast name one condition. Give each one weight.")
+        return self._contrasts.of(self._contrasts.weights_of(named)).reset_index(drop=True)
+
+    @cached_property
+    def _contrasts(self) -> Contrasts:
+        return Contrasts.from_tables(self.tables)
 
     @property
     def flaws(self) -> pd.DataFrame:

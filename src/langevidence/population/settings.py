@@ -1,12 +1,19 @@
 """All that an analysis can be told, and the home of its defaults. Names are those of the config."""
 
+import math
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from numbers import Integral
+from itertools import pairwise
+from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 from langevidence.comparison.settings import Settings
 from langevidence.core.errors import InputError, require_positive
 from langevidence.tracks.cleaning import Cleaning
+from langevidence.tracks.readers.units.spelling import SECONDS, parse_quantity
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,7 @@ class AnalysisOptions:
     chains: int = 4
     draws: int = 250
     rounds: int = 3  # has no effect
+    windows: Sequence[float] | None = None  # their edges, in s from each movie's first frame
 
     def __post_init__(self) -> None:
         least = {"min_points": 3, "max_gap": 0, "law_tracks": 0, "law_points": 3}
@@ -37,17 +45,38 @@ class AnalysisOptions:
             require_positive("min_displacement", self.min_displacement)
         if self.rest_speed is not None:
             require_positive("rest_speed", self.rest_speed)
+        if self.windows is not None:
+            object.__setattr__(self, "windows", _edges(self.windows))
 
     @property
     def cleaning(self) -> Cleaning:
         return Cleaning(self.min_displacement, self.min_points, self.max_gap)
 
 
+def _edges(windows: Any) -> list[float]:
+    given = windows.split(",") if isinstance(windows, str) else np.ravel(np.array(windows, object))
+    edges = list(map(_edge, given))
+    if len(edges) < 2 or not (edges[0] >= 0 and all(a < b < math.inf for a, b in pairwise(edges))):
+        raise InputError(
+            f"windows cannot be {windows!r}. Give their edges in rising order, in s from each "
+            "movie's first frame, as in [0, 3600, 7200]."
+        )
+    return edges
+
+
+def _edge(given: Any) -> float:
+    if not isinstance(given, str):
+        return float(given) if isinstance(given, Real) else math.nan
+    is_zero = re.fullmatch(r"\s*0[0.]*\s*\D*", given)
+    return 0.0 if is_zero else parse_quantity("An edge of windows", given, SECONDS)
+
+
 @dataclass(frozen=True)
 class AnalysisSettings(Settings):
     """It inherits the seed, and the settings with which its sample of laws is compared."""
 
-    control: str | None = None  # the condition with which the others are contrasted
+    # The condition with which the others are contrasted, or its levels.
+    control: str | Mapping[str, Any] | None = None
     analysis: AnalysisOptions = field(default_factory=AnalysisOptions)
 
     def of_analysis(self) -> dict[str, Any]:

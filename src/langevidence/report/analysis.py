@@ -42,6 +42,34 @@ class Analysis(Results):
         """Each condition against the control."""
         return self._figure("contrasts")
 
+    def plot_effects(self) -> "Figure | str":
+        """Main effects and interactions of the factors."""
+        return self._figure("effects")
+
+    def plot_doses(self) -> "Figure | str":
+        """The response to each numeric factor."""
+        return self._figure("doses")
+
+    def plot_plate(self) -> "Figure | str":
+        """The contrasts on a map of the plate, where the conditions are named after wells."""
+        return self._figure("plate")
+
+    def plot_time(self) -> "Figure | str":
+        """Speed and drift over the movies' time."""
+        return self._figure("time")
+
+    def plot_windows(self) -> "Figure | str":
+        """The estimates in each window of time."""
+        return self._figure("windows")
+
+    def plot_distance(self) -> "Figure | str":
+        """The drift toward the target, against the distance from it."""
+        return self._figure("distance")
+
+    def plot_groups(self) -> "Figure | str":
+        """The cells' speeds, where they fall into clear groups."""
+        return self._figure("groups")
+
     def plot_paths(self) -> "Figure | str":
         """The tracks from a common origin, with the drift."""
         return self._figure("paths")

@@ -6,7 +6,9 @@ from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import rounded
 from langevidence.population.design import Design
 from langevidence.population.measures import rest_speed
+from langevidence.population.ranking import FEW, LEVEL
 from langevidence.population.results import Results
+from langevidence.report.designs import are_crossed
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import PLURALS
 from langevidence.tracks.grid import find_grids
@@ -14,7 +16,9 @@ from langevidence.tracks.movies import labels_of
 
 
 def methods(results: Results) -> str:
-    return " ".join(text for part in (_tracks, _flaws, _model, _laws) for text in part(results))
+    return " ".join(
+        text for part in (_tracks, _flaws, _model, _design, _laws) for text in part(results)
+    )
 
 
 def _tracks(results: Results) -> Iterator[str]:
@@ -84,6 +88,32 @@ def _model(results: Results) -> Iterator[str]:
         yield f"The chemotactic index is the drift along {along} over the speed."
     resting = rest_speed(results.cohort.tracks, options) * results.clock.factor(-1)
     yield f"Steps slower than {rounded(resting, 2)} {results.clock.unit(1, -1)} counted as rest."
+
+
+def _design(results: Results) -> Iterator[str]:
+    if "q_value" in results.contrasts and len(results.names) > FEW:
+        yield (
+            "For each quantity, two-sided posterior tail probabilities were adjusted by the rule "
+            f"of Benjamini and Hochberg, and a change counted as clear at q < {LEVEL}."
+        )
+    if are_crossed(results):
+        yield (
+            f"Effects of {in_a_row([*results.levels[results.control]])} were taken from the "
+            "control's levels, and interactions as differences of those effects."
+        )
+    if len(results.trends):
+        yield "Trends are least-squares slopes through the conditions' values or their logarithms."
+    if len(results.tables["dose_curves"]):
+        yield "Hill curves had a free bottom, top, EC50 and exponent."
+    if len(results.window_contrasts):
+        yield "Each window of time was fitted by itself, and windows were compared within movies."
+    if results.tracks[0].target:
+        yield (
+            "Drift toward the target was estimated with each cell's earlier bearing as an "
+            "instrument, so that random spreading counts for none."
+        )
+    if len(results.subpopulations):
+        yield "Groups of cells were found by a normal mixture in ln frame speed, and fitted apart."
 
 
 def _laws(results: Results) -> Iterator[str]:

@@ -101,7 +101,8 @@ def _has_its_columns(path: Path) -> bool:
     """Some came with later releases, and some only under some settings."""
     table, header = TABLES[path.stem], set(_header(path))
     wanted = [column.name for column in table.columns if column.exported]
-    return header <= set(table.units()) and len(header.intersection(wanted)) > len(wanted) / 2
+    is_known = bool(table.more) or header <= set(table.units())
+    return is_known and len(header.intersection(wanted)) > len(wanted) / 2
 
 
 def _is_whole_example(path: Path, config: Path) -> bool:

@@ -44,20 +44,25 @@ class Writer:
             values = np.asarray(series)
             text = values.dtype.kind in "OU"
             values = values.astype(object) if text else values
-            if column not in group:
+            if (key := _key_of(column)) not in group:
                 group.create_dataset(
-                    column,
+                    key,
                     dtype=h5py.string_dtype() if text else values.dtype,
                     data=values,
                     maxshape=(None,),
                     chunks=(min(max(len(values), 16), 16384),),
                     fletcher32=not text,
                     compression="gzip" if values.dtype.kind == "S" else None,
-                ).attrs["unit"] = units[column]
+                ).attrs["unit"] = units.get(column, "") if declared.more else units[column]
             elif len(values):
-                dataset = group[column]
+                dataset = group[key]
                 dataset.resize((len(dataset) + len(values),))
                 dataset[-len(values) :] = values
+
+
+def _key_of(column: str) -> str:
+    """A slash in a user's name would make a group."""
+    return column.replace("/", "∕")
 
 
 def _packed(column: pd.Series) -> Array:
@@ -147,13 +152,15 @@ def _index(file: h5py.File, rows: slice = slice(None)) -> pd.DataFrame:
         "grid_x": 0,
         "grid_y": 0,
         "breaks": "[]",
+        "factors": "{}",
+        "target": "null",
     }
     return index.assign(**{name: each for name, each in formerly.items() if name not in index})
 
 
 def _read(group: h5py.Group, rows: slice = slice(None)) -> pd.DataFrame:
     return pd.DataFrame(
-        {name: _column(group[name], rows) for name in json.loads(group.attrs["columns"])}
+        {name: _column(group[_key_of(name)], rows) for name in json.loads(group.attrs["columns"])}
     )
 
 

@@ -30,7 +30,7 @@ def from_rows(
 def exported(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """As a user gets it in CSV."""
     names = [column.name for column in TABLES[name].columns if column.exported]
-    return as_text(table[[name for name in names if name in table]])
+    return as_text(table if TABLES[name].more else table[[each for each in names if each in table]])
 
 
 def up_to_date(name: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -16,8 +16,7 @@ from langevidence.core.progress import reported
 from langevidence.core.seeds import stream
 from langevidence.core.threads import one_thread
 from langevidence.population.cohort import Cohort
-from langevidence.population.conditions.estimates import POOLED, Estimates
-from langevidence.population.conditions.groups import groups_of
+from langevidence.population.conditions.estimates import POOLED, Estimates, estimates_of
 from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.movie.stage import fit_movie
 from langevidence.population.preparation import prepare
@@ -123,13 +122,13 @@ def estimated(tracks: Sequence[Track], settings: AnalysisSettings) -> Estimates:
     """The part of `analyse` that concerns conditions."""
     cohort = Cohort(*prepare(tracks, settings), settings)
     fits = {key: fit_movie(movie) for key, movie in cohort.movies.items()}
-    return Estimates(cohort, groups_of(cohort, fits), None)
+    return estimates_of(cohort, fits)
 
 
 def _analysed(tracks: Sequence[Track], settings: AnalysisSettings) -> Iterator[tuple[Any, ...]]:
     estimates = estimated(tracks, settings)
     conditions = estimates.conditions()
-    for table in (conditions, estimates.contrasts(CONTROL).assign(condition=CONTRAST)):
+    for table in (conditions, estimates.contrasts().against(CONTROL).assign(condition=CONTRAST)):
         for row in table[["condition", "quantity", *LEVELS]].to_numpy():
             yield ANALYSE, *row
     for row in conditions[["condition", "quantity", *POOLED]].to_numpy():

@@ -31,7 +31,9 @@ def run(aspect: str, settings: Settings, experiments: int) -> Tables:
     for value, number in reported(cases, len(cases), f"Experiments with other {aspect}"):
         rng = stream(settings.seed, "planning", aspect, value, number)
         own = AnalysisSettings(seed=int(rng.integers(2**32)))
-        contrasts = estimated(_planned(aspect, value).simulate(rng), own).contrasts(CONTROL)
+        contrasts = (
+            estimated(_planned(aspect, value).simulate(rng), own).contrasts().against(CONTROL)
+        )
         for row in contrasts.query("kind == 'ratio'").itertuples():
             margin = math.sqrt(row.high / row.low) if row.low else math.inf
             rows.append((aspect, value, number, row.quantity, margin))

@@ -36,6 +36,13 @@ STUDIES = {
         piece=10,
         counted="experiments",
     ),
+    "designs": Study(
+        "designs",
+        ("factors", "doses", "windows", "target", "alike", "one_population"),
+        uses_estimator=False,
+        piece=20,
+        counted="experiments",
+    ),
     "planning": Study(
         "planning", ("replicates", "cells", "points", "frames"), uses_estimator=False
     ),

@@ -25,6 +25,8 @@ def write_tracks(file: store.Writer, tracks: Iterable[Track]) -> None:
             "grid_x": [float(track.grid[0]) for track in batch],
             "grid_y": [float(track.grid[1]) for track in batch],
             "breaks": [json.dumps(list(track.breaks.items())) for track in batch],
+            "factors": [json.dumps(dict(track.factors), default=str) for track in batch],
+            "target": [json.dumps(track.target) for track in batch],
         }
         frames = np.concatenate([track.frames for track in batch])
         x, y = np.concatenate([track.positions for track in batch]).T
@@ -49,4 +51,6 @@ def iter_tracks(path: str | Path, start: int = 0, stop: int | None = None) -> It
                 replicate=row.replicate,
                 grid=(row.grid_x, row.grid_y),
                 breaks=dict(json.loads(row.breaks)),
+                factors=json.loads(row.factors),
+                target=json.loads(row.target),
             )

@@ -18,6 +18,8 @@ class Track:
     Tracks that were filmed together share a `movie`, which is also the `replicate` by default.
     `breaks` marks the steps that are no measure of the cell's motion, such as the one over a pause.
     It maps the frame at which each starts to the seconds that it lasts beyond its count of frames.
+    `factors` maps each factor of the experiment to its level, and `target` is a point in µm that
+    the cell may head for.
     """
 
     id: str
@@ -30,6 +32,8 @@ class Track:
     replicate: str = ""
     grid: tuple[float, float] = (0.0, 0.0)  # the spacing in x and y of one that a correction hides
     breaks: Mapping[int, float] = field(default_factory=dict)
+    factors: Mapping[str, str] = field(default_factory=dict)
+    target: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         frames, positions = np.asarray(self.frames), np.asarray(self.positions, dtype=float)
@@ -47,6 +51,10 @@ class Track:
         object.__setattr__(self, "frames", frames[seen].astype(np.int64))
         object.__setattr__(self, "positions", positions[seen])
         require_positive("frame_interval", self.frame_interval)
+        if self.target is not None:
+            if np.shape(self.target) not in ((2,), (3,)) or not np.isfinite(self.target).all():
+                raise InputError(f"Track {self.id}: give its target as (x, y) or (x, y, z).")
+            object.__setattr__(self, "target", tuple(map(float, self.target)))
         if self.breaks:
             object.__setattr__(self, "breaks", _at_points(self.breaks, self.frames))
 

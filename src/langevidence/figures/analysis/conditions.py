@@ -1,7 +1,8 @@
 """Small points are cells, and large ones the means of replicates; a line joins a replicate that two
 neighbouring conditions share. Where a track says little, its point lies near its movie's mean. The
 black mark is the estimate for a typical cell, with its 95% interval. A hollow mark with an arrow is
-unresolved: the data give no bound on that side.
+unresolved: the data give no bound on that side. Over twelve conditions are ranked instead, each
+with its interval; the line is the control, and red marks a q-value under 0.05.
 """
 
 import numpy as np
@@ -9,10 +10,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from langevidence.figures.analysis.shared import axis_label, name_of, palette, panels_for, telling
+from langevidence.core.arrays import Array
+from langevidence.figures.analysis.shared import (
+    axis_label,
+    in_units_shown,
+    name_of,
+    palette,
+    panels_for,
+    telling,
+)
 from langevidence.figures.common.panels import open_intervals, ratio_axis, strips
-from langevidence.figures.common.style import GREY, INK
-from langevidence.population.quantities import MOVING, QUANTITIES
+from langevidence.figures.common.style import GREY, INK, RED
+from langevidence.population.quantities import MOVING, is_signed
+from langevidence.population.ranking import MANY, is_clear
 from langevidence.population.results import Results
 from langevidence.storage.tables import rows_with
 
@@ -21,12 +31,14 @@ _OUTLIERS = 0.005  # of the cells at either end, which may fall outside a panel
 
 
 def numbers(results: Results) -> pd.DataFrame:
+    if len(results.names) > MANY:
+        return telling(results, results.conditions)
     cells, cohort = telling(results, results.cells), results.cohort
     is_shown = ~cells["track"].isin(cohort.still) | cells["condition"].isin(cohort.still_conditions)
     cells = cells[is_shown | (cells["quantity"] == MOVING)]
-    is_signed = cells["quantity"].map(lambda name: QUANTITIES[name].is_signed).astype(bool)
-    scaled = cells["median"].where(is_signed, np.log(cells["median"].mask(is_signed, 1)))
-    means = cells.assign(median=scaled, is_signed=is_signed).groupby(
+    has_sign = cells["quantity"].map(is_signed).astype(bool)
+    scaled = cells["median"].where(has_sign, np.log(cells["median"].mask(has_sign, 1)))
+    means = cells.assign(median=scaled, is_signed=has_sign).groupby(
         ["condition", "replicate", "quantity", "unit"], sort=False
     )
     means = means[["median", "is_signed"]].mean().reset_index()
@@ -41,11 +53,11 @@ def numbers(results: Results) -> pd.DataFrame:
 def draw(results: Results) -> Figure:
     table, count = numbers(results), len(results.names)
     names = table["quantity"].unique()
+    if count > MANY:
+        return _ranked(results, names)
     figure, panels = panels_for(len(names), 4 if count < 3 else 3 if count < 5 else 2, 2.3)
     for panel, name in zip(panels, names, strict=True):
-        quantity, rows = QUANTITIES[name], rows_with(table, quantity=name).copy()
-        rows[["median", "low", "high"]] *= results.clock.factor(quantity.time)
-        _panel(panel, rows, palette(results), quantity.is_signed)
+        _panel(panel, in_units_shown(results, table, name), palette(results), is_signed(name))
         slanted = count > 1 and max(map(len, results.names)) * count > 16
         tilt = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         panel.set_xticks(range(count), list(map(name_of, results.names)), **tilt)
@@ -53,7 +65,27 @@ def draw(results: Results) -> Figure:
     return figure
 
 
-def _panel(panel: Axes, rows: pd.DataFrame, colours: dict[str, str], is_signed: bool) -> None:
+def _ranked(results: Results, names: Array) -> Figure:
+    figure, panels = panels_for(len(names), 3, 1.9)
+    clear = results.contrasts[is_clear(results.contrasts, by_q=True)]
+    for panel, name in zip(panels, names, strict=True):
+        rows = in_units_shown(results, results.conditions, name).sort_values("median")
+        ranks, ends = 1 + np.arange(len(rows)), rows[["median", "low", "high"]].to_numpy()
+        ratio_axis(panel, "y", ends.ravel(), is_signed(name))
+        is_red = rows["condition"].isin(rows_with(clear, quantity=name)["condition"]).to_numpy()
+        _, low, high = ends.clip(*panel.get_ylim()).T
+        panel.vlines(
+            ranks, low, high, np.where(is_red, "#EAAE80", "0.82"), lw=min(1.2, 120 / len(rows))
+        )
+        panel.scatter(ranks, ends[:, 0], 4, np.where(is_red, RED, INK), lw=0, zorder=3)
+        panel.axhline(
+            rows_with(rows, condition=results.control)["median"].item(), color=INK, lw=0.6
+        )
+        panel.set(xlabel="Conditions, by rank", ylabel=axis_label(results, name))
+    return figure
+
+
+def _panel(panel: Axes, rows: pd.DataFrame, colours: dict[str, str], has_sign: bool) -> None:
     means = rows_with(rows, level="replicate").pivot(
         index="condition", columns="replicate", values="median"
     )
@@ -70,5 +102,5 @@ def _panel(panel: Axes, rows: pd.DataFrame, colours: dict[str, str], is_signed: 
     ends = typical[["median", "low", "high"]].to_numpy()
     bulk = cells["median"].quantile([_OUTLIERS, 1 - _OUTLIERS])
     shown = np.concatenate([ends.ravel(), bulk, means.to_numpy().ravel()])
-    ratio_axis(panel, "y", shown, is_signed)
+    ratio_axis(panel, "y", shown, has_sign)
     open_intervals(panel, "y", np.arange(len(ends)) + 0.33, ends, [INK] * len(ends))

@@ -18,7 +18,8 @@ _BAND = 1.96  # standard errors
 
 
 def numbers(results: Results) -> pd.DataFrame:
-    return results.tables["curves"]
+    table = results.tables["curves"]
+    return table[table["condition"].isin(results.featured)]
 
 
 def draw(results: Results) -> Figure:

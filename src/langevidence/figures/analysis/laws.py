@@ -7,11 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import name_of, palette, panels_for
-from langevidence.figures.common.style import INK
+from langevidence.figures.common.style import GREY, INK
+from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.storage.tables import rows_with
 
 EMPTY = "No track was compared under the laws of motion."
+_ALL = "Mean of the conditions"
 
 
 def numbers(results: Results) -> pd.DataFrame:
@@ -20,7 +22,11 @@ def numbers(results: Results) -> pd.DataFrame:
 
 def draw(results: Results) -> Figure:
     table, colours = numbers(results), palette(results)
-    names = [name for name in results.names if name in set(table["condition"])]
+    if len(results.names) > MANY:  # each then has too few sampled cells to show by itself
+        table = table.groupby("law", sort=False)[["share"]].mean().reset_index()
+        table = table.assign(condition=_ALL, low=np.nan, high=np.nan)
+        colours = {_ALL: GREY}
+    names = [name for name in colours if name in set(table["condition"])]
     figure, panels = panels_for(len(names), 3, 1.8, sharey=True)
     for panel, name in zip(panels, names, strict=True):
         rows = rows_with(table, condition=name)

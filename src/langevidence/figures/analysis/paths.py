@@ -1,5 +1,6 @@
 """Tracks from a common origin, in x and y; of a large condition, 150 at random. The arrow is how
-far the fitted drift carries a cell in the time given, and the cross is its 95% interval.
+far the fitted drift carries a cell in the time given, and the cross is its 95% interval. Of over
+twelve conditions, the control and the five that differ most clearly are drawn.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ _TRACKS, _POINTS = 150, 200  # of a condition, and of a track
 
 def numbers(results: Results) -> pd.DataFrame:
     parts = []
-    for condition in results.names:
+    for condition in results.featured:
         tracks = [track for track in results.cohort.tracks if track.condition == condition]
         for track in (tracks[i] for i in some(len(tracks), _TRACKS, results)):
             frames, x, y = outline(track, _POINTS)

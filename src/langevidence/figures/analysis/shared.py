@@ -1,6 +1,7 @@
 """What the figures of an analysis share."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,32 +10,47 @@ from matplotlib.figure import Figure
 
 from langevidence.core.arrays import Array
 from langevidence.core.seeds import stream
-from langevidence.core.units import with_unit
+from langevidence.core.units import Clock, with_unit
 from langevidence.figures.common.style import (
     WIDTH,
     grid,
     shortened,
     without_tex,
 )
-from langevidence.population.quantities import MOVING, QUANTITIES
+from langevidence.population.quantities import MOVING, QUANTITIES, TOWARD
 from langevidence.population.results import Results
+from langevidence.storage.tables import rows_with
 from langevidence.tracks.track import Track
 
 _CONTROL_COLOUR = "#555555"
+_MANY_HOURS = 8
 _DISTINCT = 7  # colours of seaborn's palette for colour blindness, up to its own grey
+_FURTHER = ["#56B4E9", "#5D3A9B", "#B8A800", "#7A1C3B"]
 
 
 def palette(results: Results) -> dict[str, str]:
-    """A colour for each condition. Among several, the control is grey."""
-    others = results.names[1:] or results.names
-    colours = sns.color_palette("colorblind" if len(others) <= _DISTINCT else "husl", len(others))
-    return {results.control: _CONTROL_COLOUR} | dict(zip(others, colours.as_hex(), strict=True))
+    """A colour for each condition that is featured. Among several, the control is grey."""
+    others = results.featured[1:] or results.featured
+    return {results.control: _CONTROL_COLOUR} | distinct_colours(others)
+
+
+def distinct_colours(names: Sequence[str]) -> dict[str, str]:
+    colours = sns.color_palette("colorblind").as_hex()[:_DISTINCT] + _FURTHER
+    return dict(zip(names, colours[: len(names)], strict=True))
 
 
 def drawn_labels(results: Results) -> list[str]:
     """The user's words that the figures may hold."""
     flawed = results.tables["flaws"]
-    return [*results.names, *flawed["replicate"], *flawed["movie"]]
+    factors = [word for own in results.levels.values() for item in own.items() for word in item]
+    return [*results.names, *flawed["replicate"], *flawed["movie"], *dict.fromkeys(factors)]
+
+
+def in_units_shown(results: Results, table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """That quantity's rows."""
+    rows = rows_with(table, quantity=name).copy()
+    rows[["median", "low", "high"]] *= results.clock.factor(QUANTITIES[name].time)
+    return rows
 
 
 def name_of(label: str, width: int = 22) -> str:
@@ -48,7 +64,13 @@ def telling(results: Results, table: pd.DataFrame) -> pd.DataFrame:
 
 def axis_label(results: Results, name: str) -> str:
     quantity = QUANTITIES[name]
-    return with_unit(quantity.label, results.clock.unit(quantity.length, quantity.time))
+    label = quantity.short_label if name == TOWARD else quantity.label
+    return with_unit(label, results.clock.unit(quantity.length, quantity.time))
+
+
+def time_unit(results: Results, longest: float) -> Clock:
+    """For an axis that spans so many seconds."""
+    return Clock("h", 3600.0) if longest > _MANY_HOURS * 3600 else results.clock
 
 
 def panels_for(count: int, most: int, height: float, **options: object) -> tuple[Figure, Array]:

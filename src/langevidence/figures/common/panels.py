@@ -129,23 +129,25 @@ def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
 _LOG_TICKS = {300: (1,), 20: (1, 3), 10: (1, 2, 5), 1: (1, 2, 3, 5)}  # by the values' span
 
 
-def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool) -> None:
-    """Holds the finite values: logarithmic, or for signed ones linear with a line at zero."""
-    values, ticks = values[np.isfinite(values)], getattr(panel, f"{axis}axis")
+def ratio_axis(panel: Axes, axis: str, values: Array, is_signed: bool, ticks: int = 5) -> None:
+    """Holds the finite values: logarithmic, or for signed ones linear with a line at zero. It gets
+    about so many ticks."""
+    values, own = values[np.isfinite(values)], getattr(panel, f"{axis}axis")
     if is_signed:
         low, high = min(values.min(), 0), max(values.max(), 0)
         panel.set(**{f"{axis}lim": (low - 0.1 * (high - low), high + 0.1 * (high - low))})
         (panel.axhline if axis == "y" else panel.axvline)(0, color=GREY, lw=0.7, ls=":", zorder=0)
-        ticks.set_major_locator(MaxNLocator(4))
+        own.set_major_locator(MaxNLocator(min(ticks, 4), steps=[1, 2, 5, 10]))
         return
     low, high = values[values > 0].min(), values.max()
     margin = max((high / low) ** 0.12, 1.08)
     panel.set(**{f"{axis}scale": "log", f"{axis}lim": (low / margin, high * margin)})
-    steps = next(each for span, each in _LOG_TICKS.items() if high >= span * low)
-    narrow = MaxNLocator(5, steps=[1, 2, 5, 10])  # which always puts a tick at 1
-    ticks.set_major_locator(LogLocator(subs=steps) if high > 4 * low else narrow)
-    ticks.set_major_formatter(plain_number)
-    ticks.set_minor_locator(NullLocator())
+    span = (high / low) ** (5 / ticks)
+    steps = next(each for least, each in _LOG_TICKS.items() if span >= least)
+    narrow = MaxNLocator(ticks + 1, steps=[1, 2, 5, 10])  # which always puts a tick at 1
+    own.set_major_locator(LogLocator(subs=steps, numticks=ticks + 2) if span > 4 else narrow)
+    own.set_major_formatter(plain_number)
+    own.set_minor_locator(NullLocator())
 
 
 def open_intervals(

@@ -1,7 +1,8 @@
-"""From the movies' fits to estimates for conditions, contrasts and cells."""
+"""From the movies' fits to estimates for conditions and cells."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,17 @@ from scipy.special import ndtri
 
 from langevidence.core.arrays import Array
 from langevidence.population.cohort import Cohort
-from langevidence.population.conditions.groups import Group
+from langevidence.population.conditions.contrasts import ANY_LAG, Contrasts
+from langevidence.population.conditions.groups import Group, groups_of
 from langevidence.population.conditions.mixed import LEVELS
-from langevidence.population.conditions.moving import moving_shares
 from langevidence.population.conditions.pooling import pooled_values
 from langevidence.population.conditions.reach import Reach, reach_of
+from langevidence.population.conditions.shares import shares_of
 from langevidence.population.conditions.summaries import Summary, gap_variances, summary_of
 from langevidence.population.movie.estimates import Cells
 from langevidence.population.movie.shrinkage import Estimate
-from langevidence.population.quantities import MOVING, QUANTITIES
-from langevidence.storage.tables import from_rows, names_of
+from langevidence.population.quantities import MOVING, QUANTITIES, TOWARD, is_signed, natural
+from langevidence.storage.tables import Tables, names_of
 from langevidence.tracks.movies import labels_of
 
 POOLED = ["pooled", "pooled_low", "pooled_high"]
@@ -30,12 +32,8 @@ _SPEED_SPREAD, _SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.25, 0.17, 0.42, 0.05
 
 class Estimates:
     def __init__(self, cohort: Cohort, groups: Sequence[Group], direction: Array | None) -> None:
-        self._cohort, self._design, self._groups = cohort, cohort.design, groups
-        names = cohort.design.conditions
-        self._intervals = np.zeros(len(names))  # each condition's longest
-        np.maximum.at(
-            self._intervals, self._design.condition_of_movie, self._design.interval_of_movie
-        )
+        self.cohort, self._design, self._groups = cohort, cohort.design, groups
+        names, self._intervals = cohort.design.conditions, cohort.design.intervals
         self._frame_speeds = {
             interval: self._summary(lambda g, lag=interval: g.cells.frame_speed(lag), _SPEED_SPREAD)
             for interval in np.unique(self._intervals)
@@ -49,7 +47,10 @@ class Estimates:
             self._design, groups, self._intervals, direction, moving
         )
         self._pooled_values[MOVING] = self._ends[MOVING][:, 0]
-        self.reaches = {name: self._reach(number) for number, name in enumerate(names)}
+        alike = defaultdict(list)
+        for group in groups:
+            alike[self._design.condition_of_cell[group.members[0]]].append(group)
+        self.reaches = {name: self._reach(i, alike[i]) for i, name in enumerate(names)}
 
     def conditions(self) -> pd.DataFrame:
         parts = []
@@ -63,38 +64,43 @@ class Estimates:
 
     def cells(self) -> pd.DataFrame:
         """A still track among moving ones has 0 for every quantity."""
-        parts, labels = [], labels_of(self._cohort.tracks)
-        is_fitted = labels["track"].isin([track.id for track in self._cohort.fitted]).to_numpy()
+        parts, labels = [], labels_of(self.cohort.tracks)
+        is_fitted = labels["track"].isin([track.id for track in self.cohort.fitted]).to_numpy()
         for name in self.quantities:
-            means, variances = self._of_cells(name)
+            means, variances = self.of_cells(name)
             ends = np.zeros((len(labels), len(LEVELS)))
             ends[is_fitted] = _natural(name, means[:, None] + np.outer(np.sqrt(variances), _NORMAL))
             parts.append(labels.assign(quantity=name, **dict(zip(LEVELS, ends.T, strict=True))))
         return self._finished(parts, "cells")
 
-    def contrasts(self, control: str) -> pd.DataFrame:
-        """Frame speeds are compared at the longer of the two conditions' intervals."""
-        names = self._design.conditions
-        base = names.index(control)
-        weights = np.eye(len(names))
-        weights[np.arange(len(names)) != base, base] = -1  # the control's own row is not used
-        others = [number for number in range(len(names)) if number != base]
-        longer, found = np.maximum(self._intervals, self._intervals[base]), {}
-        for name in self.quantities if others else ():
-            ends = self._own(name, lambda each: each.conditions.quantiles(weights), longer)
-            found[name] = ends.clip(-1, 1) if name == MOVING else _natural(name, ends)
-        rows = []
-        for number in others:
-            above, below = (self.reaches[name].open_ends() for name in (names[number], control))
-            for name, ends in found.items():
-                median, low, high = ends[number]
-                if (name, "low") in above or (name, "high") in below:
-                    low = _open_end(name, "low")
-                if (name, "high") in above or (name, "low") in below:
-                    high = _open_end(name, "high")
-                kind = "difference" if _is_signed(name) else "ratio"
-                rows.append((names[number], control, name, kind, median, low, high))
-        return from_rows("contrasts", rows).astype(dict.fromkeys(LEVELS, float))
+    def summaries(self) -> dict[str, dict[float, Summary]]:
+        """By quantity and lag."""
+        others = {name: {ANY_LAG: summary} for name, summary in self._summaries.items()}
+        return {name: others.get(name, self._frame_speeds) for name in self.quantities}
+
+    def contrasts(self) -> Contrasts:
+        opened = [reach.open_ends() for reach in self.reaches.values()]
+        return Contrasts(
+            self._design.conditions,
+            self._intervals,
+            {
+                name: {lag: summary.conditions for lag, summary in by_lag.items()}
+                for name, by_lag in self.summaries().items()
+            },
+            {
+                name: np.array([[(name, end) in own for end in ("low", "high")] for own in opened])
+                for name in self.quantities
+            },
+        )
+
+    def movies(self) -> pd.DataFrame:
+        """The table `movie_estimates`."""
+        parts = (
+            summary.movies.table().assign(quantity=name, lag=lag)
+            for name, by_lag in self.summaries().items()
+            for lag, summary in by_lag.items()
+        )
+        return pd.concat(parts, ignore_index=True)[names_of("movie_estimates")]
 
     def draws(self, name: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Of the conditions' values and of their replicate spread; both (conditions, count)."""
@@ -121,11 +127,13 @@ class Estimates:
             "activity_spread": self._summary(lambda g: g.activity.log_spread, _SPREAD),
         }
         pace = math.exp(self._frame_speeds[self._intervals.max()].cells.mean())
-        axes = self._cohort.tracks[0].points().shape[1]
+        axes = self.cohort.tracks[0].points().shape[1]
         for axis, along in zip("xyz", np.eye(axes), strict=False):
             found[f"drift_{axis}"] = self._summary(
                 lambda g, along=along: g.cells.drift_along(along), _DRIFT_SPREAD * pace
             )
+        if self.cohort.tracks[0].target:
+            found[TOWARD] = self._summary(lambda g: g.cells.drift_toward(), _DRIFT_SPREAD * pace)
         if direction is not None:
             found["chemotactic_index"] = self._summary(
                 lambda g: g.cells.index(direction), _DRIFT_SPREAD
@@ -133,20 +141,21 @@ class Estimates:
         return found | {MOVING: self._moving()}
 
     def _moving(self) -> Summary:
-        cohort, names = self._cohort, self._design.conditions
+        cohort, names = self.cohort, self._design.conditions
         cells = np.array([track.id not in cohort.still for track in cohort.fitted], float)
-        shares = moving_shares(cohort.prepared["movies"], names)
-        return Summary(cells, np.zeros_like(cells), np.full(len(names), np.nan), shares)
+        movies = cohort.prepared["movies"]
+        counted = movies.assign(hits=movies["moving"], tracks=movies["moving"] + movies["still"])
+        shares, zeros = shares_of(counted, names), np.zeros_like(cells)
+        return Summary(cells, zeros, np.full(len(names), np.nan), zeros, shares, shares.posterior())
 
-    def _own(
-        self, name: str, read: Callable[[Summary], Array], intervals: Array | None = None
-    ) -> Array:
-        """What `read` gives for each condition. A frame speed is read at the interval given."""
+    def _own(self, name: str, read: Callable[[Summary], Array]) -> Array:
+        """What `read` gives for each condition. A frame speed is read at its own interval."""
         if name != "frame_speed":
             return read(self._summaries[name])
         found = {interval: read(summary) for interval, summary in self._frame_speeds.items()}
-        wanted = self._intervals if intervals is None else intervals
-        return np.array([found[interval][number] for number, interval in enumerate(wanted)])
+        return np.array(
+            [found[interval][number] for number, interval in enumerate(self._intervals)]
+        )
 
     def _condition_ends(self, summary: Summary) -> Array:
         return summary.conditions.quantiles(np.eye(len(self._intervals)))
@@ -155,7 +164,7 @@ class Estimates:
         spread = summary.conditions.median_spread() if any(self._design.shown) else np.nan
         return np.full(len(self._intervals), spread)
 
-    def _of_cells(self, name: str) -> tuple[Array, Array]:
+    def of_cells(self, name: str) -> tuple[Array, Array]:
         """The mean and variance of each cell's posterior."""
         if name != "frame_speed":
             return self._summaries[name].cells, self._summaries[name].cell_variances
@@ -167,32 +176,29 @@ class Estimates:
     def _pooled(self, name: str) -> Array:
         """(conditions, LEVELS). The interval is the typical cell's, moved and widened."""
         design, widening = self._design, np.zeros(len(self._intervals))
-        if not _is_signed(name):
+        if not is_signed(name):
             is_linear = name in ("motility", "persistence_time")
             spread_by = "motility" if is_linear else name
-            widening = gap_variances(design, *self._of_cells(spread_by), 1 if is_linear else 2)
+            widening = gap_variances(design, *self.of_cells(spread_by), 1 if is_linear else 2)
         reach = self._ends[name] - self._ends[name][:, :1]
         reach = np.sign(_NORMAL) * np.sqrt(reach**2 + np.outer(widening, _NORMAL**2))
         value = self._pooled_values[name]
-        return (value if _is_signed(name) else np.log(value))[:, None] + reach
+        return (value if is_signed(name) else np.log(value))[:, None] + reach
 
-    def _reach(self, number: int) -> Reach:
-        design = self._design
-        groups = [g for g in self._groups if design.condition_of_cell[g.members[0]] == number]
+    def _reach(self, number: int, groups: Sequence[Group]) -> Reach:
         vagueness = math.sqrt(np.mean([group.activity.log_spread.variance for group in groups]))
         activity = math.exp(self._ends["activity_spread"][number, 0]), vagueness
         return reach_of(
-            self._cohort, groups, np.exp(self._ends["persistence_time"][number]), activity
+            self.cohort, groups, np.exp(self._ends["persistence_time"][number]), activity
         )
 
     def _finished(self, parts: Sequence[pd.DataFrame], table_name: str) -> pd.DataFrame:
         """From a part for each quantity to one table, with units and open ends."""
+        open_ends = {key: reach.open_ends() for key, reach in self.reaches.items()}
         for name, part in zip(self.quantities, parts, strict=True):
             part["unit"] = QUANTITIES[name].unit
             for end in ("low", "high"):
-                opened = [
-                    key for key, each in self.reaches.items() if (name, end) in each.open_ends()
-                ]
+                opened = [key for key, own in open_ends.items() if (name, end) in own]
                 columns = [column for column in (end, f"pooled_{end}") if column in part]
                 is_open = part["condition"].isin(opened) & (part["median"] != 0)
                 part.loc[is_open, columns] = _open_end(name, end)
@@ -200,15 +206,16 @@ class Estimates:
         return table.sort_index(kind="stable").reset_index(drop=True)
 
 
-def _is_signed(name: str) -> bool:
-    return QUANTITIES[name].is_signed
+def estimates_of(
+    cohort: Cohort, fits: Mapping[str, Tables], direction: Array | None = None
+) -> Estimates:
+    """`fits` holds what `fit_movie` gave, by each movie's key."""
+    return Estimates(cohort, groups_of(cohort, fits), direction)
 
 
 def _natural(name: str, values: Array) -> Array:
-    if name == MOVING:
-        return values.clip(0, 1)
-    return values if _is_signed(name) else np.exp(values.clip(-700, 700))
+    return values.clip(0, 1) if name == MOVING else natural(name, values)
 
 
 def _open_end(name: str, end: str) -> float:
-    return math.inf if end == "high" else -math.inf if _is_signed(name) else 0.0
+    return math.inf if end == "high" else -math.inf if is_signed(name) else 0.0

@@ -82,7 +82,7 @@ def _group(
         [velocities_of(track) for track in tracks],
         cohort.axes_of(tracks[0].condition),
     )
-    drift, steps = drift_of(velocities), [len(each) for each in velocities]
+    drift, steps = drift_of(tracks, velocities), [len(each) for each in velocities]
     laws = [
         (chance, Cells(fit, drift, steps, tracks[0].frame_interval, axes)) for chance, fit in fits
     ]

@@ -7,7 +7,8 @@ of known variance. At given variances the conditions are normal, so the posterio
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.sparse import csr_array
+from scipy.special import ndtr, ndtri
 
 from langevidence.core.arrays import Array
 from langevidence.population.design import Design
@@ -17,7 +18,41 @@ LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 _NODES = {0: 1, 1: 41, 2: 19, 3: 11}  # on each axis of the grid, by the number of its axes
 _RANGE = (0.01, 30.0)  # of a standard deviation, over the scale of its prior
 _ZOOMS, _NEGLIGIBLE = 2, 11.0  # nats below the peak
-_HALVINGS = 30
+_STEPS, _SETTLED = 40, 1e-8  # of the search for a quantile; the latter is a chance
+
+
+class Sums(NamedTuple):
+    """Each is a mixture of normal laws."""
+
+    chances: Array  # (nodes,)
+    means: Array  # (sums, nodes)
+    deviations: Array
+
+    def below(self, values: Array) -> Array:
+        """The chance that each sum is below its value."""
+        return ndtr((values[:, None] - self.means) / self.deviations) @ self.chances
+
+    def above(self, values: Array) -> Array:
+        return self._replace(means=-self.means).below(-values)
+
+    def quantiles(self) -> Array:
+        """(sums, LEVELS)"""
+        return np.transpose([self._quantile(level) for level in LEVELS.values()])
+
+    def _quantile(self, level: float) -> Array:
+        """By Newton's method, and by halving where that would leave the bracket."""
+        own = self.means + ndtri(level) * self.deviations
+        low, high, found = own.min(axis=1), own.max(axis=1), own @ self.chances
+        for _ in range(_STEPS):
+            scores = (found[:, None] - self.means) / self.deviations
+            excess = ndtr(scores) @ self.chances - level
+            if np.abs(excess).max(initial=0) < _SETTLED:
+                break
+            low, high = np.where(excess < 0, (found, high), (low, found))
+            density = np.exp(-(scores**2) / 2) / self.deviations @ self.chances / np.sqrt(2 * np.pi)
+            trial = found - excess / (density + 1e-300)
+            found = np.where((low <= trial) & (trial <= high), trial, (low + high) / 2)
+        return found
 
 
 class Posterior(NamedTuple):
@@ -29,18 +64,23 @@ class Posterior(NamedTuple):
     diagonal: Array  # (nodes, conditions)
     loadings: Array  # (nodes, conditions, sources of error that conditions share)
 
+    def of_sums(self, weights: Array) -> "Sums":
+        """Of the conditions, with the weights in each row."""
+        sparse, (nodes, _, sources) = csr_array(weights), self.loadings.shape
+        loadings = sparse @ self.loadings.transpose(1, 0, 2).reshape(weights.shape[1], -1)
+        shared = np.square(loadings.reshape(len(weights), nodes, sources)).sum(axis=2)
+        variances = sparse.power(2) @ self.diagonal.T + shared
+        return Sums(self.chances, sparse @ self.means.T, np.sqrt(variances))
+
     def quantiles(self, weights: Array) -> Array:
-        """(rows, LEVELS) of the sums of conditions that the rows of `weights` give."""
-        means = self.means @ weights.T
-        variances = self.diagonal @ weights.T**2 + np.square(weights @ self.loadings).sum(axis=2)
-        means, deviations = means[..., None], np.sqrt(variances)[..., None]
-        low, high = (means - 3 * deviations).min(axis=0), (means + 3 * deviations).max(axis=0)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            below = np.tensordot(self.chances, ndtr((middle - means) / deviations), 1)
-            is_short = below < [*LEVELS.values()]
-            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        return (low + high) / 2
+        return self.of_sums(weights).quantiles()
+
+    def normals(self, conditions: Array, count: int) -> tuple[Array, Array]:
+        """The means and covariances of these conditions at so many equally likely nodes."""
+        order = np.argsort(self.spreads)
+        nodes = order[self.chances[order].cumsum().searchsorted((np.arange(count) + 0.5) / count)]
+        means, diagonal, loadings = (each[nodes][:, conditions] for each in self[2:])
+        return means, loadings @ loadings.mT + diagonal[..., None] * np.eye(len(conditions))
 
     def median_spread(self) -> float:
         order = np.argsort(self.spreads)
@@ -85,7 +125,10 @@ class _Merged(NamedTuple):
 
 
 def _merged(values: Array, variances: Array, groups: Array) -> _Merged:
-    weights, members = 1 / variances, np.eye(groups.max() + 1)[groups]
+    weights, members = (
+        1 / variances,
+        csr_array((np.ones(len(groups)), (range(len(groups)), groups))),
+    )
     totals = weights @ members
     means = (weights * values) @ members / totals
     misfit = weights * (values - means[:, groups]) ** 2 + np.log(variances)

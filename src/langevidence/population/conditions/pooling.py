@@ -9,6 +9,7 @@ from langevidence.population.conditions.groups import Group
 from langevidence.population.conditions.summaries import mean_by_condition
 from langevidence.population.design import Design
 from langevidence.population.movie.law import Motion, axes_weight
+from langevidence.population.quantities import TOWARD
 
 
 def pooled_values(
@@ -35,6 +36,13 @@ def pooled_values(
         "activity_spread": np.sqrt(activity),
         **{f"drift_{axis}": drift for axis, drift in zip("xyz", drifts, strict=False)},
     }
+    if groups[0].cells.drift.toward:
+        toward = np.empty(len(of_cells))
+        for group in groups:
+            assert group.cells.drift.toward
+            fitted = group.cells.drift.toward.drift.fitted[group.speaks_for, 0]
+            toward[group.members[group.speaks_for]] = fitted / group.cells.frame_interval
+        found[TOWARD] = moving * mean_by_condition(design, toward)
     if direction is not None:
         found["chemotactic_index"] = direction @ drifts / found["speed"]
     return found

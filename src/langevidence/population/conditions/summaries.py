@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.population.conditions.groups import Group
@@ -11,15 +12,51 @@ from langevidence.population.conditions.mixed import Posterior, posterior_of
 from langevidence.population.design import Design
 from langevidence.population.movie.shrinkage import Estimate
 
-_ALIKE = 0.75  # the correlation between conditions of an error that repeats in every movie
+ALIKE = 0.75  # the correlation between conditions of an error that repeats in every movie
+
+
+class Measured(NamedTuple):
+    """What the mixed model gets. All is in µm and s, and positive quantities are logarithms."""
+
+    design: Design
+    values: Array  # (movies,)
+    variances: Array
+    prior_scale: float
+    shared_variances: Array  # (conditions,): of an error that a condition's movies share
+    biases: Array  # likewise: the size of one that repeats in every movie
+
+    def posterior(self) -> Posterior:
+        found = posterior_of(self.design, self.values, self.variances, self.prior_scale)
+        bias = np.broadcast_to(self.biases, found.means.shape)
+        return found._replace(
+            diagonal=found.diagonal + self.shared_variances + (1 - ALIKE) * bias**2,
+            loadings=np.dstack([found.loadings, np.sqrt(ALIKE) * bias]),
+        )
+
+    def table(self) -> pd.DataFrame:
+        """Rows of `movie_estimates`."""
+        condition = self.design.condition_of_movie
+        return self.design.movies.assign(
+            value=self.values,
+            variance=self.variances,
+            prior_scale=self.prior_scale,
+            shared_variance=self.shared_variances[condition],
+            bias=self.biases[condition],
+        )
+
+    @classmethod
+    def from_table(cls, rows: pd.DataFrame) -> "Measured":
+        values, variances = rows[["value", "variance"]].to_numpy().T
+        shared = rows.drop_duplicates("condition")[["shared_variance", "bias"]].to_numpy().T
+        return cls(Design(rows), values, variances, rows["prior_scale"].iloc[0], *shared)
 
 
 class Summary(NamedTuple):
-    """In µm and s. Positive quantities are logarithms."""
-
     cells: Array
     cell_variances: Array
     cell_spreads: Array  # (conditions,)
+    influences: Array  # (cells,): how far each moves its movie's value
+    movies: Measured
     conditions: Posterior
 
 
@@ -28,11 +65,13 @@ def summary_of(
 ) -> Summary:
     """`estimates` holds that of each group."""
     cells, cell_variances, spreads, biases, of_law = np.zeros((5, len(design.movie_of_cell)))
+    weights, measured = np.zeros((2, len(cells)))
     totals, sums = np.zeros((2, len(design.condition_of_movie)))
     for group, estimate in zip(groups, estimates, strict=True):
         movie_of_cell, own = design.movie_of_cell[group.members], group.speaks_for
         numbers = group.members[own]
         cells[numbers], cell_variances[numbers] = estimate.cells[own], estimate.cell_variances[own]
+        weights[numbers], measured[numbers] = estimate.weights[own], estimate.measured[own]
         if (movie_of_cell == movie_of_cell[0]).all():
             totals[movie_of_cell[0]] += 1 / estimate.variance
             sums[movie_of_cell[0]] += estimate.typical / estimate.variance
@@ -41,14 +80,16 @@ def summary_of(
             np.add.at(sums, movie_of_cell[own], (estimate.weights * estimate.measured)[own])
             of_law[numbers] = max(0.0, estimate.variance - 1 / estimate.weights.sum())
         spreads[numbers], biases[numbers] = estimate.spread, np.sqrt(estimate.bias_variance)
-    posterior = posterior_of(design, sums / totals, 1 / totals, prior_scale)
-    bias = np.broadcast_to(mean_by_condition(design, biases), posterior.means.shape)
-    posterior = posterior._replace(
-        diagonal=posterior.diagonal + mean_by_condition(design, of_law) + (1 - _ALIKE) * bias**2,
-        loadings=np.dstack([posterior.loadings, np.sqrt(_ALIKE) * bias]),
-    )
+    shared = (mean_by_condition(design, each) for each in (of_law, biases))
+    movies = Measured(design, sums / totals, 1 / totals, prior_scale, *shared)
     spreads = np.sqrt(mean_by_condition(design, spreads**2))
-    return Summary(cells, cell_variances, spreads, posterior)
+    influences = _influences(design.movie_of_cell, weights, measured)
+    return Summary(cells, cell_variances, spreads, influences, movies, movies.posterior())
+
+
+def _influences(movie: Array, weights: Array, measured: Array) -> Array:
+    shares = weights / np.bincount(movie, weights)[movie]
+    return shares * (measured - np.bincount(movie, shares * measured)[movie])
 
 
 def mean_by_condition(design: Design, of_cells: Array) -> Array:

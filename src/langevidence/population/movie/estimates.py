@@ -31,10 +31,13 @@ class Cells:
         self.horizon = _HORIZON * float(np.quantile(self.steps, 0.75))
         self._trend = np.array([fit.law["scale_trend"], fit.law["memory_trend"]])
         self._trend *= np.log(self.steps).std()
-        self._drift_error = self._drift_variance()
-        square = np.square(drift.fitted.mean(axis=0)).sum()
+        self._drift_error = _variance_of_mean(drift, fit.drift_variances)
+        square, error = np.square(drift.fitted.mean(axis=0)).sum(), self._drift_error.sum()
+        if drift.toward:
+            square += drift.toward.vectors.var(axis=0).sum()
+            error += _variance_of_mean(drift.toward.drift, self._noise_toward()[:, None]).item()
         # Its error alone would give the fitted drift some size.
-        self._real_drift = max(0.0, 1 - self._drift_error.sum() / square) if square else 0.0
+        self._real_drift = max(0.0, 1 - error / square) if square else 0.0
         self.drift_squares = self._real_drift * np.square(drift.fitted)
 
     @cached_property
@@ -60,13 +63,24 @@ class Cells:
         return self._estimate(log_motility)
 
     def drift_along(self, direction: Array) -> Estimate:
+        return self._drift_estimate(self.drift, self.fit.drift_variances, direction)
+
+    def drift_toward(self) -> Estimate:
+        assert self.drift.toward
+        noise = self._noise_toward()[:, None]
+        return self._drift_estimate(self.drift.toward.drift, noise, np.ones(1))
+
+    def _noise_toward(self) -> Array:
+        assert self.drift.toward
+        return self.fit.drift_variances[:, 0] / self.drift.toward.alignment**2
+
+    def _drift_estimate(self, drift: Drift, variances: Array, direction: Array) -> Estimate:
         along = direction / self.frame_interval
-        measured, fitted = self.drift.measured @ along, self.drift.fitted @ along
-        noise = self.fit.drift_variances @ along**2
+        measured, fitted, noise = drift.measured @ along, drift.fitted @ along, variances @ along**2
         paces = np.sqrt(Motion(self.fit.law, self.fit.cells[:, 0]).msd(1.0)) / self.frame_interval
         own = spread_of((measured - fitted) / paces, noise / paces**2, _DRIFT_SPREAD) * paces
         kept = own**2 / (own**2 + noise)
-        variance = float(self._drift_error @ along**2)
+        variance = float(_variance_of_mean(drift, variances) @ along**2)
         return Estimate(
             typical=fitted.mean(),
             variance=variance,
@@ -96,14 +110,6 @@ class Cells:
         """A second moment of each track under the pooled law, in µm and frames; (cells, lags)."""
         law, tracks = self.fit.pooled
         return moment(Motion(law, tracks[:, :1], tracks[:, 1:]))
-
-    def _drift_variance(self) -> Array:
-        """Of the mean over cells, on each axis."""
-        measured, fitted, leverage, influence = self.drift
-        count = len(measured)
-        scatter = (measured - fitted) ** 2 / np.maximum(1 - leverage, 1e-3)[:, None]
-        blend = (count - 1) * scatter + _MODEL_CELLS * self.fit.drift_variances
-        return influence**2 @ blend / (count - 1 + _MODEL_CELLS) + fitted.var(axis=0) / count
 
     def _with_drift(self, square: Callable[[Motion], Array]) -> Estimate:
         drift_squares = self.drift_squares.sum(axis=1)
@@ -143,3 +149,12 @@ class Cells:
         between = at(points_of(np.zeros((1, 2)), self.fit.population[None])).var(axis=0).mean()
         estimate = of_cells(values.mean(axis=0), values.var(axis=0), between, variance)
         return estimate._replace(variance=variance - by_priors, bias_variance=by_priors)
+
+
+def _variance_of_mean(drift: Drift, variances: Array) -> Array:
+    """Over cells, on each axis. `variances` are those of each track's measurement, by the law."""
+    measured, fitted, leverage, influence, _ = drift
+    count = len(measured)
+    scatter = (measured - fitted) ** 2 / np.maximum(1 - leverage, 1e-3)[:, None]
+    blend = (count - 1) * scatter + _MODEL_CELLS * variances
+    return influence**2 @ blend / (count - 1 + _MODEL_CELLS) + fitted.var(axis=0) / count

@@ -48,7 +48,7 @@ class Fit(NamedTuple):
 def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[Fit]:
     """`log_errors` is what each cell adds to the law's ln error variance."""
     velocities = [velocities_of(track) for track in tracks]
-    drift, steps = drift_of(velocities), np.array([len(each) for each in velocities])
+    drift, steps = drift_of(tracks, velocities), np.array([len(each) for each in velocities])
     velocities = [each - mean for each, mean in zip(velocities, drift.fitted, strict=True)]
     paces = np.sqrt([np.square(each[:, :2]).mean() for each in velocities])
     unit = float(np.median(paces[paces > 0])) if paces.any() else 1.0

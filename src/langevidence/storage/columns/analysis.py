@@ -16,13 +16,21 @@ from langevidence.storage.columns.common import (
 )
 
 _SCALE = ": of the logarithm, or for a signed quantity in its unit"
-_QUANTITY = Column("quantity", "Its name")
-_MEDIAN = Column("median", "Its posterior median")
-_OPEN_RANGE = (
+QUANTITY = Column("quantity", "Its name")
+MEDIAN = Column("median", "Its posterior median")
+OPEN_RANGE = (
     Column("low", "The lower end of the central 95%; 0 or −inf where the data set none"),
     Column("high", "The upper end; inf where the data set none"),
 )
-_ESTIMATE = (_QUANTITY, UNIT, _MEDIAN, *_OPEN_RANGE)
+ESTIMATE = (QUANTITY, UNIT, MEDIAN, *OPEN_RANGE)
+CONTRAST = (
+    QUANTITY,
+    Column("kind", "ratio, or difference in the quantity's unit"),
+    MEDIAN,
+    *OPEN_RANGE,
+    Column("p_value", "Twice the posterior chance that the change has the other sign"),
+    Column("q_value", "Benjamini and Hochberg's, over the rows of this quantity"),
+)
 _CURVE = (
     CONDITION,
     INTERVAL,
@@ -45,6 +53,8 @@ EXPORTED = (
     *("conditions", "contrasts", "cells", "evidence", "verdicts", "questions", "law_shares"),
     *("measures", "condition_measures", "cell_msd", "curves", "limits", "sampling"),
     *("movies", "cleaning", "checks", "flaws", "flawed_steps", "unscreened", "changes"),
+    *("effects", "trends", "dose_curves", "time_course", "window_contrasts", "over_time"),
+    *("by_distance", "subpopulations", "cell_groups"),
 )
 
 TABLES = {
@@ -52,7 +62,7 @@ TABLES = {
         "condition and quantity, for a typical cell in a typical replicate",
         [
             CONDITION,
-            *_ESTIMATE,
+            *ESTIMATE,
             Column("cell_spread", f"The standard deviation between a movie's cells{_SCALE}"),
             Column("replicate_spread", "That between replicates; empty with one movie a condition"),
             Column("pooled", "The value for all cells together, of which the fast ones weigh most"),
@@ -65,13 +75,10 @@ TABLES = {
         [
             CONDITION,
             Column("control", "The condition that it is set against"),
-            _QUANTITY,
-            Column("kind", "ratio, or difference in the quantity's unit"),
-            _MEDIAN,
-            *_OPEN_RANGE,
+            *CONTRAST,
         ],
     ),
-    "cells": Table("cell and quantity", [TRACK, CONDITION, REPLICATE, *_ESTIMATE]),
+    "cells": Table("cell and quantity", [TRACK, CONDITION, REPLICATE, *ESTIMATE]),
     "measures": Table(
         "cell, with its plain measures, which position error biases",
         [
@@ -103,7 +110,7 @@ TABLES = {
     "limits": Table(
         "thing that the data cannot tell",
         [
-            Column("topic", "Such as unresolved, replicates, misfit, flaws, screen or line"),
+            Column("topic", "Such as unresolved, replicates, confounded, misfit, flaws or screen"),
             Column("warning", "The limit, and what would lift it"),
         ],
     ),
@@ -133,7 +140,7 @@ TABLES = {
         "condition and headline quantity, where the screen took enough to matter",
         [
             CONDITION,
-            _QUANTITY,
+            QUANTITY,
             UNIT,
             Column("median", "With the screen"),
             Column("unscreened", "With every step"),
@@ -217,7 +224,7 @@ TABLES = {
         "condition and quantity",
         [
             CONDITION,
-            _QUANTITY,
+            QUANTITY,
             Column("r_hat", "Always 1, since the draws are independent"),
             Column("ess", "The number of draws"),
         ],
@@ -232,10 +239,26 @@ TABLES = {
             Column("chain", "The set's number"),
             Column("draw", "Its number in that set"),
             CONDITION,
-            _QUANTITY,
+            QUANTITY,
             Column("value", "For a typical cell, in µm and s"),
             Column("cell_spread", "As in `conditions`"),
             Column("replicate_spread", "The same"),
+        ],
+    ),
+    "movie_estimates": Table(
+        "quantity and movie, as the mixed model gets it; a positive quantity is its logarithm",
+        [
+            QUANTITY,
+            Column("lag", "For the frame speed, the interval at which it is taken; or else 0", "s"),
+            CONDITION,
+            REPLICATE,
+            _MOVIE,
+            Column("frame_interval", "The time from one frame to the next", "s"),
+            Column("value", "For the movie's typical cell, from µm and s"),
+            Column("variance", "Of that value's error"),
+            Column("prior_scale", "Of the prior on how movies differ"),
+            Column("shared_variance", "Of a further error, which the condition's movies share"),
+            Column("bias", "The size of one that repeats in every movie"),
         ],
     ),
     "movie_jobs": Table(
@@ -290,7 +313,7 @@ TABLES = {
         ],
     ),
     "cell_estimates": Table(
-        "cell and quantity, in the parts of release b3d0788", [TRACK, _QUANTITY, _MEDIAN, *RANGE]
+        "cell and quantity, in the parts of release b3d0788", [TRACK, QUANTITY, MEDIAN, *RANGE]
     ),
     "replicas": Table(
         "set of simulated tracks, statistic and place, in those parts too",

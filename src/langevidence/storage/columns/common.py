@@ -18,6 +18,7 @@ class Column(NamedTuple):
 class Table(NamedTuple):
     row: str  # what each row stands for
     columns: Sequence[Column]
+    more: str = ""  # what any further columns hold, whose names are the user's
 
     def units(self) -> dict[str, str]:
         return {column.name: column.unit for column in (*LABELS, *self.columns)}
@@ -110,6 +111,8 @@ TRACK_INDEX = Table(
         Column("grid_x", "The spacing of a grid in x that the stage correction hides, or 0", "µm"),
         Column("grid_y", "The same in y", "µm"),
         Column("breaks", "Steps that are not used, as JSON pairs of frame and uncounted seconds"),
+        Column("factors", "Each factor's level, as JSON"),
+        Column("target", "The point for `drift_toward` as JSON, or null", "µm"),
     ],
 )
 TRACK_POINTS = Table(

@@ -72,6 +72,21 @@ TABLES = {
             Column("deviation", "The distance between them", "nat"),
         ],
     ),
+    "design_checks": Table(
+        "simulated experiment with a design, and answer",
+        [
+            Column("design", "Its name"),
+            Column("experiment", "Its number"),
+            Column("estimate", "What is asked"),
+            Column("quantity", "Of which quantity"),
+            TRUE_VALUE,
+            Column("median", "The estimate"),
+            *RANGE,
+            Column(
+                "is_right", "Whether the interval holds the truth, or nothing false is reported"
+            ),
+        ],
+    ),
     "calibration": Table(
         "simulated experiment, method, quantity and estimate",
         [

@@ -1,7 +1,7 @@
 """What a user can tell the readers."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from langevidence.core.errors import InputError
 from langevidence.tracks.readers.units.spelling import MICROMETRES, SECONDS, parse_quantity
 
 ROLES = ("track", "frame", "time", "x", "y", "z", "movie", "condition", "replicate")
+TARGET = ("target_x", "target_y", "target_z")
 LAYOUTS = ("xy_columns", "xy_rows", "xyz_columns", "xyz_rows", "track_columns", "track_rows")
 CALIBRATION = {"frame_interval": SECONDS, "pixel_size": MICROMETRES, "z_step": MICROMETRES}
 COLUMNS_HINT = (
@@ -37,8 +38,16 @@ class ReadOptions:
     condition: str | None = None
     replicate: str | None = None
     samples: str | Path | None = None  # a sheet with a row for each file
+    factors: Sequence[str] = ()  # columns of the table or of that sheet
+    levels: Mapping[str, str] = field(default_factory=dict)  # of factors, for the whole file
+    target_x: float | str | None = None  # in the positions' unit
+    target_y: float | str | None = None
+    target_z: float | str | None = None
 
     def __post_init__(self) -> None:
+        named = self.factors.split(",") if isinstance(self.factors, str) else self.factors or ()
+        factors = dict.fromkeys(str(name).strip() for name in [*named, *self.levels])
+        object.__setattr__(self, "factors", tuple(filter(None, factors)))
         for name, units in CALIBRATION.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, parse_quantity(name, value, units))
@@ -54,6 +63,11 @@ class ReadOptions:
             raise InputError(f"min_likelihood must lie from 0 to 1, not {self.min_likelihood}.")
         if self.axes is not None:
             self.axis_order()
+
+    @property
+    def factor_columns(self) -> list[str]:
+        """Those that the file itself must have."""
+        return [name for name in self.factors if name not in self.levels]
 
     def axis_order(self) -> tuple[list[int], str]:
         """Where the tracks, the frames and the coordinates lie, and the coordinates' letters."""

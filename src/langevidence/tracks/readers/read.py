@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from langevidence.core.errors import InputError, TrackWarning
+from langevidence.tracks.factors import condition_name, crossed
 from langevidence.tracks.readers.formats.arrays import read_arrays
 from langevidence.tracks.readers.formats.detection import read_spots
 from langevidence.tracks.readers.options import ReadOptions
@@ -18,6 +19,7 @@ from langevidence.tracks.readers.paths import single_cell_paths
 from langevidence.tracks.readers.sources import find_sources
 from langevidence.tracks.readers.spots import (
     TIME_UNUSED,
+    Name,
     Spots,
     label_of,
     listed,
@@ -27,6 +29,7 @@ from langevidence.tracks.readers.spots import (
 )
 from langevidence.tracks.readers.units.calibration import calibrate
 from langevidence.tracks.readers.units.clock import read_clock
+from langevidence.tracks.readers.units.targets import targets_of
 from langevidence.tracks.track import Track
 
 REMEDIES = {
@@ -87,8 +90,9 @@ def read_tracks(
     pixel_size: µm in one unit of x and y, likewise.
     columns: maps track, frame or time, x, y, z, movie, condition and replicate to names,
         spreadsheet letters, or positions counted from 1.
-    options: samples, condition, replicate, z_step, decimal, variable, axes, layout, y_file,
-        padding and min_likelihood, as docs/reference/settings.md describes them.
+    options: samples, condition, replicate, factors, levels, target_x, target_y, target_z, z_step,
+        decimal, variable, axes, layout, y_file, padding and min_likelihood, as
+        docs/reference/settings.md describes them.
     """
     given: dict[str, Any] = {"frame_interval": frame_interval, "pixel_size": pixel_size}
     settings = ReadOptions(columns=columns or {}, **given, **options)
@@ -100,7 +104,7 @@ def read_tracks(
         raise InputError("A sample sheet describes files. Give this table a column `condition`.")
     else:
         readings = [read_source(source, settings)]
-    tracks = [track for reading in readings for track in reading.calibrated_tracks()]
+    tracks = crossed([track for reading in readings for track in reading.calibrated_tracks()])
     for kind in ("doubts", "warnings"):
         for reading in readings:
             for message in getattr(reading, kind):
@@ -137,11 +141,13 @@ def _add(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> Non
         raise InputError(f"it holds no tracks, only {cause}.")
     clock = read_clock(spots, options.frame_interval)
     spots.frame = spots.time = None  # which frees their memory for the tracks
-    interval, scale, z, doubts = calibrate(spots, clock.interval, options)
+    interval, scale, z_scale, doubts = calibrate(spots, clock.interval, options)
     given = _given_labels(spots, options)
+    targets = targets_of(spots, options, scale, z_scale) if scale else []
     for name, points in single_cell_paths(spots, clock.frames):
         name, movie = name._replace(**given), path_of(file, name.movie)
-        reading.conditions.append(name.condition)
+        levels = _levels(name, spots, options)
+        reading.conditions.append(name.condition or condition_name(levels))
         reading.replicates.append(name.replicate or movie)
         pieces = clock.pieces(points) if interval and scale else []
         for number, (rows, stretch) in enumerate(pieces, start=1):
@@ -153,10 +159,12 @@ def _add(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> Non
                 spots.xy[rows] * scale,
                 own_interval,
                 movie,
-                None if z is None else z[rows],
+                spots.z[rows] * z_scale if spots.z is not None and z_scale else None,
                 name.condition,
                 name.replicate,
                 breaks=clock.breaks(rows, own_interval),
+                factors=levels,
+                target=targets[spots.track[rows[0]]],
             )
             reading.tracks.append(track)
     reading.format, reading.columns, reading.hint = spots.format, spots.columns, spots.hint
@@ -182,6 +190,16 @@ def _add(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> Non
         each[:] = filter(None, dict.fromkeys(each))
 
 
+def _levels(name: Name, spots: Spots, options: ReadOptions) -> dict[str, str]:
+    stated = {**name.levels, **options.levels}
+    if absent := [factor for factor in options.factors if factor not in stated]:
+        raise InputError(
+            f"a file of the format {spots.format} holds no factors. Give {absent[0]} a column in a "
+            "sample sheet."
+        )
+    return {factor: label_of(stated[factor]) for factor in options.factors}
+
+
 def _note_losses(spots: Spots) -> None:
     if np.isinf(spots.xy).any():
         track = spots.names[spots.track[np.isinf(spots.xy).any(axis=1).argmax()]].id
@@ -195,7 +213,7 @@ def _note_losses(spots: Spots) -> None:
         )
 
 
-def _given_labels(spots: Spots, options: ReadOptions) -> dict[str, str]:
+def _given_labels(spots: Spots, options: ReadOptions) -> dict[str, Any]:
     """The user's condition and replicate, which win over the file's columns."""
     given = {}
     for role in ("condition", "replicate"):

@@ -1,4 +1,4 @@
-"""A sample sheet: a row for each file, with its condition, replicate and any calibration."""
+"""A sample sheet: a row for each file, with its labels and any calibration."""
 
 import csv
 import difflib
@@ -12,10 +12,10 @@ from langevidence.core.errors import InputError
 from langevidence.storage.files import unguarded
 from langevidence.tracks.readers.formats.head import OLD_EXCEL, ZIP, first_bytes
 from langevidence.tracks.readers.formats.sheets import sheets
-from langevidence.tracks.readers.options import CALIBRATION
+from langevidence.tracks.readers.options import CALIBRATION, TARGET
 from langevidence.tracks.readers.spots import label_of, listed, lookalikes, plain_text
 from langevidence.tracks.readers.table.body import SUMMARY_ROWS
-from langevidence.tracks.readers.table.columns import NAMES, split_name
+from langevidence.tracks.readers.table.columns import NAMES, place_of, split_name
 from langevidence.tracks.readers.table.encoding import encoding_of
 from langevidence.tracks.readers.table.numbers import is_value
 from langevidence.tracks.readers.table.text import Row, lines_of
@@ -28,7 +28,10 @@ _COLUMNS = {
     "frame_interval": "frameinterval|interval|dt",
     "pixel_size": "pixel(size|width)",
     "z_step": "zstep",
+    **{role: "|".join(NAMES[role]) for role in TARGET},
 }
+_OPTIONAL = {*CALIBRATION, *TARGET}  # numbers, whose cells may be blank
+_FACTOR = "level of "  # begins a factor's role
 
 
 @dataclass(frozen=True)
@@ -66,11 +69,11 @@ def _ends_with(path: Path, name: str) -> bool:
     return any(each.endswith(f"/{name}") for each in (whole, whole.removesuffix(path.suffix)))
 
 
-def read_samples(path: Path) -> SampleSheet:
+def read_samples(path: Path, factors: Sequence[str] = ()) -> SampleSheet:
     try:
         for rows in _tables(path):
             for at, row in enumerate(rows):
-                if "file" in (places := _places(row)) and len(places) > 1:
+                if "file" in (places := _places(row, factors)) and len(places) > 1:
                     return SampleSheet(path, _settings(row, places, rows[at + 1 :], at + 2))
         raise InputError("it needs a header with the columns file, condition and replicate.")
     except InputError as error:
@@ -89,7 +92,7 @@ def _tables(path: Path) -> list[list[Row]]:
     return [list(csv.reader(lines, delimiter=mark, skipinitialspace=True)) for mark in "\t;,|"]
 
 
-def _places(names: Row) -> dict[str, int]:
+def _places(names: Row, factors: Sequence[str]) -> dict[str, int]:
     keys = [split_name(name)[0] for name in names]
     found = (
         (role, at)
@@ -97,7 +100,13 @@ def _places(names: Row) -> dict[str, int]:
         for at, key in enumerate(keys)
         if re.fullmatch(_COLUMNS[role], key)
     )
-    return dict(reversed(list(found)))
+    own = {_FACTOR + name: at for name in factors if (at := place_of(name, names)) is not None}
+    usual = {
+        role: at
+        for role, at in reversed(list(found))
+        if role not in _OPTIONAL or at not in own.values()
+    }
+    return usual | own
 
 
 def _settings(
@@ -114,15 +123,15 @@ def _settings(
             continue
         if "".join(row[len(header) :]).strip():
             raise InputError(f"line {line} has more cells than the header. Quote any with a comma.")
-        if blank := [role for role in cells if role not in CALIBRATION and not cells[role]]:
+        if blank := [role for role in cells if role not in _OPTIONAL and not cells[role]]:
             raise InputError(f"line {line} has no {blank[0]}. Fill it in.")
         name = unguarded(plain_text(cells.pop("file"))).replace("\\", "/").removeprefix("./")
         if name in files:
             raise InputError(f"line {line} names {name} again. Give each file one row.")
         try:
-            files[name] = {
-                role: _value(role, cell, headings[role]) for role, cell in cells.items() if cell
-            }
+            files[name] = _with_levels(
+                {role: _value(role, cell, headings[role]) for role, cell in cells.items() if cell}
+            )
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
     for role in ("condition", "replicate"):
@@ -135,10 +144,16 @@ def _settings(
     return files
 
 
+def _with_levels(values: dict[str, Any]) -> dict[str, Any]:
+    roles = [role for role in values if role.startswith(_FACTOR)]
+    levels = {role.removeprefix(_FACTOR): values.pop(role) for role in roles}
+    return values | {"levels": levels} if levels else values
+
+
 def _is_summary(row: Row, cells: dict[str, str]) -> bool:
     """As a row of totals is, which names no file or leaves its labels blank."""
     first = next((cell for cell in row if cell.strip() and not is_value(cell)), "").strip().lower()
-    is_labelled = all(cell for role, cell in cells.items() if role not in CALIBRATION)
+    is_labelled = all(cell for role, cell in cells.items() if role not in _OPTIONAL)
     has_numbers = all(not cell or is_value(cell) for role, cell in cells.items() if role != "file")
     word = re.sub(r"^grand |s?\W*(\d.*)?$", "", first)
     return word in SUMMARY_ROWS and (has_numbers or not is_labelled)
@@ -147,7 +162,7 @@ def _is_summary(row: Row, cells: dict[str, str]) -> bool:
 def _units(cells: dict[str, str]) -> dict[str, str] | None:
     """Of the calibration's columns, if the row holds units and names no file."""
     written = {role: cell.strip("()[] ") for role, cell in cells.items() if cell.strip("-–—()[] ")}
-    units = {role: cell for role, cell in written.items() if role in CALIBRATION}
+    units = {role: cell for role, cell in written.items() if role in _OPTIONAL}
     is_bracketed = all(cells[role][0] in "([" for role in written)
     if units and all(known_unit(unit.split("/")[0]) for unit in units.values()):
         return units
@@ -155,6 +170,12 @@ def _units(cells: dict[str, str]) -> dict[str, str] | None:
 
 
 def _value(role: str, cell: str, heading: str) -> str | float:
+    if role in TARGET:
+        return (
+            f"{cell} {split_name(heading)[1] or ''}"
+            if is_value(cell) and cell[-1].isdigit()
+            else cell
+        )
     if role not in CALIBRATION:
         return label_of(cell)
     unit = known_unit((split_name(heading)[1] or "").split("/")[0])  # as in µm/pixel

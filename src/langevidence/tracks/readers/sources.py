@@ -4,10 +4,10 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from langevidence.core.errors import InputError
 from langevidence.storage.recognition import without_results
@@ -30,7 +30,7 @@ class Source(NamedTuple):
 
 def find_sources(entries: Sequence[str | Path], options: ReadOptions) -> list[Source]:
     """An entry is a file, a folder or a pattern. With none, the sample sheet's files are meant."""
-    sheet = read_samples(Path(options.samples)) if options.samples else None
+    sheet = read_samples(Path(options.samples), options.factors) if options.samples else None
     paths = [path for entry in entries for path in _expanded(Path(entry))]
     if sheet:
         paths = [path for path in paths if path.resolve() != sheet.path.resolve()] or sheet.files()
@@ -41,9 +41,13 @@ def find_sources(entries: Sequence[str | Path], options: ReadOptions) -> list[So
         raise InputError("y_file pairs with one file. Make a dataset of each pair.")
     settings = sheet.settings_for(paths) if sheet else [{} for _ in paths]
     return [
-        Source(path, name, replace(options, **own))
+        Source(path, name, _with_own(options, **own))
         for path, name, own in zip(paths, _names(paths), settings, strict=True)
     ]
+
+
+def _with_own(options: ReadOptions, levels: Mapping[str, str] = {}, **own: Any) -> ReadOptions:
+    return replace(options, levels={**options.levels, **levels}, **own)
 
 
 def _expanded(entry: Path) -> list[Path]:

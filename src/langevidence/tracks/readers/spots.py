@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
@@ -25,9 +25,15 @@ class Name(NamedTuple):
     movie: str = ""
     condition: str = ""
     replicate: str = ""
+    levels: Mapping[str, str] = {}  # by factor
 
     def within(self, part: str) -> "Name":
         return self._replace(scope=path_of(part, self.scope), movie=path_of(part, self.movie))
+
+
+class Coordinate(NamedTuple):
+    values: Array  # for each point
+    unit: str | None
 
 
 @dataclass
@@ -52,6 +58,7 @@ class Spots:
     untracked: int = 0
     left_out: dict[str, int] = field(default_factory=dict)  # other points, by what they are
     columns: dict[str, str] = field(default_factory=dict)  # the name that each role came from
+    targets: dict[str, Coordinate] = field(default_factory=dict)  # by role
     warnings: list[str] = field(default_factory=list)
     hint: str = ""  # what else in the file may be its frame interval
 

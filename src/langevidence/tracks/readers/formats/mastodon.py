@@ -17,7 +17,7 @@ from langevidence.tracks.readers.spots import Spots, label_of
 from langevidence.tracks.readers.table.header import is_blank
 from langevidence.tracks.readers.table.long import read_rows
 from langevidence.tracks.readers.table.numbers import is_value
-from langevidence.tracks.readers.table.text import Row, first_line, rows_in
+from langevidence.tracks.readers.table.text import Row, rows_in, start_of
 
 _POSITION, _LINKS = "Spot position", "Link target IDs"
 _TRACK, _FRAME = "track ID", "frame"
@@ -36,11 +36,11 @@ def _names_features(row: Row) -> bool:
 
 def without_companions(paths: Sequence[Path]) -> list[Path]:
     """A table of links or of branches is no source of its own beside one of spots."""
-    lines = {path: first_line(path) if path.suffix == ".csv" else "" for path in paths}
-    if not any(_POSITION in line for line in lines.values()):
+    heads = {path: start_of(path).lower() if path.suffix == ".csv" else "" for path in paths}
+    if not (with_spots := {path for path, head in heads.items() if _POSITION.lower() in head}):
         return list(paths)
-    is_companion = re.compile(f"{_LINKS}|Branch (spot|N|duration)").search
-    return [path for path, line in lines.items() if _POSITION in line or not is_companion(line)]
+    is_companion = re.compile(f"{_LINKS}|Branch (spot|N|duration)", re.IGNORECASE).search
+    return [path for path, head in heads.items() if path in with_spots or not is_companion(head)]
 
 
 def read_mastodon(rows: Iterator[Row], options: ReadOptions, path: Path | None) -> Spots:
@@ -81,10 +81,11 @@ def _links_beside(path: Path) -> list[tuple[str, str]]:
     wanted = re.sub(_FOR_SPOTS, "", path.name.lower())
     for other in sorted(path.parent.iterdir()):
         is_named = re.sub(f"{_FOR_LINKS}|{_FOR_SPOTS}", "", other.name.lower()) == wanted
-        if is_named and _LINKS in first_line(other):
-            rows = list(rows_in(other))
-            at = [cell.strip() for cell in rows[0]].index(_LINKS)
-            return [(label_of(row[at]), label_of(row[at + 1])) for row in rows[3:] if row[at + 1 :]]
+        if is_named and _LINKS.lower() in start_of(other).lower():
+            rows = [[cell.strip().lower() for cell in row] for row in rows_in(other)]
+            at = next(row.index(_LINKS.lower()) for row in rows if _LINKS.lower() in row)
+            pairs = (row[at : at + 2] for row in rows if row[at + 1 :] and is_value(row[at]))
+            return [(label_of(source), label_of(target)) for source, target in pairs]
     return []
 
 

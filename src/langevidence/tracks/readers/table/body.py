@@ -54,7 +54,7 @@ class Body:
         self._header, self._reader, self._strict = header, numbers, strict
         self._cells = Cells(header, np.empty(0, int))
         self._numbers = {at: _Column(np.float64) for at in header.places(*NUMERIC_ROLES)}
-        self._needed = set(header.places(*TEXT_ROLES))
+        self._needed = {*header.places(*TEXT_ROLES), *header.factors.values()}
         self._needed |= {at for at, n in enumerate(header.names) if MOVIES.fullmatch(key_of(n))}
         labelled = self._needed | (set(range(len(header.names))) - self._numbers.keys())
         self._labels: dict[int, tuple[_Column, dict[str, int]]] = {

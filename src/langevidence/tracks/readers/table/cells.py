@@ -10,11 +10,23 @@ import pandas as pd
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.tracks.readers.limits import blocks_of
+from langevidence.tracks.readers.options import TARGET
 from langevidence.tracks.readers.spots import label_of
 from langevidence.tracks.readers.table.header import Header
 from langevidence.tracks.readers.table.stamps import read_stamps
 
-NUMERIC_ROLES = ("frame", "time", "x", "y", "z", "point", "object", "parent_frame", "parent_object")
+NUMERIC_ROLES = (
+    "frame",
+    "time",
+    "x",
+    "y",
+    "z",
+    "point",
+    "object",
+    "parent_frame",
+    "parent_object",
+    *TARGET,
+)
 TEXT_ROLES = ("track", "movie", "condition", "replicate", "unit", "dummy", "visible", "distance")
 _FEW = 1024  # values for which a hash table starts with room
 

@@ -62,6 +62,7 @@ NAMES = {
     "z": _axis("z"),
     "condition": ["condition", "(metadata)?conditions?(id|name|label)?"],
     "replicate": ["replicate", f"(metadata|bio|biological)?(replicate|repeat|rep){_NUMBER}?"],
+    **{f"target_{axis}": [f"target{axis}|{axis}target"] for axis in "xyz"},
     "unit": ["unit"],
     "dummy": ["dummy|virtual"],  # btrack's and Icy's predictions for missed frames
     "visible": ["trackvisible|trackvisibility"],
@@ -87,6 +88,7 @@ MAYBE_TRACKS = re.compile(
     f"({_THING}|obj|roi|label|name|individual|animal|identity|agent)({_NUMBER}|name|label)?"
 )
 _ROLE_UNITS = {"x": LENGTHS, "y": LENGTHS, "z": LENGTHS | {"frame"}, "time": TIMES, "frame": TIMES}
+_ROLE_UNITS |= {f"target_{axis}": LENGTHS for axis in "xyz"}
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")
 _SUFFIXED = re.compile(r"(.+?)[\s_/.]+(?:in[\s_])?([^\s_/.]+)\.?")
 
@@ -145,6 +147,14 @@ def _matches(names: Sequence[str], role: str) -> list[Match]:
         if (rank := next(ranks, None)) is not None:
             found.append(Match(rank, at))
     return sorted(found)
+
+
+def place_of(name: str, names: Sequence[str]) -> int | None:
+    """Of the column with this name, or else with one that differs by case, spacing or a unit."""
+    for form in (str.strip, lambda each: each.strip().casefold(), key_of):
+        if form(name) and form(name) in (known := list(map(form, names))):
+            return known.index(form(name))
+    return None
 
 
 def has_physical_unit(name: str) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.core.errors import NoTableError
+from langevidence.core.errors import InputError, NoTableError
+from langevidence.core.prose import did_you_mean
 from langevidence.tracks.readers.options import COLUMNS_HINT, ReadOptions
 from langevidence.tracks.readers.spots import listed
 from langevidence.tracks.readers.table.columns import (
@@ -15,6 +16,7 @@ from langevidence.tracks.readers.table.columns import (
     Match,
     Matches,
     key_of,
+    place_of,
     rank_columns,
     split_name,
 )
@@ -33,12 +35,31 @@ class Header:
     first_data: int = 0  # index of the row
     units: dict[int, str | None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    factors: dict[str, int] = field(default_factory=dict)  # their columns
 
     def __post_init__(self) -> None:
         self.units = {at: split_name(name)[1] for at, name in enumerate(self.names)}
 
     def places(self, *roles: str) -> list[int]:
         return [match.at for role in roles for match in self.matches.get(role, ())]
+
+    def claim_factors(self, names: Sequence[str]) -> None:
+        """Such a column is no clock or track, whatever its name suggests."""
+        for name in names:
+            if (at := place_of(name, self.names)) is None:
+                advice = did_you_mean(name, self.names) or "Add one here, or to a sample sheet."
+                raise InputError(
+                    f"it has no column for the factor {name}. {self.in_words()} {advice}"
+                )
+            self.factors[name] = at
+        for role in self.matches.keys() - _SHAREABLE:
+            self.matches[role] = [
+                m for m in self.matches[role] if m.at not in self.factors.values()
+            ]
+            if not self.matches[role]:
+                del self.matches[role]
+        if names:
+            require_roles(self, {})
 
     def label(self, at: int) -> str:
         return self.names[at] or str(at + 1)

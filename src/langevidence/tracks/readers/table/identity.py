@@ -92,13 +92,20 @@ def identify(cells: Cells, roles: Roles, clock: Array, xy: Array) -> Identity:
     firsts = np.searchsorted(
         np.maximum.accumulate(points.key), np.arange(points.tracks, dtype=np.int32)
     )
-    names = [Name(*(text(row, *each) for each in ([ids], scope, movie, *groups))) for row in firsts]
+
+    def name_at(row: int) -> Name:
+        levels = {factor: text(row, labels[at]) for factor, at in header.factors.items()}
+        id, *others = (text(row, *each) for each in ([ids], scope, movie, *groups))
+        return Name._make([id, *others, levels])
+
+    names = list(map(name_at, firsts))
     return Identity(names, points.key)
 
 
 def _sample_columns(cells: Cells, roles: Roles) -> list[int]:
     """The condition, the replicate, and other labels of a sample. A file for each frame is none."""
     named = [roles[role] for role in ("condition", "replicate") if role in roles]
+    named += cells.header.factors.values()
     key = cells.labels[roles["track"]].codes if "track" in roles else np.zeros(len(cells.lines))
     clock = cells.numbers[roles.get("frame", roles.get("time", -1))]
     for at, (codes, _) in cells.labels.items():

@@ -9,8 +9,8 @@ import pandas as pd
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, NoTableError
 from langevidence.core.progress import reported
-from langevidence.tracks.readers.options import ROLES, ReadOptions
-from langevidence.tracks.readers.spots import Spots, track_label
+from langevidence.tracks.readers.options import ROLES, TARGET, ReadOptions
+from langevidence.tracks.readers.spots import Coordinate, Spots, track_label
 from langevidence.tracks.readers.table.body import Body, caption_of
 from langevidence.tracks.readers.table.cells import NUMERIC_ROLES, TEXT_ROLES, Cells, Labels, joined
 from langevidence.tracks.readers.table.choice import (
@@ -39,6 +39,7 @@ def read_rows(
     """`strict` is for cells parted by spaces; `first_column` is where a sheet's cells begin."""
     head = list(islice(rows, SEARCHED_ROWS))
     header = find_header(head, options, first_column)
+    header.claim_factors(options.factor_columns)
     captions = ["", *filter(None, map(caption_of, head[: header.first_data]))]
     body = Body(header, NumberReader(options.decimal), strict, captions[-1])
     rows, line = chain(head[header.first_data :], rows), header.first_data + 1
@@ -56,6 +57,8 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
     names = [name if isinstance(name, str) else "" for name in frame.columns]
     header = Header(names, rank_columns(names, options.columns))
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
+    if {"x", "y"} <= header.matches.keys():
+        header.claim_factors(options.factor_columns)
     numbers, times = header.places(*NUMERIC_ROLES), header.places("time")
     named = {"x", "y"} <= header.matches.keys()
     if not all(numeric[at] or at in times for at in numbers) or not (named or any(numeric)):
@@ -70,7 +73,9 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
             cells.numbers[at] = column.to_numpy(dtype=float, na_value=np.nan)
         elif at in numbers:
             return read_rows(rows_of(frame), options)
-        elif at in header.places(*TEXT_ROLES) or _may_be_a_label(column):
+        elif at in (*header.places(*TEXT_ROLES), *header.factors.values()) or _may_be_a_label(
+            column
+        ):
             codes, values = pd.factorize(column)
             cells.labels[at] = Labels(codes, [*map(str, values), ""]).tidied()
     return _spots(cells, options)
@@ -146,6 +151,9 @@ def _spots(cells: Cells, options: ReadOptions) -> Spots:
         columns={role: header.label(roles[role]) for role in ROLES if role in roles},
         warnings=header.warnings,
     )
+    for role in header.matches.keys() & TARGET:
+        at = header.places(role)[0]
+        spots.targets[role] = Coordinate(cells.sound(at), header.units[at])
     for at in header.places("distance")[:1]:
         spots.starts = cells.labels[at].where("-1".__eq__)
     lineage = ("object", "parent_frame", "parent_object")
@@ -159,6 +167,7 @@ def _fill_down(cells: Cells) -> None:
     """A label that is written once, on the first of its rows, holds for all of them."""
     header = cells.header
     wanted = {*header.places("track", "condition", "replicate"), *movie_columns(cells)}
+    wanted.update(header.factors.values())
     for at, labels in cells.labels.items():
         written = labels.where(bool)
         if not written[0] or written[-1] or (written[1:] & written[:-1]).any():

@@ -24,9 +24,10 @@ def rows_in(path: Path) -> Iterator[Row]:
         yield from split_rows(lines_of(file), separator)
 
 
-def first_line(path: Path) -> str:
+def start_of(path: Path) -> str:
+    """Its first few lines, which hold any header."""
     with suppress(OSError), open_text(path) as file:
-        return file.readline(LONGEST_LINE)
+        return "".join(file.readline(LONGEST_LINE) for _ in range(20))
     return ""
 
 

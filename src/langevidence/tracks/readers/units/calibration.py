@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.core.arrays import Array
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Spots
 from langevidence.tracks.readers.units.spelling import MICROMETRES
@@ -14,7 +13,7 @@ from langevidence.tracks.readers.units.spelling import MICROMETRES
 class Calibration(NamedTuple):
     frame_interval: float | None  # s
     scale: float | None  # µm for each unit of x and y as they stand
-    z: Array | None  # µm; None where no track leaves its plane
+    z_scale: float | None  # the same for z; None where no track leaves its plane
     doubts: list[str]  # values that are used, but may be a tracker's defaults
 
 
@@ -23,7 +22,7 @@ def calibrate(spots: Spots, stated_interval: float | None, options: ReadOptions)
     interval = _setting("frame_interval", options.frame_interval, stated_interval, "s", spots)
     scale = _scale(spots, options.pixel_size)
     doubts = _placeholders(spots, stated_interval, options)
-    return Calibration(interval, scale, _depths(spots, scale, options) if scale else None, doubts)
+    return Calibration(interval, scale, _z_scale(spots, scale, options) if scale else None, doubts)
 
 
 def _scale(spots: Spots, pixel_size: float | None) -> float | None:
@@ -76,7 +75,7 @@ def _placeholders(spots: Spots, interval: float | None, options: ReadOptions) ->
     return doubts
 
 
-def _depths(spots: Spots, scale: float, options: ReadOptions) -> Array | None:
+def _z_scale(spots: Spots, scale: float, options: ReadOptions) -> float | None:
     if spots.z is None:
         return None
     lowest, highest = np.full((2, len(spots.names)), np.nan)
@@ -88,13 +87,13 @@ def _depths(spots: Spots, scale: float, options: ReadOptions) -> Array | None:
         spots.warnings.append(f"z was left out, since {spots.of_all(lacking)} have none.")
         return None
     if options.z_step:
-        return spots.z * options.z_step / (spots.voxel_depth or 1)
+        return options.z_step / (spots.voxel_depth or 1)
     if unit := MICROMETRES.get(spots.z_unit or spots.length_unit or ""):
-        return spots.z * unit
+        return unit
     if spots.z_unit in (None, spots.length_unit) and scale == 1:
-        return spots.z
+        return 1.0
     spots.warnings.append(
         f"z has no known unit, and is scaled like x and y, by {scale:g}. If it counts planes, set "
         "z_step (--z-step) to the µm between them."
     )
-    return spots.z * scale
+    return scale

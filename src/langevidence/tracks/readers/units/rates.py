@@ -14,7 +14,6 @@ BEARABLE = (
 _CHANCE = 5.0  # times their scatter
 _RUN = 4  # like lapses in a row, which make a rate of their own
 _MOST_RATES, _MOST_PAUSES = 6, 0.2  # the last is a share of the lapses
-_SAMPLED = 100_000
 _ENOUGH = 100_000  # lapses, to tell the usual rate
 
 
@@ -26,7 +25,7 @@ class Rate(NamedTuple):
     @classmethod
     def of(cls, lapses: Array, guess: float, rounding: float) -> "Rate":
         """Of the lapses about the guess, each of which is meant to be one frame."""
-        lapses = lapses[:: 1 + len(lapses) // _SAMPLED]
+        lapses = lapses[:: 1 + len(lapses) // (_ENOUGH + 1)]
         for _ in range(4):
             near = lapses[(lapses >= guess / 2) & (lapses <= 1.6 * guess)]
             guess = float(np.quantile(near, 0.5, method="lower")) if len(near) else guess

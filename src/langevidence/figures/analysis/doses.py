@@ -1,0 +1,117 @@
+"""The typical cell at each dose, with its 95% interval. Over four or more doses the line is the
+Hill curve, with its 95% band, and a triangle marks an EC50 that the doses bracket. Of many series,
+the six with the clearest trends are drawn.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from langevidence.core.units import with_unit
+from langevidence.figures.analysis.shared import (
+    axis_label,
+    distinct_colours,
+    in_units_shown,
+)
+from langevidence.figures.common.panels import open_intervals, ratio_axis
+from langevidence.figures.common.style import grid, legend_of, plain_number, without_tex
+from langevidence.population.designs.trends import Series, series_of
+from langevidence.population.labels import written
+from langevidence.population.quantities import is_signed
+from langevidence.population.ranking import key_quantities
+from langevidence.population.results import Results
+from langevidence.storage.tables import rows_with
+
+EMPTY = "No factor has amounts as its levels."
+_SERIES, _FACTORS, _TICKS = 6, 2, 7  # that are drawn
+_WIDE = 8.0  # the span of doses from which on their axis is logarithmic
+
+
+def numbers(results: Results) -> pd.DataFrame:
+    parts = [
+        results.conditions[results.conditions["condition"].isin(each.doses)].pipe(
+            lambda rows, each=each: rows.assign(
+                factor=each.factor, dose=rows["condition"].map(each.doses)
+            )
+        )
+        for each in series_of(results.levels, results.control)
+    ]
+    columns = ["factor", "dose", "condition", "quantity", "unit", "median", "low", "high"]
+    return pd.concat(parts)[columns].drop_duplicates() if parts else pd.DataFrame()
+
+
+def draw(results: Results) -> Figure:
+    series = sorted(
+        series_of(results.levels, results.control),
+        key=lambda each: each.rows_in(results.trends)["p_value"].min(),
+    )
+    factors = list(dict.fromkeys(each.factor for each in series))[:_FACTORS]
+    shown = [each for each in series if each.factor in factors][:_SERIES]
+    shown.sort(
+        key=lambda each: min(map(results.names.index, each.doses.keys() - {results.control}))
+    )
+    factors = list(dict.fromkeys(each.factor for each in shown))
+    names = key_quantities(results.conditions, rows_with(results.trends, measure="slope"))
+    colours = distinct_colours([written(each.others) for each in shown])
+    figure, panels = grid(2 * len(factors), 2, 2.1)
+    for factor, own in zip(factors, panels.reshape(len(factors), -1), strict=True):
+        for panel, name in zip(own, names, strict=True):
+            _panel(panel, results, name, [each for each in shown if each.factor == factor], colours)
+    if len(shown) > 1:
+        legend_of(figure, colours)
+    return figure
+
+
+def _panel(
+    panel: Axes, results: Results, name: str, series: Sequence[Series], colours: dict[str, str]
+) -> None:
+    doses = np.unique([dose for each in series for dose in each.doses.values()])
+    places = _dose_axis(panel, doses)
+    table = in_units_shown(results, results.conditions, name).set_index("condition")
+    ends = [table.loc[[*each.doses], ["median", "low", "high"]].to_numpy() for each in series]
+    ratio_axis(panel, "y", np.vstack(ends).ravel(), is_signed(name))
+    for number, (each, own) in enumerate(zip(series, ends, strict=True)):
+        colour, x = colours[written(each.others)], np.interp([*each.doses.values()], doses, places)
+        beside = 0.012 * (number - (len(series) - 1) / 2)  # of the axis
+        is_log = panel.get_xscale() == "log"
+        x = x * (places[-1] / places[0]) ** beside if is_log else x + np.ptp(places) * beside
+        open_intervals(panel, "y", x, own, [colour] * len(own))
+        curve = in_units_shown(results, each.rows_in(results.tables["dose_curves"]), name)
+        if curve.empty:
+            panel.plot(x, own[:, 0], color=colour, lw=0.8)
+            continue
+        panel.plot(curve["dose"], curve["median"], color=colour)
+        panel.fill_between(
+            curve["dose"], curve["low"], curve["high"], color=colour, alpha=0.15, lw=0
+        )
+        ec50 = rows_with(each.rows_in(results.trends), quantity=name, measure="ec50").iloc[0]
+        if ec50["low"] > 0 and ec50["high"] < math.inf:
+            panel.plot(
+                ec50["median"], 0.03, "v", color=colour, ms=5, transform=panel.get_xaxis_transform()
+            )
+    label = without_tex(with_unit(series[0].factor, series[0].unit))
+    panel.set(xlabel=label, ylabel=axis_label(results, name))
+
+
+def _dose_axis(panel: Axes, doses: np.ndarray) -> np.ndarray:
+    """Where each dose stands. On a logarithmic axis, zero is set apart at the left."""
+    places, positive = doses, doses[doses > 0]
+    if doses[0] >= 0 and positive[-1] >= _WIDE * positive[0]:
+        margin = (positive[-1] / positive[0]) ** 0.1
+        places = np.where(doses > 0, doses, positive[0] / max(5, margin**2.5))
+        panel.set(xscale="log", xlim=(places[0] / margin, places[-1] * margin))
+        panel.xaxis.set_minor_locator(NullLocator())
+    else:
+        panel.set_xlim(doses[0] - 0.08 * np.ptp(doses), doses[-1] + 0.08 * np.ptp(doses))
+    left, right = panel.xaxis.get_transform().transform(panel.get_xlim())
+    ticks, reached = list[int](), -np.inf
+    for number, place in enumerate(panel.xaxis.get_transform().transform(places)):
+        if place - reached > (right - left) / (_TICKS + 2):
+            ticks, reached = [*ticks, number], place
+    panel.set_xticks(places[ticks], [plain_number(float(f"{dose:.3g}")) for dose in doses[ticks]])
+    return places

@@ -1,0 +1,110 @@
+"""Main effects and interactions of crossed factors, each from the control's levels.
+
+`genotype=ko` is ko against the control's genotype, with every other factor at the control's level.
+`genotype=ko:field=3` is how much more the field does in ko. So each condition has one term.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from langevidence.core.arrays import Array
+from langevidence.core.prose import in_a_row
+from langevidence.population.conditions.contrasts import Contrasts, with_q_values
+from langevidence.population.labels import levels_of, written
+from langevidence.storage.tables import from_rows, names_of
+from langevidence.tracks.factors import Levels
+
+_DAY = re.compile(r"day|date|session|batch|^d\d|\d{4}[-_./]?\d\d[-_./]?\d\d|^\d{6}$", re.I)
+
+
+def effects_of(contrasts: Contrasts, levels: Levels, control: str) -> pd.DataFrame:
+    """The table `effects`."""
+    terms = _terms(contrasts.conditions, levels, control)
+    if not (known := {term: each for term, each in terms.items() if each is not None}):
+        return from_rows("effects", [])
+    table = contrasts.of(np.array([*known.values()]))
+    return with_q_values(table.assign(term=np.array([*known], object)[table.index]))[
+        names_of("effects")
+    ]
+
+
+def changed_levels(levels: Levels, control: str) -> dict[str, dict[str, str]]:
+    """For each condition but the control, those of its levels that are not the control's. Simpler
+    terms come first."""
+    if not levels:
+        return {}
+    orders = {factor: levels_of(factor, levels, control) for factor in levels[control]}
+    changed = {
+        name: {factor: level for factor, level in own.items() if level != levels[control][factor]}
+        for name, own in levels.items()
+        if name != control
+    }
+
+    def place(own: Mapping[str, str]) -> tuple[object, ...]:
+        return (
+            len(own),
+            [each not in own for each in orders],
+            [orders[f].index(v) for f, v in own.items()],
+        )
+
+    return dict(sorted(changed.items(), key=lambda item: place(item[1])))
+
+
+def notes_on_factors(
+    movies: pd.DataFrame, levels: Levels, control: str
+) -> Iterator[tuple[str, str]]:
+    """Rows of `limits`, from the table `movies`."""
+    for factor in levels.get(control, ()):
+        if len(own := levels_of(factor, levels, control)) == 1:
+            yield "factors", f"The factor {factor} has the one level {own[0]}, and so no effect."
+        elif apart := _on_other_days(
+            movies, {name: each[factor] for name, each in levels.items()}, own
+        ):
+            text = (
+                f"The factor {factor} is confounded with the day: {in_a_row(apart, most=6)} never "
+                f"{'shares' if len(apart) == 1 else 'share'} a replicate with {own[0]}. Whatever "
+                "else differed between those days counts as its effect. Film its levels side by "
+                "side."
+            )
+            yield "confounded", text
+    terms = _terms(list(levels), levels, control)
+    if lost := [term for term, weights in terms.items() if weights is None]:
+        text = (
+            f"Some combinations of levels were not filmed, so there is no effect for "
+            f"{in_a_row(lost, 'or', 4)}. Read those conditions' contrasts with the control."
+        )
+        yield "factors", text
+
+
+def _terms(conditions: list[str], levels: Levels, control: str) -> dict[str, Array | None]:
+    """Each one's weights on the conditions, or None where it needs one that was not filmed."""
+    changed = changed_levels(levels, control)
+    number_of = {frozenset(changed.get(name, {}).items()): i for i, name in enumerate(conditions)}
+
+    def weights_of(own: Mapping[str, str]) -> Array | None:
+        weights = np.zeros(len(conditions))
+        for size in range(len(own) + 1):
+            for corner in map(frozenset, combinations(own.items(), size)):
+                if corner not in number_of:
+                    return None
+                weights[number_of[corner]] = (-1) ** (len(own) - size)
+        return weights
+
+    return {written(own, ":"): weights_of(own) for own in changed.values()}
+
+
+def _on_other_days(movies: pd.DataFrame, level_of: Mapping[str, str], own: list[str]) -> list[str]:
+    """The levels that no chain of shared replicates links to the first. Replicates of one movie
+    each are dishes, unless they are called days."""
+    movies = movies[movies["kept"] > 0]
+    named = movies["replicate"][movies["replicate"] != movies["movie"]]
+    if not (named.duplicated().any() or any(map(_DAY.search, named))):
+        return []
+    filmed = pd.crosstab(movies["condition"].map(level_of), movies["replicate"]).loc[own].to_numpy()
+    _, parts = connected_components(filmed @ filmed.T)
+    return [level for level, part in zip(own, parts, strict=True) if part != parts[0]]

@@ -1,0 +1,62 @@
+"""Conditions whose moving cells fall into clear groups, with each group estimated by itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from langevidence.population.cohort import Cohort, Part
+from langevidence.population.conditions.estimates import Estimates, estimates_of
+from langevidence.population.conditions.mixed import LEVELS
+from langevidence.population.conditions.shares import shares_of
+from langevidence.population.designs.mixture import groups_among
+from langevidence.population.movie.stage import fit_movie
+from langevidence.population.quantities import HEADLINE
+from langevidence.storage.tables import Tables, from_rows, names_of
+from langevidence.tracks.movies import MOVIE, labels_of
+
+SHARE = "share"
+
+
+def subpopulations_of(estimates: Estimates) -> Tables:
+    """The tables `subpopulations` and `cell_groups`."""
+    cells = labels_of(estimates.cohort.fitted).assign(group=1 + groups_by_cell(estimates))
+    cells = cells[cells.groupby("condition")["group"].transform("max") > 1]
+    table = from_rows("subpopulations", [])
+    if len(cells):
+        parts = (
+            part
+            for group in sorted(cells["group"].unique())
+            for part in _group(estimates.cohort, cells, group)
+        )
+        table = pd.concat(each[names_of("subpopulations")] for each in parts)
+        table = table.iloc[pd.factorize(table["condition"])[0].argsort(kind="stable")]
+    found = {"subpopulations": table, "cell_groups": cells[names_of("cell_groups")]}
+    return {name: each.reset_index(drop=True) for name, each in found.items()}
+
+
+def groups_by_cell(estimates: Estimates) -> np.ndarray:
+    """For each fitted cell, from 0. Frame speeds decide, since every movie shows them."""
+    design, (log_speeds, _) = estimates.cohort.design, estimates.of_cells("frame_speed")
+    groups = np.zeros(len(log_speeds), int)
+    for number, condition in enumerate(design.conditions):
+        if condition not in estimates.cohort.still_conditions:
+            own = design.condition_of_cell == number
+            groups[own] = groups_among(log_speeds[own], design.movie_of_cell[own])
+    return groups
+
+
+def _group(cohort: Cohort, cells: pd.DataFrame, group: int) -> Iterator[pd.DataFrame]:
+    members = set(cells["track"][cells["group"] == group])
+    part = Part(cohort, lambda track: track if track.id in members else None)
+    names = part.design.conditions
+    counts = (
+        cells[MOVIE].assign(tracks=1, hits=cells["group"] == group).groupby(MOVIE, sort=False).sum()
+    )
+    shares = shares_of(counts.reset_index(), names).posterior().quantiles(np.eye(len(names)))
+    yield pd.DataFrame(shares.clip(0, 1), columns=[*LEVELS]).assign(
+        condition=names, group=group, quantity=SHARE, unit=""
+    )
+    fits = {key: fit_movie(movie) for key, movie in part.movies.items()}
+    table = estimates_of(part, fits).conditions()
+    yield table[table["quantity"].isin(HEADLINE)].assign(group=group)

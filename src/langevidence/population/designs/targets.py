@@ -1,0 +1,34 @@
+"""Whether the tracks' targets can be used."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from langevidence.core.errors import InputError
+from langevidence.core.prose import counted
+from langevidence.core.units import rounded
+from langevidence.tracks.track import Track
+
+_FARTHEST = 20.0  # from the tracks, over the diagonal of all their positions
+
+
+def require_usable_targets(tracks: Sequence[Track]) -> None:
+    lacking = [track.id for track in tracks if track.target is None]
+    if len(lacking) == len(tracks):
+        return
+    if lacking:
+        raise InputError(
+            f"There is no target for {counted(len(lacking), 'track')}, such as {lacking[0]}, "
+            "though the others have one. Fill in target_x and target_y; for a control, give the "
+            "point where the source would be."
+        )
+    positions = np.vstack([track.positions for track in tracks])
+    lowest, highest = positions.min(axis=0), positions.max(axis=0)
+    for target in {track.target[:2] for track in tracks if track.target}:
+        distance = np.hypot(*(target - np.clip(target, lowest, highest)))
+        if distance > _FARTHEST * np.hypot(*(highest - lowest)):
+            x, y, away = (rounded(each) for each in (*target, distance))
+            raise InputError(
+                f"The target at ({x}, {y}) µm lies {away} µm from all tracks, so it seems to be in "
+                "other units. Give it in the positions' unit. For a distant cue, use --direction."
+            )

@@ -1,0 +1,198 @@
+"""The findings on factors, doses, windows of time and kinds of cell."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from langevidence.core.prose import counted, in_a_row
+from langevidence.core.units import Clock, rounded
+from langevidence.population.conditions.contrasts import with_q_values
+from langevidence.population.designs.effects import changed_levels
+from langevidence.population.designs.subpopulations import SHARE
+from langevidence.population.designs.trends import Series, series_of
+from langevidence.population.labels import written
+from langevidence.population.quantities import QUANTITIES, is_signed
+from langevidence.population.ranking import FEW, LEVEL, MANY, clearest_first, is_clear
+from langevidence.population.results import Results
+from langevidence.report.wording import (
+    Finding,
+    change,
+    compared,
+    headline,
+    in_words,
+    is_open,
+    label_of,
+)
+from langevidence.storage.tables import rows_with
+
+_WINDOWS = ["earlier_start", "earlier_end", "start", "end"]
+
+
+def are_crossed(results: Results) -> bool:
+    """With one factor, the effects are the contrasts."""
+    return len(results.levels.get(results.control, ())) > 1 and not results.effects.empty
+
+
+def on_effects(results: Results) -> Iterator[Finding]:
+    table, usual = results.effects, results.levels[results.control]
+    table = table.assign(is_clear=is_clear(table, by_q=len(results.names) > FEW))
+    clear = clearest_first(table[table["is_clear"]], "term")
+    by_term = {
+        written(own, ":"): own for own in changed_levels(results.levels, results.control).values()
+    }
+    terms = list(table["term"].unique())
+    for term in (term for term in terms if term in clear[:MANY]):
+        rows, (first, *others) = headline(rows_with(table, term=term)), by_term[term]
+        if others:
+            changes = (_interaction(row, results.clock) for row in rows if row.is_clear)
+            theirs = written({factor: by_term[term][factor] for factor in others}, " and ")
+            together = " together" * (len(others) > 1)
+            cause = f"{first}={by_term[term][first]}"
+            text = f"{cause} changes the effect of {theirs}{together} {in_a_row([*changes])}."
+            yield Finding(f"Interaction {term}", text)
+        else:
+            rest = written({factor: level for factor, level in usual.items() if factor != first})
+            yield Finding(f"{term}, at {rest}", " ".join(compared(rows, results.clock)))
+    if rest_of_them := clear[MANY:]:
+        yield Finding(
+            in_a_row(rest_of_them, most=4), "further clear effects, which effects.csv gives."
+        )
+    if unclear := [term for term in terms if term not in clear]:
+        text = "no clear effect. The intervals of the effects say how large one could hide."
+        yield Finding(in_a_row(unclear, most=6), text)
+
+
+def on_trends(results: Results) -> Iterator[Finding]:
+    series = series_of(results.levels, results.control)
+    tables = [each.rows_in(results.trends).assign(series=i) for i, each in enumerate(series)]
+    if not tables:
+        return
+    slopes = with_q_values(rows_with(pd.concat(tables), measure="slope"))
+    slopes["is_clear"] = slopes["q_value" if len(series) >= FEW else "p_value"] < LEVEL
+    clear = [int(i) for i in clearest_first(slopes[slopes["is_clear"]], "series")]
+    for i in sorted(clear[:MANY]):
+        rows = headline(
+            rows_with(slopes, series=i)
+            .assign(kind=lambda t: t["quantity"].map(_kind))
+            .pipe(_as_ratios)
+        )
+        parts = (_trend(row, tables[i], series[i], results.clock) for row in rows if row.is_clear)
+        yield Finding(f"With rising {series[i].label}", f"{'; '.join(parts)}.")
+    if rest := [series[i].label for i in clear[MANY:]]:
+        yield Finding(
+            f"With rising {in_a_row(rest, most=4)}", "further trends, which trends.csv gives."
+        )
+    if flat := [each.label for i, each in enumerate(series) if i not in clear]:
+        yield Finding(f"With rising {in_a_row(flat, 'or', 4)}", "no clear trend.")
+
+
+def on_windows(results: Results) -> Iterator[Finding]:
+    table, clock = results.window_contrasts, results.clock
+    if table.empty:
+        return
+    own = rows_with(table, control="")
+    by_q = len(rows_with(own, quantity="speed")) >= FEW
+    table = table.assign(is_clear=is_clear(table, by_q))
+    own, beyond = rows_with(table, control=""), rows_with(table, control=results.control)
+    changed = clearest_first(own[own["is_clear"]], "condition")
+    for name in (name for name in results.names if name in changed[:MANY]):
+        yield Finding(
+            f"{name} over time",
+            " ".join(
+                _course(rows_with(own, condition=name), rows_with(beyond, condition=name), clock)
+            ),
+        )
+    if rest := changed[MANY:]:
+        text = "further clear changes, which window_contrasts.csv gives."
+        yield Finding(f"{in_a_row(rest, most=MANY)} over time", text)
+    if steady := [name for name in own["condition"].unique() if name not in changed]:
+        yield Finding(
+            f"{in_a_row(steady, most=MANY)} over time", "no clear change between the windows."
+        )
+
+
+def on_groups(results: Results, condition: str) -> Iterator[str]:
+    parts = []
+    for _, table in rows_with(results.subpopulations, condition=condition).groupby("group"):
+        rows = {row.quantity: row for row in table.itertuples()}
+        share, speed = rows[SHARE], rows["frame_speed" if is_open(rows["speed"]) else "speed"]
+        percent = f"{share.median:.0%} ({share.low:.0%} to {share.high:.0%})"
+        parts.append(
+            f"{percent} with a {label_of(speed.quantity)} of {in_words(speed, results.clock)}"
+        )
+    if parts:
+        yield (
+            f"The moving cells fall into {counted(len(parts), 'clear group')}, so the values above "
+            f"describe a mixture, and perhaps no real cell: {in_a_row(parts)}."
+        )
+
+
+def _interaction(row: Any, clock: Clock) -> str:
+    by = "by a factor of" if row.kind == "ratio" else "by"
+    return f"on {label_of(row.quantity)} {by} {in_words(row, clock)}"
+
+
+def _kind(quantity: str) -> str:
+    return "difference" if is_signed(quantity) else "ratio"
+
+
+def _as_ratios(slopes: pd.DataFrame) -> pd.DataFrame:
+    """So that an open end of a logarithm's slope reads as one."""
+    is_unbounded = (slopes["kind"] == "ratio") & (slopes["low"] == -math.inf)
+    return slopes.assign(least=slopes["low"], low=slopes["low"].mask(is_unbounded, 0.0))
+
+
+def _trend(slope: Any, table: pd.DataFrame, series: Series, clock: Clock) -> str:
+    text = f"{label_of(slope.quantity)} {'rises' if slope.median > 0 else 'falls'}"
+    curve = {row.measure: row for row in rows_with(table, quantity=slope.quantity).itertuples()}
+    if "ec50" in curve and (curve["ec50"].low > 0 or curve["ec50"].high < math.inf):
+        row = curve["ec50"]
+        ec50 = _amount(row.median, row.low, row.high, series.unit, 0)
+        if curve["ec50"].high == math.inf:
+            return f"{text} without levelling off, so its EC50 is {ec50}"
+        return f"{text} toward {in_words(curve['top'], clock)}, with an EC50 of {ec50}"
+    quantity, ends = QUANTITIES[slope.quantity], (slope.median, slope.least, slope.high)
+    if quantity.is_signed:
+        factor, unit = clock.factor(quantity.time), clock.unit(quantity.length, quantity.time)
+    else:
+        factor, unit = 100.0, "%"
+    median, *others = (math.copysign(factor, slope.median) * end for end in ends)
+    size = _amount(median, min(others), max(others), unit, -math.inf)
+    return f"{text} by {size} per {series.unit or 'unit'}"
+
+
+def _amount(median: float, low: float, high: float, unit: str, lowest: float) -> str:
+    def shown(value: float) -> str:
+        return rounded(value, 2) + (unit if unit in ("", "%") else f" {unit}")
+
+    if low == lowest or high == math.inf:
+        return f"at most {shown(high)}" if low == lowest else f"at least {shown(low)}"
+    return f"{shown(median)} ({rounded(low, 2)} to {rounded(high, 2)})"
+
+
+def _course(own: pd.DataFrame, beyond: pd.DataFrame, clock: Clock) -> Iterator[str]:
+    """A sentence for each window that clearly differs from the one before, or from the first."""
+    is_first = True
+    for start in own["start"].unique():
+        rows = rows_with(own, start=start)
+        earlier = rows.loc[rows["is_clear"], "earlier_start"].max()
+        if math.isnan(earlier):
+            continue
+        rows = headline(rows_with(rows, earlier_start=earlier))
+        changes = ", ".join(change(row, clock, "times as high") for row in rows if row.is_clear)
+        first, last, begin, end = (clock.duration(getattr(rows[0], edge)) for edge in _WINDOWS)
+        opening = "from" if is_first else "From"
+        yield f"{opening} {begin} to {end}, against {first} to {last}, {changes}."
+        is_first = False
+    if len(beyond):
+        names = dict.fromkeys(beyond.loc[beyond["is_clear"], "quantity"])
+        if "speed" in names:
+            names.pop("frame_speed", None)
+        labels = in_a_row(list(map(label_of, names))) if names else ""
+        yield (
+            f"In {labels}, that is unlike the control."
+            if labels
+            else "That is not clearly unlike the control."
+        )

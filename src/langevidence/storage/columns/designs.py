@@ -1,0 +1,94 @@
+"""The tables of `analyse` on factors, doses, time, targets and kinds of cell."""
+
+from langevidence.storage.columns.analysis import CONTRAST, ESTIMATE, MEDIAN, OPEN_RANGE, QUANTITY
+from langevidence.storage.columns.common import CONDITION, RANGE, TRACK, UNIT, Column, Table
+
+_FACTOR = Column("factor", "A numeric one")
+_OTHERS = "each other factor's level, under its name"
+_WINDOW = (
+    Column("start", "From each movie's first frame", "s"),
+    Column("end", "Likewise", "s"),
+)
+_OVER_CELLS = (
+    Column("low", "The lower end of Student's 95% interval over cells, which ignores replicates"),
+    Column("high", "The upper end"),
+    Column("cells", "Those with a step here"),
+)
+_GROUP = Column("group", "Its number, from 1 for the slowest")
+
+TABLES = {
+    "effects": Table(
+        "term of the factors, and quantity",
+        [
+            Column(
+                "term",
+                "genotype=ko is that level against the control's, with the other factors at the "
+                "control's; genotype=ko:field=3 is how much more the one does under the other",
+            ),
+            *CONTRAST,
+        ],
+    ),
+    "trends": Table(
+        "series of doses, quantity and measure",
+        [
+            _FACTOR,
+            QUANTITY,
+            Column(
+                "measure",
+                "slope, for a positive quantity that of its logarithm; or of the Hill curve, ec50 "
+                "and top, the value at a saturating dose",
+            ),
+            MEDIAN,
+            *OPEN_RANGE,
+            Column("unit", "Doses are in the unit of the smallest"),
+            Column("p_value", "For a slope, as in `contrasts`"),
+        ],
+        _OTHERS,
+    ),
+    "dose_curves": Table(
+        "series of four or more doses, quantity and point of its Hill curve",
+        [_FACTOR, QUANTITY, Column("dose", "In the unit of the smallest"), UNIT, MEDIAN, *RANGE],
+        _OTHERS,
+    ),
+    "time_course": Table("condition, window and quantity", [CONDITION, *_WINDOW, *ESTIMATE]),
+    "window_contrasts": Table(
+        "window, earlier one (the first, and the one before), condition and quantity",
+        [
+            CONDITION,
+            *_WINDOW,
+            Column("earlier_start", "Of the window that it is set against", "s"),
+            Column("earlier_end", "Likewise", "s"),
+            Column(
+                "control", "Empty for the condition's own change; else for that beyond this one's"
+            ),
+            *CONTRAST,
+        ],
+    ),
+    "over_time": Table(
+        "condition, stretch of time and plain measure",
+        [
+            CONDITION,
+            *_WINDOW,
+            Column("quantity", "A drift, or step_speed: a root mean square, with position error"),
+            UNIT,
+            Column("mean", "Over the moving cells' steps"),
+            *_OVER_CELLS,
+        ],
+    ),
+    "by_distance": Table(
+        "condition and band of distances from the target",
+        [
+            CONDITION,
+            Column("distance", "The mean of its steps'", "µm"),
+            Column("mean", "Their drift toward the target", "µm s⁻¹"),
+            *_OVER_CELLS,
+        ],
+    ),
+    "subpopulations": Table(
+        "clear group of a condition's moving cells, and quantity or `share`",
+        [CONDITION, _GROUP, *ESTIMATE],
+    ),
+    "cell_groups": Table(
+        "moving cell of a condition that has such groups", [TRACK, CONDITION, _GROUP]
+    ),
+}
