@@ -65,4 +65,5 @@ rule telling_apart:
 rule calibration:
     input:
         "results/synthetic/figures/calibration.png",
+        "results/synthetic/figures/design_checks.png",
         "results/synthetic/figures/planning.png",

@@ -43,7 +43,8 @@ synthetic: # each study simulates this many tracks from each law
   # These two go beyond the paper, and are run when noise_aware is among the protocols.
   position_error: { tracks: 20, dt: 0.1, steps: 1000, levels: [0, 0.03, 0.1, 0.3, 1] }
   exact_hat: { tracks: 20, steps: 100, intervals: [0.1, 0.5, 1, 2] }
-  # These are run only on request: the first two by the target calibration, the last by its name.
+  # These are run only on request: the first three by the target calibration, the last by its name.
   calibration: { experiments: 200, chains: 1 }
+  designs: { experiments: 200 }
   planning: { experiments: 5 }
   telling_apart: { tracks: 10, points: [20, 50, 100, 200, 500] }

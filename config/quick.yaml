@@ -11,5 +11,6 @@ synthetic:
   position_error: { tracks: 2, steps: 300, levels: [0, 0.3] }
   exact_hat: { tracks: 2, steps: 15, intervals: [0.1, 1] }
   calibration: { experiments: 4 }
+  designs: { experiments: 1 }
   planning: { experiments: 1 }
   telling_apart: { tracks: 1, points: [20, 50] }

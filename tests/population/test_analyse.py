@@ -91,7 +91,7 @@ def test_the_tables_have_their_promised_columns(lab):
             "pooled_low",
             "pooled_high",
         ],
-        "contrasts": ["condition", "control", "quantity", "kind", *ends],
+        "contrasts": ["condition", "control", "quantity", "kind", *ends, "p_value", "q_value"],
     }
     for name, columns in promised.items():
         assert (

@@ -53,7 +53,7 @@ def test_an_effect_is_found_and_measured():
     found = estimates_of(tracks := experiment.simulate(np.random.default_rng(0)))
     for row in found.conditions().query("quantity in ['speed', 'persistence_time']").itertuples():
         assert row.median == pytest.approx(experiment.truth(row.condition)[row.quantity], rel=0.25)
-    contrasts = found.contrasts("a").set_index("quantity")
+    contrasts = found.contrasts().against("a").set_index("quantity")
     assert contrasts["low"]["speed"] > 1.4
     # The cells that were drawn stray from their population; their steps show by how much.
     population = replace(experiment, cells=400, movie_spread=0).simulate(np.random.default_rng(0))
@@ -75,7 +75,7 @@ def test_position_error_and_the_frame_interval_change_no_speed():
         for t in sharp
     ]
     assert np.mean([*map(step_speed, blurred)]) > 1.4 * np.mean([*map(step_speed, sharp)])
-    contrasts = estimates_of(sharp + blurred + halved).contrasts("sharp")
+    contrasts = estimates_of(sharp + blurred + halved).contrasts().against("sharp")
     for row in contrasts.query("quantity in ['speed', 'persistence_time']").itertuples():
         assert 0.6 < row.low < 1 < row.high < 1.67, row
 
@@ -86,10 +86,10 @@ def test_movies_that_differ_fool_a_test_over_cells_but_not_the_analysis():
     tracks = [replace(track, positions=factors[track.movie] * track.positions) for track in alike]
     speeds = [[step_speed(t) for t in tracks if t.condition == name] for name in "ba"]
     assert ratio(*speeds, paired=False)[1] > 1
-    unpaired = estimates_of(tracks).contrasts("a").set_index("quantity")
+    unpaired = estimates_of(tracks).contrasts().against("a").set_index("quantity")
     assert unpaired["low"]["speed"] < 0.9
     by_day = [replace(track, replicate=track.movie[-1]) for track in tracks]
-    paired = estimates_of(by_day).contrasts("a").set_index("quantity")
+    paired = estimates_of(by_day).contrasts().against("a").set_index("quantity")
     assert (paired["high"] / paired["low"])["speed"] < (unpaired["high"] / unpaired["low"])["speed"]
 
 

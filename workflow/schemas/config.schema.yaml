@@ -332,6 +332,9 @@ properties:
       calibration:
         <<: *closed
         properties: { experiments: *count, chains: *count }
+      designs:
+        <<: *closed
+        properties: { experiments: *count }
       planning:
         <<: *closed
         properties: { experiments: *count }
