@@ -182,3 +182,14 @@ def test_warnings_that_differ_only_in_their_measure_share_a_sentence():
         f"c: {named[0]}",
         f"d: {named[1]}",
     ]
+
+
+def test_tracks_that_jump_in_many_movies_share_a_sentence():
+    def jumping(movie):
+        steps = np.random.default_rng(ord(movie)).standard_normal((40, 2))
+        steps[20] = 100
+        return le.Track(f"{movie}:1", np.arange(40), steps.cumsum(axis=0), 1.0, movie=movie)
+
+    checks = check_tracks(map(jumping, "ab")).query("check == 'jumps'")
+    (sentence,) = in_sentences(checks["movie"], checks["warning"])
+    assert sentence.startswith("a, b: Sudden jumps, perhaps to another cell, in a:1, and others")

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_HOUR = 3600
+_HOUR, _MANY_HOURS = 3600, 8
 
 
 @cache
@@ -47,6 +47,18 @@ class Clock(NamedTuple):
         if seconds < self.seconds:
             return f"{rounded(seconds, 2)} s"
         return f"{rounded(seconds / self.seconds, 2)} {self.name}"
+
+    def for_axis(self, longest: float) -> "Clock":
+        """For times up to so many seconds."""
+        return Clock("h", _HOUR) if longest > _MANY_HOURS * _HOUR else self
+
+    def instant(self, seconds: float) -> str:
+        clock = self.for_axis(seconds)
+        return f"{seconds / clock.seconds:.4g} {clock.name}"
+
+    def span(self, start: float, end: float) -> str:
+        clock = self.for_axis(end)
+        return f"{start / clock.seconds:.4g} to {end / clock.seconds:.4g} {clock.name}"
 
 
 def rounded(value: float, digits: int = 3) -> str:

@@ -52,7 +52,7 @@ def condition_called(named: object, tracks: Sequence[Track], subject: str) -> st
         advice = "Give conditions by a sample sheet (--samples) or a column `condition`."
     elif pairs[0][1]:
         advice = _NO_FACTORS
-    known = "; ".join(conditions[:12]) if levels else listed(conditions, 12)
+    known = listed(conditions, 12)
     raise InputError(f"{subject} {named!r} is none of the conditions ({known}). {advice}")
 
 

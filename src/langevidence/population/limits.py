@@ -92,9 +92,10 @@ def _unresolved(
         )
     if len(confined := table[table["is_confined"]]):
         yield (
-            f"{_subject(confined.index, conditions)}the MSD levels off: the cells are confined, or "
-            "stay in place. They may have no long-time motility, so it and the persistence time "
-            "are only bounded. Compare frame speeds, or the level of the MSD in curves.csv."
+            f"{_subject(confined.index, conditions)}the MSD levels off: the cells are confined, "
+            "stay in place, or turn back together. They may have no long-time motility, so it and "
+            "the persistence time are only bounded. Compare frame speeds, or the level of the MSD "
+            "in curves.csv."
         )
 
 

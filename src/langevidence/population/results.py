@@ -13,6 +13,7 @@ from langevidence.population.cohort import Cohort
 from langevidence.population.conclusions import clock_for
 from langevidence.population.conditions.contrasts import Contrasts
 from langevidence.population.labels import condition_called, control_of, in_order
+from langevidence.population.quantities import MOVING
 from langevidence.population.ranking import MANY, clearest_first
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage import store
@@ -20,12 +21,12 @@ from langevidence.storage.columns.analysis import EXPORTED
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
 from langevidence.storage.recognition import ANALYSIS_FILE
-from langevidence.storage.tables import Tables, as_text, exported, from_rows
+from langevidence.storage.tables import Tables, as_text, exported, from_rows, rows_with
 from langevidence.tracks.factors import levels_by_condition
 from langevidence.tracks.stored import iter_tracks, write_tracks
 from langevidence.tracks.track import Track
 
-_FEATURED = 5
+_FEATURED, _NEARLY_ALL = 5, 0.995
 _LATER = (  # release b3d0788 stored none of these
     *("flaws", "flawed_steps", "unscreened", "changes", "lines", "movie_estimates", "effects"),
     *("trends", "dose_curves", "time_course", "window_contrasts", "over_time", "by_distance"),
@@ -64,6 +65,12 @@ class Results:
         if len(self.names) <= MANY:
             return self.names
         return [self.control, *clearest_first(self.contrasts, "condition")[:_FEATURED]]
+
+    @cached_property
+    def partly_still(self) -> list[str]:
+        """The conditions whose moving share is worth telling."""
+        shares = rows_with(self.conditions, quantity=MOVING)
+        return list(shares["condition"][shares["median"] < _NEARLY_ALL])
 
     @property
     def cells(self) -> pd.DataFrame:

@@ -27,8 +27,6 @@ from langevidence.report.wording import (
 )
 from langevidence.storage.tables import rows_with
 
-_WINDOWS = ["earlier_start", "earlier_end", "start", "end"]
-
 
 def are_crossed(results: Results) -> bool:
     """With one factor, the effects are the contrasts."""
@@ -73,11 +71,7 @@ def on_trends(results: Results) -> Iterator[Finding]:
     slopes["is_clear"] = slopes["q_value" if len(series) >= FEW else "p_value"] < LEVEL
     clear = [int(i) for i in clearest_first(slopes[slopes["is_clear"]], "series")]
     for i in sorted(clear[:MANY]):
-        rows = headline(
-            rows_with(slopes, series=i)
-            .assign(kind=lambda t: t["quantity"].map(_kind))
-            .pipe(_as_ratios)
-        )
+        rows = headline(_as_contrasts(rows_with(slopes, series=i)))
         parts = (_trend(row, tables[i], series[i], results.clock) for row in rows if row.is_clear)
         yield Finding(f"With rising {series[i].label}", f"{'; '.join(parts)}.")
     if rest := [series[i].label for i in clear[MANY:]]:
@@ -98,12 +92,8 @@ def on_windows(results: Results) -> Iterator[Finding]:
     own, beyond = rows_with(table, control=""), rows_with(table, control=results.control)
     changed = clearest_first(own[own["is_clear"]], "condition")
     for name in (name for name in results.names if name in changed[:MANY]):
-        yield Finding(
-            f"{name} over time",
-            " ".join(
-                _course(rows_with(own, condition=name), rows_with(beyond, condition=name), clock)
-            ),
-        )
+        course = _course(rows_with(own, condition=name), rows_with(beyond, condition=name), clock)
+        yield Finding(f"{name} over time", " ".join(course))
     if rest := changed[MANY:]:
         text = "further clear changes, which window_contrasts.csv gives."
         yield Finding(f"{in_a_row(rest, most=MANY)} over time", text)
@@ -134,14 +124,12 @@ def _interaction(row: Any, clock: Clock) -> str:
     return f"on {label_of(row.quantity)} {by} {in_words(row, clock)}"
 
 
-def _kind(quantity: str) -> str:
-    return "difference" if is_signed(quantity) else "ratio"
-
-
-def _as_ratios(slopes: pd.DataFrame) -> pd.DataFrame:
+def _as_contrasts(slopes: pd.DataFrame) -> pd.DataFrame:
     """So that an open end of a logarithm's slope reads as one."""
-    is_unbounded = (slopes["kind"] == "ratio") & (slopes["low"] == -math.inf)
-    return slopes.assign(least=slopes["low"], low=slopes["low"].mask(is_unbounded, 0.0))
+    is_ratio = ~slopes["quantity"].map(is_signed)
+    low = slopes["low"].mask(is_ratio & (slopes["low"] == -math.inf), 0.0)
+    kinds = is_ratio.map({True: "ratio", False: "difference"})
+    return slopes.assign(kind=kinds, least=slopes["low"], low=low)
 
 
 def _trend(slope: Any, table: pd.DataFrame, series: Series, clock: Clock) -> str:
@@ -182,9 +170,9 @@ def _course(own: pd.DataFrame, beyond: pd.DataFrame, clock: Clock) -> Iterator[s
             continue
         rows = headline(rows_with(rows, earlier_start=earlier))
         changes = ", ".join(change(row, clock, "times as high") for row in rows if row.is_clear)
-        first, last, begin, end = (clock.duration(getattr(rows[0], edge)) for edge in _WINDOWS)
+        before = clock.span(rows[0].earlier_start, rows[0].earlier_end)
         opening = "from" if is_first else "From"
-        yield f"{opening} {begin} to {end}, against {first} to {last}, {changes}."
+        yield f"{opening} {clock.span(start, rows[0].end)}, against {before}, {changes}."
         is_first = False
     if len(beyond):
         names = dict.fromkeys(beyond.loc[beyond["is_clear"], "quantity"])

@@ -18,13 +18,8 @@ from langevidence.tracks.checks import CALIBRATION, in_sentences
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.movies import labels_of
 
-_OVERTURNING = (
-    CALIBRATION,
-    "smoothed",
-    "duplicates",
-    "stage_shake",
-    "interpolated",
-)  # of the data checks
+# Of the data checks.
+_OVERTURNING = CALIBRATION, "smoothed", "duplicates", "stage_shake", "interpolated"
 _LINE = 100
 _ALIKE = 3  # conditions without a clear change, from which on they share a sentence
 
@@ -103,15 +98,14 @@ def _on_contrasts(results: Results) -> Iterator[Finding]:
 
 def _described(results: Results, name: str) -> Iterator[str]:
     """Sentences on one condition. The first continues a line."""
-    clock, flaws = (
-        results.clock,
-        rows_with(results.tables["flaws"], condition=name, kind=Kind.STILL),
-    )
+    clock = results.clock
     if name in results.cohort.still_conditions:
+        flaws = rows_with(results.tables["flaws"], condition=name, kind=Kind.STILL)
         yield f"No motion beyond a position error of {rounded(flaws['size'].median(), 1)} µm."
         return
     rows = headline(rows_with(results.conditions, condition=name))
-    stated = [row for row in rows if row.quantity in (*HEADLINE, *[MOVING] * len(flaws))]
+    wanted = (*HEADLINE, MOVING) if name in results.partly_still else HEADLINE
+    stated = [row for row in rows if row.quantity in wanted]
     yield ", ".join(f"{label_of(row.quantity)} {in_words(row, clock)}" for row in stated) + "."
     yield _drift(rows, clock)
     yield from designs.on_groups(results, name)
@@ -121,7 +115,7 @@ def _described(results: Results, name: str) -> Iterator[str]:
 
 
 def _change_in_time(row: Any, clock: Clock) -> str:
-    when = f"from {clock.duration(row.time)} on"
+    when = f"from {clock.instant(row.time)} on"
     if row.quantity != STEP:
         return f"{when}, the {label_of(row.quantity)} changes by {in_words(row, clock)}"
     median, low, high = digits_of(row.median, row.low, row.high, is_ratio=True)

@@ -111,8 +111,7 @@ def _windows(results: Results) -> Grid:
     for condition in results.featured:
         for (start, end), own in rows_with(table, condition=condition).groupby(["start", "end"]):
             texts = {row.quantity: in_words(row, clock, False) for row in own.itertuples()}
-            span = f"{clock.duration(start)} to {clock.duration(end)}"
-            rows.append([condition, span, *map(texts.get, names)])
+            rows.append([condition, clock.span(start, end), *map(texts.get, names)])
     return Grid(
         ["", "Window", *(_heading(results, name, is_contrast=False) for name in names)], rows
     )

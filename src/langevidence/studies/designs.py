@@ -142,15 +142,8 @@ def _one_population(experiment: Experiment, rng: np.random.Generator) -> Rows:
 def _held(estimate: str, table: pd.DataFrame, truths: dict[str, float]) -> Rows:
     for row in table[table["quantity"].isin(truths)].itertuples():
         truth = truths[row.quantity]
-        yield (
-            estimate,
-            row.quantity,
-            truth,
-            row.median,
-            row.low,
-            row.high,
-            row.low <= truth <= row.high,
-        )
+        is_right = row.low <= truth <= row.high
+        yield estimate, row.quantity, truth, row.median, row.low, row.high, is_right
 
 
 _DESIGNS: dict[str, Callable[[Experiment, np.random.Generator], Rows]] = {

@@ -27,6 +27,7 @@ _SMOOTHED, _WIDEST_WINDOW = 0.25, 15  # a correlation that no law here reaches; 
 _SKETCH = 4  # steps of each track that are compared with other tracks'
 _ENOUGH = 250_000  # points of a movie, beyond which only the checks of single tracks go on
 _MEASURED = re.compile(r"^[\d.]+%(?= of steps)|(?<=together \(correlation )[\d.]+")
+_TRACKS = re.compile(r"(?<=cell, in ).+(?=\. Check their)|(?<=count twice: ).+(?=\. Remove the)")
 _OF_TRACKS = {
     "jumps": "Sudden jumps, perhaps to another cell, in {}. Check their links.",
     "duplicates": "Duplicated tracks, which would count twice: {}. Remove the copies.",
@@ -87,17 +88,24 @@ def _can_be_screened(track: Track) -> bool:
 
 def in_sentences(places: Iterable[str], warnings: Iterable[str]) -> list[str]:
     """Each warning once, after the files or movies that it concerns. Those that differ only in
-    what was measured are one, with the range of that."""
+    what was measured are one, with the range of that. So are those that name tracks."""
     concerned: dict[tuple[str, ...], list[str]] = {}
-    values: dict[tuple[str, ...], set[str]] = {}
+    values: dict[tuple[str, ...], list[str]] = {}
     for place, warning in zip(places, warnings, strict=True):
         if warning:
-            words = tuple(_MEASURED.split(warning, maxsplit=1))
+            varying = _TRACKS if _TRACKS.search(warning) else _MEASURED
+            words = tuple(varying.split(warning, maxsplit=1))
             concerned.setdefault(words, []).append(place)
-            values.setdefault(words, set()).update(_MEASURED.findall(warning))
-    texts = (_range_of(values[words]).join(words) for words in concerned)
+            values.setdefault(words, []).extend(varying.findall(warning))
+    texts = (_together(values[words], words[0]).join(words) for words in concerned)
     pairs = zip(texts, concerned.values(), strict=True)
     return [f"{_some(some)}: {text}" if any(some) else text for text, some in pairs]
+
+
+def _together(values: list[str], opening: str) -> str:
+    if not any(text.startswith(opening + "{}") for text in _OF_TRACKS.values()):
+        return _range_of(set(values))
+    return values[0] + ", and others that checks.csv names" * (len(values) > 1)
 
 
 def _range_of(values: set[str]) -> str:

@@ -49,13 +49,11 @@ def crossed(tracks: Sequence[Track]) -> list[Track]:
 
 
 def condition_name(levels: Mapping[str, str]) -> str:
-    """As in "ko, field=3"."""
+    """As in "ko field=3"."""
     if len(levels) == 1:
         return next(iter(levels.values()))
-    pairs = levels.items()
-    return ", ".join(
-        f"{name}={level}" if _BARE.fullmatch(level) else level for name, level in pairs
-    )
+    words = (f"{name}={each}" if _BARE.fullmatch(each) else each for name, each in levels.items())
+    return " ".join(words)
 
 
 def levels_by_condition(tracks: Sequence[Track]) -> Levels:

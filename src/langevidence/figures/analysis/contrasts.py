@@ -40,7 +40,7 @@ def forest(
     names, lines = list(table["quantity"].unique()), list(table[key].unique())
     is_red = is_clear(table, by_q=len(results.names) > FEW)
     table = table.assign(
-        colour=table[key].map(colours).fillna(is_red.map({True: RED, False: _DULL}))
+        colour=table[key].map(colours).astype(object).fillna(is_red.map({True: RED, False: _DULL}))
     )
     if len(lines) >= MANY:
         names = key_quantities(results.conditions, table)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from langevidence.core.arrays import Array
 from langevidence.core.seeds import stream
-from langevidence.core.units import Clock, with_unit
+from langevidence.core.units import with_unit
 from langevidence.figures.common.style import (
     WIDTH,
     grid,
@@ -23,7 +23,6 @@ from langevidence.storage.tables import rows_with
 from langevidence.tracks.track import Track
 
 _CONTROL_COLOUR = "#555555"
-_MANY_HOURS = 8
 _DISTINCT = 7  # colours of seaborn's palette for colour blindness, up to its own grey
 _FURTHER = ["#56B4E9", "#5D3A9B", "#B8A800", "#7A1C3B"]
 
@@ -58,19 +57,14 @@ def name_of(label: str, width: int = 22) -> str:
 
 
 def telling(results: Results, table: pd.DataFrame) -> pd.DataFrame:
-    """Without the moving share where every track moves."""
-    return table if results.cohort.still else table[table["quantity"] != MOVING]
+    """Without the moving share where nearly every track moves."""
+    return table if results.partly_still else table[table["quantity"] != MOVING]
 
 
 def axis_label(results: Results, name: str) -> str:
     quantity = QUANTITIES[name]
     label = quantity.short_label if name == TOWARD else quantity.label
     return with_unit(label, results.clock.unit(quantity.length, quantity.time))
-
-
-def time_unit(results: Results, longest: float) -> Clock:
-    """For an axis that spans so many seconds."""
-    return Clock("h", 3600.0) if longest > _MANY_HOURS * 3600 else results.clock
 
 
 def panels_for(count: int, most: int, height: float, **options: object) -> tuple[Figure, Array]:

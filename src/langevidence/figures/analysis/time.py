@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from langevidence.core.arrays import Array
 from langevidence.core.units import with_unit
-from langevidence.figures.analysis.shared import palette, panels_for, time_unit
+from langevidence.figures.analysis.shared import palette, panels_for
 from langevidence.figures.common.style import GREY, legend_of
 from langevidence.population.designs.profiles import STEP_SPEED
 from langevidence.population.quantities import QUANTITIES
@@ -27,7 +27,7 @@ def numbers(results: Results) -> pd.DataFrame:
 
 def draw(results: Results) -> Figure:
     table, colours = numbers(results), palette(results)
-    names, clock = table["quantity"].unique(), time_unit(results, table["end"].max())
+    names, clock = table["quantity"].unique(), results.clock.for_axis(table["end"].max())
     figure, panels = panels_for(len(names), 3, 2.0)
     for panel, name in zip(panels, names, strict=True):
         for condition, rows in rows_with(table, quantity=name).groupby("condition"):

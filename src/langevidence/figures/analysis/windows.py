@@ -12,7 +12,6 @@ from langevidence.figures.analysis.shared import (
     palette,
     panels_for,
     telling,
-    time_unit,
 )
 from langevidence.figures.common.panels import open_intervals, ratio_axis
 from langevidence.figures.common.style import legend_of
@@ -31,7 +30,7 @@ def numbers(results: Results) -> pd.DataFrame:
 
 def draw(results: Results) -> Figure:
     table, colours = numbers(results), palette(results)
-    names, clock = table["quantity"].unique(), time_unit(results, table["end"].max())
+    names, clock = table["quantity"].unique(), results.clock.for_axis(table["end"].max())
     edges = np.array(results.settings.analysis.windows) / clock.seconds
     offsets = _WIDTH * np.diff(edges).min() * ((np.arange(len(colours)) + 0.5) / len(colours) - 0.5)
     figure, panels = panels_for(len(names), 3, 1.9)

@@ -85,9 +85,8 @@ class Contrasts:
                 zeros = np.zeros(len(sums.means))
                 found[lags == lag] = np.c_[sums.quantiles(), sums.below(zeros), sums.above(zeros)]
             median, low, high, below, above = found.T
-            is_open = (weights > 0) @ self.open_ends[name] | (weights < 0) @ self.open_ends[name][
-                :, ::-1
-            ]
+            ends = self.open_ends[name]
+            is_open = (weights > 0) @ ends | (weights < 0) @ ends[:, ::-1]
             # Nothing speaks against a value beyond an open end.
             p_values = np.minimum(2 * np.where(is_open, 1, np.c_[below, above]).min(axis=1), 1)
             low, high = np.where(is_open, [-np.inf, np.inf], np.c_[low, high]).T

@@ -28,6 +28,7 @@ _NORMAL = ndtri([*LEVELS.values()])
 # The scales of the priors on how replicates and movies differ: in a logarithm, or for a drift over
 # the frame speed.
 _SPEED_SPREAD, _SPREAD, _MOTILITY_SPREAD, _DRIFT_SPREAD = 0.25, 0.17, 0.42, 0.05
+_LEAST_ONE_SIDED = 0.3
 
 
 class Estimates:
@@ -133,12 +134,22 @@ class Estimates:
                 lambda g, along=along: g.cells.drift_along(along), _DRIFT_SPREAD * pace
             )
         if self.cohort.tracks[0].target:
-            found[TOWARD] = self._summary(lambda g: g.cells.drift_toward(), _DRIFT_SPREAD * pace)
+            found[TOWARD] = self._toward(pace)
         if direction is not None:
             found["chemotactic_index"] = self._summary(
                 lambda g: g.cells.index(direction), _DRIFT_SPREAD
             )
         return found | {MOVING: self._moving()}
+
+    def _toward(self, pace: float) -> Summary:
+        """Movies differ in it as they do in their response. A creeping stage adds to that only as
+        far as the cells lie on one side of the target."""
+        estimates = [group.cells.drift_toward() for group in self._groups]
+        response = np.mean([each.typical**2 - each.variance for each in estimates]).clip(0) ** 0.5
+        sides = [each.one_sidedness for g in self._groups if (each := g.cells.drift.toward)]
+        creep = _DRIFT_SPREAD * pace * max(sum(sides) / len(sides), _LEAST_ONE_SIDED)
+        prior_scale = math.hypot(creep, _SPREAD * response)
+        return summary_of(self._design, self._groups, estimates, prior_scale)
 
     def _moving(self) -> Summary:
         cohort, names = self.cohort, self._design.conditions

@@ -28,9 +28,8 @@ def effects_of(contrasts: Contrasts, levels: Levels, control: str) -> pd.DataFra
     if not (known := {term: each for term, each in terms.items() if each is not None}):
         return from_rows("effects", [])
     table = contrasts.of(np.array([*known.values()]))
-    return with_q_values(table.assign(term=np.array([*known], object)[table.index]))[
-        names_of("effects")
-    ]
+    table["term"] = np.array([*known], object)[table.index]
+    return with_q_values(table)[names_of("effects")]
 
 
 def changed_levels(levels: Levels, control: str) -> dict[str, dict[str, str]]:

@@ -16,10 +16,8 @@ from langevidence.population.conditions.mixed import LEVELS
 _BEYOND, _EC50S = 30.0, 161  # how far the prior of EC50 reaches past the doses; its nodes
 _STEEPNESS = np.geomspace(0.4, 5, 9)
 _STEEPNESS_PRIOR = -0.5 * (np.log(_STEEPNESS / 1.2) / 0.55) ** 2
-_LOG_RATIO_SPREAD, _DIFFERENCE_SPREAD = (
-    1.5,
-    2.0,
-)  # the top's prior; the latter over the data's range
+# Of the top's prior; the latter over the range of the data.
+_LOG_RATIO_SPREAD, _DIFFERENCE_SPREAD = 1.5, 2.0
 _ROUNDS, _DRAWS = 8, 2000
 _MISFIT = 0.002  # a chance
 
@@ -92,9 +90,8 @@ def _shares(doses: Array, log_ec50: Array, steepness: Array) -> Array:
 def _rise(change: Array, shares: Array, is_signed: bool) -> tuple[Array, Array]:
     """The value less the bottom, and its slope by the whole change."""
     if is_signed:
-        return change[..., None] * shares, np.broadcast_to(
-            shares, (*change.shape, shares.shape[-1])
-        )
+        rise = change[..., None] * shares
+        return rise, np.broadcast_to(shares, rise.shape)
     grown = np.exp(change.clip(-30, 30))[..., None] * shares
     ratio = grown + (1 - shares)
     return np.log(ratio), grown / ratio

@@ -10,6 +10,7 @@ from langevidence.core.units import rounded
 from langevidence.tracks.track import Track
 
 _FARTHEST = 20.0  # from the tracks, over the diagonal of all their positions
+_NEAREST = 0.002  # to the origin, over the largest coordinate, as millimetres among µm would be
 
 
 def require_usable_targets(tracks: Sequence[Track]) -> None:
@@ -24,11 +25,17 @@ def require_usable_targets(tracks: Sequence[Track]) -> None:
         )
     positions = np.vstack([track.positions for track in tracks])
     lowest, highest = positions.min(axis=0), positions.max(axis=0)
+    extent = np.hypot(*(highest - lowest))
     for target in {track.target[:2] for track in tracks if track.target}:
         distance = np.hypot(*(target - np.clip(target, lowest, highest)))
-        if distance > _FARTHEST * np.hypot(*(highest - lowest)):
-            x, y, away = (rounded(each) for each in (*target, distance))
+        x, y, away = (rounded(each) for each in (*target, distance))
+        if distance > _FARTHEST * extent:
             raise InputError(
                 f"The target at ({x}, {y}) µm lies {away} µm from all tracks, so it seems to be in "
                 "other units. Give it in the positions' unit. For a distant cue, use --direction."
+            )
+        if distance > 0 and 0 < np.linalg.norm(target) < _NEAREST * np.abs([lowest, highest]).max():
+            raise InputError(
+                f"The target at ({x}, {y}) µm is tiny beside the positions, so it seems to be in "
+                "other units. Give it in the positions' unit, or as 0, 0 if it is their origin."
             )

@@ -31,6 +31,7 @@ class Toward(NamedTuple):
     drift: Drift  # with one axis
     vectors: Array  # (cells, axes): what it adds to each track's mean velocity
     alignment: float  # the mean cosine between a step's two bearings
+    one_sidedness: float  # the length of the cells' mean bearing
 
 
 def drift_of(tracks: Sequence[Track], velocities: Sequence[Array]) -> Drift:
@@ -84,7 +85,8 @@ def _toward(
     measured = mean + (residuals - np.average(residuals, weights=lengths)) / alignment
     drift = _line(measured[:, None], lengths, paces)
     bearings = np.array([each.bearings.mean(axis=0) for each in approaches])
-    return Toward(drift, drift.fitted * bearings, alignment)
+    one_sidedness = float(np.linalg.norm(np.average(bearings, axis=0, weights=lengths)))
+    return Toward(drift, drift.fitted * bearings, alignment, one_sidedness)
 
 
 def _line(measured: Array, lengths: Array, paces: Array) -> Drift:

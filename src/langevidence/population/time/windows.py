@@ -19,6 +19,7 @@ from langevidence.tracks.movies import MOVIE
 
 Windows: TypeAlias = Mapping[tuple[float, float], Estimates]
 
+_EDGES = "earlier_start", "earlier_end", "start", "end"
 _STEADIER = 0.4  # how far movies differ in a change, over how far they differ in the value itself
 _MOST_SHARED = 0.9  # of a movie's variance, that its cells carry from one window to another
 
@@ -32,16 +33,9 @@ def time_tables(windows: Windows, control: str) -> Tables:
     changes, edges = [], list(windows)
     for number, later in enumerate(edges[1:], start=1):
         for earlier in dict.fromkeys([edges[0], edges[number - 1]]):
-            times = dict(
-                zip(
-                    ("earlier_start", "earlier_end", "start", "end"),
-                    (*earlier, *later),
-                    strict=True,
-                )
-            )
-            changes += [
-                each.assign(**times) for each in _changes(windows[earlier], windows[later], control)
-            ]
+            times = dict(zip(_EDGES, (*earlier, *later), strict=True))
+            found = _changes(windows[earlier], windows[later], control)
+            changes += [each.assign(**times) for each in found]
     table = from_rows("window_contrasts", [])
     if changes:
         table = with_q_values(pd.concat(changes), ("quantity", "control"))[[*table]]
@@ -56,7 +50,7 @@ def notes_on_windows(windows: Windows, conditions: list[str], clock: Clock) -> I
         if absent := [name for name in conditions if name not in estimates.reaches]:
             yield (
                 f"No track of {in_a_row(absent, 'or', 12)} has enough points from "
-                f"{clock.duration(start)} to {clock.duration(end)}, so that window leaves them out."
+                f"{clock.span(start, end)}, so that window leaves them out."
             )
 
 
@@ -66,11 +60,8 @@ def _changes(earlier: Estimates, later: Estimates, control: str) -> Iterator[pd.
     if movies.empty:
         return
     design, (before, after) = Design(movies), (each.summaries() for each in (earlier, later))
-    names, ids = (
-        design.conditions,
-        ([t.id for t in each.cohort.fitted] for each in (earlier, later)),
-    )
-    _, *cells = np.intersect1d(*map(np.array, ids), return_indices=True)  # type: ignore[call-overload]
+    ids = [np.array([track.id for track in each.cohort.fitted]) for each in (earlier, later)]
+    names, (_, *cells) = design.conditions, np.intersect1d(ids[0], ids[1], return_indices=True)
     posteriors = {
         name: {
             lag: _difference(design, summary, after[name][lag], cells).posterior()

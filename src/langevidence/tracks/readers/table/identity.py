@@ -44,7 +44,11 @@ def identify(cells: Cells, roles: Roles, clock: Array, xy: Array) -> Identity:
             roles[role] = header.places(role)[0]
     always, samples = movie_columns(cells), _sample_columns(cells, roles)
     scope, movie = [labels[at] for at in always], [labels[at] for at in always]
-    movie += [labels[at] for at in samples if at not in always and distinct(labels[at].codes) > 1]
+    for at in (at for at in samples if at not in always):
+        # A factor joins the movies' names only where it tells them apart.
+        known = [each.codes for each in movie if at in header.factors.values()]
+        if distinct(*known, labels[at].codes) > (distinct(*known) if known else 1):
+            movie.append(labels[at])
     used = {*roles.values(), *always, *samples, *header.places("distance", "dummy", "visible")}
     spare = {at: column.codes for at, column in labels.items() if at not in used}
     zeros = np.zeros(len(clock), np.int8)
