@@ -12,6 +12,7 @@ nav:
   - For biologists:
       - docs/trackmate.md
       - docs/laws.md
+      - docs/designs.md
       - docs/planning.md
       - docs/commands.md
       - docs/formats.md

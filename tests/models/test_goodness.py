@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import ANY, HAT, VALUES, tracks_of
 
@@ -94,3 +95,18 @@ def test_scores_are_standard_normal_in_any_number_of_axes(test, axes):
     found = scores([test], np.random.default_rng(0).standard_normal((600, 150, axes)))
     assert np.mean(found) == pytest.approx(0, abs=0.3)
     assert np.std(found) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["BM", "OU+noise", "Hat+noise", "MK+noise", "Activity+noise"])
+def test_a_track_gets_the_same_digits_alone_and_among_unlike_ones(name):
+    lengths = [5, 12, 40, 41, 90, 400]
+    tracks = [tracks_of("OU", VALUES["OU"], 1, 0.5, steps, steps)[0] for steps in lengths]
+    tracks += [replace(t.part(t.frames % 7 != 3), id=f"{t.id} with gaps") for t in tracks[2:4]]
+    alone = pd.concat([rejected(name, [track]) for track in tracks], ignore_index=True)
+    pd.testing.assert_frame_equal(rejected(name, tracks), alone, check_exact=True)
+
+
+def test_scores_do_not_feel_the_padding_of_shorter_tracks():
+    errors = [np.random.default_rng(steps).standard_normal((steps, 2)) for steps in (12, 35, 200)]
+    alone = np.hstack([scores(list(FitTest), [each]) for each in errors])
+    assert scores(list(FitTest), errors) == pytest.approx(alone, rel=1e-12)
