@@ -24,11 +24,13 @@ class _Plan(NamedTuple):
     # On the error of independent draws. A lattice does far better than those in few dimensions,
     # and in many there are thin arms that no draw has reached.
     caution: float = 1.0
+    # On the draws, at most. Uneven weights betray a thin ridge, and then understate the error.
+    reserve: float = 1.0
 
 
 _PLANS = {  # by the number of coordinates
     1: _Plan(64, 3, 128, 0, 2, 0.6),
-    2: _Plan(1024, 12, 256, 0, 3, 0.9),
+    2: _Plan(1024, 12, 256, 0, 3, 0.9, reserve=6),
     3: _Plan(1024, 9, 512, 1, 3),
     4: _Plan(1024, 7, 512, 1, 3),
     5: _Plan(1024, 4, 640, 3, 2, 1.1),
@@ -42,6 +44,7 @@ _TEMPERATURE = 1.5  # while exploring; a warmer posterior joins its peaks and sh
 _FITTED_SHARE = 0.88  # of the final draws; the rest guard against what the fit has missed
 _OPTIMISM = 1.1  # a proposal looks this much better on the points that it was fitted to
 _USUAL_INEFFICIENCY = 1.5  # draws for each effective one, which further rounds seldom improve on
+_EVEN_WEIGHTS = 0.3  # their variance over their squared mean, up to which no reserve is drawn
 _WORTH_REFINING = 2  # rounds' worth of final draws that a better proposal must be able to save
 _POINTS_TO_JUDGE = 3  # effective ones for each of a component's parameters
 _SURPRISE = 2.0  # nats above every earlier point, at which a value from 32 bits is checked
@@ -126,8 +129,9 @@ class Explorer:
             if len(ready := np.flatnonzero(is_ready)):
                 explorer = rest.only(ready)
                 proposal = explorer._guarded(mixture.only(ready), patches.only(ready))
-                wanted = (_OPTIMISM * proposal.total * inefficiency[ready] - 1) / error**2
-                yield Ready(explorer, proposal, wanted)
+                variance = _OPTIMISM * proposal.total * inefficiency[ready] - 1
+                reserve = np.square(variance / _EVEN_WEIGHTS).clip(1, self.plan.reserve)
+                yield Ready(explorer, proposal, reserve * variance / error**2)
             if not len(others := np.flatnonzero(~is_ready)):
                 return
             rest = rest.only(others)
@@ -167,11 +171,10 @@ def _best(values: Array) -> Array:
 def _plan(size: int, error: float, budget: int) -> _Plan:
     plan = _PLANS.get(size) or _LARGER._replace(round=size * _LARGER.round)
     effort = min(max(int(_USUAL_ERROR / error), 1), _MOST_EFFORT)
-    return _Plan(
-        max(min(effort**2 * plan.scan, budget // 4), _PLANS[1].scan),
-        effort * plan.climbs,
-        max(min(effort * plan.round, budget // 16), _PLANS[1].round),
-        plan.fewest_rounds + effort - 1,
-        effort * plan.last_climbs,
-        plan.caution,
+    return plan._replace(
+        scan=max(min(effort**2 * plan.scan, budget // 4), _PLANS[1].scan),
+        climbs=effort * plan.climbs,
+        round=max(min(effort * plan.round, budget // 16), _PLANS[1].round),
+        fewest_rounds=plan.fewest_rounds + effort - 1,
+        last_climbs=effort * plan.last_climbs,
     )
