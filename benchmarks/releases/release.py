@@ -39,7 +39,7 @@ def check_out(folder: Path) -> Path:
 def environment(source: Path, cache: Path) -> dict[str, str]:
     """In which the package comes from `source`."""
     own = {"PYTHONPATH": str(source / "src"), "NUMBA_CACHE_DIR": str(cache), "OMP_NUM_THREADS": "1"}
-    return os.environ | own
+    return os.environ | own | {"PYTHONDONTWRITEBYTECODE": ""}  # as under make
 
 
 def cpu_seconds(command: Sequence[object], source: Path, cache: Path) -> tuple[float, str]:

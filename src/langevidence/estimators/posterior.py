@@ -63,6 +63,10 @@ class Posterior:
     def reach(self) -> tuple[float, ...]:
         return self._hints.reach
 
+    @property
+    def reserve(self) -> float:
+        return self._hints.reserve
+
     @cached_property
     def box(self) -> Array:
         return np.array([self.lower, self.upper]).T

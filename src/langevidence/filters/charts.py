@@ -30,6 +30,8 @@ class Hints(NamedTuple):
     landmarks: tuple[float, ...] = (1.0,)  # what that needs to know of the track
     # For each of the chart's coordinates, how many logits away a thin arm may lie from the rest.
     reach: tuple[float, ...] = ()
+    # On the draws, at most, where uneven weights betray a thin ridge and so understate the error.
+    reserve: float = 1.0
 
 
 def total_of(fraction: Lanes, *parts: Range) -> tuple[Lanes, Lanes]:

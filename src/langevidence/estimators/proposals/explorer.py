@@ -24,13 +24,11 @@ class _Plan(NamedTuple):
     # On the error of independent draws. A lattice does far better than those in few dimensions,
     # and in many there are thin arms that no draw has reached.
     caution: float = 1.0
-    # On the draws, at most. Uneven weights betray a thin ridge, and then understate the error.
-    reserve: float = 1.0
 
 
 _PLANS = {  # by the number of coordinates
     1: _Plan(64, 3, 128, 0, 2, 0.6),
-    2: _Plan(1024, 12, 256, 0, 3, 0.9, reserve=6),
+    2: _Plan(1024, 12, 256, 0, 3, 0.9),
     3: _Plan(1024, 9, 512, 1, 3),
     4: _Plan(1024, 7, 512, 1, 3),
     5: _Plan(1024, 4, 640, 3, 2, 1.1),
@@ -130,7 +128,7 @@ class Explorer:
                 explorer = rest.only(ready)
                 proposal = explorer._guarded(mixture.only(ready), patches.only(ready))
                 variance = _OPTIMISM * proposal.total * inefficiency[ready] - 1
-                reserve = np.square(variance / _EVEN_WEIGHTS).clip(1, self.plan.reserve)
+                reserve = np.square(variance / _EVEN_WEIGHTS).clip(1, self.posterior.reserve)
                 yield Ready(explorer, proposal, reserve * variance / error**2)
             if not len(others := np.flatnonzero(~is_ready)):
                 return

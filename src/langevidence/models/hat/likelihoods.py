@@ -36,7 +36,7 @@ def transformed_gaussian(positions: Array, dt: float) -> Formula:
         arguments,
         Style(registers=2),
         scaling,
-        hints=Hints(_by_band, _band(velocities, squares, dt)),
+        hints=Hints(_by_band, _band(velocities, squares, dt), reserve=6),
     )
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.signal import lfilter
 
 from langevidence.core.arrays import Array
 from langevidence.filters.ou_frame import simulate_component
@@ -55,6 +54,8 @@ def heading(persistence: float, steps: int, axes: int, rng: np.random.Generator)
 def circling(persistence: float, steps: int, axes: int, rng: np.random.Generator) -> Array:
     """An OU velocity in the plane that turns by a radian in one memory, which halves the
     persistence."""
+    from scipy.signal import lfilter  # slow to import
+
     rate = 1 / (2 * persistence * _FINE)
     kicks = rng.standard_normal((steps * _FINE, 2)) @ [1, 1j] / math.sqrt(2)
     kicks[1:] *= math.sqrt(-math.expm1(-2 * rate))

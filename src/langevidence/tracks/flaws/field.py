@@ -59,9 +59,8 @@ def field_flaws(steps: Steps) -> list[Flaw]:
     """Frames in which all cells shift alike, or all take far longer steps than before and after,
     as they do over a pause that no time stamp shows."""
     single = steps.where(steps.end - steps.start == 1)
-    single = single.where(
-        pd.Series(single.end).groupby(single.end).transform("size") >= _FEWEST_CELLS
-    )
+    _, frame_of, cells = np.unique(single.end, return_inverse=True, return_counts=True)
+    single = single.where(cells[frame_of] >= _FEWEST_CELLS)
     frames, frame_of, cells = np.unique(single.end, return_inverse=True, return_counts=True)
     if len(frames) < 3:
         return []
@@ -72,9 +71,9 @@ def field_flaws(steps: Steps) -> list[Flaw]:
     velocities = single.velocities
     shifts = medians(velocities)
     own = lengths_of(velocities - shifts[frame_of])
-    usual = float(np.median(single.usual_sizes(own)))
+    usual = float(np.median(usual_of_track := single.usual_sizes(own)))
     is_jump = _are_jumps(shifts, cells, usual, medians(own)[:, 0])
-    paces = medians(np.where(single.is_stuck, np.nan, own / single.usual_sizes(own)))[:, 0]
+    paces = medians(np.where(single.is_stuck, np.nan, own / usual_of_track))[:, 0]
     beside = np.fmax(np.append(paces[1:], np.nan), np.append(np.nan, paces[:-1]))
     is_longer = (paces > _LONGER * np.maximum(beside, np.median(np.nan_to_num(paces)))) & (
         paces > 1

@@ -71,12 +71,12 @@ class Steps(NamedTuple):
 
     def usual_sizes(self, sizes: Array) -> Array:
         """For each step, the usual one of its track."""
-        by_cell = pd.Series(sizes).mask(self.is_stuck).groupby(self.cell)
-        own, counts = by_cell.quantile(_USUAL).fillna(0), by_cell.count()
-        of_movie = float(own[own > 0].median()) if own.any() else 1.0
+        by_cell = pd.Series(np.where(self.is_stuck, np.nan, sizes)).groupby(self.cell)
+        own, counts = np.nan_to_num(by_cell.quantile(_USUAL)), by_cell.count().to_numpy()
+        of_movie = float(np.median(own[own > 0])) if own.any() else 1.0
         squares = (counts * own**2 + _MOVIE_STEPS * of_movie**2) / (counts + _MOVIE_STEPS)
-        return np.sqrt(squares).loc[self.cell].to_numpy()
+        return np.sqrt(squares)[by_cell.ngroup()]
 
 
 def lengths_of(vectors: Array) -> Array:
-    return np.hypot.reduce(vectors, axis=-1)
+    return np.sqrt(np.vecdot(vectors, vectors))
