@@ -103,7 +103,8 @@ def test_the_tables_have_their_promised_columns(lab):
     assert analysis.flaws.empty
     for name in OF_ANALYSIS:
         kinds = {path.suffix for path in lab.glob(f"out/figures/{name}.*")}
-        assert kinds == (set() if name == "flaws" else {".png", ".pdf", ".csv"})
+        is_drawn = name in ("conditions", "contrasts", "time", "paths", "curves", "laws")
+        assert kinds == ({".png", ".pdf", ".csv"} if is_drawn else set()), name
 
 
 def test_the_summary_is_in_words_and_comes_before_the_laws(lab):

@@ -68,7 +68,7 @@ def test_quick_config_makes_every_figure_in_the_docs(quick):
     documented = set(
         re.findall(r"`(\w+)\.png`", (PROJECT / "docs/reference/figures.md").read_text())
     )
-    on_request = {"reexamination_all", "telling_apart", "calibration", "planning"}
+    on_request = {"reexamination_all", "telling_apart", "calibration", "design_checks", "planning"}
     documented -= {*on_request, "questions"}  # which is for extended
     for suffix in ("png", "pdf"):
         assert {path.stem for path in quick.glob(f"results/**/figures/*.{suffix}")} == documented

@@ -27,7 +27,7 @@ def rows_in(path: Path) -> Iterator[Row]:
 def start_of(path: Path) -> str:
     """Its first few lines, which hold any header."""
     with suppress(OSError), open_text(path) as file:
-        return "".join(file.readline(LONGEST_LINE) for _ in range(20))
+        return "\n".join(file.read(_LONGEST_HEAD).splitlines()[:20])
     return ""
 
 
