@@ -3,6 +3,7 @@ import os
 
 # Tests run side by side; more BLAS threads would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MALLOC_TOP_PAD_", str(1 << 26))  # see command/tuning.py
 gc.set_threshold(100_000)  # the libraries keep so many objects that collecting is slow
 
 import numpy as np

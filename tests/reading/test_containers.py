@@ -4,8 +4,8 @@ import gzip
 import io
 import pickle
 import struct
-import subprocess
 import sys
+import tracemalloc
 import zipfile
 import zlib
 
@@ -15,7 +15,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from scipy.io import savemat
-from support import PROJECT, input_file, read_quietly
+from support import PROJECT, input_file, invoke, read_quietly
 from test_formats import LONG, MATRICES, cells
 from test_tables import EXPECTED, POINTS, contents
 
@@ -269,14 +269,15 @@ def write_bombs(folder):
     book.save(folder / "f.xlsx")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
-def test_the_limit_is_on_the_unpacked_bytes_and_holds_under_a_memory_cap(tmp_path):
+def test_the_limit_is_on_the_unpacked_bytes_and_is_found_without_holding_them(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(limits, "LARGEST_FILE", 1 << 27)
     write_bombs(tmp_path)
-    capped = (
-        "import resource; resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30)); "
-        "from langevidence.command.main import main; main()"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", capped, "inspect", tmp_path], capture_output=True, text=True
-    )
-    assert done.stderr.count("more than the limit of 2 GB") == 6, done.stderr
+    invoke("inspect", input_file("spots.zip"))  # which imports the readers
+    tracemalloc.start()
+    refusals = invoke("inspect", tmp_path).output
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert refusals.count("more than the limit of 0.125 GB") == 6, refusals
+    assert peak < limits.LARGEST_FILE / 4

@@ -17,10 +17,11 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
+from langevidence.command.tuning import SPARE_HEAP
+
 OPT_OUT = "LANGEVIDENCE_FRESH_JOBS"
 _OWN_ENVIRONMENTS = ("conda_env", "container_img", "env_modules", "shadow_dir")
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_SPARE_HEAP = 1 << 26  # bytes that glibc keeps, rather than fault in each large array anew
 _NOT_RESULTS = ("raw", "logs", "benchmarks", "report.html")
 # Each job has a thread. Starting a process polls all others, and an exit code can be read only
 # once: a thread that comes second takes it for 255.
@@ -52,7 +53,7 @@ def fork_local_jobs(outputs: Sequence[Path]) -> bool:
     if list(inspect.signature(usual).parameters) != ["self", "fname", "edit"]:
         return False
     os.environ.update(dict.fromkeys(_THREADS, "1"))  # as Snakemake does for each of our jobs
-    os.environ.setdefault("MALLOC_TOP_PAD_", str(_SPARE_HEAP))
+    os.environ.setdefault("MALLOC_TOP_PAD_", str(SPARE_HEAP))
     multiprocessing.set_forkserver_preload(_preloaded(outputs))
     atexit.register(_stop_server)
 

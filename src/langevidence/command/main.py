@@ -1,7 +1,5 @@
 """The command line. Each command imports its work when called, so that --help is instant."""
 
-import atexit
-import gc
 import os
 import sys
 from pathlib import Path
@@ -15,6 +13,7 @@ from langevidence.command.options import (
     parse_windows,
     reading_options,
 )
+from langevidence.command.tuning import tune_process
 from langevidence.core.errors import InputError
 from langevidence.core.version import __version__
 
@@ -53,8 +52,7 @@ def main() -> None:
       langevidence inspect spots.csv
       langevidence analyse --samples samples.csv --control wt --out analysis
     """
-    gc.set_threshold(100_000)  # collecting garbage during the imports would slow each start
-    atexit.register(gc.freeze)  # and so would a last collection each end
+    tune_process()
 
 
 @main.command()

@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+_ONLY_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:.*\n(?:(?: .*)?\n)+", re.MULTILINE)
 
 
 def module_path(module: str) -> Path:
@@ -56,21 +58,14 @@ def _imports(source: Path) -> list[Path]:
     text, paths = source.read_text("utf-8"), list[Path]()
     for pattern in re.findall(rf'"({PACKAGE.name}[\w.]+\.\*)"', text):
         paths += map(module_path, modules_matching(pattern))
-    for module in _modules_imported(ast.parse(text)):
+    for module in _modules_imported(text):
         if module.startswith(f"{PACKAGE.name}."):
             paths += [path := module_path(module), path.with_suffix("") / "__init__.py"]
     return [path for path in paths if path.is_file()]
 
 
-def _modules_imported(node: ast.AST) -> Iterator[str]:
-    """By the import statements that run."""
-    match node:
-        case ast.If(test=ast.Name(id="TYPE_CHECKING")):
-            return
-        case ast.Import(names=names):
-            yield from (each.name for each in names)
-        case ast.ImportFrom(module=str(module), names=names):
-            yield from (module, *(f"{module}.{each.name}" for each in names))
-    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
-        for child in getattr(node, block, ()):
-            yield from _modules_imported(child)
+def _modules_imported(text: str) -> Iterator[str]:
+    """By the import statements that run. Parsing every file whole would slow each start."""
+    for package, names in _IMPORT.findall(_ONLY_FOR_TYPES.sub("", text)):
+        yield package
+        yield from (f"{package}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names))
