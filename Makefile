@@ -25,7 +25,7 @@ environment: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt uv
 	$(call install,envs/requirements.txt) || { echo "The pinned packages did not install. docs/development.md lists the systems that they cover."; exit 1; }
-	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --no-build-isolation --editable .
 	touch $@
 
 # The top row of its conditions.png is the README's picture. The manual's other pictures are copies

@@ -95,7 +95,7 @@ def test_dictyostelium_claims_are_compared_once_the_data_are_there():
 
 
 @pytest.mark.parametrize("strides", [[1], [1, 2, 3, 4, 5]])
-def test_figures_take_any_intervals_empty_panels_and_odd_names(tmp_path, strides):
+def test_figures_take_any_intervals_empty_panels_and_odd_names(strides):
     tracks = tracks_of("OU", {"D": 1, "gamma": 0.5}, 1, 0.1, 1500)
     comparison = comparison_of(tracks, strides)
     comparison["verdicts"]["best"] = "OU"  # so that no track is left for the panels of the others
@@ -106,7 +106,7 @@ def test_figures_take_any_intervals_empty_panels_and_odd_names(tmp_path, strides
     empty = (memory_predictions, memory_parameters, hat_tracks, diffusion)
     for module in (*empty, selected_models, bayes_factors, ess, shares, velocities):
         figure = module.draw(tables)
-        render(lambda _, figure=figure: figure, tables, [tmp_path / "figure.png"])
+        render(lambda _, figure=figure: figure, tables, [])  # which sets all its text
         texts = " ".join(text.get_text() for text in figure.findobj(Text))
         assert "oops" in texts
         assert ("No track selects" in texts) == (module in empty)

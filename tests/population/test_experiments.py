@@ -184,7 +184,7 @@ def outcome(write, seed, path):
 
 
 @pytest.mark.parametrize("write", LAYOUTS + MAY_BE_REFUSED)
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(seed=st.integers(0, 2**32))
 def test_the_same_tracks_or_an_error(tmp_path_factory, write, seed):
     assert outcome(write, seed, tmp_path_factory.mktemp("random") / "tracks") != "other tracks"

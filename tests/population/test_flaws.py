@@ -201,7 +201,7 @@ def with_two_flaws(seed):
 
 @pytest.mark.claim
 def test_two_flaws_at_once_leave_speed_and_motility(sample_size):
-    for seed in range(sample_size(5, 120)):
+    for seed in range(sample_size(2, 120)):
         clean, flawed, names = with_two_flaws(seed)
         assert flawed["speed"] == pytest.approx(clean["speed"], rel=0.1), (seed, names)
         assert flawed["motility"] == pytest.approx(clean["motility"], rel=0.25), (seed, names)

@@ -21,7 +21,9 @@ from langevidence.population.movie import stage
 from langevidence.population.movie.law import Motion, Part
 from langevidence.population.movie.likelihood import Likelihood
 from langevidence.population.movie.spectra import spectra_of, velocities_of
+from langevidence.population.settings import AnalysisSettings
 from langevidence.storage.tables import rows_with
+from langevidence.studies.calibration import estimated
 from langevidence.studies.simulation.experiments import Cell, Experiment
 from langevidence.studies.simulation.motions import MOTIONS
 
@@ -140,7 +142,9 @@ def test_the_mixed_model_agrees_with_dense_algebra_on_random_variances(replicate
 )
 def test_speed_and_motility_are_right_whatever_the_law_and_the_movie(law, persistence, design):
     tracks, experiment = filmed(law, persistence, **design)
-    rows, truth = rows_of(analysed(tracks)), experiment.truth("a")
+    with warnings.catch_warnings(action="error"):
+        rows = estimated(tracks, AnalysisSettings()).conditions().set_index("quantity")
+    truth = experiment.truth("a")
     assert rows["median"]["speed"] == pytest.approx(truth["speed"], rel=0.1)
     assert rows["median"]["motility"] == pytest.approx(truth["motility"], rel=0.3)
     assert rows["low"]["motility"] < truth["motility"] < rows["high"]["motility"]
