@@ -1,9 +1,11 @@
 import gc
 import os
+from pathlib import Path
 
 # Tests run side by side; more BLAS threads would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MALLOC_TOP_PAD_", str(1 << 26))  # see command/tuning.py
+os.environ["MATPLOTLIBRC"] = str(Path(__file__).with_name("matplotlibrc"))
 gc.set_threshold(100_000)  # the libraries keep so many objects that collecting is slow
 
 import numpy as np

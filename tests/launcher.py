@@ -7,7 +7,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-_WARM = ["snakemake.cli", "langevidence.command.config", "langevidence.storage.folder"]
+_WARM = [
+    *("snakemake.cli", "snakemake.report.html_reporter", "snakemake.workflow", "smart_open"),
+    *("langevidence.command.config", "langevidence.storage.folder"),
+    "langevidence.comparison.candidates",
+]
 
 
 def launch(arguments):

@@ -58,7 +58,8 @@ def lab(tmp_path_factory):
         sheet.append((f"{number}.csv", condition, f"day {dt}", dt))
     columns = ["file", "condition", "replicate", "frame_interval"]
     pd.DataFrame(sheet, columns=columns).to_csv(folder / "samples.csv", index=False)
-    done = subprocess.run(command("out", "2"), cwd=folder, capture_output=True, text=True)
+    env = {name: value for name, value in os.environ.items() if name != "MATPLOTLIBRC"}
+    done = subprocess.run(command("out", "2"), cwd=folder, capture_output=True, text=True, env=env)
     assert done.returncode == 0, done.stderr
     (folder / "printed.txt").write_text(done.stdout, "utf-8")
     return folder
