@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import name_of, outline, palette, panels_for, some
-from langevidence.figures.common.style import INK
+from langevidence.figures.common.style import INK, RED
 from langevidence.population.results import Results
 from langevidence.storage.tables import rows_with
 
@@ -41,12 +41,13 @@ def draw(results: Results) -> Figure:
         panel.add_collection(LineCollection(paths, colors=colour, linewidths=0.6, alpha=alpha))
         drifts = rows_with(results.conditions, condition=condition).set_index("quantity")
         x, y = duration * drifts.loc[["drift_x", "drift_y"], ["median", "low", "high"]].to_numpy()
-        arrow = {"arrowstyle": "-|>", "color": INK, "lw": 1.5, "shrinkA": 0, "shrinkB": 0}
+        mark = INK if colour.upper() == RED else RED
+        arrow = {"arrowstyle": "-|>", "color": mark, "lw": 1.5, "shrinkA": 0, "shrinkB": 0}
         if np.hypot(x[0], y[0]) > reach / 20:
             panel.annotate("", (x[0], y[0]), (0, 0), arrowprops=arrow, annotation_clip=False)
-        panel.plot(x[1:], y[[0, 0]], x[[0, 0]], y[1:], color=INK, lw=0.9)
+        panel.plot(x[1:], y[[0, 0]], x[[0, 0]], y[1:], color=mark, lw=0.9)
         note = f"Drift over {results.clock.duration(duration)}"
-        panel.text(0.03, 0.03, note, color=INK, fontsize=7, transform=panel.transAxes)
+        panel.text(0.03, 0.03, note, color=mark, fontsize=7, transform=panel.transAxes)
         panel.set_title(name_of(condition, 30), loc="right")
         panel.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="x (µm)", ylabel="y (µm)")
         panel.set_aspect("equal")
