@@ -16,9 +16,8 @@ from langevidence.core.progress import reported
 from langevidence.core.seeds import stream
 from langevidence.core.threads import one_thread
 from langevidence.population.cohort import Cohort
-from langevidence.population.conditions.estimates import POOLED, Estimates, estimates_of
+from langevidence.population.conditions.estimates import POOLED, Estimates, fit_and_estimate
 from langevidence.population.conditions.mixed import LEVELS
-from langevidence.population.movie.stage import fit_movie
 from langevidence.population.preparation import prepare
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.settings import AnalysisSettings
@@ -120,9 +119,7 @@ def _truth(truths: dict[str, float], estimate: str, quantity: str) -> tuple[floa
 @one_thread()
 def estimated(tracks: Sequence[Track], settings: AnalysisSettings) -> Estimates:
     """The part of `analyse` that concerns conditions."""
-    cohort = Cohort(*prepare(tracks, settings), settings)
-    fits = {key: fit_movie(movie) for key, movie in cohort.movies.items()}
-    return estimates_of(cohort, fits)
+    return fit_and_estimate(Cohort(*prepare(tracks, settings), settings))
 
 
 def _analysed(tracks: Sequence[Track], settings: AnalysisSettings) -> Iterator[tuple[Any, ...]]:

@@ -15,11 +15,10 @@ from langevidence.core.progress import reported
 from langevidence.core.seeds import stream
 from langevidence.core.threads import one_thread
 from langevidence.population.cohort import Cohort
-from langevidence.population.conditions.estimates import estimates_of
+from langevidence.population.conditions.estimates import fit_and_estimate
 from langevidence.population.designs.effects import effects_of
 from langevidence.population.designs.subpopulations import groups_by_cell
 from langevidence.population.designs.trends import trends_of
-from langevidence.population.movie.stage import fit_movie
 from langevidence.population.preparation import prepare
 from langevidence.population.quantities import TOWARD
 from langevidence.population.ranking import is_clear
@@ -105,7 +104,7 @@ def _windows(experiment: Experiment, rng: np.random.Generator) -> Rows:
     options = AnalysisOptions(windows=[0, _SWITCH * _FRAME, 2 * _SWITCH * _FRAME])
     settings = AnalysisSettings(analysis=options)
     windows = {
-        edges: estimates_of(part, {key: fit_movie(movie) for key, movie in part.movies.items()})
+        edges: fit_and_estimate(part)
         for edges, part in Cohort(*prepare(tracks, settings), settings).windows.items()
     }
     table = time_tables(windows, "control")["window_contrasts"]

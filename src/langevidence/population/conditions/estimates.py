@@ -19,6 +19,7 @@ from langevidence.population.conditions.shares import shares_of
 from langevidence.population.conditions.summaries import Summary, gap_variances, summary_of
 from langevidence.population.movie.estimates import Cells
 from langevidence.population.movie.shrinkage import Estimate
+from langevidence.population.movie.stage import fit_movie
 from langevidence.population.quantities import MOVING, QUANTITIES, TOWARD, is_signed, natural
 from langevidence.storage.tables import Tables, names_of
 from langevidence.tracks.movies import labels_of
@@ -222,6 +223,11 @@ def estimates_of(
 ) -> Estimates:
     """`fits` holds what `fit_movie` gave, by each movie's key."""
     return Estimates(cohort, groups_of(cohort, fits), direction)
+
+
+def fit_and_estimate(cohort: Cohort) -> Estimates:
+    """For a cohort whose movies are no jobs of their own."""
+    return estimates_of(cohort, {key: fit_movie(movie) for key, movie in cohort.movies.items()})
 
 
 def _natural(name: str, values: Array) -> Array:

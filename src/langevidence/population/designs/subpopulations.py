@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from langevidence.population.cohort import Cohort, Part
-from langevidence.population.conditions.estimates import Estimates, estimates_of
+from langevidence.population.conditions.estimates import Estimates, fit_and_estimate
 from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.conditions.shares import shares_of
 from langevidence.population.designs.mixture import groups_among
-from langevidence.population.movie.stage import fit_movie
 from langevidence.population.quantities import HEADLINE
 from langevidence.storage.tables import Tables, from_rows, names_of
 from langevidence.tracks.movies import MOVIE, labels_of
@@ -57,6 +56,5 @@ def _group(cohort: Cohort, cells: pd.DataFrame, group: int) -> Iterator[pd.DataF
     yield pd.DataFrame(shares.clip(0, 1), columns=[*LEVELS]).assign(
         condition=names, group=group, quantity=SHARE, unit=""
     )
-    fits = {key: fit_movie(movie) for key, movie in part.movies.items()}
-    table = estimates_of(part, fits).conditions()
+    table = fit_and_estimate(part).conditions()
     yield table[table["quantity"].isin(HEADLINE)].assign(group=group)
