@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)", re.MULTILINE)
 _ONLY_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:.*\n(?:(?: .*)?\n)+", re.MULTILINE)
 
 
@@ -66,6 +66,6 @@ def _imports(source: Path) -> list[Path]:
 
 def _modules_imported(text: str) -> Iterator[str]:
     """By the import statements that run. Parsing every file whole would slow each start."""
-    for package, names in _IMPORT.findall(_ONLY_FOR_TYPES.sub("", text)):
+    for package, names in _IMPORT.findall(_ONLY_FOR_TYPES.sub("", text).replace(";", "\n")):
         yield package
         yield from (f"{package}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names))

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from langevidence.core.arrays import Array
 from langevidence.filters.lanes.functions import polynomial
@@ -39,12 +40,16 @@ def simulate_component(
     rate: float, variance: float, dt: float, steps: int, axes: int, rng: np.random.Generator
 ) -> Array:
     """Exact displacements under one stationary OU velocity."""
-    from scipy.signal import lfilter  # slow to import
-
     decay, stationary, q00, q01, q11 = one_frame(rate, variance, dt)
     slope = q01 / q11
     own = math.sqrt(max(q00 - slope * q01, 0.0))
     normals = rng.standard_normal((axes, 1 + 2 * steps)).T
     start, kicks, wiggles = normals[0], math.sqrt(q11) * normals[1::2], normals[2::2]
-    expected = lfilter([1], [1, -decay], np.vstack([math.sqrt(stationary) * start, kicks]), 0)
+    expected = faded_sums(np.vstack([math.sqrt(stationary) * start, kicks]), decay)
     return np.ascontiguousarray(expected[:-1] + slope * kicks + own * wiggles)
+
+
+def faded_sums(kicks: Array, decay: complex) -> Array:
+    """yₜ = decay·yₜ₋₁ + kickₜ, down each column. scipy.signal's lfilter is slow to import."""
+    bands = np.full((len(kicks), 2), [1, -decay]).T
+    return get_lapack_funcs("tbtrs", (bands, kicks))(bands, kicks, uplo="L", diag="U")[0]

@@ -57,6 +57,11 @@ class Cohort:
         ]
 
     @cached_property
+    def unbroken(self) -> list[Track]:
+        """The longest piece of each fitted track."""
+        return [track.longest_piece() for track in self.fitted]
+
+    @cached_property
     def design(self) -> Design:
         """Of the fitted tracks."""
         return Design(labels_of(self.fitted))

@@ -41,12 +41,12 @@ def _in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
 def _comparable(cohort: Cohort) -> list[Track]:
     """The laws describe unbroken motion in a plane or in space."""
     beyond = {*cohort.still_conditions, *cohort.line_conditions}
-    return [track.longest_piece() for track in cohort.fitted if track.condition not in beyond]
+    return [track for track in cohort.unbroken if track.condition not in beyond]
 
 
 def law_inputs(cohort: Cohort) -> tuple[list[Track], pd.DataFrame]:
     """The sampled tracks as they are fitted, and the table `law_scale`."""
-    fitted, tracks = [track.longest_piece() for track in cohort.fitted], _comparable(cohort)
+    fitted, tracks = cohort.unbroken, _comparable(cohort)
 
     def scale(interval: float) -> Tables:
         return subsample(lambda: [t for t in fitted if t.frame_interval == interval], 1)[1]

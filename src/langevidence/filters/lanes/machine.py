@@ -28,9 +28,10 @@ def compile_text(title: str, text: str, optimised: bool) -> int:
     name = f"{title}-{hashlib.sha256(repr(origin).encode()).hexdigest()[:24]}"
     engine, path = _engine(optimised), cache_folder() / f"{name}.o"
     if not (address := engine.get_function_address(name)):
-        module = binding.parse_assembly(text.replace("@kernel(", f'@"{name}"('))
+        code = _stored(path)  # the engine takes this for the module's, so that may be empty
+        module = binding.parse_assembly("" if code else text.replace("@kernel(", f'@"{name}"('))
         module.triple = binding.get_process_triple()
-        engine.set_object_cache(lambda _, code: _store(path, code), lambda _: _stored(path))
+        engine.set_object_cache(lambda _, compiled: _store(path, compiled), lambda _: code)
         engine.add_module(module)
         engine.finalize_object()
         address = engine.get_function_address(name)

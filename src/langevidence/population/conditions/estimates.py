@@ -207,15 +207,18 @@ class Estimates:
     def _finished(self, parts: Sequence[pd.DataFrame], table_name: str) -> pd.DataFrame:
         """From a part for each quantity to one table, with units and open ends."""
         open_ends = {key: reach.open_ends() for key, reach in self.reaches.items()}
-        for name, part in zip(self.quantities, parts, strict=True):
-            part["unit"] = QUANTITIES[name].unit
-            for end in ("low", "high"):
-                opened = [key for key, own in open_ends.items() if (name, end) in own]
-                columns = [column for column in (end, f"pooled_{end}") if column in part]
-                is_open = part["condition"].isin(opened) & (part["median"] != 0)
-                part.loc[is_open, columns] = _open_end(name, end)
-        table = pd.concat(part[names_of(table_name)] for part in parts)
-        return table.sort_index(kind="stable").reset_index(drop=True)
+        table = pd.concat(parts)
+        names = np.repeat(list(self.quantities), [len(part) for part in parts]).tolist()
+        table["unit"] = [QUANTITIES[name].unit for name in names]
+        rows = list(zip(table["condition"].tolist(), names, strict=True))
+        for end in ("low", "high"):
+            is_open = [(name, end) in open_ends.get(condition, ()) for condition, name in rows]
+            limits = [_open_end(name, end) for name in names]
+            for column in {end, f"pooled_{end}"}.intersection(table):
+                table[column] = np.where(
+                    table["median"].ne(0) & np.array(is_open), limits, table[column]
+                )
+        return table[names_of(table_name)].sort_index(kind="stable").reset_index(drop=True)
 
 
 def estimates_of(

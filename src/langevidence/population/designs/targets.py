@@ -28,14 +28,18 @@ def require_usable_targets(tracks: Sequence[Track]) -> None:
     extent = np.hypot(*(highest - lowest))
     for target in {track.target[:2] for track in tracks if track.target}:
         distance = np.hypot(*(target - np.clip(target, lowest, highest)))
-        x, y, away = (rounded(each) for each in (*target, distance))
         if distance > _FARTHEST * extent:
             raise InputError(
-                f"The target at ({x}, {y}) µm lies {away} µm from all tracks, so it seems to be in "
-                "other units. Give it in the positions' unit. For a distant cue, use --direction."
+                f"{_named(target)} lies {rounded(distance)} µm from all tracks, so it seems to be "
+                "in other units. Give it in the positions' unit. For a distant cue, use "
+                "--direction."
             )
         if distance > 0 and 0 < np.linalg.norm(target) < _NEAREST * np.abs([lowest, highest]).max():
             raise InputError(
-                f"The target at ({x}, {y}) µm is tiny beside the positions, so it seems to be in "
-                "other units. Give it in the positions' unit, or as 0, 0 if it is their origin."
+                f"{_named(target)} is tiny beside the positions, so it seems to be in other units. "
+                "Give it in the positions' unit, or as 0, 0 if it is their origin."
             )
+
+
+def _named(target: Sequence[float]) -> str:
+    return f"The target at ({', '.join(map(rounded, target))}) µm"

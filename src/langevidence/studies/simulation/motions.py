@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.filters.ou_frame import simulate_component
+from langevidence.filters.ou_frame import faded_sums, simulate_component
 from langevidence.models.catalogue import get_model
 from langevidence.models.hat.dynamics import Ring
 
@@ -54,12 +54,10 @@ def heading(persistence: float, steps: int, axes: int, rng: np.random.Generator)
 def circling(persistence: float, steps: int, axes: int, rng: np.random.Generator) -> Array:
     """An OU velocity in the plane that turns by a radian in one memory, which halves the
     persistence."""
-    from scipy.signal import lfilter  # slow to import
-
     rate = 1 / (2 * persistence * _FINE)
     kicks = rng.standard_normal((steps * _FINE, 2)) @ [1, 1j] / math.sqrt(2)
     kicks[1:] *= math.sqrt(-math.expm1(-2 * rate))
-    return _finely(lfilter([1], [1, -np.exp((-1 + 1j) * rate)], kicks))
+    return _finely(faded_sums(kicks[:, None], np.exp((-1 + 1j) * rate))[:, 0])
 
 
 def hat(persistence: float, steps: int, axes: int, rng: np.random.Generator) -> Array:
