@@ -1,18 +1,24 @@
-import gc
 import os
 from pathlib import Path
 
 # Tests run side by side; more BLAS threads would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("MALLOC_TOP_PAD_", str(1 << 26))  # see command/tuning.py
 os.environ["MATPLOTLIBRC"] = str(Path(__file__).with_name("matplotlibrc"))
-gc.set_threshold(100_000)  # the libraries keep so many objects that collecting is slow
+
+from langevidence.command.tuning import tune_process
+
+tune_process()
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 from support import reference
 
+from langevidence.figures.registry import OF_ANALYSIS
+
+# As without the extra `formats`, which brings pyarrow. Programs that the tests start do use that.
+pd.options.mode.string_storage = "python"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -36,6 +42,22 @@ def sample_size(request):
 def undrawn(monkeypatch):
     """Drawing takes most of a small analysis's time."""
     monkeypatch.setattr("langevidence.report.html.figure_of", lambda *_: "Not drawn.")
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """As `undrawn`, but their files are written."""
+    from matplotlib.figure import Figure
+
+    for name in OF_ANALYSIS:
+        monkeypatch.setattr(f"langevidence.figures.analysis.{name}.draw", lambda _: Figure((1, 1)))
+
+
+@pytest.fixture
+def brief_shares(monkeypatch):
+    """Sampling them takes most of a small comparison's time."""
+    monkeypatch.setattr("langevidence.comparison.shares._BURN_IN", 0)
+    monkeypatch.setattr("langevidence.comparison.shares._STEPS", 20)
 
 
 @pytest.fixture

@@ -1,18 +1,20 @@
 """Reference data, slow second methods, and ways to run the workflow."""
 
 import json
+import os
 import subprocess
 import sys
 import warnings
 from functools import cache
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
-from launcher import launch
+from launcher import SNAKEMAKE, launch
 from scipy.linalg import cho_factor, cho_solve
 
 import langevidence as le
@@ -136,27 +138,19 @@ def small_project(folder, count=4, dataset=(), **config):
 EVIDENCE = "results/datasets/own/published/evidence.csv"
 
 
-def snakemake_command(folder, *arguments, config="config.yaml", cores=2):
-    place = [
-        "--snakefile",
-        PROJECT / "Snakefile",
-        "--directory",
-        folder,
-        "--configfile",
-        folder / config,
-    ]
-    return list(map(str, [sys.executable, "-m", "snakemake", *place, "--cores", cores, *arguments]))
+def snakemake_arguments(folder, *arguments, config="config.yaml", cores=2):
+    place = ["--snakefile", PROJECT / "Snakefile", "--directory", folder]
+    return [*place, "--configfile", folder / config, "--cores", cores, *arguments]
 
 
-def snakemake(folder, *arguments, succeeds=True, env=None, **options):
-    command = snakemake_command(folder, *arguments, **options)
-    if env:  # which a warm interpreter has read already
-        done = subprocess.run(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=env
-        )
+def snakemake(folder, *arguments, succeeds=True, env=(), **options):
+    arguments = snakemake_arguments(folder, *arguments, **options)
+    if "PYTHONPATH" in env:  # which a warm interpreter has read already
+        command = [sys.executable, "-m", "snakemake", *map(str, arguments)]
+        done = subprocess.run(command, stdout=PIPE, stderr=STDOUT, text=True, env=os.environ | env)
         status, output = done.returncode, done.stdout
     else:
-        status, output = launch(command[command.index("--snakefile") :])
+        status, output = launch(SNAKEMAKE, arguments, env=env)
     assert (status == 0) == succeeds, output[-5000:]
     assert "Traceback" not in output, output[-5000:]
     return output

@@ -22,6 +22,7 @@ from langevidence.storage.tables import as_text, as_typed, exported, from_rows, 
 from langevidence.studies import claims
 from langevidence.tracks.cleaning import Cleaning
 
+pytestmark = pytest.mark.usefixtures("brief_shares")
 NAN = pytest.approx(np.nan, nan_ok=True)
 UNFIT = (np.nan, "unfit:too_short")
 CASES = {

@@ -20,6 +20,7 @@ from langevidence.studies import exact_hat, identification, position_error, swee
 from langevidence.studies.simulation.dataset import simulate_dataset
 from langevidence.tracks.dataset import Importer
 
+pytestmark = pytest.mark.usefixtures("brief_shares")
 (TRACK,) = tracks_of("OU", VALUES["OU"] | {"sigma": 0.1}, 1, 1.0, 40)
 
 

@@ -30,6 +30,8 @@ from langevidence.studies.simulation.dataset import simulate_dataset
 from langevidence.studies.simulation.ensembles import benchmark_values
 from langevidence.tracks.statistics import typical_speed
 
+pytestmark = pytest.mark.usefixtures("brief_shares")
+
 
 def comparison_of(tracks, strides):
     intervals = [stride * tracks[0].frame_interval for stride in strides]

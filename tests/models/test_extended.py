@@ -31,6 +31,7 @@ from langevidence.tracks.grid import find_grids, loosened
 from langevidence.tracks.stage import correct_stage
 from langevidence.tracks.statistics import typical_speed
 
+pytestmark = pytest.mark.usefixtures("brief_shares")
 ROUGH = {"target_error": 0.08, **ANY}  # ±0.2 for the larger models
 
 

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from launcher import LANGEVIDENCE, kill, started
 from playwright.sync_api import sync_playwright
 from support import as_table, invoke, snakemake, tracks_of
 
@@ -31,18 +31,8 @@ OPTIONS = [
 ]
 
 
-def command(out, cores):
-    return [
-        sys.executable,
-        "-m",
-        "langevidence",
-        "analyse",
-        *OPTIONS,
-        "--out",
-        out,
-        "--cores",
-        cores,
-    ]
+def arguments(out, cores):
+    return ["analyse", *OPTIONS, "--out", out, "--cores", cores]
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +49,8 @@ def lab(tmp_path_factory):
     columns = ["file", "condition", "replicate", "frame_interval"]
     pd.DataFrame(sheet, columns=columns).to_csv(folder / "samples.csv", index=False)
     env = {name: value for name, value in os.environ.items() if name != "MATPLOTLIBRC"}
-    done = subprocess.run(command("out", "2"), cwd=folder, capture_output=True, text=True, env=env)
+    command = [sys.executable, "-m", "langevidence", *arguments("out", "2")]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, env=env)
     assert done.returncode == 0, done.stderr
     (folder / "printed.txt").write_text(done.stdout, "utf-8")
     return folder
@@ -134,15 +125,15 @@ def test_the_workflow_gives_the_same_numbers_from_the_written_config(lab):
 
 def test_a_killed_analysis_resumes_and_cores_change_nothing(lab, monkeypatch, undrawn):
     first = lab / "killed" / min(lab.glob("out/parts/movies/*.h5")).relative_to(lab / "out")
-    with subprocess.Popen(command("killed", "1"), cwd=lab, start_new_session=True) as process:
+    with started(LANGEVIDENCE, arguments("killed", "1"), lab) as (process, _):
         while not first.exists():
-            assert process.poll() is None
+            assert process.is_alive()
             time.sleep(0.02)
-        os.killpg(process.pid, signal.SIGKILL)
+        kill(process)
     written = first.stat().st_mtime_ns
     assert not (lab / "killed/report.html").exists()
     monkeypatch.chdir(lab)
-    main(list(map(str, command("killed", "1")[3:])), standalone_mode=False)
+    main(arguments("killed", "1"), standalone_mode=False)
     assert first.stat().st_mtime_ns == written
     assert_same(lab / "out", lab / "killed")
 

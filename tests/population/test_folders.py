@@ -113,7 +113,7 @@ def test_save_and_report_replace_only_their_own_files(undrawn):
     assert everything() == before
 
 
-def test_a_folder_of_tracks_can_hold_its_own_results():
+def test_a_folder_of_tracks_can_hold_its_own_results(blank_figures):
     mine("figures/gel.png")
     for _ in range(2):
         assert command("analyse", ".", "--out", ".").exit_code == 0
@@ -161,7 +161,7 @@ def released():
         archive.extractall(filter="data")
 
 
-def test_a_released_folder_reruns(released):
+def test_a_released_folder_reruns(released, blank_figures):
     assert command("analyse", "spots.csv", "--out", "out").exit_code == 0
     assert "pooled" in le.load("out").conditions
     assert not list(Path("out/figures").glob("laws.*"))

@@ -2,10 +2,10 @@ import inspect
 import re
 import shutil
 import subprocess
-import sys
 
 import pandas as pd
 import pytest
+from launcher import LANGEVIDENCE, launch
 from support import PROJECT, shared
 
 import langevidence as le
@@ -50,19 +50,18 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
     page = (PROJECT / "docs/trackmate.md").read_text("utf-8")
     install, *steps = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
     assert "pip install" in install
-    shortened = f"""
-        langevidence() {{
-            case $1 in
-                workflow) set -- "$@" --config download_source='{shared("data/galvanotaxis")}';;
-                analyse) set -- "$@" --law-tracks 1;;
-            esac
-            '{sys.executable}' -m langevidence "$@"
-        }}
-    """
-    script = "\n".join([shortened, *steps])
-    done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
-    assert "drift along x differs by" in " ".join(done.stdout.split())
+    further = {
+        "workflow": ["--config", f"download_source={shared('data/galvanotaxis')}"],
+        "analyse": ["--law-tracks", 1],
+    }
+    for step in steps:  # the shell expands the command's words, and does all else
+        script = f"langevidence() {{ printf '%s\\n' \"$@\"; }}\n{step}"
+        words = subprocess.check_output(["bash", "-ec", script], cwd=tmp_path, text=True)
+        if arguments := words.splitlines():
+            arguments += further.get(arguments[0], [])
+            status, printed = launch(LANGEVIDENCE, arguments, folder=tmp_path)
+            assert status == 0, printed[-3000:]
+    assert "drift along x differs by" in " ".join(printed.split())
     contrasts = pd.read_csv(tmp_path / "results/galvanotaxis/contrasts.csv").set_index("quantity")
     assert contrasts["low"]["drift_x"] > 0
     assert contrasts["low"]["drift_y"] < 0 < contrasts["high"]["drift_y"]

@@ -6,6 +6,7 @@ import sys
 import sysconfig
 import venv
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -55,6 +56,16 @@ def test_run_fails_before_writing_anything(tmp_path, options, message):
     assert not (tmp_path / "out").exists()
 
 
+def test_run_compares_under_the_papers_protocol_and_ours_by_default(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("langevidence.command.run.run_quietly", interrupt)
+    as_table(tracks_of("BM", {"D": 9}, 2, 1.0, 20)).to_csv(tmp_path / "a.csv", index=False)
+    invoke("run", tmp_path / "a.csv", "--out", tmp_path, "--frame-interval=1", "--pixel-size=1")
+    assert load_yaml(tmp_path / "config.yaml")["protocols"] == ["published", "noise_aware"]
+
+
 @pytest.mark.xdist_group("wheel")
 def test_run_and_analyse_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_path):
     def call(*command, **options):
@@ -83,9 +94,9 @@ def test_run_and_analyse_from_a_read_only_wheel_in_a_folder_with_a_space(tmp_pat
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {
         "PATH": os.defpath
     }
-    printed = call(home / "env/bin/langevidence", "run", spots.name, *options, cwd=home, env=env)
-    brief = ["--out", "analysed", "--chains", 1, "--draws", 20, *options[2:]]
-    call(home / "env/bin/langevidence", "analyse", spots.name, *brief, cwd=home, env=env)
+    command = partial(call, home / "env/bin/langevidence", cwd=home, env=env)
+    printed = command("run", spots.name, *options, "--protocol", "noise_aware")
+    command("analyse", spots.name, "--out", "analysed", "--law-tracks", 1, *options[2:])
     call("chmod", "-R", "u+w", site)
     assert "Methods, for a paper" in (home / "analysed/report.html").read_text("utf-8")
 

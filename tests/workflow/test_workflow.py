@@ -4,19 +4,20 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import tomllib
 
 import pandas as pd
 import pytest
+from launcher import SNAKEMAKE, kill, started
 from released.record import layout
 from same_results import assert_same_results
-from support import EVIDENCE, PROJECT, shared, small_project, snakemake, snakemake_command
+from support import EVIDENCE, PROJECT, shared, small_project, snakemake, snakemake_arguments
 
 import langevidence as le
 from langevidence.command.config import check_config, load_yaml
 from langevidence.command.internals import OPT_OUT
+from langevidence.report.findings import findings
 from langevidence.storage.folder import require_replaceable
 from langevidence.storage.store import read_provenance
 
@@ -97,6 +98,14 @@ def test_released_result_files_keep_their_paths_and_columns(quick, release):
 
 
 @quick_run
+def test_the_findings_cover_each_protocol_and_interval(quick):
+    printed = findings(quick / "results", "simulated", ["published", "noise_aware"])
+    for part in printed.split("\nnoise_aware\n"):
+        assert re.findall(r"(\d+) s +BM", part) == ["5", "80", "640"]
+    assert printed.count("share of cells") == 2
+
+
+@quick_run
 def test_a_second_run_does_nothing(quick):
     assert "Nothing to be done" in snakemake(quick, config=QUICK)
 
@@ -114,7 +123,7 @@ def test_a_changed_setting_reruns_only_what_it_affects(quick):
 @quick_run
 def test_a_changed_module_reruns_only_what_it_affects(quick, tmp_path):
     package = shutil.copytree(PROJECT / "src/langevidence", tmp_path / "langevidence")
-    edited = {"config": QUICK, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    edited = {"config": QUICK, "env": {"PYTHONPATH": str(tmp_path)}}
     with (package / "figures/paper/velocities.py").open("a") as file:
         file.write("# restyled\n")
     assert planned(quick, **edited) == {"plot_velocities": 1}
@@ -128,17 +137,14 @@ def test_a_changed_module_reruns_only_what_it_affects(quick, tmp_path):
 @small_run
 def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, tmp_path):
     small_project(tmp_path, chunk_size=3)
-    command = snakemake_command(tmp_path, EVIDENCE, cores=1)
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
-        finished = (line for line in process.stderr if "Finished" in line and "fit_model" in line)
+    with started(SNAKEMAKE, snakemake_arguments(tmp_path, EVIDENCE, cores=1)) as (process, output):
+        finished = (line for line in output if "Finished" in line and "fit_model" in line)
         next(finished), next(finished)
         kept = {
             path: path.stat().st_mtime_ns for path in tmp_path.glob("results/**/every_1/*/*.h5")
         }
-        next(line for line in process.stderr if line.startswith("localrule fit_model"))  # the third
-        os.killpg(process.pid, signal.SIGKILL)
+        next(line for line in output if line.startswith("localrule fit_model"))  # the third
+        kill(process)
     assert 2 <= len(kept) < 8
     assert not (tmp_path / EVIDENCE).exists()
     snakemake(tmp_path, "--unlock")
@@ -150,8 +156,7 @@ def test_a_killed_run_resumes_and_neither_cores_nor_chunks_matter(undisturbed, t
 @small_run
 def test_the_generic_cluster_profile_retries_a_job_that_the_scheduler_kills(undisturbed, tmp_path):
     """Its jobs start in fresh interpreters, and those of the undisturbed run were forked."""
-    env = os.environ | {"PATH": f"{PROJECT / 'tests/cluster'}{os.pathsep}{os.environ['PATH']}"}
-    env[OPT_OUT] = "1"
+    env = {"PATH": f"{PROJECT / 'tests/cluster'}{os.pathsep}{os.environ['PATH']}", OPT_OUT: "1"}
     profile = [
         "--profile",
         PROJECT / "profiles/cluster-generic",
