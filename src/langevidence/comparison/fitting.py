@@ -165,7 +165,7 @@ def _places(model: Model, prior: Prior, fit: Fit, rng: np.random.Generator) -> A
 
 def _draws_table(model: Model, by_track: dict[str, Array]) -> pd.DataFrame:
     places = np.reshape([*by_track.values()], (-1, KEPT_PARAMETERS))
-    columns = np.repeat([*by_track], KEPT_DRAWS).tolist(), [model.name] * len(places), *places.T
+    columns = pd.Index([*by_track], str).repeat(KEPT_DRAWS), model.name, *places.T
     return pd.DataFrame(dict(zip(names_of("draws"), columns, strict=True)))
 
 

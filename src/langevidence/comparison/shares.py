@@ -229,10 +229,11 @@ def _learn_prior(
     root = np.linalg.solve(lower.mT, factor)
 
     # These have a value for every draw, for which 32 bits are enough and much faster.
-    scores = root.mT.astype(np.float32) @ (points.reshape(size, -1) - mean.astype(np.float32))
+    scores = root.mT.astype(np.float32) @ points.reshape(size, -1)
+    scores -= (root.mT @ mean).astype(np.float32)
     determinant = (factor[:, axis, axis] / lower[:, axis, axis]).prod(axis=1, keepdims=True)
     height = (1 - _LEFT_WIDE) * determinant / (2 * math.pi) ** (size / 2)
-    squares = np.minimum(np.square(scores, out=scores).sum(axis=1), 150)
+    squares = np.minimum(np.einsum("cpd,cpd->cd", scores, scores), 150)
     densities = _LEFT_WIDE + height.astype(np.float32) * np.exp(-0.5 * squares)
     return _LearntPrior(root @ root.mT, densities.reshape(prior.weights.shape))
 

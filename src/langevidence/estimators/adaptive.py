@@ -22,6 +22,7 @@ from langevidence.estimators.weights import (
     POSTERIOR_DRAWS,
     Estimate,
     Integral,
+    Sample,
     estimate_of,
     integral_of,
     resampled,
@@ -31,6 +32,7 @@ _MARGIN = 0.95  # aim below the target, since the error is itself an estimate
 _BLOCK, _FEWEST_DRAWS, _LARGEST_BATCH = 256, 512, 32768  # of the final draws
 _PATIENCE = 4  # times the expected draws, beyond which a proposal is mended rather than drawn from
 _ROUGH = 0.1  # the error for which a proposal is refined that another estimator only starts from
+_HIGH_POINTS = 7
 _CLIPPED = 8  # of the largest weights, which widens that proposal
 
 
@@ -42,6 +44,12 @@ class _Draws(NamedTuple):
     log_weights: Array
 
 
+class _Found(NamedTuple):
+    integral: Integral
+    sample: Sample
+    high: Array  # the posterior's values at points from which to climb to the MAP
+
+
 def adaptive_estimates(
     posterior: Posterior, rngs: Streams, target_error: float, budget: int
 ) -> list[Estimate]:
@@ -49,8 +57,14 @@ def adaptive_estimates(
     if not len(posterior.lower):
         return _without_sampling(posterior, rngs)
     explorer = Explorer.begin(posterior, rngs, target_error, budget)
-    found = dict(_estimates(explorer, target_error, explorer.plan.fewest_rounds))
-    return [found[track] for track in range(posterior.tracks)]
+    by_track = dict(_integrated(explorer, target_error, explorer.plan.fewest_rounds))
+    found = [by_track[track] for track in range(posterior.tracks)]
+    high = np.stack([each.high for each in found], axis=1)
+    peaks = highest_peaks(posterior, high, explorer.plan.last_climbs)
+    return [
+        estimate_of(posterior, integral, peaks[:, track], sample, integral.error <= target_error)
+        for track, (integral, sample, _) in enumerate(found)
+    ]
 
 
 def learn(posterior: Posterior, rng: np.random.Generator, budget: int) -> Mixture:
@@ -60,33 +74,36 @@ def learn(posterior: Posterior, rng: np.random.Generator, budget: int) -> Mixtur
     return ready.explorer.pool.fit(_CLIPPED, [rng])
 
 
-def _estimates(explorer: Explorer, target: float, rounds: int) -> Iterator[tuple[int, Estimate]]:
+def _integrated(explorer: Explorer, target: float, rounds: int) -> Iterator[tuple[int, _Found]]:
     for ready in explorer.refined(_MARGIN * target / explorer.plan.caution, rounds):
         yield from _concluded(ready, target)
 
 
-def _concluded(ready: Ready, target: float) -> Iterator[tuple[int, Estimate]]:
+def _concluded(ready: Ready, target: float) -> Iterator[tuple[int, _Found]]:
     explorer, proposal, wanted = ready
-    posterior, plan, left = explorer.posterior, explorer.plan, explorer.budget - explorer.pool.spent
+    plan, left = explorer.plan, explorer.budget - explorer.pool.spent
     wanted, error = np.maximum(wanted, _FEWEST_DRAWS), target / plan.caution
-    allowed, finished = np.minimum(_PATIENCE * wanted, left), []
+    allowed = np.minimum(_PATIENCE * wanted, left)
     for i, first in _first_draws(explorer, proposal, np.minimum(wanted, allowed)):
         (logits, values, log_weights), integral = _topped_up(ready, i, first, allowed[i], error)
         if integral.error <= error or 3 * allowed[i] > left:
-            sample = resampled(posterior, values, log_weights, explorer.rngs[i], explorer.tracks[i])
+            track, rng = explorer.tracks[i], explorer.rngs[i]
+            sample = resampled(explorer.posterior, values, log_weights, rng, track)
+            high = np.column_stack([explorer.bests[:, i], values[:, values[PEAK].argmax()]])
             integral = integral._replace(error=plan.caution * integral.error)
-            finished.append((i, integral, sample, values[:, [values[PEAK].argmax()]]))
+            yield track, _Found(integral, sample, _highest(high))
         else:  # The proposal missed something: look there, and start the estimate again.
             alone = explorer.only(np.array([i]))
             alone.pool.add(proposal.only(np.array([i])), logits[:, None], values[None, DENSITY])
-            yield from _estimates(alone, target, 1)
-    if not finished:
-        return
-    some, integrals, samples, bests = map(list, zip(*finished, strict=True))
-    tracks, high = explorer.tracks[some], [explorer.bests[:, some], np.stack(bests, axis=1)]
-    peaks = highest_peaks(posterior, tracks, np.concatenate(high, axis=2), plan.last_climbs)
-    for j, (track, integral, sample) in enumerate(zip(tracks, integrals, samples, strict=True)):
-        yield track, estimate_of(posterior, integral, peaks[:, j], sample, integral.error <= target)
+            yield from _integrated(alone, target, 1)
+
+
+def _highest(values: Array) -> Array:
+    """As many columns for every track, so that all can climb together."""
+    order = np.argsort(-values[PEAK], kind="stable")
+    highest = values.take(order.take(np.arange(_HIGH_POINTS), mode="clip"), 1)
+    highest[PEAK, len(order) :] = -np.inf
+    return highest
 
 
 def _first_draws(

@@ -40,7 +40,7 @@ class Function(Protocol):
 class Posterior:
     """Its coordinates are the prior's."""
 
-    _hints = Hints()
+    hints = Hints()
     _twins: Callable[[Array], list[Array]] | None = None
 
     def __init__(
@@ -53,19 +53,11 @@ class Posterior:
         self.lower, self.upper = prior.box
         self.is_normal = prior.is_normal
         if isinstance(known, list) and prior.free.all() and not known[0].scaling:
-            self._hints = known[0].hints
+            self.hints = known[0].hints
 
     @property
     def tracks(self) -> int:
         return len(self._known) if isinstance(self._known, list) else 1
-
-    @property
-    def reach(self) -> tuple[float, ...]:
-        return self._hints.reach
-
-    @property
-    def reserve(self) -> float:
-        return self._hints.reserve
 
     @cached_property
     def box(self) -> Array:
@@ -103,7 +95,7 @@ class Posterior:
 
     def twins_in_logits(self, logits: Array) -> Array | None:
         """Under a chart there are none, since a chart has no inverse; its `reach` stands in."""
-        if not self._twins or self._hints.chart is not straight:
+        if not self._twins or self.hints.chart is not straight:
             return None
         if (points := self.twins(self._straight_points(logits))) is None:
             return None
@@ -125,7 +117,7 @@ class Posterior:
     def _space(self, as_logits: bool) -> Space:
         hints = [each.hints for each in self._known] if isinstance(self._known, list) else [Hints()]
         landmarks = ByTrack(np.array([[each.landmarks] for each in hints]))
-        chart, prior = self._hints.chart, self.prior
+        chart, prior = self.hints.chart, self.prior
         return Space(float(as_logits), self.box, chart, landmarks, prior.table, prior.shapes)
 
     @cached_property
@@ -164,7 +156,7 @@ class ScaleFreePosterior(Posterior):
     def __init__(self, formulas: list[Formula], prior: Prior) -> None:
         scalings = [each.scaling for each in formulas if each.scaling]
         self._known = self._formulas = formulas
-        self.prior, self._hints = prior, formulas[0].hints
+        self.prior, self.hints = prior, formulas[0].hints
         self._powers, strength = np.array(scalings[0].powers), scalings[0].strength
         self._power_by_track = [float(each.power) for each in scalings]
         self._others = np.arange(len(self._powers)) != strength

@@ -31,7 +31,8 @@ _STAND_IN_BUDGET = 30_000  # evaluations spent on exploring each cheap likelihoo
 _MOST_EFFORT = 32
 _BOLDEST = 6  # factor by which the effort grows at once
 _GOOD_SPREAD, _WORST_SPREAD = 1.15, 2.0  # of ln L; past the second, error bars mean little
-_MARGIN = 0.27  # noisy weights are skewed, so their error reads low
+_CAUTION = 1.3  # on the error, as measured: noisy weights are skewed, so theirs reads low
+_MARGIN = 0.35  # of the target
 _FEWEST_BATCHES = 4
 
 
@@ -84,6 +85,7 @@ def sampled_estimate(
         )
         values, log_weights = (np.concatenate(each, -1) for each in zip(*batches, strict=True))
         integral = integral_of(log_weights)
+        integral = integral._replace(error=_CAUTION * integral.error)
         reached = integral.error <= _MARGIN * target_error and len(batches) >= _FEWEST_BATCHES
         if reached or len(log_weights) * effort >= budget:
             break

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from langevidence.core.arrays import Array
 from langevidence.filters.lanes.value import Lanes
 
 Range: TypeAlias = tuple[Lanes, Lanes]
@@ -28,15 +29,43 @@ class Hints(NamedTuple):
 
     chart: Chart = straight
     landmarks: tuple[float, ...] = (1.0,)  # what that needs to know of the track
+    is_focused: bool = False  # on what the track allows, so that a smaller scan will do
+    # From the logits of the scan's highest point to a start near a mode that the scan may miss.
+    other_side: Callable[[Array], Array] | None = None
     # For each of the chart's coordinates, how many logits away a thin arm may lie from the rest.
     reach: tuple[float, ...] = ()
     # On the draws, at most, where uneven weights betray a thin ridge and so understate the error.
     reserve: float = 1.0
 
 
+def magnified(fraction: Lanes, ends: Range, middle: Lanes, width: Lanes) -> tuple[Lanes, Lanes]:
+    """A place between the ends, and d place / d fraction. It goes as a hyperbolic sine, so that
+    most fractions fall within a few widths of the middle."""
+    offsets = [(end - middle) / width for end in ends]
+    first, last = (np.where(x < 0, -1, 1) * np.log(np.sqrt(1 + x * x) + abs(x)) for x in offsets)
+    angle = first + (last - first) * fraction
+    up, down = width / 2 * np.exp(angle), width / 2 * np.exp(-angle)
+    return middle + up - down, (last - first) * (up + down)
+
+
+def mostly_below(fraction: Lanes, ends: Range, limit: Lanes) -> tuple[Lanes, Lanes]:
+    """As `magnified`, but even up to the limit, beyond which few fractions fall:
+    ln(1 + exp(limit − place)) is linear in the fraction."""
+    limit = np.maximum(limit, ends[0] + 1)
+    first, last = (np.log(1 + np.exp(limit - end)) for end in ends)
+    odds = np.expm1(first + (last - first) * fraction)
+    return limit - np.log(odds), (first - last) * (1 + 1 / odds)
+
+
+def log_range_of(*parts: Range) -> Range:
+    """Of a sum of positive parts."""
+    lower, upper = (np.log(sum(ends)) for ends in zip(*parts, strict=True))
+    return lower, upper
+
+
 def total_of(fraction: Lanes, *parts: Range) -> tuple[Lanes, Lanes]:
     """A sum of positive parts, log-uniform over its range, and d ln sum / d fraction."""
-    lower, upper = (np.log(sum(ends)) for ends in zip(*parts, strict=True))
+    lower, upper = log_range_of(*parts)
     return np.exp(lower + (upper - lower) * fraction), upper - lower
 
 

@@ -3,7 +3,7 @@
 The filter carries a normal law for (r, v). A substep maps v by the exact noiseless flow,
 v → v/√(e + b|v|²), expanded to first order in |v|² about its mean: a cubic map, whose Gaussian
 moments are closed. Every prediction is a normal density, so the likelihood is a true density at
-any Δt.
+any Δt. Time is counted in substeps, which spares the flights their multiplications.
 """
 
 import math
@@ -19,7 +19,7 @@ SUBSTEPS = 4
 
 
 class Closure(NamedTuple):
-    """The parameters. e and b are those of one substep."""
+    """The parameters, in that unit of time."""
 
     strength: Lanes
     e: Lanes
@@ -72,10 +72,10 @@ class _Likelihood(NamedTuple):
     squares: Lanes
 
 
-def log_likelihood(row: Closure, steps: Table, dt: Lanes, has_gaps: bool) -> Lanes:
+def log_likelihood(row: Closure, steps: Table, has_gaps: bool) -> Lanes:
     def advance(carried: tuple[_State, _Likelihood], step: Entry) -> tuple[_State, _Likelihood]:
         state, (norm, squares) = carried
-        predicted = _predict(state, row, dt)
+        predicted = _predict(state, row)
         updated, (value, score, covariance, determinant) = _observe(
             predicted, step, row.error_variance
         )
@@ -88,12 +88,12 @@ def log_likelihood(row: Closure, steps: Table, dt: Lanes, has_gaps: bool) -> Lan
     return -(squares + norm.log()) / 2
 
 
-def standardise(row: Closure, steps: Table, dt: Lanes, into: Table) -> None:
+def standardise(row: Closure, steps: Table, into: Table) -> None:
     """Writes the innovations over their standard deviations."""
 
     def advance(state: _State, step: Entry) -> tuple[_State, _Vector]:
         """By the symmetric root of the precision, which favours no direction."""
-        predicted = _predict(state, row, dt)
+        predicted = _predict(state, row)
         updated, (value, score, covariance, determinant) = _observe(
             predicted, step, row.error_variance
         )
@@ -111,12 +111,13 @@ def _at_rest(row: Closure) -> _State:
     return _State(origin, origin, rr, _Cross(0.0, 0.0, 0.0, 0.0), vv)
 
 
-def _predict(state: _State, row: Closure, dt: Lanes) -> _State:
-    h = dt / SUBSTEPS
-    state = _fly(state, h / 2, row.strength)
-    for time in [h] * (SUBSTEPS - 1) + [h / 2]:
+def _predict(state: _State, row: Closure) -> _State:
+    flights = [0.5, *[1.0] * (SUBSTEPS - 1), 0.5]
+    state = _fly(state, flights[0], row.strength)
+    for time in flights[1:]:
         state = _fly(_flow(state, row.e, row.b), time, row.strength)
-    return state
+    rest, rr = -sum(time**3 for time in flights) / 3 * row.strength, state.rr
+    return state._replace(rr=_Symmetric(rr.xx + rest, rr.xy, rr.yy + rest))
 
 
 def _observe(state: _State, step: Entry, error: Lanes) -> tuple[_State, _Residual]:
@@ -150,24 +151,24 @@ def _flow(state: _State, e: Lanes, b: Lanes) -> _State:
     )
 
 
-def _fly(state: _State, t: Lanes, strength: Lanes) -> _State:
-    """dr = v dt,  dv = √(2D) dW,  for the time t."""
+def _fly(state: _State, t: float, strength: Lanes) -> _State:
+    """dr = v dt,  dv = √(2D) dW,  for the time t. The trapezoid rule for d rr = 2 rv dt makes rr
+    too large by D t³/3, which `_predict` takes back."""
     r, v, rr, rv, vv = state
-    noise_rr, noise_rv, noise_vv = (2 * t**3 / 3) * strength, (t * t) * strength, (2 * t) * strength
+    noise_rv, noise_vv = (t * t) * strength, (2 * t) * strength
     later = _Cross(
         rv.xx + t * vv.xx + noise_rv,
         rv.xy + t * vv.xy,
         rv.yx + t * vv.xy,
         rv.yy + t * vv.yy + noise_rv,
     )
-    rest = noise_rr - t * noise_rv  # that the trapezoid rule leaves of d rr = 2 rv dt
     return _State(
         _Vector(r.x + t * v.x, r.y + t * v.y),
         v,
         _Symmetric(
-            (rr.xx + rest) + t * (rv.xx + later.xx),
+            rr.xx + t * (rv.xx + later.xx),
             rr.xy + t * (rv.xy + later.yx),
-            (rr.yy + rest) + t * (rv.yy + later.yy),
+            rr.yy + t * (rv.yy + later.yy),
         ),
         later,
         _Symmetric(vv.xx + noise_vv, vv.xy, vv.yy + noise_vv),

@@ -172,7 +172,7 @@ class Activity(FormulaLaw):
         a thin arm of the posterior, at its own scale."""
         reach = {STRENGTH: 0.5, "spread": 1.5, "kappa": 1.5}
         scales = tuple(reach.get(name, 0.0) for name in self.names)
-        return Hints(_by_roughness(self.names), (dt,), scales)
+        return Hints(_by_roughness(self.names), (dt,), reach=scales)
 
     def _correlations(self, row: Array) -> list[tuple[Any, Any]]:
         """(rate, variance) of each term of the VACF. ⟨a(0) a(τ)⟩ is a product over the switches."""

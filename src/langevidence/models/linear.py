@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,19 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.questions import Question
 from langevidence.filters import kalman
+from langevidence.filters.charts import Chart, Hints, Range, magnified, straight
 from langevidence.filters.kalman import Axes, Spectrum
 from langevidence.filters.lanes.kernel import ONE_ROW, Style, kernel
 from langevidence.filters.lanes.loops import Table
 from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ou_frame import simulate_component
 from langevidence.models.formula import Formula, ScaleForm
-from langevidence.models.model import FormulaLaw
+from langevidence.models.model import STRENGTH, FormulaLaw, is_position_error
 from langevidence.models.observation import FULL, steps_between
-from langevidence.models.parameters import Values
+from langevidence.models.parameters import Shape, Values
 from langevidence.models.traits import of_spectrum, ramp
 
+_ERROR, _WIDTH = -1.5, 2.0  # the usual ln(position error / step), and its range
 _CHEAP = 120  # steps times a law's parameters, up to which 32 bits save less than they cost
 
 
@@ -35,12 +38,15 @@ class LinearLaw(FormulaLaw):
         steps = steps_between(positions)
         power = np.count_nonzero(~np.isnan(steps)) / 2
         arguments = self, power * math.log(2 * math.pi), *kalman.prepare(steps, dt)
+        chart = _by_step(self)
+        is_focused = chart is not straight and not self.observation.drift
         return Formula(
             _scale_form,
             arguments,
             Style(registers=2),
             scaling=self.scaling(power),
             is_dear=len(steps) * len(self.dynamics) > _CHEAP,
+            hints=Hints(chart, (float(dt),), is_focused=is_focused),
         )
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
@@ -87,6 +93,41 @@ class LinearLaw(FormulaLaw):
         values = self.named(rows)
         seen = self.observation
         return self.spectrum(values), seen.errors(values), seen.drifts(values)
+
+
+@cache
+def _by_step(law: LinearLaw) -> Chart:
+    """A track fixes its position error beside its steps, not beside √D. The two differ by a
+    function of the rates, along which the posterior would bend."""
+    parameters = [each for each in law.parameters if each.name != STRENGTH]
+    errors = [i for i, each in enumerate(parameters) if is_position_error(each.name)]
+    others = parameters[: len(law.dynamics) - 1]
+    if not (errors and others) or any(each.shape != Shape.LOG_UNIFORM for each in others):
+        return straight
+
+    def chart(fractions: list[Lanes], bounds: list[Range], landmarks: list[Lanes]) -> Any:
+        (dt,), (point, stretch) = landmarks, straight(fractions, bounds)
+        values = {each.name: np.exp(x) for each, x in zip(others, point, strict=False)}
+        usual = np.log(_step_variance(law.spectrum(values | {STRENGTH: 1.0}), dt)) / 2 + _ERROR
+        for i in errors:  # Beyond its bounds no D fits the prior, and the density is zero.
+            (lower, upper), span = bounds[i], bounds[i][1] - bounds[i][0]
+            middle = np.minimum(np.maximum(usual, lower), upper)
+            point[i], slope = magnified(
+                fractions[i], (middle - span, middle + span), middle, _WIDTH
+            )
+            stretch *= slope / span
+        return point, stretch
+
+    return chart
+
+
+def _step_variance(spectrum: Spectrum, dt: Lanes) -> Lanes:
+    """Roughly, along one axis."""
+    slow_rate, slow_variance, fast_rate, fast_variance, diffusion = spectrum
+    squared_speed = slow_variance / (1 + slow_rate * dt / 2) + fast_variance / (
+        1 + fast_rate * dt / 2
+    )
+    return (squared_speed * dt + 2 * diffusion) * dt
 
 
 def _filtered(row: list[Lanes], law: LinearLaw) -> tuple[Spectrum, list[Axes]]:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from langevidence.comparison.answers import answer_questions
@@ -72,9 +73,9 @@ def fit_laws(sample: Iterable[Track], scales: pd.DataFrame, settings: AnalysisSe
 
     def by_track(table: pd.DataFrame) -> pd.DataFrame:
         """So that the order does not depend on which tracks are fitted together."""
-        return table.sort_values(
-            "track", key=lambda ids: ids.map(place), kind="stable", ignore_index=True
-        )
+        codes, ids = pd.factorize(table["track"])
+        places = np.array([place[each] for each in ids], int)[codes]
+        return table.take(places.argsort(kind="stable")).reset_index(drop=True)
 
     return {name: by_track(each) if "track" in each else each for name, each in tables.items()}
 

@@ -19,9 +19,7 @@ SPACING = 2e-4  # of the finite differences
 _FIRST_RADIUS = 1.5  # of the trust region
 _HORIZON = 12  # steps at its present pace within which a climb must be able to catch up
 _SAME_PLACE = 0.3  # climbs this close are one
-_TOGETHER = 16  # climbs, one in each lane
 _WIDEST_BLOCK = 32  # rows of a kernel's
-_SIDE_BY_SIDE = Style(width=_TOGETHER, optimised=False)
 
 
 Objective: TypeAlias = Callable[[Array, Array, Array], Array]
@@ -42,6 +40,7 @@ class Peaks(NamedTuple):
     points: Array
     around: Array  # the values on the stencil about each
     is_distinct: Array
+    next_points: Array  # where one more step would have gone
 
     @property
     def values(self) -> Array:
@@ -101,7 +100,8 @@ def climb(
     """
     size, climbs = len(starts.points), _begun(starts, kept)
     stencil, at = SPACING * _stencil(size)[:, None, None], _lines(size)
-    step = Kernel(_step, len(climbs), _SIDE_BY_SIDE, size, box, float(arrived), float(reach))
+    style = Style(width=_together(size), optimised=False)
+    step = Kernel(_step, len(climbs), style, size, box, float(arrived), float(reach))
     points = stencil.shape[-1]
     for _ in range(most):
         counts = climbs[at.is_moving].sum(axis=1).astype(int)
@@ -122,13 +122,20 @@ def climb(
     order = np.argsort(np.where(matters, -values, np.inf), kind="stable")[:, :kept]
     is_distinct = taken(matters, order)
     peaks = taken(climbs[: at.found.start], np.where(is_distinct, order, order[:, :1]))
-    return Peaks(peaks[at.place], peaks[at.around], is_distinct)
+    return Peaks(peaks[at.place], peaks[at.around], is_distinct, peaks[at.trial])
+
+
+def _together(size: int) -> int:
+    """Climbs that see each other, one in each lane. In many coordinates there are few, and a wide
+    kernel would be slow to compile."""
+    return 16 if size <= 4 else 4
 
 
 def _begun(starts: Starts, fewest: int) -> Array:
     """The lines of the _Climbs. Those that are used come first, to share a kernel's lanes."""
     at, counts = _lines(len(starts.points)), starts.is_used.sum(axis=1)
-    room = -(-max(counts.max(), fewest) // _TOGETHER) * _TOGETHER
+    lanes = _together(len(starts.points))
+    room = -(-max(counts.max(), fewest) // lanes) * lanes
     order = np.argsort(~starts.is_used, kind="stable")[:, :room]
     climbs = np.zeros((at.found.stop, len(counts), room))
     climbs[at.is_moving] = climbs[at.is_distinct] = leading(counts, room)
@@ -206,7 +213,7 @@ def _is_alone(place: list[Lanes], value: Lanes) -> Lanes:
         return [count + 1, np.where(is_met, 0, is_alone), other]
 
     start: list[Lanes] = [1.0, 1.0, [value, *place]]
-    return repeat(next_lane, start, lambda state: state[0] < _TOGETHER)[1]
+    return repeat(next_lane, start, lambda state: state[0] < _together(len(place)))[1]
 
 
 def _squared_distance(point: list[Lanes], other: list[Lanes]) -> Lanes:

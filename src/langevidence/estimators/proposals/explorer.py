@@ -33,6 +33,7 @@ _PLANS = {  # by the number of coordinates
     4: _Plan(1024, 7, 512, 1, 3),
     5: _Plan(1024, 4, 640, 3, 2, 1.1),
 }
+_FOCUSED = {2: _Plan(256, 4, 256, 0, 3, 0.9), 4: _Plan(512, 3, 512, 1, 3, 0.9)}  # by a chart
 _LARGER = _Plan(512, 1, 112, 4, 1, 1.2)  # its round is for each coordinate
 _USUAL_ERROR, _MOST_EFFORT = 0.02, 4  # for a smaller error, the search is more thorough too
 _MOST_ROUNDS, _MOST_ROUNDS_IF_LOST = 12, 48
@@ -73,7 +74,7 @@ class Explorer:
 
     @classmethod
     def begin(cls, posterior: Posterior, rngs: Streams, error: float, budget: int) -> "Explorer":
-        plan = _plan(len(posterior.lower), error, budget)
+        plan = _plan(posterior, error, budget)
         scan = scan_of(tuple(posterior.is_normal.tolist()), plan.scan)
         values, modes, is_quick = search(posterior, scan, plan.climbs)
         pool = Pool.of(*scan.for_each(len(rngs)), values[DENSITY], scan.density)
@@ -128,7 +129,7 @@ class Explorer:
                 explorer = rest.only(ready)
                 proposal = explorer._guarded(mixture.only(ready), patches.only(ready))
                 variance = _OPTIMISM * proposal.total * inefficiency[ready] - 1
-                reserve = np.square(variance / _EVEN_WEIGHTS).clip(1, self.posterior.reserve)
+                reserve = np.square(variance / _EVEN_WEIGHTS).clip(1, self.posterior.hints.reserve)
                 yield Ready(explorer, proposal, reserve * variance / error**2)
             if not len(others := np.flatnonzero(~is_ready)):
                 return
@@ -158,7 +159,7 @@ class Explorer:
         self.rounds += 1
 
     def _reaching(self, share: float, mixture: Mixture) -> list[tuple[float, Mixture]]:
-        reach = self.posterior.reach
+        reach = self.posterior.hints.reach
         return [(share, mixture.widened(reach))] if reach else []
 
 
@@ -166,8 +167,9 @@ def _best(values: Array) -> Array:
     return taken(values, values[PEAK].argmax(axis=1, keepdims=True))
 
 
-def _plan(size: int, error: float, budget: int) -> _Plan:
-    plan = _PLANS.get(size) or _LARGER._replace(round=size * _LARGER.round)
+def _plan(posterior: Posterior, error: float, budget: int) -> _Plan:
+    size, plans = len(posterior.lower), _PLANS | _FOCUSED if posterior.hints.is_focused else _PLANS
+    plan = plans.get(size) or _LARGER._replace(round=size * _LARGER.round)
     effort = min(max(int(_USUAL_ERROR / error), 1), _MOST_EFFORT)
     return plan._replace(
         scan=max(min(effort**2 * plan.scan, budget // 4), _PLANS[1].scan),

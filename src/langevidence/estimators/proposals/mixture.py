@@ -6,7 +6,7 @@ density takes no logarithm or exponential. Each track has its own mixture.
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.estimators.proposals.batch import Streams, uniforms
+from langevidence.estimators.proposals.lattice import lattice
 from langevidence.filters.lanes import triangles
 from langevidence.filters.lanes.arguments import ByTrack
 from langevidence.filters.lanes.functions import dot, polynomial, where
@@ -129,14 +130,6 @@ def blend(*parts: tuple[float, Mixture]) -> Mixture:
         table[:, start : (start := start + part.table.shape[1]), 0] *= share / part.total
         total += share
     return Mixture(table, parts[0][1].size, total)
-
-
-@lru_cache(64)
-def lattice(size: int, count: int) -> Array:
-    """Richtmyer's, from the square roots of the primes, after a first line that rises evenly."""
-    primes = (n for n in range(2, 20 * size) if all(n % k for k in range(2, math.isqrt(n) + 1)))
-    steps = np.append(1 / count, np.sqrt(np.fromiter(primes, float, size - 1)))
-    return np.outer(steps, np.arange(count)) % 1
 
 
 @cache

@@ -21,7 +21,8 @@ from langevidence.estimators.proposals.climb import (
     differences,
     far_apart,
 )
-from langevidence.estimators.proposals.mixture import Component, Mixture, blend, lattice
+from langevidence.estimators.proposals.lattice import lattice
+from langevidence.estimators.proposals.mixture import Component, Mixture, blend
 from langevidence.filters.lanes import triangles
 from langevidence.filters.lanes.functions import dot
 from langevidence.filters.lanes.kernel import SELDOM, kernel
@@ -69,7 +70,8 @@ class Scan(NamedTuple):
 def scan_of(is_normal: tuple[bool, ...], count: int) -> Scan:
     size = len(is_normal)
     prior = Mixture.about_zero([_NORMAL_SCALE if each else _UNIFORM_SCALE for each in is_normal])
-    places = (lattice(size, count) + 0.5 / count) % 1
+    # Unshifted, the first point would lie in a corner, and with no neighbours be a hill.
+    places = (lattice(size, count) + np.where(np.arange(size), 0.5, 0.5 / count)[:, None]) % 1
     # In a lattice, every point's nearest ones lie at the same offsets in number.
     distances = np.square((lattice(size, count) + 0.5) % 1 - 0.5).sum(axis=0)
     offsets = np.argsort(distances[: count // 2])[1 : size + 2]
@@ -124,30 +126,33 @@ def _modes(posterior: Posterior, tracks: Array, scan: Scan, densities: Array, cl
         return climb(density, starts, box, _NEAR, _RELEVANT, steps, most)
 
     points, is_hill = scan.hills(densities, most)
-    modes = climbed(tracks, Starts(points[..., :climbs], is_hill[:, :climbs]), _STEPS)
+    starts = Starts(points[..., :climbs], is_hill[:, :climbs])
+    if other_side := posterior.hints.other_side:
+        starts = starts.joined(Starts(other_side(points[..., :1]), is_hill[:, :1]))
+    modes = climbed(tracks, starts, _STEPS)
     if len(far := np.flatnonzero(modes.values[:, 0] > densities.max(axis=1) + _CLOSE * size)):
         others = Starts(points[:, far, climbs:], is_hill[far, climbs:])
         modes.update(far, climbed(tracks[far], modes.as_starts(far).joined(others), _MOST_STEPS))
     used = modes.is_distinct.sum(axis=1).max()
     own = Starts(modes.points[..., :used], modes.is_distinct[:, :used])
-    if not used or (twins := posterior.twins_in_logits(own.points)) is None:
+    if not used or (twins := posterior.twins_in_logits(modes.next_points[..., :used])) is None:
         return modes
     is_used = own.is_used[:, np.arange(twins.shape[2]) % used]
     return climbed(tracks, own.joined(Starts(twins, is_used)), _STEPS)
 
 
-def highest_peaks(posterior: Posterior, tracks: Array, values: Array, climbs: int) -> Array:
+def highest_peaks(posterior: Posterior, values: Array, climbs: int) -> Array:
     """The posterior's values at each track's MAP, from those at some high points."""
     if (twins := posterior.twins(posterior.points(values))) is not None:
-        values = np.concatenate([values, posterior.in_box(twins, tracks)], axis=2)
+        values = np.concatenate([values, posterior.in_box(twins)], axis=2)
 
     def height(points: Array, some: Array, counts: Array) -> Array:
-        return posterior.in_box(points, tracks[some], counts)[PEAK]
+        return posterior.in_box(points, some, counts)[PEAK]
 
     order, is_apart = far_apart(points := posterior.points(values), values[PEAK], None, climbs)
     starts = Starts(taken(points, order), is_apart)
     peaks = climb(height, starts, posterior.box, _ARRIVED, 0.0, _MOST_STEPS, kept=1)
-    return posterior.in_box(peaks.points, tracks)
+    return posterior.in_box(peaks.points)
 
 
 def laplace(peaks: Peaks) -> Mixture:

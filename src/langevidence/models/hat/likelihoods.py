@@ -1,10 +1,21 @@
 """The Hat's two quick likelihoods, for rows of D, gamma, v_r and perhaps sigma."""
 
+import math
+
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.filters import closure
-from langevidence.filters.charts import Hints, Range, exp_of, split, straight, total_of
+from langevidence.filters.charts import (
+    Hints,
+    Range,
+    exp_of,
+    log_range_of,
+    magnified,
+    mostly_below,
+    split,
+    straight,
+)
 from langevidence.filters.closure import SUBSTEPS, Closure
 from langevidence.filters.lanes.kernel import Style, run
 from langevidence.filters.lanes.loops import Table
@@ -20,6 +31,7 @@ from langevidence.models.hat.dynamics import Ring
 from langevidence.models.observation import PLANE, steps_between
 
 _NARROWEST, _WIDEST = 0.01, 0.3  # bands, in ln v_r
+_SPEED_WIDTH = 1.5  # in ln ⟨|v|²⟩²
 _PERSISTENT = 0.5  # correlation of successive steps, above which no folded mode can win
 
 
@@ -43,7 +55,10 @@ def transformed_gaussian(positions: Array, dt: float) -> Formula:
 def moment_closure(positions: Array, dt: float) -> Formula:
     steps = steps_between(positions)
     arguments = steps, float(dt), bool(np.isnan(steps).any())
-    return Formula(_by_closure, arguments, Style(registers=2), is_dear=True, hints=Hints(_by_speed))
+    step = math.sqrt(PLANE * np.nanmean(np.square(steps))) or 1.0
+    landmarks = math.log(step), math.log(step / dt)
+    hints = Hints(_by_speed, landmarks, is_focused=True, other_side=_with_a_ring)
+    return Formula(_by_closure, arguments, Style(registers=2), is_dear=True, hints=hints)
 
 
 def closure_innovations(row: Array, positions: Array, dt: float) -> Array:
@@ -84,39 +99,45 @@ def _by_band(
     (log_gamma,), across = straight(fractions[:1], bounds[:1])
     level, rate, width = landmarks
     middle = np.log(level + rate * np.exp(-log_gamma)) / 2
-    ends = [(end - middle) / width for end in bounds[1]]
-    ends = [np.log(np.sqrt(1 + end * end) + end) for end in ends]
-    (angle,), along = straight(fractions[1:], [tuple(ends)])
-    up, down = width / 2 * np.exp(angle), width / 2 * np.exp(-angle)
-    return [log_gamma, middle + up - down], across * along * (up + down)
+    log_radius, along = magnified(fractions[1], bounds[1], middle, width)
+    return [log_gamma, log_radius], across * along
 
 
-def _by_speed(fractions: list[Lanes], bounds: list[Range], _: object) -> tuple[list[Lanes], Lanes]:
-    """A track fixes ⟨|v|²⟩², which is close to v_r⁴ from the ring plus 1.28 D/γ from the noise."""
-    (log_d, *errors), stretch = straight([fractions[0], *fractions[3:]], [bounds[0], *bounds[3:]])
+def _by_speed(
+    fractions: list[Lanes], bounds: list[Range], landmarks: list[Lanes]
+) -> tuple[list[Lanes], Lanes]:
+    """A track fixes ⟨|v|²⟩², which is close to v_r⁴ from the ring plus 1.28 D/γ from the noise.
+    That is seldom far from what its steps show, and the position error is not far above them."""
+    (log_d,), stretch = straight(fractions[:1], bounds[:1])
+    log_step, log_speed = landmarks
     strength = 1.28 * np.exp(log_d)
     parts = exp_of(bounds[2], 4, 1.0), exp_of(bounds[1], -1, strength)
-    total, across = total_of(fractions[1], *parts)
-    ring, noise, along = split(total, fractions[2], *parts)
-    return [
-        log_d,
-        np.log(strength / noise),
-        np.log(ring) / 4,
-        *errors,
-    ], stretch * across * along / 4
+    log_total, across = magnified(fractions[1], log_range_of(*parts), 4 * log_speed, _SPEED_WIDTH)
+    ring, noise, along = split(np.exp(log_total), fractions[2], *parts)
+    log_sigma, depth = mostly_below(fractions[3], bounds[3], log_step)
+    point = [log_d, np.log(strength / noise), np.log(ring) / 4, log_sigma]
+    return point, stretch * across * along * depth / 4
+
+
+def _with_a_ring(logits: Array) -> Array:
+    """Where the steps say little of the velocity, the closure takes a cell with a ring for a slower
+    one without. The mode with the ring is narrow, and lies about this far from the other."""
+    strength, speed, _, error = logits
+    return np.stack([strength + 0.8, speed + 0.7, np.full_like(speed, 2.8), error])
 
 
 def _closure(row: list[Lanes], dt: Lanes) -> Closure:
     strength, gamma, v_r, *errors = row
-    ring = Ring(strength, gamma, v_r)
-    e, b = ring.flow(dt / SUBSTEPS)
-    return Closure(strength, e, b, ring.mean_square_speed / PLANE, sum(errors) ** 2)
+    h = dt / SUBSTEPS
+    ring = Ring(strength * h**3, gamma / h, v_r * h)
+    e, b = ring.flow(1.0)
+    return Closure(ring.D, e, b, ring.mean_square_speed / PLANE, sum(errors) ** 2)
 
 
 def _by_closure(row: list[Lanes], steps: Table, dt: Lanes, has_gaps: bool) -> Lanes:
-    return closure.log_likelihood(_closure(row, dt), steps, dt, has_gaps)
+    return closure.log_likelihood(_closure(row, dt), steps, has_gaps)
 
 
 def _standardise(row: list[Lanes], steps: Table, dt: Lanes, into: Table) -> tuple[()]:
-    closure.standardise(_closure(row, dt), steps, dt, into)
+    closure.standardise(_closure(row, dt), steps, into)
     return ()
