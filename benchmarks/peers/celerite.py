@@ -10,7 +10,7 @@ from benchmarks.timing import DT, show, timed, track
 from langevidence.comparison.protocols import PAPER_LAWS
 from langevidence.core.arrays import Array
 
-_SEEDS, _CALLS = 10, 200
+_SEEDS, _CALLS, _TURNS = 10, 200, 15
 
 
 def evidences(positions: Array) -> None:
@@ -22,7 +22,15 @@ def evidences(positions: Array) -> None:
 def run(sizes: Sequence[int]) -> None:
     table, rows = [], np.array([[1, 0.2, 15, 1]] * _CALLS)
     for steps in sizes:
-        ours = timed(evidences, track(steps), repeats=3)[0] / _SEEDS
-        call = timed(by_celerite, rows, track(steps), repeats=3)[0] / _CALLS
-        table.append((steps, ours, call, ours / call))
+        positions = track(steps)
+        turns = np.array(  # in turns, since a shared machine's speed drifts
+            [
+                (
+                    timed(evidences, positions)[0] / _SEEDS,
+                    timed(by_celerite, rows, positions)[0] / _CALLS,
+                )
+                for _ in range(_TURNS)
+            ]
+        )
+        table.append((steps, *np.median(turns, axis=0), np.median(turns[:, 0] / turns[:, 1])))
     show(table, "M", "four evidences", "one call", "calls")

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -222,6 +223,54 @@ def test_no_seed_misses_a_mode_of_a_short_track(name, sample_size, record_proper
         found = [le.evidence(name, positions, dt, seed).log_z for seed in range(sample_size(3, 10))]
         record_property("Distance from a thorough run", np.abs(np.subtract(found, thorough)).max())
         assert found == pytest.approx([thorough] * len(found), abs=0.08)
+
+
+def scaled_priors(name):
+    """Those of a dataset whose steps are 1 µm, at 1 s."""
+    return make_prior(le.get_model(name), scale=Scale(1, 1)).bounds()
+
+
+def test_the_ring_of_a_blurred_track_is_found_on_every_seed():
+    positions, priors = (
+        reference_track({"track": "hat_blurred_ring.csv"}),
+        scaled_priors("Hat+noise"),
+    )
+    found = [
+        le.evidence("Hat+noise", positions, 1, seed, priors=priors).log_z for seed in range(20)
+    ]
+    assert found == pytest.approx([-496.29] * 20, abs=0.08)
+
+
+def test_the_bent_ridge_of_a_long_blurred_track_is_followed_to_its_end():
+    positions = le.simulate("Hat", HAT | {"sigma": 0.03}, 0.1, 600, seed=1)
+    positions /= np.median(np.hypot(*np.diff(positions, axis=0).T))
+    fit = partial(le.evidence, "MK+noise", positions, 1, priors=scaled_priors("MK+noise"))
+    thorough = fit(seed=100, target_error=0.005).log_z
+    assert [fit(seed=seed).log_z for seed in range(10)] == pytest.approx([thorough] * 10, abs=0.08)
+
+
+@pytest.mark.parametrize(("scale", "steps"), [(1e-4, 3), (1e-4, 100), (1, 3), (300, 3), (100, 30)])
+def test_a_position_error_that_is_pressed_against_a_wall_keeps_its_evidence(scale, steps):
+    """Against a grid that grows finer toward each wall. u and s are all but fixed."""
+    model, shape = le.get_model("MK+noise"), {"u": 15.0, "s": 0.8}
+    positions = scale * le.simulate(model, VALUES["MK"] | {"sigma": 0.2}, 1, steps)
+    prior, inward = make_prior(model, shape), np.append(0, np.geomspace(1e-6, 0.02, 25))
+    edges = np.unique([*inward, *np.linspace(0.02, 0.98, 25), *(1 - inward)])
+    axes = edges, np.union1d(edges, np.linspace(0, 1, 101)), edges
+    middles = np.stack(np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in axes)), axis=-1)
+    lower, upper = prior.box
+    rows = prior.rows(lower + (upper - lower) * middles.reshape(-1, 3))
+    volumes = math.prod(np.meshgrid(*map(np.diff, axes))).ravel()
+    expected = logsumexp(model.likelihood(positions, 1)(rows), b=volumes)
+    fit = le.evidence(model, positions, 1, priors={k: [v, 1.0001 * v] for k, v in shape.items()})
+    assert fit.log_z == pytest.approx(expected, abs=0.05)
+
+
+def test_a_track_far_beyond_its_prior_gets_a_flagged_evidence():
+    for seed, (positions, _) in enumerate(map(short_track, range(4))):
+        fit = le.evidence("Hat+noise", 1e4 * positions, 1, seed, budget=20_000)
+        assert np.isfinite(fit.log_z)
+        assert "prior_edge:sigma" in fit.flags
 
 
 def test_the_search_finds_the_hats_modes_that_a_fine_grid_finds():

@@ -51,6 +51,17 @@ def test_halving_the_time_step_leaves_the_evidence_within_its_error():
     assert usual.log_z == pytest.approx(halved.log_z, abs=3 * np.hypot(usual.error, halved.error))
 
 
+@pytest.mark.claim
+def test_a_blurred_rings_error_covers_the_scatter_between_seeds(sample_size, record_property):
+    """The closure, from which the estimate starts, prefers no ring here."""
+    positions = le.simulate("Hat", HAT | {"sigma": 0.1}, 0.5, 30, seed=3)
+    seeds = range(sample_size(4, 20))
+    fits = [le.evidence("Hat-exact+noise", positions, 0.5, seed) for seed in seeds]
+    ratio = np.std([fit.log_z for fit in fits], ddof=1) / np.mean([fit.error for fit in fits])
+    record_property("Scatter between seeds over the stated error", ratio)
+    assert ratio < 1.5
+
+
 def test_evidence_matches_a_grid_of_filters():
     positions = le.simulate("Hat", HAT, 1, 20)
     fit = le.evidence(

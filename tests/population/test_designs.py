@@ -156,9 +156,12 @@ def test_doses_that_do_not_bracket_the_ec50_leave_it_open():
 def test_the_knock_out_loses_most_of_its_drift(sample_size, record_property):
     """Beside the plain means in µm/min, in the README of those tracks."""
     plain = {"wt_0V": -0.32, "wt_3V": 1.93, "ko_0V": -0.31, "ko_3V": 0.60}
-    tracks = read_quietly(shared("data/designs/galvanin.csv.gz"), 60, 1, factors=[*CONTROL])
-    some = [track for track in tracks if track.condition in plain and len(track) >= 20][::3]
-    analysis = analysed(sample_size(some, tracks), control=CONTROL, use_z=sample_size(False, True))
+    points = pd.read_csv(path := shared("data/designs/galvanin.csv.gz"))
+    points = points[points["condition"].isin(plain)]
+    by_track = points.groupby(["condition", "movie", "track"], sort=False)["frame"]
+    some = points[(by_track.transform("size") >= 20) & (by_track.ngroup() % 3 == 0)]
+    tracks = read_quietly(sample_size(some, path), 60, 1, factors=[*CONTROL])
+    analysis = analysed(tracks, control=CONTROL, use_z=sample_size(False, True))
     for name, mean in plain.items():
         _, low, high = 60 * ends(analysis.conditions, condition=name, quantity="drift_x")
         assert low < mean < high

@@ -82,7 +82,7 @@ def _integrated(explorer: Explorer, target: float, rounds: int) -> Iterator[tupl
 def _concluded(ready: Ready, target: float) -> Iterator[tuple[int, _Found]]:
     explorer, proposal, wanted = ready
     plan, left = explorer.plan, explorer.budget - explorer.pool.spent
-    wanted, error = np.maximum(wanted, _FEWEST_DRAWS), target / plan.caution
+    wanted, error = np.fmax(wanted, _FEWEST_DRAWS), target / plan.caution
     allowed = np.minimum(_PATIENCE * wanted, left)
     for i, first in _first_draws(explorer, proposal, np.minimum(wanted, allowed)):
         (logits, values, log_weights), integral = _topped_up(ready, i, first, allowed[i], error)

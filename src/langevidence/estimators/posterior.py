@@ -41,6 +41,7 @@ class Posterior:
     """Its coordinates are the prior's."""
 
     hints = Hints()
+    _strength_range: tuple[float, ...] = ()
     _twins: Callable[[Array], list[Array]] | None = None
 
     def __init__(
@@ -116,7 +117,9 @@ class Posterior:
 
     def _space(self, as_logits: bool) -> Space:
         hints = [each.hints for each in self._known] if isinstance(self._known, list) else [Hints()]
-        landmarks = ByTrack(np.array([[each.landmarks] for each in hints]))
+        landmarks = ByTrack(
+            np.array([[(*each.landmarks, *self._strength_range)] for each in hints])
+        )
         chart, prior = self.hints.chart, self.prior
         return Space(float(as_logits), self.box, chart, landmarks, prior.table, prior.shapes)
 
@@ -161,6 +164,7 @@ class ScaleFreePosterior(Posterior):
         self._power_by_track = [float(each.power) for each in scalings]
         self._others = np.arange(len(self._powers)) != strength
         start, end = prior.box
+        self._strength_range = start[strength], end[strength]
         self.lower = (start - self._powers * end[strength])[self._others]
         self.upper = (end - self._powers * start[strength])[self._others]
         self.is_normal = prior.is_normal[self._others]

@@ -34,6 +34,7 @@ _GOOD_SPREAD, _WORST_SPREAD = 1.15, 2.0  # of ln L; past the second, error bars 
 _CAUTION = 1.3  # on the error, as measured: noisy weights are skewed, so theirs reads low
 _MARGIN = 0.35  # of the target
 _FEWEST_BATCHES = 4
+_CLEARLY = 3.3  # errors of the whole: twice that of a third less the rest
 
 
 def sampled_estimate(
@@ -72,9 +73,9 @@ def sampled_estimate(
         effort = math.ceil(min(effort * min(spread**2, _BOLDEST), _MOST_EFFORT))
         posterior = posterior_at(effort)
 
-    # Each batch is weighed against its own proposal, which only earlier draws have shaped. So the
-    # estimate has no bias, though its draws go on improving the proposal.
-    batches = []
+    # Each batch is weighed against its own proposal, which only earlier draws have shaped. So its
+    # draws can go on improving the proposal.
+    batches, spent = [], 0
     while True:
         mixture = pool.fit(_CLIPPED_LATE, rngs)
         batches.append(
@@ -87,13 +88,24 @@ def sampled_estimate(
         integral = integral_of(log_weights)
         integral = integral._replace(error=_CAUTION * integral.error)
         reached = integral.error <= _MARGIN * target_error and len(batches) >= _FEWEST_BATCHES
-        if reached or len(log_weights) * effort >= budget:
+        spent += _BATCH * effort
+        unripe = _too_early(log_weights, integral.error) // _BATCH if reached else 0
+        if (reached and not unripe) or spent >= budget:
             break
+        del batches[:unripe]
     converged = integral.error <= target_error and spread <= _WORST_SPREAD
     best = _smoothed_peak(posterior, values, log_weights, rng)
     return estimate_of(
         posterior, integral, best, resampled(posterior, values, log_weights, rng), converged
     )
+
+
+def _too_early(log_weights: Array, error: float) -> int:
+    """How many draws to give up: the first third, if it falls clearly short of the rest. Its
+    proposals had then not yet found a part of the posterior."""
+    third = len(log_weights) // 3
+    first, rest = (integral_of(each).log_z for each in np.split(log_weights, [third]))
+    return third if rest - first > _CLEARLY * error else 0
 
 
 def _starting_proposal(

@@ -28,7 +28,8 @@ class Hints(NamedTuple):
     """What a law knows of its posterior's shape."""
 
     chart: Chart = straight
-    landmarks: tuple[float, ...] = (1.0,)  # what that needs to know of the track
+    # What that needs to know of the track. If D is integrated out, the bounds of ln D follow these.
+    landmarks: tuple[float, ...] = (1.0,)
     is_focused: bool = False  # on what the track allows, so that a smaller scan will do
     # From the logits of the scan's highest point to a start near a mode that the scan may miss.
     other_side: Callable[[Array], Array] | None = None

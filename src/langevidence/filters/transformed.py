@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import cholesky_banded, lapack
 
 from langevidence.core.arrays import Array
-from langevidence.filters.lanes.functions import Product, dot
+from langevidence.filters.lanes.functions import Product, dot, polynomial
 from langevidence.filters.lanes.loops import Entry, Table, fold
 from langevidence.filters.lanes.value import Lanes
 
@@ -76,9 +76,9 @@ def cubic_log_jacobian(rest: Lanes, h: Lanes, runs: Table, others: Table) -> Lan
     """ln Π |(rest + h|V|²)(rest + 3h|V|²)|: the Jacobian of a cubic drift in the plane, across the
     velocity and along it."""
 
+    series = [rest * rest, 4 * rest * h, 3 * h * h]
+
     def times(product: Product, squares: Entry) -> Product:
-        return product.times(
-            math.prod((rest + h * each) * (rest + 3 * h * each) for each in squares)
-        )
+        return product.times(math.prod(polynomial(each, series) for each in squares))
 
     return fold(times, fold(times, Product(), runs), others).log()

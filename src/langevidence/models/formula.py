@@ -61,7 +61,8 @@ class Formula(NamedTuple):
     @property
     def kind(self) -> Hashable:
         """Tracks whose formulas agree in this can share a kernel."""
-        return options_of(self.packed()), self.style, self.is_dear, self.hints.chart
+        shared = self.hints._replace(landmarks=())
+        return options_of(self.packed()), self.style, self.is_dear, shared
 
     def packed(self) -> tuple[Any, ...]:
         """The last arguments of `log_likelihood`."""

@@ -12,13 +12,14 @@ from langevidence.core.questions import Question
 from langevidence.filters import kalman
 from langevidence.filters.charts import Chart, Hints, Range, magnified, straight
 from langevidence.filters.kalman import Axes, Spectrum
+from langevidence.filters.lanes.functions import where
 from langevidence.filters.lanes.kernel import ONE_ROW, Style, kernel
 from langevidence.filters.lanes.loops import Table
 from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ou_frame import simulate_component
 from langevidence.models.formula import Formula, ScaleForm
 from langevidence.models.model import STRENGTH, FormulaLaw, is_position_error
-from langevidence.models.observation import FULL, steps_between
+from langevidence.models.observation import FULL, log_step_of, steps_between
 from langevidence.models.parameters import Shape, Values
 from langevidence.models.traits import of_spectrum, ramp
 
@@ -46,7 +47,7 @@ class LinearLaw(FormulaLaw):
             Style(registers=2),
             scaling=self.scaling(power),
             is_dear=len(steps) * len(self.dynamics) > _CHEAP,
-            hints=Hints(chart, (float(dt),), is_focused=is_focused),
+            hints=Hints(chart, (float(dt), log_step_of(steps)), is_focused=is_focused),
         )
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
@@ -98,27 +99,34 @@ class LinearLaw(FormulaLaw):
 @cache
 def _by_step(law: LinearLaw) -> Chart:
     """A track fixes its position error beside its steps, not beside √D. The two differ by a
-    function of the rates, along which the posterior would bend."""
+    function of the law's other parameters, which with several bends the posterior."""
     parameters = [each for each in law.parameters if each.name != STRENGTH]
     errors = [i for i, each in enumerate(parameters) if is_position_error(each.name)]
     others = parameters[: len(law.dynamics) - 1]
-    if not (errors and others) or any(each.shape != Shape.LOG_UNIFORM for each in others):
+    if not (errors and len(others) > 1) or any(each.shape != Shape.LOG_UNIFORM for each in others):
         return straight
 
     def chart(fractions: list[Lanes], bounds: list[Range], landmarks: list[Lanes]) -> Any:
-        (dt,), (point, stretch) = landmarks, straight(fractions, bounds)
+        (dt, log_step, *log_d_range), (point, stretch) = landmarks, straight(fractions, bounds)
         values = {each.name: np.exp(x) for each, x in zip(others, point, strict=False)}
-        usual = np.log(_step_variance(law.spectrum(values | {STRENGTH: 1.0}), dt)) / 2 + _ERROR
+        variance = _step_variance(law.spectrum(values | {STRENGTH: 1.0}), dt)
+        lowest, highest = log_d_range
+        log_d = _within(2 * log_step - np.log(variance), lowest, highest)
         for i in errors:  # Beyond its bounds no D fits the prior, and the density is zero.
             (lower, upper), span = bounds[i], bounds[i][1] - bounds[i][0]
-            middle = np.minimum(np.maximum(usual, lower), upper)
-            point[i], slope = magnified(
-                fractions[i], (middle - span, middle + span), middle, _WIDTH
-            )
+            least, most = lower + highest / 2, upper + lowest / 2  # ln error
+            middle = _within(log_step + _ERROR, least, most) - log_d / 2
+            place, slope = magnified(fractions[i], (middle - span, middle + span), middle, _WIDTH)
+            # Steps beyond any error press the posterior into a corner, which is straight as it is.
+            point[i], slope = where(log_step > most, (point[i], span), (place, slope))
             stretch *= slope / span
         return point, stretch
 
     return chart
+
+
+def _within(value: Lanes, lower: Lanes, upper: Lanes) -> Lanes:
+    return np.minimum(np.maximum(value, lower), upper)
 
 
 def _step_variance(spectrum: Spectrum, dt: Lanes) -> Lanes:

@@ -1,5 +1,6 @@
 """How a law of motion is seen: with or without position error and drift, on two or three axes."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -89,3 +90,9 @@ def steps_between(positions: Array) -> Array:
     steps = np.full_like(positions[1:], np.nan)
     steps[seen[1:] - 1] = np.diff(positions[seen], axis=0)
     return steps
+
+
+def log_step_of(steps: Array) -> float:
+    """ln of the root mean square along one axis, or 0 for a track that never moves."""
+    seen = steps[~np.isnan(steps)]
+    return math.log(seen @ seen / max(len(seen), 1) or 1.0) / 2

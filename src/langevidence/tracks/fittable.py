@@ -21,12 +21,14 @@ def require_fittable(positions: Array) -> None:
         raise _absurd()
     velocities = (axes[:, 1:] - axes[:, :-1]) / (seen[1:] - seen[:-1])
     speeds = np.sqrt(np.square(velocities).sum(axis=0))
-    if not len(moving := np.sort(speeds[speeds > 0])):
+    if not len(moving := speeds[speeds > 0]):
         raise UnfitTrackError("constant", "The track never moves. Leave it out.")
-    median = (moving[len(moving) // 2] + moving[(len(moving) - 1) // 2]) / 2  # np.median is slow
-    if not 1 / LARGEST_POSITION < moving[-1] < _LARGEST_JUMP * median:
+    fastest = moving.max()
+    # The slowest step spares most tracks the median, which is slow.
+    has_jump = all(fastest >= _LARGEST_JUMP * usual(moving) for usual in (np.min, np.median))
+    if has_jump or not fastest > 1 / LARGEST_POSITION:
         raise _absurd()
-    if len(speeds) > 2 and np.abs(velocities - velocities[:, :1]).max() < 1e-9 * moving[-1]:
+    if len(speeds) > 2 and np.abs(velocities - velocities[:, :1]).max() < 1e-9 * fastest:
         raise UnfitTrackError(
             "straight", "Every step is the same, as if interpolated. Leave it out."
         )

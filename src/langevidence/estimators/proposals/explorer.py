@@ -28,7 +28,7 @@ class _Plan(NamedTuple):
 
 _PLANS = {  # by the number of coordinates
     1: _Plan(64, 3, 128, 0, 2, 0.6),
-    2: _Plan(1024, 12, 256, 0, 3, 0.9),
+    2: _Plan(1024, 12, 512, 1, 3, 0.9),
     3: _Plan(1024, 9, 512, 1, 3),
     4: _Plan(1024, 7, 512, 1, 3),
     5: _Plan(1024, 4, 640, 3, 2, 1.1),

@@ -19,6 +19,7 @@ FEWEST_SUBSTEPS, SUBSTEPS_PER_RELAXATION = 3, 2.5
 DIFFUSIVE = 20.0  # velocity correlation times a frame, beyond which steps are Gaussian
 STIFFEST = 100.0  # speed relaxations a frame, beyond which the evidence does not integrate
 _NEAR_THE_CUT = 3.0  # a posterior within this factor of STIFFEST has probably lost mass to it
+_CLEAR_RING, _STEEPNESS = 2.5, 100.0  # a sharpness, and nats for a squared e-fold below it
 _USUAL_EFFORT = 64  # batches of particles
 
 
@@ -80,10 +81,12 @@ class ExactHat(HatLaw, SampledModel):
         return lambda rows: likelihood(_rows(ou, self.named(rows), self.ring(rows).matched_ou()))
 
     def stand_ins(self, positions: Array, dt: float) -> list[Likelihood]:
-        formulas = [moment_closure(positions, dt)]
-        if not self.observation.noise and not np.isnan(positions).any():
-            formulas.append(transformed_gaussian(positions, dt))
-        cheap = [each.likelihood(len(self.names)) for each in formulas]
+        """The closure underrates a ring, so another one has to find that."""
+        cheap = [closure := moment_closure(positions, dt).likelihood(len(self.names))]
+        if self.observation.noise or np.isnan(positions).any():
+            cheap.append(partial(self._with_a_ring, closure))
+        else:
+            cheap.append(transformed_gaussian(positions, dt).likelihood(len(self.names)))
         cheap.append(self.gaussian_limit(positions, dt))
         return [partial(self._without_cut, likelihood, dt) for likelihood in cheap]
 
@@ -96,6 +99,10 @@ class ExactHat(HatLaw, SampledModel):
 
     def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
         return {Kind.STIFF_CUT: self.is_cut(rows, dt, _NEAR_THE_CUT)}
+
+    def _with_a_ring(self, likelihood: Likelihood, rows: Array) -> Array:
+        lacking = np.log(_CLEAR_RING / self.ring(rows).sharpness).clip(0)
+        return likelihood(rows) - _STEEPNESS * lacking**2
 
     def _without_cut(self, likelihood: Likelihood, dt: float, rows: Array) -> Array:
         return np.where(self.is_cut(rows, dt), -np.inf, likelihood(rows))

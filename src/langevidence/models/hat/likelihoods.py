@@ -28,11 +28,12 @@ from langevidence.filters.transformed import (
 )
 from langevidence.models.formula import Formula, ScaleForm, Scaling
 from langevidence.models.hat.dynamics import Ring
-from langevidence.models.observation import PLANE, steps_between
+from langevidence.models.observation import PLANE, log_step_of, steps_between
 
 _NARROWEST, _WIDEST = 0.01, 0.3  # bands, in ln v_r
 _SPEED_WIDTH = 1.5  # in ln ⟨|v|²⟩²
-_PERSISTENT = 0.5  # correlation of successive steps, above which no folded mode can win
+# Correlations of successive steps above which the ring lies at the track's speed, and no fold near.
+_PERSISTENT, _SMOOTH = 0.5, 0.8
 
 
 def transformed_gaussian(positions: Array, dt: float) -> Formula:
@@ -42,21 +43,22 @@ def transformed_gaussian(positions: Array, dt: float) -> Formula:
     squares = np.square(velocities) @ np.ones(PLANE)
     root = track.root_for(-squares[:, None] * velocities, velocities)
     arguments = root, float(dt), track.constant, squares[0], *in_runs(squares[1:])
+    is_smooth, landmarks = _is_correlated(velocities, _SMOOTH), _band(velocities, squares, dt)
     scaling = Scaling((1.0, 0.0, 0.0), track.power + 0.5)
     return Formula(
         _scale_form,
         arguments,
         Style(registers=2),
         scaling,
-        hints=Hints(_by_band, _band(velocities, squares, dt), reserve=6),
+        hints=Hints(_by_band, landmarks, is_focused=is_smooth, reserve=6),
     )
 
 
 def moment_closure(positions: Array, dt: float) -> Formula:
     steps = steps_between(positions)
     arguments = steps, float(dt), bool(np.isnan(steps).any())
-    step = math.sqrt(PLANE * np.nanmean(np.square(steps))) or 1.0
-    landmarks = math.log(step), math.log(step / dt)
+    log_step = log_step_of(steps) + math.log(PLANE) / 2
+    landmarks = log_step, log_step - math.log(dt)
     hints = Hints(_by_speed, landmarks, is_focused=True, other_side=_with_a_ring)
     return Formula(_by_closure, arguments, Style(registers=2), is_dear=True, hints=hints)
 
@@ -86,10 +88,16 @@ def _band(velocities: Array, squares: Array, dt: float) -> tuple[float, float, f
     The ring of a persistent track lies at its own speed. Otherwise they lie between the folds of
     the map from V to Q, which has one for each step, at v_r² = |V|² + 2/(γ Δt).
     """
-    level, products = squares.mean(), np.vdot(velocities[1:], velocities[:-1])
-    if products <= _PERSISTENT * np.sum(squares[1:] + squares[:-1]) / 2:
+    level = squares.mean()
+    if not _is_correlated(velocities, _PERSISTENT):
         return 2 * level, 2 / dt, _WIDEST
     return level, 0.0, min(max(squares.std() / level / 2, _NARROWEST), _WIDEST)
+
+
+def _is_correlated(velocities: Array, least: float) -> bool:
+    earlier, later = velocities[:-1], velocities[1:]
+    squares = np.vdot(earlier, earlier) + np.vdot(later, later)
+    return bool(np.vdot(earlier, later) > least * squares / 2)
 
 
 def _by_band(
@@ -97,7 +105,7 @@ def _by_band(
 ) -> tuple[list[Lanes], Lanes]:
     """Magnifies the band: ln v_r goes as a hyperbolic sine about it."""
     (log_gamma,), across = straight(fractions[:1], bounds[:1])
-    level, rate, width = landmarks
+    level, rate, width, *_ = landmarks
     middle = np.log(level + rate * np.exp(-log_gamma)) / 2
     log_radius, along = magnified(fractions[1], bounds[1], middle, width)
     return [log_gamma, log_radius], across * along

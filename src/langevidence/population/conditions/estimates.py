@@ -212,12 +212,10 @@ class Estimates:
         table["unit"] = [QUANTITIES[name].unit for name in names]
         rows = list(zip(table["condition"].tolist(), names, strict=True))
         for end in ("low", "high"):
-            is_open = [(name, end) in open_ends.get(condition, ()) for condition, name in rows]
+            is_open = np.array([(name, end) in open_ends.get(key, ()) for key, name in rows], bool)
             limits = [_open_end(name, end) for name in names]
             for column in {end, f"pooled_{end}"}.intersection(table):
-                table[column] = np.where(
-                    table["median"].ne(0) & np.array(is_open), limits, table[column]
-                )
+                table[column] = np.where(table["median"].ne(0) & is_open, limits, table[column])
         return table[names_of(table_name)].sort_index(kind="stable").reset_index(drop=True)
 
 
