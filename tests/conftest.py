@@ -17,7 +17,7 @@ from support import reference
 
 from langevidence.figures.registry import OF_ANALYSIS
 
-# As without the extra `formats`, which brings pyarrow. Programs that the tests start do use that.
+# As without the extra `formats`, which brings pyarrow. Fresh interpreters do use that.
 pd.options.mode.string_storage = "python"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -1,28 +1,45 @@
-"""A program's own `main` in a fork of a warm interpreter, since its imports take seconds.
+"""A program's own `main` in a fork of this interpreter, since its imports take seconds.
 
-The test of the wheel and the fixture `lab` start everything afresh.
+For the same reason a workflow's jobs run in turn within that fork. The test of the wheel, and
+the fixtures `lab` and `undisturbed`, start everything as a user would.
 """
 
+import logging
 import multiprocessing
 import os
+import runpy
 import signal
+import subprocess
 import sys
+import threading
+import warnings
 from contextlib import contextmanager
-from multiprocessing import forkserver, util
+from functools import cache
+from importlib import import_module
+from pathlib import Path
 from pkgutil import resolve_name
 from unittest.mock import patch
 
+from tqdm import tqdm
+
+from langevidence.command import internals
+from langevidence.core.digest import code_behind
+from langevidence.figures.registry import figures
+
 SNAKEMAKE, LANGEVIDENCE = "snakemake.cli:main", "langevidence.command.main:main"
+_CONTEXT = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_ONE_JOB = threading.Lock()
+tqdm.monitor_interval = 0  # or a fork could inherit a lock that its thread holds
 
 
 @contextmanager
 def started(main, arguments, folder=".", env=()):
     """Gives its process, and the stream of all that it and its jobs print."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["tests.warm"])
-    reader, writer = context.Pipe(duplex=False)
-    given = main, list(map(str, arguments)), folder, os.environ | dict(env), writer
-    (process := context.Process(target=_run, args=given)).start()
+    _load_what_every_launch_needs()
+    reader, writer = _CONTEXT.Pipe(duplex=False)
+    given = main, list(map(str, arguments)), folder, dict(env), writer
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of xdist's thread
+        (process := _CONTEXT.Process(target=_run, args=given)).start()
     writer.close()
     with reader, os.fdopen(reader.fileno(), encoding="utf-8", closefd=False) as output:
         try:
@@ -48,26 +65,45 @@ def kill(process):
         os.killpg(process.pid, signal.SIGKILL)
 
 
+@cache
+def _load_what_every_launch_needs():
+    for module in ("snakemake.api", "smart_open", "langevidence.report.html"):
+        import_module(module)
+    import_module("snakemake.cli").get_argument_parser()  # finds its plugins
+    list(figures())
+    code_behind(*Path(__file__).parents[1].glob("scripts/**/*.py"))
+
+
 def _run(main, arguments, folder, env, output):
     os.setsid()
     os.chdir(folder)
-    os.environ.clear()
     os.environ.update(env)
-    for stream in (sys.stdout, sys.stderr):
-        os.dup2(output.fileno(), stream.fileno())
-    if main == SNAKEMAKE:  # before it has any threads
-        with patch.object(util, "spawnv_passfds", _fork_the_job_server):
-            forkserver.ensure_running()
-    resolve_name(main)(arguments)
-
-
-def _fork_the_job_server(python, command, kept):
-    """In place of starting `python -c CODE`, so that the workflow's jobs are warm too."""
-    if pid := os.fork():
-        return pid
+    _leave_pytest(output)
+    internals.run_in_fork = _run_here
     try:
-        for file in set(range(3, 256)) - set(kept):
-            os.closerange(file, file + 1)
-        exec(command[-1], {})
-    finally:
-        os._exit(0)
+        resolve_name(main)(arguments)
+    except SystemExit as end:
+        sys.stdout.flush()
+        os._exit(end.code or 0)  # without waiting a second for one of Snakemake's timers
+
+
+def _leave_pytest(output):
+    """Which captures the streams, the log and the warnings."""
+    for number, name in enumerate(("stdout", "stderr"), 1):
+        os.dup2(output.fileno(), number)
+        setattr(sys, name, os.fdopen(number, "w", buffering=1, encoding="utf-8", closefd=False))
+    logging.root.handlers.clear()
+    warnings.showwarning = lambda *warning: sys.stderr.write(warnings.formatwarning(*warning[:4]))
+    sys.argv = ["launcher"]
+
+
+def _run_here(path, watched):
+    with watched(os.getpid()):  # Snakemake needs one sample for the job's benchmark
+        pass
+    with _ONE_JOB, patch("os._exit", sys.exit), patch.object(sys, "path", list(sys.path)):
+        try:
+            runpy.run_path(path, run_name="__main__")
+        except SystemExit as end:
+            if end.code:
+                raise subprocess.CalledProcessError(end.code, path) from None
+    return True

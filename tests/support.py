@@ -143,11 +143,13 @@ def snakemake_arguments(folder, *arguments, config="config.yaml", cores=2):
     return [*place, "--configfile", folder / config, "--cores", cores, *arguments]
 
 
-def snakemake(folder, *arguments, succeeds=True, env=(), **options):
+def snakemake(folder, *arguments, succeeds=True, env=(), fresh=False, **options):
     arguments = snakemake_arguments(folder, *arguments, **options)
-    if "PYTHONPATH" in env:  # which a warm interpreter has read already
+    if fresh:
         command = [sys.executable, "-m", "snakemake", *map(str, arguments)]
-        done = subprocess.run(command, stdout=PIPE, stderr=STDOUT, text=True, env=os.environ | env)
+        done = subprocess.run(
+            command, stdout=PIPE, stderr=STDOUT, text=True, env=os.environ | dict(env)
+        )
         status, output = done.returncode, done.stdout
     else:
         status, output = launch(SNAKEMAKE, arguments, env=env)

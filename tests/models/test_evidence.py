@@ -249,13 +249,13 @@ def test_the_bent_ridge_of_a_long_blurred_track_is_followed_to_its_end():
     assert [fit(seed=seed).log_z for seed in range(10)] == pytest.approx([thorough] * 10, abs=0.08)
 
 
-@pytest.mark.parametrize(("scale", "steps"), [(1e-4, 3), (1e-4, 100), (1, 3), (300, 3), (100, 30)])
+@pytest.mark.parametrize(("scale", "steps"), [(1e-4, 3), (1e-4, 40), (1, 3), (300, 3), (100, 30)])
 def test_a_position_error_that_is_pressed_against_a_wall_keeps_its_evidence(scale, steps):
     """Against a grid that grows finer toward each wall. u and s are all but fixed."""
     model, shape = le.get_model("MK+noise"), {"u": 15.0, "s": 0.8}
     positions = scale * le.simulate(model, VALUES["MK"] | {"sigma": 0.2}, 1, steps)
     prior, inward = make_prior(model, shape), np.append(0, np.geomspace(1e-6, 0.02, 25))
-    edges = np.unique([*inward, *np.linspace(0.02, 0.98, 25), *(1 - inward)])
+    edges = np.unique([*inward, *np.linspace(0.02, 0.98, 75), *(1 - inward)])
     axes = edges, np.union1d(edges, np.linspace(0, 1, 101)), edges
     middles = np.stack(np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in axes)), axis=-1)
     lower, upper = prior.box

@@ -52,7 +52,7 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
     assert "pip install" in install
     further = {
         "workflow": ["--config", f"download_source={shared('data/galvanotaxis')}"],
-        "analyse": ["--law-tracks", 1],
+        "analyse": ["--law-tracks", 1, "--cores", 1],
     }
     for step in steps:  # the shell expands the command's words, and does all else
         script = f"langevidence() {{ printf '%s\\n' \"$@\"; }}\n{step}"

@@ -37,7 +37,7 @@ def quick(tmp_path_factory):
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = small_project(tmp_path_factory.mktemp("undisturbed"))
-    snakemake(folder, EVIDENCE)
+    snakemake(folder, EVIDENCE, fresh=True)
     return folder
 
 
@@ -123,7 +123,7 @@ def test_a_changed_setting_reruns_only_what_it_affects(quick):
 @quick_run
 def test_a_changed_module_reruns_only_what_it_affects(quick, tmp_path):
     package = shutil.copytree(PROJECT / "src/langevidence", tmp_path / "langevidence")
-    edited = {"config": QUICK, "env": {"PYTHONPATH": str(tmp_path)}}
+    edited = {"config": QUICK, "env": {"PYTHONPATH": str(tmp_path)}, "fresh": True}
     with (package / "figures/paper/velocities.py").open("a") as file:
         file.write("# restyled\n")
     assert planned(quick, **edited) == {"plot_velocities": 1}
