@@ -93,6 +93,7 @@ def _leave_pytest(output):
         os.dup2(output.fileno(), number)
         setattr(sys, name, os.fdopen(number, "w", buffering=1, encoding="utf-8", closefd=False))
     logging.root.handlers.clear()
+    import_module("snakemake.logging").logger.disabled = False  # import-linter disables it
     warnings.showwarning = lambda *warning: sys.stderr.write(warnings.formatwarning(*warning[:4]))
     sys.argv = ["launcher"]
 

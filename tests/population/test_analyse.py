@@ -115,7 +115,7 @@ def test_each_cells_msd_is_exported_by_id(lab):
     assert first[["lag", "msd", "count", "error"]].tolist() == pytest.approx(expected)
 
 
-def test_the_workflow_gives_the_same_numbers_from_the_written_config(lab):
+def test_the_workflow_gives_the_same_numbers_from_the_written_config(lab, blank_figures):
     snakemake(lab / "out")
     assert_same(lab / "out", lab / "out/results/analysis")
     for table in lab.glob("out/*.csv"):

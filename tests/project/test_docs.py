@@ -14,7 +14,7 @@ PAGES = [PROJECT / "README.md", PROJECT / "config/README.md", *sorted(PROJECT.gl
 
 
 @pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
-def test_the_python_page_runs(tmp_path, monkeypatch):
+def test_the_python_page_runs(tmp_path, monkeypatch, blank_figures):
     monkeypatch.chdir(tmp_path)
     found = {}
     for block in re.findall(
