@@ -35,6 +35,8 @@ class Hints(NamedTuple):
     other_side: Callable[[Array], Array] | None = None
     # For each of the chart's coordinates, how many logits away a thin arm may lie from the rest.
     reach: tuple[float, ...] = ()
+    # From the logits of the highest mode to points on lines that cross such arms.
+    across_arms: Callable[[Array], Array] | None = None
     # On the draws, at most, where uneven weights betray a thin ridge and so understate the error.
     reserve: float = 1.0
 

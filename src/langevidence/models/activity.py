@@ -27,6 +27,9 @@ COUPLING = Parameter("coupling", (0.0, 1.0), shape=Shape.UNIFORM)
 _WIDEST_SPREAD, _MILD_SPREAD, _LEAST_SURPRISE = 1.1, 0.3, 0.25
 _SHORTFALL = 0.07  # nats a step, which covers 19 in 20 of such tracks
 
+# Logits, where the arms of a posterior are looked for.
+_SCALE_OFFSETS, _ARM_SPREADS, _ARM_KAPPA = np.linspace(-1.5, 1.5, 48), (-1.2, 0.0), -2.7
+
 
 class Smoothed(NamedTuple):
     activity: Array  # of each position; 1 is the cell's middle level
@@ -172,7 +175,7 @@ class Activity(FormulaLaw):
         a thin arm of the posterior, at its own scale."""
         reach = {STRENGTH: 0.5, "spread": 1.5, "kappa": 1.5}
         scales = tuple(reach.get(name, 0.0) for name in self.names)
-        return Hints(_by_roughness(self.names), (dt,), reach=scales)
+        return Hints(_by_roughness(self.names), (dt,), reach=scales, across_arms=_across_levels)
 
     def _correlations(self, row: Array) -> list[tuple[Any, Any]]:
         """(rate, variance) of each term of the VACF. ⟨a(0) a(τ)⟩ is a product over the switches."""
@@ -201,6 +204,15 @@ def _log_likelihood(row: list[Lanes], law: Activity, *track: Any) -> Lanes:
     values, seen = law.named(row), law.observation
     errors, drifts = seen.errors_by_axis(values), seen.drifts_by_axis(values)
     return switching.log_likelihood(law.motion(values), errors, drifts, *track)
+
+
+def _across_levels(logits: Array) -> Array:
+    """Lines along the scale, with slow switches, at a few spreads."""
+    offsets, spreads = (each.ravel() for each in np.meshgrid(_SCALE_OFFSETS, _ARM_SPREADS))
+    points = logits.repeat(len(offsets), axis=2)
+    points[0] += offsets
+    points[2], points[3] = spreads, _ARM_KAPPA
+    return points
 
 
 @cache

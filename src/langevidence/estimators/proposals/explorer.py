@@ -12,7 +12,7 @@ from langevidence.estimators.posterior import DENSITY, PEAK, Posterior
 from langevidence.estimators.proposals.batch import Streams, taken
 from langevidence.estimators.proposals.mixture import Mixture, blend
 from langevidence.estimators.proposals.pool import Pool
-from langevidence.estimators.proposals.search import laplace, scan_of, search
+from langevidence.estimators.proposals.search import laplace, on_arms, scan_of, search
 
 
 class _Plan(NamedTuple):
@@ -83,9 +83,10 @@ class Explorer:
             posterior, plan, budget, tracks, rngs, pool, is_quick, heights, _best(values)
         )
         narrow, broad = laplace(modes), pool.fit(_CLIPPED_IN_THE_SCAN, rngs, _TEMPERATURE)
-        explorer._extend(
-            (0.3, narrow), (0.2, narrow.inflated(2)), (0.1, narrow.inflated(4)), (0.4, broad)
-        )
+        parts = [(0.3, narrow), (0.2, narrow.inflated(2)), (0.1, narrow.inflated(4)), (0.4, broad)]
+        if posterior.hints.across_arms:
+            parts.append((0.4, on_arms(posterior, modes, narrow)))
+        explorer._extend(*parts)
         return explorer
 
     def only(self, some: Array) -> "Explorer":

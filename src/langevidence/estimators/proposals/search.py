@@ -39,6 +39,7 @@ _MOST_STEPS = 60  # of a long climb
 _ROUNDING = 0.005  # nats at a mode, within which 32 bits will do
 _MOST_HILLS = 128
 _SPAN = 6.0  # of a coordinate, when the distances between hills are measured
+_MOST_ARMS, _ARM_SPAN = 8, 3.0  # the second is that of a logit, as _SPAN is of a coordinate
 _LEAST_PRECISION = 0.3  # of a mode's component, in any direction
 
 
@@ -139,6 +140,17 @@ def _modes(posterior: Posterior, tracks: Array, scan: Scan, densities: Array, cl
         return modes
     is_used = own.is_used[:, np.arange(twins.shape[2]) % used]
     return climbed(tracks, own.joined(Starts(twins, is_used)), _STEPS)
+
+
+def on_arms(posterior: Posterior, modes: Peaks, shapes: Mixture) -> Mixture:
+    """Components at the highest mode, and on each thin arm that matters beside it."""
+    assert posterior.hints.across_arms
+    points = posterior.hints.across_arms(mode := modes.points[..., :1])
+    values = posterior.in_logits(points)[DENSITY]
+    order, is_apart = far_apart(_ARM_SPAN * points, values, None, _MOST_ARMS)
+    matters = is_apart & (taken(values, order) > modes.values[:, :1] - _RELEVANT)
+    moved = shapes.moved_to(np.concatenate([mode, taken(points, order)], axis=2))
+    return moved.with_shares(np.column_stack([np.full(len(matters), 0.1), matters]))
 
 
 def highest_peaks(posterior: Posterior, values: Array, climbs: int) -> Array:
