@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -24,13 +25,21 @@ def straight(
     return point, math.prod([upper - lower for lower, upper in bounds])
 
 
+class Terrain(Enum):
+    """How hard a posterior is to search."""
+
+    EASY = auto()  # its chart is focused on what the track allows
+    USUAL = auto()
+    RUGGED = auto()  # thin modes lie beside the ones that a climb finds
+
+
 class Hints(NamedTuple):
     """What a law knows of its posterior's shape."""
 
     chart: Chart = straight
     # What that needs to know of the track. If D is integrated out, the bounds of ln D follow these.
     landmarks: tuple[float, ...] = (1.0,)
-    is_focused: bool = False  # on what the track allows, so that a smaller scan will do
+    terrain: Terrain = Terrain.USUAL
     # From the logits of the scan's highest point to a start near a mode that the scan may miss.
     other_side: Callable[[Array], Array] | None = None
     # For each of the chart's coordinates, how many logits away a thin arm may lie from the rest.

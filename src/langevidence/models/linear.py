@@ -10,7 +10,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.questions import Question
 from langevidence.filters import kalman
-from langevidence.filters.charts import Chart, Hints, Range, magnified, straight
+from langevidence.filters.charts import Chart, Hints, Range, Terrain, magnified, straight
 from langevidence.filters.kalman import Axes, Spectrum
 from langevidence.filters.lanes.functions import where
 from langevidence.filters.lanes.kernel import ONE_ROW, Style, kernel
@@ -40,14 +40,14 @@ class LinearLaw(FormulaLaw):
         power = np.count_nonzero(~np.isnan(steps)) / 2
         arguments = self, power * math.log(2 * math.pi), *kalman.prepare(steps, dt)
         chart = _by_step(self)
-        is_focused = chart is not straight and not self.observation.drift
+        terrain = Terrain.USUAL if chart is straight or self.observation.drift else Terrain.EASY
         return Formula(
             _scale_form,
             arguments,
             Style(registers=2),
             scaling=self.scaling(power),
             is_dear=len(steps) * len(self.dynamics) > _CHEAP,
-            hints=Hints(chart, (float(dt), log_step_of(steps)), is_focused=is_focused),
+            hints=Hints(chart, (float(dt), log_step_of(steps)), terrain),
         )
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
@@ -132,10 +132,9 @@ def _within(value: Lanes, lower: Lanes, upper: Lanes) -> Lanes:
 def _step_variance(spectrum: Spectrum, dt: Lanes) -> Lanes:
     """Roughly, along one axis."""
     slow_rate, slow_variance, fast_rate, fast_variance, diffusion = spectrum
-    squared_speed = slow_variance / (1 + slow_rate * dt / 2) + fast_variance / (
-        1 + fast_rate * dt / 2
-    )
-    return (squared_speed * dt + 2 * diffusion) * dt
+    slow = slow_variance / (1 + slow_rate * dt / 2)
+    fast = fast_variance / (1 + fast_rate * dt / 2)
+    return (slow + fast) * dt**2 + 2 * diffusion * dt
 
 
 def _filtered(row: list[Lanes], law: LinearLaw) -> tuple[Spectrum, list[Axes]]:

@@ -13,6 +13,7 @@ from langevidence.estimators.proposals.batch import Streams, taken
 from langevidence.estimators.proposals.mixture import Mixture, blend
 from langevidence.estimators.proposals.pool import Pool
 from langevidence.estimators.proposals.search import laplace, on_arms, scan_of, search
+from langevidence.filters.charts import Terrain
 
 
 class _Plan(NamedTuple):
@@ -28,12 +29,16 @@ class _Plan(NamedTuple):
 
 _PLANS = {  # by the number of coordinates
     1: _Plan(64, 3, 128, 0, 2, 0.6),
-    2: _Plan(1024, 12, 512, 1, 3, 0.9),
+    2: _Plan(1024, 12, 256, 0, 3, 0.9),
     3: _Plan(1024, 9, 512, 1, 3),
     4: _Plan(1024, 7, 512, 1, 3),
     5: _Plan(1024, 4, 640, 3, 2, 1.1),
 }
-_FOCUSED = {2: _Plan(256, 4, 256, 0, 3, 0.9), 4: _Plan(512, 3, 512, 1, 3, 0.9)}  # by a chart
+_PLANS_BY_TERRAIN = {
+    (Terrain.EASY, 2): _Plan(256, 4, 256, 0, 3, 0.9),
+    (Terrain.EASY, 4): _Plan(512, 3, 512, 1, 3, 0.9),
+    (Terrain.RUGGED, 2): _Plan(1024, 12, 512, 1, 3, 0.9),
+}
 _LARGER = _Plan(512, 1, 112, 4, 1, 1.2)  # its round is for each coordinate
 _USUAL_ERROR, _MOST_EFFORT = 0.02, 4  # for a smaller error, the search is more thorough too
 _MOST_ROUNDS, _MOST_ROUNDS_IF_LOST = 12, 48
@@ -169,8 +174,9 @@ def _best(values: Array) -> Array:
 
 
 def _plan(posterior: Posterior, error: float, budget: int) -> _Plan:
-    size, plans = len(posterior.lower), _PLANS | _FOCUSED if posterior.hints.is_focused else _PLANS
-    plan = plans.get(size) or _LARGER._replace(round=size * _LARGER.round)
+    size = len(posterior.lower)
+    usual = _PLANS.get(size) or _LARGER._replace(round=size * _LARGER.round)
+    plan = _PLANS_BY_TERRAIN.get((posterior.hints.terrain, size), usual)
     effort = min(max(int(_USUAL_ERROR / error), 1), _MOST_EFFORT)
     return plan._replace(
         scan=max(min(effort**2 * plan.scan, budget // 4), _PLANS[1].scan),

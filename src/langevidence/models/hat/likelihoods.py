@@ -9,6 +9,7 @@ from langevidence.filters import closure
 from langevidence.filters.charts import (
     Hints,
     Range,
+    Terrain,
     exp_of,
     log_range_of,
     magnified,
@@ -43,14 +44,14 @@ def transformed_gaussian(positions: Array, dt: float) -> Formula:
     squares = np.square(velocities) @ np.ones(PLANE)
     root = track.root_for(-squares[:, None] * velocities, velocities)
     arguments = root, float(dt), track.constant, squares[0], *in_runs(squares[1:])
-    is_smooth, landmarks = _is_correlated(velocities, _SMOOTH), _band(velocities, squares, dt)
+    terrain = Terrain.EASY if _is_correlated(velocities, _SMOOTH) else Terrain.RUGGED
     scaling = Scaling((1.0, 0.0, 0.0), track.power + 0.5)
     return Formula(
         _scale_form,
         arguments,
         Style(registers=2),
         scaling,
-        hints=Hints(_by_band, landmarks, is_focused=is_smooth, reserve=6),
+        hints=Hints(_by_band, _band(velocities, squares, dt), terrain, reserve=6),
     )
 
 
@@ -59,7 +60,7 @@ def moment_closure(positions: Array, dt: float) -> Formula:
     arguments = steps, float(dt), bool(np.isnan(steps).any())
     log_step = log_step_of(steps) + math.log(PLANE) / 2
     landmarks = log_step, log_step - math.log(dt)
-    hints = Hints(_by_speed, landmarks, is_focused=True, other_side=_with_a_ring)
+    hints = Hints(_by_speed, landmarks, Terrain.EASY, other_side=_with_a_ring)
     return Formula(_by_closure, arguments, Style(registers=2), is_dear=True, hints=hints)
 
 
