@@ -61,6 +61,33 @@ class Model(ABC):
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
         """Draw the positions of a stationary track from the origin, of shape (steps + 1, axes)."""
 
+    def simulate_like(
+        self, row: Array, positions: Array, dt: float, rng: np.random.Generator
+    ) -> Array:
+        """Draw a track that starts where the real one with these positions does, and has the same
+        length and the same missed frames."""
+        simulated = self.simulate(row, dt, len(positions) - 1, rng)
+        return np.where(np.isnan(positions), np.nan, simulated - simulated[0] + positions[0])
+
+    def variation(self) -> Array:
+        """Say how the parameters differ between cells, as a (parameters, factors) matrix A.
+
+        A cell whose factors are u has the typical parameters times exp(A·u), and u is normal over
+        cells. By default the two factors are the logarithms of the cell's pace, which scales its
+        speeds, and of its time scale, which scales its durations. A parameter in µm^l s^t then has
+        the powers l and l + t. All cells share the position error and the drift. A factor is left
+        out if it changes nothing that the other cannot, as under Brownian motion.
+        """
+        shared = self.observation.parameters
+        powers = np.array(
+            [
+                (0, 0) if each in shared or is_position_error(each.name) else each.scaling_powers
+                for each in self.parameters
+            ],
+            float,
+        )
+        return powers[:, powers.any(axis=0)][:, : np.linalg.matrix_rank(powers)]
+
     def formula(self, positions: Array, dt: float) -> Formula | None:
         """Return the likelihood in a form that can be compiled into the estimator, or None if the
         model has no such form."""

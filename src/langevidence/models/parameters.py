@@ -55,6 +55,11 @@ class Parameter:
         return unit_label(self.length, self.time)
 
     @property
+    def scaling_powers(self) -> tuple[int, int]:
+        """The parameter grows with a cell's pace and with its time scale to these powers."""
+        return self.length, self.length + self.time
+
+    @property
     def is_positive(self) -> bool:
         return self.shape == Shape.LOG_UNIFORM
 
