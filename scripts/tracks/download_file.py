@@ -1,7 +1,7 @@
 """Fetch one file of real tracks, and verify its checksum."""
 
 from langevidence.command.job import Job, run
-from langevidence.tracks.download import fetch
+from langevidence.storage.download import fetch
 
 
 def main(job: Job) -> None:

@@ -18,8 +18,8 @@ from support import PROJECT, VALUES, tracks_of
 
 import langevidence as le
 from langevidence.storage import store
+from langevidence.storage.download import fetch
 from langevidence.storage.files import export_csv
-from langevidence.tracks.download import fetch
 from langevidence.tracks.stored import iter_tracks, write_tracks
 
 TABLE = pd.DataFrame(

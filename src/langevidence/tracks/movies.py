@@ -16,7 +16,8 @@ import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of, numbered
-from langevidence.tracks.points import Breaks, Labels, Points
+from langevidence.tracks.columns import Breaks, Labels
+from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track
 
 # Two tracks are of one movie if they agree in all these labels.

@@ -15,8 +15,9 @@ import pandas as pd
 from langevidence.core.arrays import Array
 from langevidence.core.groups import offsets_of
 from langevidence.storage import store
+from langevidence.tracks.columns import Breaks, Labels
 from langevidence.tracks.movies import batches_of
-from langevidence.tracks.points import Breaks, Labels, Points
+from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track
 
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_quantiles
+from langevidence.tracks.columns import Steps
 from langevidence.tracks.flaws.steps import Flaw, Kind, usual_lengths, velocities_of
-from langevidence.tracks.points import Points, Steps
+from langevidence.tracks.points import Points
 from langevidence.tracks.statistics import lengths_of
 
 # A flaw of the field must strike this many cells, the fewest whose median one cell cannot set.

@@ -14,8 +14,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.tracks.columns import Steps
 from langevidence.tracks.flaws.steps import Flaw, Kind, usual_lengths, velocities_of
-from langevidence.tracks.points import Steps
 from langevidence.tracks.statistics import lengths_of
 
 # A movie needs this many steps to be searched, since fewer have no tail to compare with.

@@ -12,8 +12,8 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.notices import FIGURE, Notice
+from langevidence.tracks.columns import Steps
 from langevidence.tracks.grid import Grid, on_the_grid
-from langevidence.tracks.points import Steps
 from langevidence.tracks.statistics import lengths_of
 
 # Two steps count as equal if they differ by less than this share of their length. That allows for

@@ -11,7 +11,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.notices import FIGURE, Notice
-from langevidence.tracks.points import Steps
+from langevidence.tracks.columns import Steps
 from langevidence.tracks.statistics import dot_products
 
 # A mean correlation between two cells under this value raises no warning, however sure it is. The

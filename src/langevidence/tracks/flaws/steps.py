@@ -11,7 +11,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_quantiles
-from langevidence.tracks.points import Steps
+from langevidence.tracks.columns import Steps
 
 # This quantile of a track's step lengths is its usual step. It lies above the median so that rests
 # do not set it, and low enough that flaws hardly move it.

@@ -14,7 +14,8 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import require_positive
 from langevidence.core.groups import offsets_of, reduce_groups
-from langevidence.tracks.points import Breaks, Labels, Points
+from langevidence.tracks.columns import Breaks, Labels
+from langevidence.tracks.points import Points
 from langevidence.tracks.readers.paths import CellPaths
 from langevidence.tracks.readers.spots import Spots, path_of
 from langevidence.tracks.readers.units.calibration import Calibration
