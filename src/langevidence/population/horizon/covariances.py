@@ -12,6 +12,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums, numbered, reduce_groups
+from langevidence.population.time.lags import Timeline
 from langevidence.tracks.points import Points
 
 # Each bin of lags ends at about this many times the lag at which the one before ends. So lags of up
@@ -93,15 +94,9 @@ def step_products(points: Points, moves: Array, longest: int) -> StepProducts:
     one bin add up to its product with their sum, and that sum is a difference of running totals.
     """
     rows, ends = points.adjacent_steps.row, bin_ends(longest)
-    track_offsets, piece_offsets = (
-        rows.searchsorted(points.offsets),
-        rows.searchsorted(points.piece_offsets),
-    )
-    last_of_piece = np.repeat(piece_offsets[1:] - 1, np.diff(piece_offsets))
-    # This clock advances as the frames do within a piece, and rises from each piece to the next.
-    clock = np.diff(points.frames[rows], prepend=0).clip(1).cumsum()
+    track_offsets = rows.searchsorted(points.offsets)
+    ticks, last_of_piece, before_gap = Timeline.of(points, rows)
     columns, first = moves.T.copy(), np.arange(len(rows))
-    before_gap = np.flatnonzero(clock[last_of_piece] - clock > last_of_piece - first)
     totals = columns.cumsum(axis=1)
 
     # For each bin's end, these are the sums over all lags from 1 up to it.
@@ -109,7 +104,7 @@ def step_products(points: Points, moves: Array, longest: int) -> StepProducts:
     for end in ends:
         # A step's last partner lies `end` places on, and needs a search only if a gap lies ahead.
         last = first + end
-        last[before_gap] = clock.searchsorted(clock[before_gap] + end, "right") - 1
+        last[before_gap] = ticks.searchsorted(ticks[before_gap] + end, "right") - 1
         last = np.minimum(last, last_of_piece)
         products = np.einsum("an,an->n", columns, totals.take(last, axis=1) - totals)
         sums.append(reduce_groups(np.add, products, track_offsets, 0))

@@ -31,6 +31,26 @@ class LaggedSums(NamedTuple):
         return self.sums / np.where(self.pairs > 0, self.pairs, np.nan)
 
 
+class Timeline(NamedTuple):
+    """This places some rows of a table in time, so that a row's partner at a lag can be found.
+
+    The rows are numbered from 0 by their place among those chosen. Without a gap, the partner at a
+    lag of k frames lies k places on. Otherwise it is found by a search in `ticks`.
+    """
+
+    ticks: Array  # (n,): These advance as the frames do within a piece, and rise between pieces.
+    last_of_piece: Array  # (n,): the place of the last row of each row's piece
+    before_gap: Array  # the places of the rows whose piece lacks some later frame
+
+    @classmethod
+    def of(cls, points: Points, rows: Array) -> "Timeline":
+        """Place these (n,) rows of the table, which must be in order."""
+        piece_offsets = rows.searchsorted(points.piece_offsets)
+        last = np.repeat(piece_offsets[1:] - 1, np.diff(piece_offsets))
+        ticks = np.diff(points.frames[rows], prepend=0).clip(1).cumsum()
+        return cls(ticks, last, np.flatnonzero(ticks[last] - ticks > last - np.arange(len(rows))))
+
+
 def lagged_sums(
     points: Points,
     rows: Array,
@@ -67,12 +87,8 @@ def _sums_of_block(
     track_offsets = rows.searchsorted(points.offsets)
     has_values = np.diff(track_offsets) > 0
     starts = track_offsets[:-1][has_values]
-    piece_offsets = rows.searchsorted(points.piece_offsets)
-    last_of_piece = np.repeat(piece_offsets[1:] - 1, np.diff(piece_offsets))
-    # This clock advances as the frames do within a piece, and rises from each piece to the next.
-    clock = np.diff(points.frames[rows], prepend=0).clip(1).cumsum()
-    frames_left = clock[last_of_piece] - clock
-    before_gap = np.flatnonzero(frames_left > last_of_piece - np.arange(len(rows)))
+    ticks, last_of_piece, before_gap = Timeline.of(points, rows)
+    frames_left = ticks[last_of_piece] - ticks
 
     totals = []
     for lag in lags:
@@ -80,10 +96,10 @@ def _sums_of_block(
         partners = np.concatenate([values[..., lag:], values[..., :lag]], axis=-1)
         has_partner = (frames_left >= lag).astype(float)
         if len(before_gap):
-            wanted = clock[before_gap] + lag
-            found = clock.searchsorted(wanted).clip(max=len(clock) - 1)
+            wanted = ticks[before_gap] + lag
+            found = ticks.searchsorted(wanted).clip(max=len(ticks) - 1)
             partners[..., before_gap] = values.take(found, axis=-1)
-            has_partner[before_gap] *= clock[found] == wanted
+            has_partner[before_gap] *= ticks[found] == wanted
         terms = [term * has_partner for term in terms_of(values, partners)]
         totals.append([np.add.reduceat(each, starts) for each in (*terms, has_partner)])
     of_tracks = np.zeros((len(totals[0]), len(points), len(lags)))
