@@ -68,9 +68,9 @@ class Axes(NamedTuple):
 
 
 def groups_of(errors: list[Lanes], drifts: list[Lanes]) -> list[Axes]:
-    """Group x with y, and z, if there is one, by itself. `errors` and `drifts` have a value for
-    each axis, and x and y must have the same error."""
-    groups = [slice(0, 2), slice(2, 3)][: len(errors) - 1]
+    """Group x with y, and z by itself, as far as there are such axes. `errors` and `drifts` have a
+    value for each axis, and x and y must have the same error."""
+    groups = [slice(first, min(first + 2, len(errors))) for first in range(0, len(errors), 2)]
     return [Axes(columns, errors[columns.start], drifts[columns]) for columns in groups]
 
 

@@ -46,9 +46,9 @@ LEVELS = SWITCHES + 1
 HEIGHTS = np.arange(LEVELS) - SWITCHES / 2
 # In the long run each switch is on half of the time, so the levels have binomial probabilities.
 STATIONARY = np.array([math.comb(SWITCHES, n) for n in range(LEVELS)]) / 2**SWITCHES
-# For two or three axes, these groups of axes share a covariance. x and y do, so that turning the
+# For each number of axes, these groups of axes share a covariance. x and y do, so that turning the
 # plane changes nothing. z has its own position error, and so its own covariance.
-_GROUPS = {2: [[0, 1]], 3: [[0, 1], [2]]}
+_GROUPS = {1: [[0]], 2: [[0, 1]], 3: [[0, 1], [2]]}
 
 
 class Switching(NamedTuple):

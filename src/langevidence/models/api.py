@@ -23,7 +23,7 @@ from langevidence.models.activity import Activity, Smoothed
 from langevidence.models.catalogue import get_model, require_seen_through
 from langevidence.models.hat.exact import ExactHat
 from langevidence.models.model import Model, ModelLike
-from langevidence.models.observation import PLANE, SPACE, Observation, steps_between
+from langevidence.models.observation import LINE, PLANE, SPACE, Observation, steps_between
 
 # The particle filter is run this many times at each length of substep. That is enough for a rough
 # standard error, and each run costs as much as the first.
@@ -49,7 +49,13 @@ class LikelihoodEstimate(NamedTuple):
 
 
 def simulate(
-    model: ModelLike, parameters: Mapping[str, float], dt: float, steps: int, seed: int = 0
+    model: ModelLike,
+    parameters: Mapping[str, float],
+    dt: float,
+    steps: int,
+    seed: int = 0,
+    *,
+    axes: int | None = None,
 ) -> Array:
     """Simulate a stationary track from the origin, and return its positions in µm, of shape (steps
     + 1, axes).
@@ -59,8 +65,12 @@ def simulate(
         third axis.
     dt, steps: the seconds from one position to the next, and the number of such steps.
     seed: the seed of the random numbers.
+    axes: 1 for a cell on a line, 2 or 3. By default there are two, or as many as the model and the
+        parameters imply.
     """
     law = get_model(model, parameters)
+    if axes is not None:
+        law = _on_axes(law, axes)
     if require_positive("steps", steps) % 1:
         raise InputError(f"steps must be a whole number, not {steps}.")
     rng = np.random.default_rng(seed)
@@ -77,7 +87,7 @@ def log_likelihood(
     """Return the log-likelihood of a track, ln p(positions | first position, parameters).
 
     model, parameters: as for `simulate`.
-    positions, dt: x, y and perhaps z in µm, of shape (frames, axes), and the seconds between
+    positions, dt: x and perhaps y and z in µm, of shape (frames, axes), and the seconds between
         frames. NaN marks a missed frame.
     seed: the seed of the particle filter, which only Hat-exact uses. `exact_log_likelihood` gives
         that estimate's errors.
@@ -173,13 +183,12 @@ def model_and_track(
         array = np.array(positions, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"Positions must be numbers, a row for each frame: {error}") from None
-    if array.ndim != 2 or array.shape[1] not in (PLANE, SPACE):
+    if array.ndim != 2 or array.shape[1] not in (LINE, PLANE, SPACE):
         raise InputError(
-            f"Positions must have shape (frames, 2) or (frames, 3), not {array.shape}."
+            "Positions must have shape (frames, 2) or (frames, 3), or (frames, 1) on a line, not "
+            f"{array.shape}."
         )
-    if array.shape[1] < law.observation.axes:
-        raise InputError("The positions have no z. Add it, or leave out sigma_z and drift_z.")
-    law = require_seen_through(law, Observation(axes=array.shape[1]))
+    law = _on_axes(law, array.shape[1])
     if np.isinf(array).any():
         raise InputError("Positions include an infinite value. Mark a missed frame with NaN.")
     array[np.flatnonzero(np.isnan(array)) // array.shape[1]] = np.nan
@@ -188,6 +197,17 @@ def model_and_track(
         raise InputError(f"A likelihood needs at least 2 positions; there are {len(seen)}.")
     require_gaps_allowed(law, track := array[seen[0] : seen[-1] + 1])
     return law, track
+
+
+def _on_axes(law: Model, axes: int) -> Model:
+    """Return the model on this many axes, or raise an InputError that says why it cannot be."""
+    if axes not in (LINE, PLANE, SPACE):
+        raise InputError(f"axes must be 1, 2 or 3, not {axes!r}.")
+    if law.observation.axes == SPACE != axes:
+        raise InputError("The positions have no z. Add it, or leave out sigma_z and drift_z.")
+    if law.observation.axes == LINE != axes:
+        raise InputError(f"This {law.name} is a model of a line; give it x alone.")
+    return require_seen_through(law, Observation(axes=int(axes)))
 
 
 def require_gaps_allowed(law: Model, positions: Array) -> None:

@@ -1,5 +1,5 @@
 """This module describes how a law of motion is seen: with or without position error and a drift, on
-two or three axes.
+one, two or three axes.
 
 `values` maps each parameter's name to one number, or to an array with one for each row, that is,
 each set of parameters. `Lanes` annotates such a quantity. Lengths are in µm and times in s.
@@ -19,7 +19,8 @@ from langevidence.models.parameters import Parameter, Shape, Values
 if TYPE_CHECKING:
     from langevidence.filters.lanes.value import Lanes
 
-# A track has one of these numbers of axes.
+# A track has one of these numbers of axes. A cell in a channel or on a stripe has only x.
+LINE = 1
 PLANE = 2
 SPACE = 3
 # The position error's prior runs from 1 nm to 10 µm, which is wider than any microscope needs.
@@ -53,10 +54,13 @@ class Observation:
         )
 
     def __or__(self, other: "Observation") -> "Observation":
-        """Return the simplest observation that has all that either of the two has."""
-        return Observation(
-            self.noise or other.noise, self.drift or other.drift, max(self.axes, other.axes)
-        )
+        """Return the simplest observation that has all that either of the two has.
+
+        The plane is the default, so it yields to a line as well as to space. A line yields to
+        space.
+        """
+        axes = max({self.axes, other.axes} - {PLANE}, default=PLANE)
+        return Observation(self.noise or other.noise, self.drift or other.drift, axes)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
