@@ -1,0 +1,1 @@
+"""This package brings an experiment's tracks to the comparison of laws on all cells together."""

@@ -1,0 +1,137 @@
+"""This module chooses the tracks and the coordinates on which an equation of motion is fitted.
+
+The tracks are those that the estimates of `analyse` use: cleaned, screened for tracking errors,
+and without the cells that never move. A track is split wherever the screen has taken out a step.
+Positions count from the cell's target, or else from its movie's mean position, since a force may
+depend on them.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from langevidence.comparison.all_cells.group import CellGroup
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
+from langevidence.core.groups import group_sums
+from langevidence.core.prose import in_a_row
+from langevidence.population.cohort import Cohort
+from langevidence.population.preparation import prepare
+from langevidence.population.settings import AnalysisOptions, AnalysisSettings
+from langevidence.tracks.points import Points
+from langevidence.tracks.track import Track, checked_tracks
+
+# A user may ask for any of these sets of axes.
+AXES = ("x", "y", "z", "xy", "xyz")
+# These options of `analyse` decide which tracks and steps are used.
+CLEANING_OPTIONS = ("min_points", "min_displacement", "max_gap", "screen")
+
+
+class Placed(NamedTuple):
+    """These are one condition's tracks in the coordinates of a fit."""
+
+    # The first `axes` of each track's x, y and z are the fitted ones, and any others are zero.
+    tracks: list[Track]
+    axes: int
+
+
+def cells_by_condition(
+    tracks: Iterable[Track], function: str, axes: str | None = None, **options: Any
+) -> list[CellGroup]:
+    """Clean and screen a user's tracks, and return a group of cells for each condition that moves.
+
+    function: the name of the public function that was called, for error messages.
+    axes: one of AXES, or None to use all that the cells move along.
+    options: any of CLEANING_OPTIONS.
+    """
+    placed = placed_tracks(cohort_of(tracks, function, axes, **options), axes)
+    if not placed:
+        along = f" along {in_a_row(axes)}" if axes else ""
+        raise InputError(
+            f"No cell moves{along} beyond its position error, so there is no motion to describe. "
+            f"Check the tracks with `langevidence inspect`{', or give other axes' if axes else ''}."
+        )
+    return [CellGroup.of(*each) for each in placed.values()]
+
+
+def cohort_of(tracks: Iterable[Track], function: str, axes: str | None, **options: Any) -> Cohort:
+    """Check the arguments of `cells_by_condition`, and clean and screen the tracks."""
+    if axes is not None and axes not in AXES:
+        raise InputError(f"axes cannot be {axes!r}. Give one of {', '.join(map(repr, AXES))}.")
+    if unknown := set(options) - set(CLEANING_OPTIONS):
+        raise InputError(
+            f"{function} has no option {min(unknown)}. Those that choose tracks are "
+            f"{', '.join(CLEANING_OPTIONS)}."
+        )
+    use_z = axes is None or "z" in axes
+    settings = AnalysisSettings(analysis=AnalysisOptions(use_z=use_z, **options))
+    cohort = Cohort(*prepare(checked_tracks(tracks, function), settings), settings)
+    if axes and "z" in axes and cohort.kept.axes < len("xyz"):
+        raise InputError(
+            f"axes is {axes!r}, but not every track has a z that changes. Leave z out."
+        )
+    return cohort
+
+
+def placed_tracks(cohort: Cohort, axes: str | None = None) -> dict[str, Placed]:
+    """Return the tracks of each condition that moves, along the given axes.
+
+    Without `axes`, a condition whose cells run along lines has one axis, which is along each cell's
+    line. Any other has all the axes of its tracks.
+    """
+    pieces = cohort.fitted.with_positions(_from_origin(cohort.fitted)).pieces()
+    pieces = pieces.select_tracks(pieces.lengths >= cohort.settings.analysis.min_points)
+    angles = cohort.prepared["lines"].set_index("track")["angle"].to_dict()
+    by_condition: dict[str, list[Track]] = {}
+    for track in pieces:
+        if track.condition in cohort.still_conditions:
+            continue
+        coordinates = track.points()
+        if axes:
+            coordinates = coordinates[:, ["xyz".index(axis) for axis in axes]]
+        elif track.condition in cohort.line_conditions:
+            coordinates = track.positions @ _along_line(angles[track.id])[:, None]
+        # A coordinate that never changes has no finite likelihood.
+        if np.ptp(coordinates, axis=0).all():
+            by_condition.setdefault(track.condition, []).append(_at(track, coordinates))
+    return {
+        name: Placed(_with_unique_ids(tracks), len(axes) if axes else cohort.axes_of(name))
+        for name, tracks in by_condition.items()
+    }
+
+
+def _from_origin(points: Points) -> Array:
+    """Give each position less its track's target, or else less the mean position of its movie, in
+    the shape (points, axes). A target without a z leaves z to the mean."""
+    movie, count = points.movie_of_track, len(points.tracks_by_movie)
+    sums = group_sums(movie, points.sum_by_track(points.positions), count)
+    origins = (sums / group_sums(movie, points.lengths, count)[:, None])[movie]
+    for origin, target in zip(origins, points.labels.target, strict=True):
+        if target:
+            origin[: len(target)] = target[: points.axes]
+    return points.positions - origins[points.track_of_row]
+
+
+def _along_line(angle: float) -> Array:
+    """Give the unit vector along a line at this angle in radians. It points toward +x, or toward +y
+    for a line that is nearer to that axis, so that parallel lines agree on the sign."""
+    direction = np.array([np.cos(angle), np.sin(angle)])
+    return direction * np.sign(direction[np.abs(direction).argmax()])
+
+
+def _at(track: Track, coordinates: Array) -> Track:
+    """Give the track these coordinates, of shape (points, 1 to 3), as its x, y and z."""
+    x, y, z = np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])]).T
+    has_z = coordinates.shape[1] == len("xyz")
+    return replace(track, positions=np.column_stack([x, y]), z=z if has_z else None, target=None)
+
+
+def _with_unique_ids(pieces: list[Track]) -> list[Track]:
+    """Add its first frame to the id of each piece that follows another of the same track."""
+    earlier_ids = [None, *(piece.id for piece in pieces)]
+    return [
+        replace(piece, id=f"{piece.id} from frame {piece.frames[0]}") if piece.id == id else piece
+        for piece, id in zip(pieces, earlier_ids, strict=False)
+    ]
