@@ -43,8 +43,12 @@ def candidates(settings: Settings, axes: int = PLANE) -> list[Candidate]:
     sources = (*settings.protocol.models, *settings.models)
     seen = ((model_under_protocol(settings.protocol, source, axes), source) for source in sources)
     found = [Candidate(model, source) for model, source in seen if model is not None]
-    if len({model.name for model, _ in found}) < len(found):
-        raise InputError("Two of the models share a name. Name each once, and only added ones.")
+    names = [model.name for model, _ in found]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise InputError(
+            f"Two of the models share a name, {twice}. List each added model once, leave out those "
+            f"that {settings.protocol.name} fits anyway, and rename any of your own that clashes."
+        )
     return found
 
 

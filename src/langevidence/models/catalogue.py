@@ -2,6 +2,10 @@
 
 A model is a law of motion together with an Observation, which says whether there is position error
 ("+noise") or a drift ("+drift"), and how many axes there are.
+
+A user's model may bear the name of a built-in law, so that adding a law breaks nobody's file. Here
+a name always means the built-in law. So code that needs a fitted model again must keep the model or
+its source, and must not look up the name that it has in a table.
 """
 
 import ast
@@ -14,7 +18,7 @@ from pkgutil import resolve_name
 from langevidence.core.digest import modules_matching, parsed
 from langevidence.core.errors import InputError
 from langevidence.models.model import Model, ModelLike
-from langevidence.models.names import law_of, parse_name
+from langevidence.models.names import parse_name
 from langevidence.models.observation import PLAIN, SIGMA, Observation
 
 
@@ -92,6 +96,4 @@ def _run_file(path: Path, _content: bytes) -> Model:
     model = runpy.run_path(str(path)).get("model")
     if not isinstance(model, Model):
         raise InputError(f"{path} must set `model` to a LinearModel, a DriftModel or a Model.")
-    if law_of(model.name) in built_in_laws():
-        raise InputError(f"{path} calls its model {model.name}, which is built in. Rename it.")
     return model

@@ -6,6 +6,7 @@ approximate likelihood may have decided it.
 
 import pandas as pd
 
+from langevidence.comparison.candidates import candidates
 from langevidence.comparison.fitting import fit_tracks
 from langevidence.comparison.sampling import Source
 from langevidence.comparison.settings import Settings
@@ -30,8 +31,10 @@ def reexamine_calls(
     tracks = {track.id: track for track in cleaned() if track.id in wanted}
     effort = settings.reexamine
     estimator, fits = Estimator(target_error=effort.target_error, budget=effort.budget), []
+    # The settings' own models come first, since a user's may bear the name of a built-in law.
+    compared = {model.name: model for model, _ in candidates(settings)}
     for call in reported(calls.itertuples(), len(calls), "Doubtful calls"):
-        model = get_model(call.model).exact_form()
+        model = get_model(compared.get(call.model, call.model)).exact_form()
         prior = make_prior(model, stored_bounds(priors, call.model, call.interval))
         track = tracks[call.track].at_interval(call.interval)
         fits.append(fit_tracks(model, [track], prior, estimator, settings.seed))
