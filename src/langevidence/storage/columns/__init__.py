@@ -10,6 +10,7 @@ from langevidence.storage.columns import (
     designs,
     fits,
     horizon,
+    law_fit,
     studies,
 )
 from langevidence.storage.columns.common import LABELS, TRACK_INDEX, TRACK_POINTS, Column, Table
@@ -17,6 +18,6 @@ from langevidence.storage.columns.common import LABELS, TRACK_INDEX, TRACK_POINT
 __all__ = ["LABELS", "TABLES", "TRACK_INDEX", "TRACK_POINTS", "Column", "Table"]
 TABLES = {
     name: table
-    for module in (analysis, horizon, fits, designs, datasets, comparison, studies)
+    for module in (analysis, horizon, fits, designs, datasets, comparison, law_fit, studies)
     for name, table in module.TABLES.items()
 }
