@@ -46,6 +46,9 @@ _LEAST_SLIDE = 3.0
 _LONGER_IN_PAUSE = 2.5
 # Such a frame needs this many cells, since the median step of fewer scatters by as much.
 _FEWEST_CELLS_IN_PAUSE = 8
+# A pause lengthens every cell's step, so at most this share of them may be shorter than the movie's
+# ordinary one. A few leaps that coincide by chance can raise the median, but leave the others.
+_SHORT_IN_PAUSE = 0.25
 
 
 def steps_over_shared_gaps(movie: Points) -> Array:
@@ -115,7 +118,9 @@ def field_flaws(steps: Steps, is_repeat: Array) -> list[Flaw]:
     usual = usual_lengths(used, residuals, is_repeat)
     is_jump = _are_jumps(shifts, cells, float(np.median(usual)), medians(residuals))
     paces = medians(np.where(is_repeat, np.nan, residuals / usual))
-    is_pause = _hide_pauses(paces, np.bincount(frame_of_step, ~is_repeat))
+    lengths = np.where(is_repeat, 0.0, residuals / usual)
+    shortest = group_quantiles(frame_of_step, lengths, len(frames), _SHORT_IN_PAUSE)
+    is_pause = _hide_pauses(paces, shortest, np.bincount(frame_of_step, ~is_repeat))
     if not (is_jump | is_pause).any():
         return []
 
@@ -129,14 +134,16 @@ def field_flaws(steps: Steps, is_repeat: Array) -> list[Flaw]:
     return flaws
 
 
-def _hide_pauses(paces: Array, cells: Array) -> Array:
+def _hide_pauses(paces: Array, shortest: Array, cells: Array) -> Array:
     """Say for each frame whether its steps are far longer than those beside it, and than most.
 
-    `paces` holds each frame's median step in usual steps, and `cells` the number behind it.
+    `paces` holds each frame's median step in usual steps, without the repeats, and `cells` the
+    number behind it. `shortest` holds each frame's lower quartile, with the repeats.
     """
     beside = np.fmax(np.append(paces[1:], np.nan), np.append(np.nan, paces[:-1]))
-    ordinary = np.maximum(beside, np.median(np.nan_to_num(paces)))
-    return (paces > _LONGER_IN_PAUSE * ordinary) & (paces > 1) & (cells >= _FEWEST_CELLS_IN_PAUSE)
+    ordinary = np.median(np.nan_to_num(paces))
+    are_longer = (paces > _LONGER_IN_PAUSE * np.maximum(beside, ordinary)) & (shortest > ordinary)
+    return are_longer & (paces > 1) & (cells >= _FEWEST_CELLS_IN_PAUSE)
 
 
 def _are_jumps(shifts: Array, cells: Array, usual: float, scatters: Array) -> Array:

@@ -43,6 +43,10 @@ _CAUTION = 0.09
 _EXPECTED_PER_RUN_STEP = 0.2
 # An outlier's surprise is more than this many usual steps, however light the tail is.
 _LEAST_SURPRISE = 2.0
+# The median outlier must be this many times as surprising as it would be on a tail that it shared
+# with the other steps. Cells that move in fits and starts reach about 1.3 by chance, and spikes of
+# three or more usual steps give over 1.7 unless they are very many.
+_STANDING_APART = 1.4
 # Masked outliers are accepted if they are fewer than this share of the plain ones. More than that
 # are taken for true runs.
 _MOST_MASKED = 0.25
@@ -100,17 +104,25 @@ def _threshold(scores: Array, run_lengths: Array) -> float:
     A score is a step's surprise in usual steps, and `run_lengths` are the lengths in usual steps of
     the steps within runs. Each number k of outliers is tried. The tail of the other steps then says
     how many would reach the k-th score by chance, and the largest k passes for which that is few.
+
+    Setting many steps aside makes the tail of the rest seem light, even if all belong to one heavy
+    tail. So the outliers must also stand apart from the power law through the same two quantiles,
+    with those ranked among all steps.
     """
     ordered = np.sort(scores[scores > 0])[::-1]
     outliers = np.arange(1, int(_MOST_OUTLIERS * len(ordered)) + 1)
     others, thresholds = len(ordered) - outliers, ordered[outliers - 1]
-    inner, outer = (ordered[outliers + (share * others).astype(int)] for share in _TAIL_SHARES)
+    inner_rank, outer_rank = (outliers + share * others for share in _TAIL_SHARES)
+    inner, outer = ordered[inner_rank.astype(int)], ordered[outer_rank.astype(int)]
     slopes = np.log(outer / inner) / np.log(_TAIL_SHARES[0] / _TAIL_SHARES[1])
     slopes = (others * slopes + _PRIOR_STEPS * _PRIOR_SLOPE) / (others + _PRIOR_STEPS)
     expected = (1 + _TAIL_SHARES[1] * others) * (outer / thresholds) ** (1 / slopes)
     as_long = len(run_lengths) - np.searchsorted(np.sort(run_lengths), thresholds)
     expected += _EXPECTED_PER_RUN_STEP * as_long
     passes = (expected < _FALSE_SHARE * outliers - _CAUTION) & (thresholds > _LEAST_SURPRISE)
+    shared_slopes = np.log(outer / inner) / np.log(inner_rank / outer_rank)
+    on_one_tail = outer * (outer_rank / (outliers / 2)) ** shared_slopes
+    passes &= ordered[(outliers - 1) // 2] > _STANDING_APART * on_one_tail
     return float(thresholds[passes].min(initial=np.inf))
 
 
