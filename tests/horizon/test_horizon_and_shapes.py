@@ -36,7 +36,18 @@ def outline(paths, rng, error=0.2):
     [(91, 60, 1800), (100, 60, 1800), (200, 0.05, 3), (600, 120, 6 * 3600), (6, 60, 180)],
 )
 def test_the_default_horizon_is_a_round_third_of_a_track(points, frame, seconds):
-    assert horizon_in(unfitted(walkers(points, 2, frame=frame))) == seconds
+    assert horizon_in(unfitted(walkers(points, 300, frame=frame))) == seconds
+
+
+@pytest.mark.parametrize(
+    ("cells", "memory", "frames"), [(10, 3, 60), (300, 3, 240), (25, 500, 240)]
+)
+def test_a_long_default_horizon_is_shortened_only_where_it_adds_mere_noise(cells, memory, frames):
+    """The cases are a few cells whose D(t) has levelled off, many such cells, and a few whose D(t)
+    still rises."""
+    tracks = filmed(persistent(np.random.default_rng(0), cells, 721, memory))
+    assert horizon_in(unfitted(tracks)) == frames * FRAME
+    assert horizon_in(unfitted(tracks, horizon=240 * FRAME)) == 240 * FRAME
 
 
 def test_the_default_horizon_goes_by_points_and_by_the_shortest_condition():

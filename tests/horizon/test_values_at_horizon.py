@@ -7,8 +7,9 @@ import pytest
 from known_motions import FRAME, estimates, filmed, fractional, measured, persistent, unfitted
 
 import langevidence as le
+from langevidence.core.units import Clock
 from langevidence.population.horizon.covariances import step_products
-from langevidence.population.horizon.tables import horizon_tables
+from langevidence.population.horizon.tables import horizon_tables, notes_on_horizon
 from langevidence.storage.tables import rows_with
 from langevidence.studies.simulation.at_horizon import truth_at_horizon
 from langevidence.studies.simulation.experiments import Cell, Experiment
@@ -139,6 +140,32 @@ def test_a_drift_that_reverses_is_no_motility():
     reversing = np.outer(30 - np.abs(np.arange(60) - 30), [1.5, 0])
     median = measured(filmed(persistent(rng, 300, 60, 3) + reversing), 10)[0][0]
     assert median == pytest.approx(exact(3, 10)[0], rel=0.15)
+
+
+def following(rng, speed, direction, width=1.0):
+    """Film 600 cells that follow a reversing cue more or less keenly, at about this speed in µm a
+    frame. Their own motion in y is multiplied by `width`."""
+    reversing = np.outer(30 - np.abs(np.arange(60) - 30), speed * np.array(direction))
+    keenness = rng.normal(1, 0.4, (600, 1, 1))
+    return filmed(persistent(rng, 600, 60, 3) * [1, width] + keenness * reversing)
+
+
+def is_measured_across(tracks):
+    notes = notes_on_horizon(unfitted(tracks), Clock.for_frames(FRAME))
+    return any("at right angles" in text for _, text in notes)
+
+
+@pytest.mark.parametrize("direction", [(1, 0), (0.6, -0.8)])
+def test_unequal_responses_to_a_reversing_cue_are_no_motility(direction):
+    tracks = following(np.random.default_rng(10), 2, direction)
+    motility, persistence, _ = (each[0] for each in measured(tracks, 10))
+    assert (motility, persistence) == pytest.approx(exact(3, 10)[:2], rel=0.15)
+    assert is_measured_across(tracks)
+
+
+@pytest.mark.parametrize(("speed", "width"), [(0.4, 1), (2, 0.2)])
+def test_a_weak_cue_or_a_narrow_path_leaves_all_axes_in(speed, width):
+    assert not is_measured_across(following(np.random.default_rng(11), speed, (1, 0), width))
 
 
 def test_a_drift_toward_a_target_is_no_motility():

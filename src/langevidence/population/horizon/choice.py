@@ -6,6 +6,7 @@ is a stretch of track that no pause or flaw interrupts, and only steps of one pi
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import members_of
 from langevidence.core.units import Clock
+from langevidence.population.horizon.curve import LagCurve, standard_error
 from langevidence.population.settings import AnalysisOptions
 from langevidence.tracks.points import Points
 
@@ -25,6 +27,15 @@ _SHARE_OF_A_TRACK = 1 / 3
 _SHARE_OF_A_WINDOW = 1 / 2
 # The default horizon spans at least this many frames, which a track of five points still shows.
 _USUAL_FRAMES = 3
+# A default horizon of up to this many frames is never shortened. Cells are filmed several times
+# within their memory, so a shorter horizon could well end before that does.
+_MANY_FRAMES = 60
+# D at the horizon is imprecise if its standard error is over this share of the peak of D(t). Its
+# 95% interval is then wider than 30% either way.
+_IMPRECISE = 0.15
+# D(t) still rises if it gains this many standard errors in the last half of the horizon. That is
+# more than the usual two, since each condition is tested.
+_CLEAR_RISE = 2.5
 # Any horizon must span this many frames. Position error cancels only from 1.5 frames on.
 _FEWEST_FRAMES = 2
 # Tracks can show a lag if this share of their steps have a partner that much later. With fewer, the
@@ -38,9 +49,9 @@ _UNITS = {3 * 3600: 3600, 90: 60, 0: 1}
 
 
 def horizon_of(points: Points, options: AnalysisOptions) -> float:
-    """Return the horizon in s: the user's, or else the default for these tracks.
+    """Return the horizon in s: the user's, or else the one that the tracks' lengths suggest.
 
-    The default is about a third of the duration of the piece that the median step lies in, in the
+    That is about a third of the duration of the piece that the median step lies in, in the
     condition where that is shortest.
     """
     if options.horizon is not None:
@@ -52,6 +63,31 @@ def horizon_of(points: Points, options: AnalysisOptions) -> float:
     if options.windows is not None:
         horizon = min(horizon, _SHARE_OF_A_WINDOW * np.diff(options.windows).min())
     return max(_rounded(horizon), _USUAL_FRAMES * float(points.labels.frame_interval.max()))
+
+
+def shortened(horizon: float, interval: float, curves: Sequence[LagCurve]) -> float:
+    """Halve a default horizon for as long as its last half adds only noise, and return it in s.
+
+    `curves` holds each condition's D(t), the diffusion coefficient at a lag, and `interval` is the
+    longest frame interval in s. Once D(t) has levelled off, each further lag adds to its error and
+    nothing to its value. That matters where a few cells were followed for very many frames.
+    """
+
+    def is_imprecise(curve: LagCurve) -> bool:
+        peak = curve.rows[0, curve.lags <= horizon].max()
+        return bool(standard_error(curve.at(horizon)) > _IMPRECISE * peak)
+
+    def still_rises(curve: LagCurve) -> bool:
+        rise = curve.at(horizon) - curve.at(horizon / 2)
+        return bool(rise[0] > _CLEAR_RISE * standard_error(rise))
+
+    while (
+        horizon > _MANY_FRAMES * interval * (1 + 1e-9)
+        and any(map(is_imprecise, curves))
+        and not any(map(still_rises, curves))
+    ):
+        horizon = _rounded(horizon / 2)
+    return horizon
 
 
 def longest_lags(points: Points) -> dict[str, float]:

@@ -74,15 +74,15 @@ def outlines(data: FittedCohort) -> dict[str, MsdOutline]:
     tracks do not reach the horizon, counts as usual."""
     found, still = data.shared(spreadings), data.cohort.still_conditions
     return {
-        name: outline_of(found[name])
+        name: outline_of(found[name], data.cohort.axes_of(name))
         if name in found and name not in still
         else MsdOutline(MsdShape.USUAL)
         for name in data.design.conditions
     }
 
 
-def outline_of(spreading: Spreading) -> MsdOutline:
-    """Name the shape of a condition's MSD."""
+def outline_of(spreading: Spreading, axes: int) -> MsdOutline:
+    """Name the shape of the MSD of a condition whose cells can move along this many axes."""
     late = _LATE * spreading.longest_lag
     if late < _FEWEST_FRAMES * spreading.frame_interval or len(spreading.tracks) < _FEWEST_TRACKS:
         return MsdOutline(MsdShape.USUAL)
@@ -94,7 +94,7 @@ def outline_of(spreading: Spreading) -> MsdOutline:
     since_peak = float(curve.lags[peak]), late, float(last[0])
     is_levelling_off = is_falling and last[0] < _CONFINED_EXPONENT and _is_clearly_above(-last, -1)
     if is_levelling_off or _is_clearly_above(-last, -_FLAT_EXPONENT):
-        return MsdOutline(MsdShape.CONFINED, *since_peak, _diameter(spreading, late))
+        return MsdOutline(MsdShape.CONFINED, *since_peak, _diameter(spreading, late, axes))
     fall = curve.rows[:, peak] - curve.at(late)
     if is_falling and fall[0] > _LEAST_FALL * curve.rows[0, peak] and _is_clearly_above(fall, 0):
         return MsdOutline(MsdShape.BENDING_DOWN, *since_peak)
@@ -110,16 +110,16 @@ def _is_clearly_above(rows: Array, bound: float) -> bool:
     return bool(rows[0] - _CLEAR * standard_error(rows) > bound)
 
 
-def _diameter(spreading: Spreading, late: float) -> float:
+def _diameter(spreading: Spreading, late: float, axes: int) -> float:
     """Return the diameter in µm of the round range that confined cells would fill evenly.
 
     In a range, the MSD nears its plateau m exponentially, so its rises over equal times form a
     geometric series. That is continued here from the last two thirds of the `late` lag (in s).
-    Along each of d axes, a ball of radius R gives m = 2 R² / (d + 2).
+    Along each of d `axes`, a ball of radius R gives m = 2 R² / (d + 2).
     """
     first, second, last = spreading.msd.power_law_at(late * np.array([1, 2, 3]) / 3)[0]
     plateau = (second + last) / 2
     if last > second:
         decay = (last - second) / max(second - first, (last - second) / _SLOWEST_DECAY)
         plateau = last + (last - second) * decay / (1 - decay)
-    return math.sqrt(2 * (spreading.axes + 2) * plateau)
+    return math.sqrt(2 * (axes + 2) * plateau)

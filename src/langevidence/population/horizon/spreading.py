@@ -16,9 +16,14 @@ import pandas as pd
 from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of, numbered
 from langevidence.population.conditions.fitted import FittedCohort
-from langevidence.population.horizon.choice import horizon_of, is_reached, longest_lags
-from langevidence.population.horizon.covariances import drift_groups, less_drift, step_products
+from langevidence.population.horizon.choice import horizon_of, is_reached, longest_lags, shortened
+from langevidence.population.horizon.covariances import step_products
 from langevidence.population.horizon.curve import LagCurve, curves_of, logarithm
+from langevidence.population.horizon.drift import (
+    drift_groups,
+    less_changing_drift,
+    less_steady_drift,
+)
 from langevidence.population.movie.drift import approaches_of
 from langevidence.population.time.changes import STEP, changes_of
 from langevidence.tracks.points import Points
@@ -49,7 +54,7 @@ class Spreading(NamedTuple):
     horizon: float  # in s
     longest_lag: float  # The tracks can show lags of up to this many s, and the curves end there.
     frame_interval: float  # This is the longest among the condition's movies, in s.
-    axes: int  # The cells are free to move along so many.
+    axes: int  # The curves are means over so many: those of free motion, less any that a cue rules.
     tracks: Array  # These are the numbers of the tracks whose influences the curves hold.
     times: Array  # (tracks,): how long each was followed from frame to frame, in s
     squares: Array  # (tracks,): the sum of each one's squared steps, in µm²
@@ -123,7 +128,21 @@ def horizon_in(data: FittedCohort) -> float:
 
 
 def _chosen_horizon(data: FittedCohort) -> float:
-    return horizon_of(data.points, data.options)
+    """Return the user's horizon in s, or the default. That is the one which the tracks' lengths
+    suggest, unless the moving cells' D(t) shows it to be needlessly long."""
+    if data.options.horizon is not None:
+        return data.options.horizon
+    first, found = data.shared(_at_first_horizon)
+    curves = [
+        each.diffusion for name, each in found.items() if name not in data.cohort.still_conditions
+    ]
+    return shortened(first, float(data.points.labels.frame_interval.max()), curves)
+
+
+def _at_first_horizon(data: FittedCohort) -> tuple[float, dict[str, Spreading]]:
+    """Return the user's horizon or the one that the tracks' lengths suggest, and its spreadings."""
+    horizon = horizon_of(data.points, data.options)
+    return horizon, _spreadings_at(data, horizon)
 
 
 def changes_in(data: FittedCohort) -> pd.DataFrame:
@@ -133,7 +152,15 @@ def changes_in(data: FittedCohort) -> pd.DataFrame:
 
 def spreadings(data: FittedCohort) -> dict[str, Spreading]:
     """Measure the spreading of each condition whose tracks reach the horizon, by condition."""
-    horizon, longest = horizon_in(data), longest_lags(data.points)
+    if data is data.whole:
+        first, found = data.shared(_at_first_horizon)
+        if first == horizon_in(data):
+            return found
+    return _spreadings_at(data, horizon_in(data))
+
+
+def _spreadings_at(data: FittedCohort, horizon: float) -> dict[str, Spreading]:
+    longest = longest_lags(data.points)
     parts: dict[str, list[Spreading]] = {}
     for numbers in members_of(numbered(data.points.labels.frame_interval)):
         for condition, part in _at_one_interval(data, numbers, horizon, longest):
@@ -159,20 +186,31 @@ def _at_one_interval(
         return
     points = data.points.select_tracks(numbers)
     interval, groups = float(points.labels.frame_interval[0]), drift_groups(points, horizon)
-    changes = data.whole.shared(changes_in)
-    changing = changes["condition"][changes["quantity"] != STEP]
-    is_changing = pd.Index(points.labels.condition).isin(changing)
-    moves = points.adjacent_steps.moves - _toward_targets(data, points)
-    moves = less_drift(points, moves, groups, is_changing)
+    moves, changing_axes = _less_drift(data, points, groups)
     frames = max(math.ceil(max(horizon, *longest.values()) / interval), _FEWEST_LAGS)
     products = step_products(points, moves, frames)
     for own in members_of(numbered(points.labels.condition)):
         condition, of_own = points.labels.condition[own[0]], products.of_tracks(own)
-        axes = data.cohort.axes_of(condition)
-        drifts = 0 if is_changing[own[0]] else len(np.unique(groups[own]))
+        axes = changing_axes.get(condition, data.cohort.axes_of(condition))
+        drifts = 0 if condition in changing_axes else len(np.unique(groups[own]))
         sizes = numbers[own], of_own.pairs[:, 0] * interval, of_own.sums[:, 0]
         curves = curves_of(of_own, interval, axes, drifts, horizon)
         yield condition, Spreading(horizon, longest[condition], interval, axes, *sizes, *curves)
+
+
+def _less_drift(data: FittedCohort, points: Points, groups: Array) -> tuple[Array, dict[str, int]]:
+    """Return the table's adjacent steps without any drift, as (steps, axes). `groups` numbers the
+    tracks that share one. For each condition whose drift changes with time, also return the number
+    of axes that its steps still span."""
+    steps, changes = points.adjacent_steps, data.whole.shared(changes_in)
+    steps = steps._replace(moves=steps.moves - _toward_targets(data, points))
+    steps, axes = less_steady_drift(steps, groups), {}
+    for condition in changes["condition"][changes["quantity"] != STEP].unique():
+        if (is_own := (points.labels.condition == condition)[steps.track]).any():
+            steps.moves[is_own], axes[condition] = less_changing_drift(
+                steps.where(is_own), groups, data.cohort.axes_of(condition)
+            )
+    return steps.moves, axes
 
 
 def _toward_targets(data: FittedCohort, points: Points) -> Array | float:

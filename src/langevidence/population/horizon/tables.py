@@ -38,8 +38,19 @@ def horizon_tables(data: FittedCohort) -> Tables:
 
 
 def notes_on_horizon(data: FittedCohort, clock: Clock) -> Iterator[tuple[str, str]]:
-    """Yield a row of `limits` if some condition's tracks are too short for any horizon."""
+    """Yield a row of `limits` if some condition's spreading was measured only across its drift, and
+    one if some condition's tracks are too short for any horizon."""
     found = data.shared(spreadings)
+    if across := [name for name, each in found.items() if each.axes < data.cohort.axes_of(name)]:
+        whose = f" of {in_a_row(across, most=12)}" if len(data.design.conditions) > 1 else ""
+        yield (
+            "horizon",
+            (
+                f"The drift{whose} changes strongly during the movie, so the effective motility, "
+                "effective persistence and MSD exponent are measured at right angles to it. Along "
+                "the drift, they would mostly show how unequally the cells follow it."
+            ),
+        )
     if short := [name for name in data.design.conditions if name not in found]:
         whose = f" of {in_a_row(short, most=12)}" if len(data.design.conditions) > 1 else ""
         yield (
