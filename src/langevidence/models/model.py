@@ -7,7 +7,7 @@ may differ between sets of parameters in compiled code; read it as one float.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -87,6 +87,17 @@ class Model(ABC):
             float,
         )
         return powers[:, powers.any(axis=0)][:, : np.linalg.matrix_rank(powers)]
+
+    def guesses(
+        self, tracks: Sequence[Array], intervals: Sequence[float]
+    ) -> list[dict[str, float]]:
+        """Guess the typical cell's parameters from many tracks' positions and frame intervals.
+
+        Each guess gives some or all of the parameters by name. The fit of all cells together climbs
+        from each guess, besides its own starts, so a model needs guesses only if its likelihood has
+        a narrow mode that is easy to miss.
+        """
+        return []
 
     def formula(self, positions: Array, dt: float) -> Formula | None:
         """Return the likelihood in a form that can be compiled into the estimator, or None if the

@@ -32,6 +32,8 @@ class JointFit(NamedTuple):
     low: Array
     high: Array
     spread: Array
+    # These are equally likely draws of the typical cell's row, of shape (draws, parameters).
+    typical_rows: Array
     # These are equally likely draws of each cell's own row from the posterior, of shape (draws,
     # cells, parameters). Within a draw, the cells share θ and Σ.
     cell_rows: Array
