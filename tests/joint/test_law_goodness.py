@@ -11,9 +11,10 @@ import pytest
 from langevidence.comparison.all_cells.goodness import MOST_CELLS, judge_fit
 from langevidence.comparison.all_cells.misses import misses_in_words
 from langevidence.estimators.joint.result import CellTrack, JointFit
+from langevidence.figures.laws import misses
 from langevidence.models.observation import Observation
 from langevidence.models.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from langevidence.storage.tables import names_of, rows_with
+from langevidence.storage.tables import labelled, names_of, rows_with, stack
 from langevidence.studies.simulation.populations import MINUTE, simulate_population
 
 
@@ -115,3 +116,27 @@ class Runaway(OrnsteinUhlenbeck):
 def test_a_law_whose_tracks_run_off_to_infinity_does_not_fit():
     rng = np.random.default_rng(6)
     assert not judged(simulate_population("OU", rng, 20, 20), rng, law=Runaway).fits
+
+
+def test_the_figure_marks_the_misses_of_each_conditions_best_law():
+    rng = np.random.default_rng(7)
+    trapped = simulate_population("Trap", rng, 30)
+    brief = simulate_population("OU", rng, 2, 5, axes=1)
+    brief.positions[0][1::2] = brief.positions[1][1::2] = np.nan
+    tables = stack(
+        labelled(judged(population, rng, D=D).tables, condition=condition, law=law)
+        for condition, population in {"trapped": trapped, "brief": brief}.items()
+        for law, D in {"Worse": 5.0, "Best": 0.125}.items()
+    )
+    evidence = tables["law_curves"][["condition", "law"]].drop_duplicates()
+    tables["law_evidence"] = evidence.assign(log_z=1.0 * (evidence["law"] == "Best"))
+    panels = misses.draw(tables).axes
+    assert panels[2].get_title().strip() == "trapped: Best does not fit"
+    msd = rows_with(tables["law_curves"], condition="trapped", law="Best", statistic="msd")
+    missed = msd[msd["miss"] > 1]
+    assert len(missed) > 0
+    assert panels[0].lines[-1].get_xydata() == pytest.approx(
+        missed[["start", "measured"]] / [60, 1]
+    )
+    assert "Too few steps" in panels[6].texts[0].get_text()
+    assert "Red points" in misses.caption(tables)
