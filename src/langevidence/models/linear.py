@@ -99,11 +99,9 @@ class LinearLaw(FormulaLaw):
         return self.observation.positions(moves + drift * dt, self.named(row), rng)
 
     def msd(self, row: Array, lags: Array) -> Array:
-        """Return the MSD of observed positions in µm² at lags in s: the true motion's on all axes,
-        plus |drift|²·lag², plus twice each axis's error variance at any lag above 0."""
-        spectrum, errors, drift = self._spectrum_and_observation(row)
-        blur = np.where(lags > 0, 2 * errors @ errors, 0)
-        return self.observation.axes * axis_msd(spectrum, lags) + (drift @ drift) * lags**2 + blur
+        """Return the MSD of observed positions in µm², summed over the axes, at lags in s."""
+        values, seen = self.named(row), self.observation
+        return seen.msd(seen.axes * axis_msd(self.spectrum(values), lags), values, lags)
 
     def vacf(self, row: Array, lags: Array) -> Array:
         """Return the VACF of the true velocity in µm²/s², summed over the axes, at lags in s. A

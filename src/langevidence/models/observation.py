@@ -95,6 +95,12 @@ class Observation:
             positions += errors * rng.standard_normal(positions.shape)
         return positions
 
+    def msd(self, true: Array, values: Values, lags: Array) -> Array:
+        """Turn the true motion's mean squared displacement at some lags into the observed one. That
+        adds |drift|²·lag², and twice each axis's error variance at any lag above 0."""
+        errors, drift = self.errors(values), self.drifts(values)
+        return true + (drift @ drift) * lags**2 + np.where(lags > 0, 2 * errors @ errors, 0)
+
     def _stacked(self, by_axis: list["Lanes"], values: Values) -> Array:
         """Stack one quantity for each axis into an array with the axes last. A constant is repeated
         for as many rows as `values` has."""

@@ -1,0 +1,2 @@
+"""This package holds the laws whose likelihood follows from the autocovariance of their steps:
+Trap, Anisotropic and Fractional."""
