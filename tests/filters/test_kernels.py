@@ -88,7 +88,7 @@ def use_the_models(is_thorough):
             elif is_thorough or model is law or law.name in ("OU", "Hat", "Activity"):
                 model.likelihood(track, 1.0)(row * rng.uniform(0.5, 2, (3, len(row))))
                 model.simulate(row, 1.0, 5, rng)
-            if is_thorough or law.name in ("OU", "Hat"):
+            if is_thorough or law.name in ("OU", "Hat", "Trap"):
                 model.innovations(row, track, 1.0)
             if is_thorough and not isinstance(model, SampledModel):
                 le.evidence(model, track, 1.0, target_error=0.3)
