@@ -229,3 +229,12 @@ def test_what_a_law_cannot_do_is_refused():
     with pytest.raises(le.InputError, match="between 0 and 2"):
         le.simulate("Fractional", LAWS["Fractional"] | {"alpha": 2}, DT, 5)
     assert le.get_model("Anisotropic").seen_through(Observation(axes=1)) is None
+
+
+def test_at_an_anisotropy_of_one_the_twin_is_the_same_motion():
+    model, row = observed("Anisotropic", 2, anisotropy=1)
+    positions, _ = with_gaps(model, row)
+    ((twin,),) = model.twins(row[None], DT)
+    assert model.named(twin)["memory_ratio"] == pytest.approx(1 / 3)
+    expected = log_likelihood(model, row, positions)
+    assert log_likelihood(model, twin, positions) == pytest.approx(expected)

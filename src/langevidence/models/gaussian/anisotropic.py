@@ -47,7 +47,7 @@ class Anisotropic(StationaryLaw):
         # The axis is the direction in which the cell spreads faster. Without that rule, swapping
         # the two directions would give every fit a twin.
         Parameter("anisotropy", (1.0, 1e3)),
-        Parameter("memory_ratio", (0.1, 100.0)),
+        Parameter("memory_ratio", (0.02, 50.0)),
     )
 
     def seen_through(self, observation: Observation) -> Model | None:
@@ -118,6 +118,17 @@ class Anisotropic(StationaryLaw):
             "D_across": (variance_across * rate_across, VELOCITY_NOISE.unit),
             "gamma_across": (rate_across, "s⁻¹"),
         }
+
+    def twins(self, rows: Array, dt: float) -> list[Array]:
+        """Return the rows with the two directions swapped, but for their anisotropy.
+
+        A search that ends at an anisotropy of 1 may be heading for a mode beyond that bound. The
+        same motion lies within the bounds, with its axis turned by a right angle.
+        """
+        values = self.named(rows)
+        rate, variance = _across(values)
+        swapped = {"D": variance * rate, "gamma": rate, "memory_ratio": 1 / values["memory_ratio"]}
+        return [np.column_stack([swapped.get(name, values[name]) for name in self.names])]
 
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
         """Answer the yes-or-no questions about a cell for each row. It is persistent if it is so
