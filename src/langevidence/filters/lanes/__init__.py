@@ -22,5 +22,8 @@ numbers, or raises a TracingError while it is traced. These are the only differe
 - A small negative whole power is 0 where numpy's would be a denormal number.
 - Within a function that is marked `sparse`, a constant zero cancels even NaN.
 
+A user's function, which may work on vectors and matrices, is first turned into a list of operations
+on single numbers by `recording.py`. A kernel takes that as an option, and replays it.
+
 docs/development.md says why the tracer is used in place of numba, and how to debug a kernel.
 """

@@ -5,9 +5,9 @@ in each lane of a vector register. While it is traced, a `Value` (annotated `Lan
 float in each lane, and arithmetic on it records instructions. So the functions here read as
 ordinary formulas for one number.
 
-The functions that the filters need (exp, expm1, log and erf) are series, which all lanes work out
-together. The others call the C library for one lane after another, which is slower but right at any
-argument. A "normal" float is one that is neither zero, denormal, infinite nor NaN.
+The functions that the filters need (exp, expm1, log, tanh and erf) are series, which all lanes work
+out together. The others call the C library for one lane after another, which is slower but right at
+any argument. A "normal" float is one that is neither zero, denormal, infinite nor NaN.
 """
 
 import math
@@ -56,7 +56,6 @@ _IN_THE_C_LIBRARY = {
     np.arctan2: "atan2",
     np.sinh: "sinh",
     np.cosh: "cosh",
-    np.tanh: "tanh",
     np.arcsinh: "asinh",
     np.arccosh: "acosh",
     np.arctanh: "atanh",
@@ -147,6 +146,12 @@ def _expm1(x: Lanes) -> Lanes:
     return np.copysign((scale * series + (scale - 1)) * undone, x)
 
 
+def _tanh(x: Lanes) -> Lanes:
+    """Return tanh x = ±(1 − e⁻²ᵃ)/(1 + e⁻²ᵃ), where a = |x|."""
+    less_one = _expm1(-2 * abs(x))
+    return np.copysign(less_one / (2 + less_one), x)
+
+
 def _log(x: Value) -> Lanes:
     """Return ln x = n ln 2 + ln m, where x = m·2ⁿ and m lies between 1/√2 and √2.
 
@@ -209,6 +214,7 @@ NUMPY |= {
     np.exp: _exp,
     np.expm1: _expm1,
     np.log: _log,
+    np.tanh: _tanh,
     np.power: _power,
     np.divmod: _divmod,
     np.floor_divide: lambda a, b: _divmod(a, b)[0],
