@@ -5,6 +5,7 @@ channels: [conda-forge]
 dependencies:
   - python>=3.11,<3.14
   - click>=8.2
+  - cloudpickle>=3.0
   - defusedxml>=0.7
   - filelock>=3.14
   - h5py>=3.13

@@ -15,6 +15,7 @@ from langevidence.core.version import __version__
 _HOMES = {
     "Analysis": "report.analysis",
     "DriftModel": "models.user.drift",
+    "Equation": "models.user.equation",
     "Fit": "estimators.fit",
     "InputError": "core.errors",
     "LinearModel": "models.user.linear",

@@ -36,6 +36,7 @@ from langevidence.filters.lanes.arguments import ByTrack, pack_arguments
 from langevidence.filters.lanes.value import leaves
 from langevidence.models.catalogue import built_in_laws
 from langevidence.models.model import SampledModel
+from langevidence.models.observation import Observation
 
 RUNNERS = (lanes.run, lanes.Kernel)
 LONG = 170  # A track of this many points is long enough for a filter to seek a steady state.
@@ -106,6 +107,9 @@ def use_the_models(is_thorough):
         "Own", [le.Parameter("D", (0.1, 10))], lambda D: -np.eye(2), lambda D: D * np.eye(2)
     )
     le.evidence(own, short[:, :2], 1.0, target_error=0.3)
+    own = le.Equation("Own", own.dynamics, lambda x, v: -x - v**3, lambda v, D: D + v**2 / 9)
+    line, row = own.seen_through(Observation(axes=1)), np.array([0.7])
+    line.innovations(row, line.simulate_like(row, short[:, :1], 0.2, rng), 0.2)
 
 
 class Call(NamedTuple):
