@@ -202,7 +202,8 @@ def _is_by_row(argument):
 
 def _for_blocks(call, blocks):
     """Copy the arguments, with each table by row repeated for every block."""
-    return [np.tile(x, blocks.shape[1]) if _is_by_row(x) else x for x in call.arguments]
+    rows = np.arange(math.prod(blocks.shape[1:]))
+    return [x.take(rows, 2, mode="wrap") if _is_by_row(x) else x for x in call.arguments]
 
 
 def _with_tables(results, arguments):
@@ -309,7 +310,9 @@ def test_no_digit_depends_on_a_rows_place_in_its_batch_or_in_memory(recorded):
         # A long track's rows reach their steady state together, which moves their last digits.
         if not call.style.width and not any(_is_long(x) for x in call.arguments):
             some = np.random.default_rng(0).permutation(blocks.shape[2])[:-5]
-            for rows in (some, some[:1]):
+            # A kernel that writes a table for each row needs at least as many rows as lanes.
+            fewest = call.style.lanes if any(map(_is_by_row, call.arguments)) else 1
+            for rows in (some, some[:fewest]):
                 own = by_the_tracer(call, blocks[..., rows])
                 assert is_identical(own, found[:, rows]).all(), title(call)
 
