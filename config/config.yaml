@@ -2,7 +2,7 @@
 # Lengths are in µm and times in s.
 #
 # Settings that the library shares are left at its defaults here: seed, cleaning, evidence, priors,
-# models, sensitivity, reexamine, predictions, control and analysis.
+# models, all_cells, sensitivity, reexamine, predictions, control and analysis.
 # docs/reference/settings.md lists them. To change one, add it:
 #
 #   cleaning: { min_points: 60 }   # keep shorter tracks

@@ -17,7 +17,7 @@ import pytest
 from hypothesis import settings
 from support import reference
 
-from langevidence.figures.registry import OF_ANALYSIS
+from langevidence.figures.registry import OF_ANALYSIS, analysis_module
 
 # pandas stores text as it does without pyarrow, which only the extra `formats` installs. Tests that
 # start a fresh interpreter do use pyarrow, so both ways are covered.
@@ -59,7 +59,7 @@ def blank_figures(monkeypatch):
     from matplotlib.figure import Figure
 
     for name in OF_ANALYSIS:
-        monkeypatch.setattr(f"langevidence.figures.analysis.{name}.draw", lambda _: Figure((1, 1)))
+        monkeypatch.setattr(f"{analysis_module(name)}.draw", lambda _: Figure((1, 1)))
 
 
 @pytest.fixture

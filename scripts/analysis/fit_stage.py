@@ -12,7 +12,7 @@ def main(job: Job) -> None:
     shared = read_joined(job.input)
     start, stop = jobs_in(shared).set_index("key").loc[job.wildcards.part]
     tracks = list(iter_tracks(job.input[0], start, stop))
-    job.save(job.output[0], steps.fit(tracks, shared))
+    job.save(job.output[0], steps.fit(job.wildcards.part, tracks, shared))
 
 
 run(main)

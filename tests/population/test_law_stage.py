@@ -9,7 +9,7 @@ import pytest
 import langevidence as le
 from langevidence.comparison.sampling import subsample
 from langevidence.population.cohort import Cohort
-from langevidence.population.laws import compare_laws, fit_laws, law_sample
+from langevidence.population.laws import fit_laws, law_sample, rank_laws
 from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
 from langevidence.studies.simulation.experiments import Cell, Experiment
@@ -28,7 +28,7 @@ def shares_in(tracks, seed=0):
     settings = AnalysisSettings(seed=seed, analysis=AnalysisOptions(law_points=10))
     fits = fit_laws(tracks, subsample(lambda: tracks, 1)[1]["scale"], settings)
     cohort = Cohort(*prepare(tracks, settings), settings)
-    return compare_laws(cohort, fits)["law_shares"].set_index("law")
+    return rank_laws(cohort, fits)["law_shares"].set_index("law")
 
 
 def test_the_shares_depend_neither_on_the_seed_nor_on_the_order_of_tracks():

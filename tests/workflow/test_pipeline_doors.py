@@ -76,7 +76,7 @@ import pandas as pd
 def select(cohort):
     return {"some": cohort.kept[:1], "others": cohort.kept[1:]}, {}
 
-def fit(tracks, shared):
+def fit(job, tracks, shared):
     return {"progress": pd.DataFrame({"examined": [len(tracks)]})}
 
 def conclude(cohort, fits):

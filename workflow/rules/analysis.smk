@@ -9,7 +9,8 @@ STAGE_MODULES = [stage.module for stage in STAGES]
 # since those selections decide which jobs follow.
 checkpoint prepare_analysis:
     input:
-        expand(f"{DATASET}/tracks.h5", dataset=DATASETS),
+        tracks=expand(f"{DATASET}/tracks.h5", dataset=DATASETS),
+        laws=law_files(config["analysis"]["laws"]),
     output:
         **SELECTIONS,
         tracks=f"{ANALYSIS}/parts/tracks.h5",

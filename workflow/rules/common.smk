@@ -5,6 +5,7 @@ import functools
 import math
 import sys
 
+from langevidence.comparison.all_cells.laws import laws_by_name
 from langevidence.comparison.protocols import PROTOCOLS as KNOWN_PROTOCOLS
 from langevidence.comparison.settings import Settings
 from langevidence.storage.columns.analysis import ALWAYS_EXPORTED, EXPORTED_WITH_ROWS
@@ -21,7 +22,7 @@ from langevidence.core.digest import PACKAGE, code_digest, files_digest, module_
 from langevidence.core.errors import InputError
 from langevidence.estimators.options import PAPER
 from langevidence.figures.registry import FIGURES, Place, Run
-from langevidence.population.pipeline import STAGES
+from langevidence.population.pipeline import ALL_CELLS, STAGES
 from langevidence.studies.registry import STUDIES
 
 HOME = Path(workflow.basedir)
@@ -39,10 +40,12 @@ MANIFESTS = {
 }
 # This maps each file that can be downloaded to its manifest's name.
 DOWNLOADS = {name: source for source, each in MANIFESTS.items() for name in each["sha256"]}
+ALL_TOGETHER = "All cells together"
 # These are the sections of Snakemake's report in which the figures of each folder appear.
 REPORT_SECTIONS = {
     Place.SYNTHETIC: {"category": "Synthetic studies", "subcategory": "Figures"},
     Place.DATASET: {"category": "{dataset}", "subcategory": "Data"},
+    Place.ALL_CELLS: {"category": "{dataset}", "subcategory": ALL_TOGETHER},
     Place.PROTOCOL: {"category": "{dataset}", "subcategory": "{protocol}"},
     Place.ACROSS: {"category": "Across datasets", "subcategory": "{protocol}"},
 }

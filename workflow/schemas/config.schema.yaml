@@ -240,8 +240,26 @@ properties:
           Steps slower than this count as rest. By default it is a quarter of the mean step speed
         type: ["number", "null"]
         exclusiveMinimum: 0
+      laws:
+        title: >-
+          The laws of motion that are compared on all of a condition's cells together: `all`, `none`,
+          or a list of names and of Python files that define laws of your own
+        type: ["array", "string", "null"]
+        items: { type: string }
+        description: Write a list of laws, as in [OU, Trap, mine.py].
+      law_cells:
+        title: >-
+          The number of each condition's tracks on which they are compared, or `all`. By default it
+          is a small sample, and among over six conditions only the control is compared
+        <<: &sample_size
+          type: ["integer", "string", "null"]
+          minimum: 1
+          pattern: ^(all|[1-9][0-9]*)$
+          description: Write a number of tracks, or all.
       law_tracks:
-        title: The number of tracks on which laws of motion are compared. 0 skips that comparison
+        title: >-
+          The number of single tracks on which laws are also compared one by one. 0 skips that, and
+          also the comparison on all cells unless `laws` or `law_cells` is set
         <<: *count_or_zero
       law_points:
         title: The number of positions that a track needs for that comparison
@@ -317,6 +335,21 @@ properties:
     type: array
     uniqueItems: true
     items: { type: string, pattern: \.py$, description: Give the path of a Python file. }
+  all_cells:
+    <<: *closed
+    properties:
+      laws:
+        title: >-
+          The laws of motion that are compared on all of a dataset's cells together, beside `models`:
+          `all`, a list of names, or `none`, which skips that comparison
+        type: ["array", "string"]
+        items: { type: string }
+        description: Write a list of laws, as in [OU, Trap].
+      cells:
+        title: >-
+          The number of tracks on which they are compared, or `all`. By default it is a sample of
+          about 6,000 steps. The first four keys under `analysis` and its `screen` choose the tracks
+        <<: *sample_size
   sensitivity:
     <<: *closed
     properties:

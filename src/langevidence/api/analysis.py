@@ -64,8 +64,12 @@ def analyse(
         movie's first frame, as in [0, 3600, 7200].
     doses: the names of the factors that are doses, or "none". By default that is judged from their
         names and levels.
-    law_tracks: the number of tracks on which laws of motion are compared. The default is 60, and 0
-        skips that comparison.
+    laws: the laws of motion that are compared on all of a condition's cells together: "all",
+        "none", or a list of names and of the paths of Python files that define laws of your own.
+    law_cells: the number of each condition's tracks on which they are compared, or "all". By
+        default it is a small sample, and among over six conditions only the control is compared.
+    law_tracks: the number of single tracks on which laws are also compared one by one. The default
+        is 60. With 0, no laws are compared at all unless `laws` or `law_cells` is set.
     law_points: the number of positions that such a track needs. The default is 25.
     chains, draws: the table `population_draws` holds `chains` sets of `draws` draws from each
         posterior. The defaults are 4 and 250, and no estimate depends on them.

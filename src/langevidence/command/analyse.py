@@ -15,13 +15,16 @@ from langevidence.command.configs import (
     require_free_config,
     require_valid,
     save_config,
+    with_absolute_paths,
 )
 from langevidence.core.errors import InputError
 from langevidence.figures.registry import figure_files
 from langevidence.population.jobs import AnalysisRun
-from langevidence.population.pipeline import STAGES
+from langevidence.population.pipeline import ALL_CELLS, STAGES
+from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
+from langevidence.report.laws import findings_on_laws, wrapped
 from langevidence.report.saving import save_into, saved_files
 from langevidence.report.summary import summary
 from langevidence.storage.files import export_csv
@@ -82,6 +85,9 @@ def _complete_aloud(run: AnalysisRun, settings: AnalysisSettings) -> Results:
         run.complete(stage)
         if stage is STAGES[0]:
             click.echo(f"\n{summary(Results(run.kept, run.tables, settings))}\n")
+        if stage is ALL_CELLS and run.has_jobs(stage):
+            verdicts = Results(run.kept, run.tables, settings).law_verdicts[:MANY]
+            click.echo("\n".join(["", *wrapped(findings_on_laws(verdicts)), ""]))
     return Results(run.kept, run.tables, settings)
 
 
@@ -94,6 +100,8 @@ def _config_and_dataset(options: Mapping[str, Any]) -> tuple[dict[str, Any], dic
     }
     own = [each.name for each in fields(AnalysisOptions) if each.name in dataset]
     config["analysis"] = {name: dataset.pop(name) for name in own}
+    if "laws" in config["analysis"]:
+        config["analysis"]["laws"] = with_absolute_paths(config["analysis"]["laws"])
     for flag, key in (("no_z", "use_z"), ("no_screen", "screen")):
         if dataset.pop(flag, False):
             config["analysis"][key] = False

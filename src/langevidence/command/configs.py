@@ -15,6 +15,7 @@ import yaml
 
 from langevidence.command.config import check_config, load_yaml
 from langevidence.command.launch import WORKFLOW
+from langevidence.comparison.all_cells.laws import LAWS, laws_by_name
 from langevidence.core.notices import notices_in
 from langevidence.report.findings import grave_warnings
 from langevidence.storage.failures import explaining_failure
@@ -38,6 +39,12 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return only those options that the user has set. Click gives None, False or {} for the
     others."""
     return {k: v for k, v in options.items() if v is not None and v is not False and v != {}}
+
+
+def with_absolute_paths(laws: str) -> list[str]:
+    """Read the option --laws, and make the paths of the user's files absolute, so that a config
+    with them works from any folder."""
+    return [each if each in LAWS else str(Path(each).absolute()) for each in laws_by_name(laws)]
 
 
 def read_dataset(files: Sequence[Path], dataset: dict[str, Any]) -> tuple[list[Track], Tables]:

@@ -36,6 +36,18 @@ _STAGE_CORRECTION = click.option(
     is_flag=True,
     help="Subtract the shake of the microscope's stage from all tracks.",
 )
+_LAWS = click.option(
+    "--laws",
+    metavar="LAW,...",
+    help="The laws of motion to compare on all cells together: all, none, or a list of names and "
+    "of your own .py files, as in OU,Trap,mine.py.",
+)
+_LAW_CELLS = click.option(
+    "--law-cells",
+    metavar="N",
+    help="The number of each condition's tracks on which those laws are compared, or all. "
+    "[default: a sample]",
+)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -159,10 +171,13 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     metavar="UM_PER_MIN",
     help="Steps slower than this count as rest. [default: a quarter of the mean step speed]",
 )
+@_LAWS
+@_LAW_CELLS
 @click.option(
     "--law-tracks",
     type=click.IntRange(0),
-    help="The number of tracks on which laws of motion are compared. 0 skips that. [default: 60]",
+    help="The number of single tracks on which laws are also compared one by one. 0 skips every "
+    "comparison of laws that is not asked for by name. [default: 60]",
 )
 @click.option(
     "--chains",
@@ -235,12 +250,15 @@ def analyse(files: tuple[Path, ...], out: Path, cores: int, example: bool, **opt
 @click.option(
     "--no-z",
     is_flag=True,
-    help="Use x and y alone under --protocol extended. The others never use z.",
+    help="Use x and y alone. Otherwise z is used for all cells together, and under --protocol "
+    "extended.",
 )
+@_LAWS
+@_LAW_CELLS
 @_STAGE_CORRECTION
 @_CORES
 def run(files: tuple[Path, ...], out: Path, cores: int, **settings: Any) -> None:
-    """Compare laws of motion on each track, as the paper does.
+    """Compare laws of motion on all cells together, and on each track as the paper does.
 
     All files together form one dataset. To compare conditions, use `analyse`.
 

@@ -1,4 +1,4 @@
-"""This is the work of `langevidence run`, which compares laws of motion on each of a user's tracks.
+"""This is the work of `langevidence run`, which compares laws of motion on a user's tracks.
 
 It writes a config that suits the tracks, runs the Snakemake workflow on it, and prints the
 findings.
@@ -21,8 +21,10 @@ from langevidence.command.configs import (
     require_free_config,
     require_valid,
     save_config,
+    with_absolute_paths,
 )
 from langevidence.command.launch import run_quietly
+from langevidence.comparison.all_cells.laws import checked_cells
 from langevidence.comparison.protocols import NOISE_AWARE, PUBLISHED
 from langevidence.report.findings import findings
 from langevidence.storage.folder import Folder
@@ -61,7 +63,8 @@ def run_comparison(
             made = Path(scratch, page.name)  # Snakemake needs a name that ends in .html.
             run_quietly([*where, "--report", made], logs[1], "Writing the report")
             shutil.copyfile(made, partial)
-    click.echo(findings(results, settings["name"], config["protocols"]))
+    has_laws = config.get("all_cells", {}).get("laws") != []
+    click.echo(findings(results, settings["name"], config["protocols"], has_laws))
 
 
 def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,6 +80,9 @@ def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str,
     cleaning = {
         key: dataset.pop(key) for key in ("min_points", "min_displacement") if key in dataset
     }
+    for_all_cells = _on_all_cells(
+        dataset.pop("laws", None), dataset.pop("law_cells", None), cleaning
+    )
     tracks = list(on_one_clock(without_fills(read_dataset(files, dataset)[0])))
     frame_interval = tracks[0].frame_interval
     cleaning.setdefault("min_displacement", Cleaning.min_displacement)
@@ -94,6 +100,7 @@ def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str,
         "datasets": [{"name": dataset.pop("name"), **dataset}],
         "protocols": protocols or [PUBLISHED.name, NOISE_AWARE.name],
         "cleaning": cleaning,
+        **for_all_cells,
         "include_synthetic": False,
     }
     require_valid(config)
@@ -109,3 +116,17 @@ def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str,
         f"Comparing at intervals of {listed} s."
     )
     return config
+
+
+def _on_all_cells(
+    laws: str | None, cells: str | None, cutoffs: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the sections of a config that the user's options set for the comparison on all cells.
+
+    That comparison takes short and slow tracks too, unless the user has given `cutoffs`.
+    """
+    chosen = {
+        "laws": None if laws is None else with_absolute_paths(laws),
+        "cells": checked_cells("--law-cells", cells),
+    }
+    return given({"all_cells": given(chosen), "analysis": dict(cutoffs)})

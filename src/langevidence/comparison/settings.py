@@ -55,6 +55,17 @@ class Prediction:
 
 
 @dataclass(frozen=True)
+class AllCells:
+    """These settings size the comparison of laws on all of a dataset's cells together."""
+
+    # These laws are compared, beside the user's `models`. An empty list skips the comparison.
+    laws: Sequence[str] | str = "all"
+    # They are compared on this many tracks, or on "all". None takes a sample of a few thousand
+    # steps.
+    cells: int | str | None = None
+
+
+@dataclass(frozen=True)
 class Settings:
     """These are all the settings for comparing models on one dataset under one protocol."""
 
@@ -73,6 +84,7 @@ class Settings:
     priors: Mapping[str, "Bounds"] = field(default_factory=dict)
     cleaning: Cleaning = field(default_factory=Cleaning)
     evidence: Estimator = field(default_factory=Estimator)
+    all_cells: AllCells = field(default_factory=AllCells)
     sensitivity: Sensitivity = field(default_factory=Sensitivity)
     reexamine: Reexamination = field(default_factory=Reexamination)
     predictions: Prediction = field(default_factory=Prediction)

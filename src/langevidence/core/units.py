@@ -6,9 +6,12 @@ length and time: a speed has length 1 and time −1.
 
 import math
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# No unit is read with a higher power than this. The built-in laws go up to 3.
+_HIGHEST_POWER = 6
 _HOUR = 3600  # This is in seconds.
 # An axis or a span that reaches beyond this many hours is labelled in hours, which keeps its
 # numbers short.
@@ -22,7 +25,19 @@ _UNITS_OF_TIME = (("h", 3600, 3 * 3600), ("min", 60, 60), ("s", 1, 0))
 def unit_label(length: int, time: int) -> str:
     """Write the unit µm^length s^time as text, such as "µm² s⁻³"."""
     factors = [(symbol, power) for symbol, power in (("µm", length), ("s", time)) if power]
-    return " ".join(s if power == 1 else s + str(power).translate(_RAISED) for s, power in factors)
+    return " ".join(_raised(symbol, power) for symbol, power in factors)
+
+
+def _raised(symbol: str, power: int) -> str:
+    return symbol if power == 1 else symbol + str(power).translate(_RAISED)
+
+
+@cache
+def powers_of(unit: str) -> tuple[int, int] | None:
+    """Read the powers of length and of time from a text that `unit_label` wrote. Any other text
+    gives None."""
+    powers = range(-_HIGHEST_POWER, _HIGHEST_POWER + 1)
+    return next((each for each in product(powers, powers) if unit_label(*each) == unit), None)
 
 
 def with_unit(label: str, unit: str) -> str:
@@ -49,11 +64,20 @@ class Clock(NamedTuple):
         return self.seconds**-time
 
     def unit(self, length: int, time: int) -> str:
-        """Write the unit with these powers of µm and of this clock's unit, such as "µm/min". A
-        positive power of time is written without any length."""
-        space = unit_label(length, 0)
-        rate = f"{space}/{self.name}"
-        return {0: space, 1: self.name, -1: rate, -2: f"{rate}²"}[time]
+        """Write the unit with these powers of µm and of this clock's unit, such as "µm/min"."""
+        factors = ("µm", length), (self.name, time)
+        above = " ".join(_raised(symbol, power) for symbol, power in factors if power > 0)
+        below = " ".join(_raised(symbol, -power) for symbol, power in factors if power < 0)
+        if not below:
+            return above
+        return f"{above or 1}/{f'({below})' if ' ' in below else below}"
+
+    def converted(self, unit: str) -> tuple[str, float]:
+        """Give this clock's form of a unit in µm and s, and the factor that converts to it. A unit
+        that `unit_label` did not write stays as it is."""
+        if (powers := powers_of(unit)) is None:
+            return unit, 1.0
+        return self.unit(*powers), self.factor(powers[1])
 
     def duration(self, seconds: float) -> str:
         """Write a duration to two digits, in seconds, in this unit or in hours, whichever suits its

@@ -11,8 +11,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from langevidence.comparison.all_cells.laws import laws_by_name
 from langevidence.comparison.protocols import NOISE_AWARE, PUBLISHED, get_protocol
-from langevidence.core.digest import parsed
+from langevidence.core.digest import modules_matching, parsed
 
 
 class Place(StrEnum):
@@ -20,6 +21,7 @@ class Place(StrEnum):
 
     SYNTHETIC = "synthetic"
     DATASET = "datasets/{dataset}"
+    ALL_CELLS = "datasets/{dataset}/all_cells"
     PROTOCOL = "datasets/{dataset}/{protocol}"
     ACROSS = "across/{protocol}"
 
@@ -62,6 +64,10 @@ def _varies_priors(run: Run) -> bool:
     return scaled and run.config["sensitivity"]["tracks"] > 0
 
 
+def _compares_all_cells(run: Run) -> bool:
+    return bool(laws_by_name(run.config["all_cells"]["laws"]))
+
+
 def _is_worth_repeating(run: Run) -> bool:
     """Tell whether to draw a dataset's figure again across all datasets. With one dataset that
     shows nothing new, and only a run that makes the paper's whole set of figures wants it."""
@@ -99,9 +105,10 @@ class Entry(NamedTuple):
         return caption_of(self.module)
 
 
-SYNTHETIC, DATASET, PROTOCOL, ACROSS = Place
+SYNTHETIC, DATASET, ALL_CELLS, PROTOCOL, ACROSS = Place
 _OVERVIEW = (f"{DATASET}/overview.h5",)
 _STATISTICS = (f"{DATASET}/statistics.h5",)
+_LAWS = (f"{DATASET}/laws.h5",)
 _COMPARISON = (f"{PROTOCOL}/comparison.h5",)
 _PREDICTIONS = (f"{PROTOCOL}/predictions.h5",)
 _SENSITIVITY = (f"{PROTOCOL}/sensitivity.h5", *_COMPARISON)
@@ -130,6 +137,8 @@ FIGURES = (
     Entry("paper.ess", PROTOCOL, _COMPARISON, "S8"),
     # These are further figures of the datasets.
     Entry("comparison.data_checks", DATASET, _OVERVIEW),
+    Entry("laws.law_evidence", ALL_CELLS, _LAWS, when=_compares_all_cells),
+    Entry("laws.misses", ALL_CELLS, _LAWS, when=_compares_all_cells),
     Entry("comparison.prior_sensitivity", PROTOCOL, _SENSITIVITY, when=_varies_priors),
     Entry("comparison.protocol_shift", DATASET, _COMPARISON, when=_has_both_protocols),
     Entry("comparison.questions", PROTOCOL, _COMPARISON, when=_asks_questions),
@@ -149,14 +158,16 @@ FIGURES = (
 # The report of an analysis shows these figures, in this order.
 OF_ANALYSIS = (
     *("conditions", "contrasts", "spreading", "plate", "effects", "doses", "groups", "time"),
-    *("windows", "distance", "extrapolated", "measures", "paths", "curves", "flaws", "laws"),
+    *("windows", "distance", "extrapolated", "measures", "paths", "curves", "flaws"),
+    *("law_evidence", "law_fit", "laws"),
 )
 
 
 def analysis_module(name: str) -> str:
     """Name the module that draws one of an analysis's figures."""
     # A pattern of this form makes the digest of the report's code cover all those modules.
-    return "langevidence.figures.analysis.*".replace("*", name)
+    modules = modules_matching("langevidence.figures.analysis.*")
+    return next(module for module in modules if module.endswith(f".{name}"))
 
 
 def figure_files(folder: Path | None, names: Iterable[str] = OF_ANALYSIS) -> list[Path]:

@@ -8,6 +8,7 @@ pixels, at random within its spacing.
 
 import hashlib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -121,6 +122,13 @@ class Cohort:
             return within_window(points, *window, own, options.min_points)
 
         return {window: Subcohort(self, partial(cut, window)) for window in windows}
+
+    def with_seed(self, seed: int) -> "Cohort":
+        """Return the cohort as it is under another seed, which moves the positions that lie on a
+        grid."""
+        if seed == self.settings.seed:
+            return self
+        return Cohort(self.kept, self.prepared, replace(self.settings, seed=seed))
 
     def movies_to_fit(self) -> dict[str, Points]:
         """Gather every set of tracks that needs a fit, under its hash: the movies of this cohort,

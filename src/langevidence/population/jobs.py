@@ -7,10 +7,12 @@ parts/STAGE/JOB.h5, so that an analysis that is stopped or extended repeats no f
 
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import pandas as pd
 
 from langevidence.core.digest import code_digest, module_path
 from langevidence.core.errors import StoreError
@@ -20,13 +22,15 @@ from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage import store
 from langevidence.storage.folder import Folder
-from langevidence.storage.tables import Tables
+from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track
 
 # A further process is started for each this many positions to fit. With less work, importing the
 # libraries in that process would take longer than it saves.
 _POINTS_A_PROCESS = 250_000
+
+Result = TypeVar("Result")
 
 
 class _Job(NamedTuple):
@@ -41,7 +45,7 @@ class _Job(NamedTuple):
 
     def run(self) -> tuple[str, Tables]:
         """Fit the tracks, store the tables if there is a path, and return them after the name."""
-        tables = self.stage.steps.fit(self.tracks, self.shared)
+        tables = self.stage.steps.fit(self.name, self.tracks, self.shared)
         if self.path:
             with store.create(self.path, self._fingerprint(), self.seed) as file:
                 file.add_tables(tables)
@@ -108,6 +112,18 @@ class AnalysisRun:
         self.tables |= stage.steps.conclude(self._cohort, in_order)
 
 
+def ranges_of(selected: Mapping[str, Sequence[Track]]) -> tuple[pd.DataFrame, list[Track]]:
+    """Put the tracks of a stage's jobs into one list, for the file from which the workflow's jobs
+    read. Return the table `jobs`, which has each one's range, and that list. Jobs that follow each
+    other with the very same tracks share a range."""
+    rows, tracks, last = [], list[Track](), None
+    for name, own in selected.items():
+        if own is not last:
+            tracks += (last := own)
+        rows.append((name, len(tracks) - len(own), len(tracks)))
+    return from_rows("jobs", rows), tracks
+
+
 def _plan(stage: Stage, cohort: Cohort, folder: Folder | None) -> list[_Job]:
     """List the jobs of one stage."""
     selected, shared = stage.steps.select(cohort)
@@ -120,10 +136,22 @@ def _plan(stage: Stage, cohort: Cohort, folder: Folder | None) -> list[_Job]:
 
 def _run_all(jobs: Sequence[_Job], cores: int | None) -> Iterator[tuple[str, Tables]]:
     """Run the jobs on at most `cores` processes, and yield each name and result as it finishes."""
-    work = sum(job.stage.job_cost + len(Points.of(job.tracks).frames) for job in jobs)
-    processes = min(1 + work // _POINTS_A_PROCESS, len(jobs))
-    if processes == 1 or cores == 1:
-        return map(_Job.run, jobs)
+    work = sum(job.stage.cost_of(len(Points.of(job.tracks).frames)) for job in jobs)
+    return in_parallel([job.run for job in jobs], work, cores)
+
+
+def in_parallel(
+    tasks: Sequence[Callable[[], Result]], work: int, cores: int | None
+) -> Iterator[Result]:
+    """Call the tasks, and yield each result as it finishes.
+
+    work: their cost together, as a number of positions in a movie. It decides how many processes
+        are worth starting.
+    cores: the most processes to use, or None for as many as there are cores available.
+    """
+    processes = min(1 + work // _POINTS_A_PROCESS, len(tasks))
+    if processes <= 1 or cores == 1:
+        return (task() for task in tasks)
 
     import joblib  # It is slow to import, and a single process does without it.
 
@@ -133,7 +161,7 @@ def _run_all(jobs: Sequence[_Job], cores: int | None) -> Iterator[tuple[str, Tab
     # By default, joblib would share out all the machine's cores among the processes' threads.
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         parallel = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
-    return parallel(joblib.delayed(job.run)() for job in jobs)
+    return parallel(joblib.delayed(task)() for task in tasks)
 
 
 @contextmanager

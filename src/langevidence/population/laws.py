@@ -1,4 +1,4 @@
-"""This stage of `analyse` asks which laws of motion the cells follow.
+"""This stage of `analyse` asks which law of motion each single track follows.
 
 It takes a sample of the long tracks, finds each one's evidence for every model of the protocol
 `extended`, and estimates from those which share of each condition's cells follows each law.
@@ -40,11 +40,11 @@ def law_sample(tracks: Sequence[Track], settings: AnalysisSettings) -> list[int]
     options = settings.analysis
     long = [i for i, track in enumerate(tracks) if len(track) >= options.law_points]
     long.sort(key=lambda i: hashlib.sha256(tracks[i].id.encode()).digest())
-    long = _in_turn(long, [(tracks[i].condition, tracks[i].replicate) for i in long])
-    return sorted(_in_turn(long, [tracks[i].condition for i in long])[: options.law_tracks])
+    long = in_turn(long, [(tracks[i].condition, tracks[i].replicate) for i in long])
+    return sorted(in_turn(long, [tracks[i].condition for i in long])[: options.law_tracks])
 
 
-def _in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
+def in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
     """Reorder the items so that their groups take turns: the first of each group, then the second
     of each, and so on."""
     seen, turns = Counter[object](), []
@@ -66,9 +66,7 @@ def law_inputs(cohort: Cohort) -> tuple[list[Track], pd.DataFrame]:
     typical size of the motion at each frame interval, to which the priors are scaled."""
     from langevidence.comparison.sampling import subsample
 
-    # A cohort's seed moves the positions that lie on a grid.
-    if cohort.settings.seed != _SEED:
-        cohort = Cohort(cohort.kept, cohort.prepared, replace(cohort.settings, seed=_SEED))
+    cohort = cohort.with_seed(_SEED)
     fitted, tracks = cohort.unbroken, _comparable(cohort)
 
     def scale(interval: float) -> Tables:
@@ -107,7 +105,7 @@ def fit_laws(sample: Iterable[Track], scales: pd.DataFrame, settings: AnalysisSe
     return {name: by_track(each) if "track" in each else each for name, each in tables.items()}
 
 
-def compare_laws(cohort: Cohort, fits: Tables) -> Tables:
+def rank_laws(cohort: Cohort, fits: Tables) -> Tables:
     """Rank the laws for each sampled track, estimate their shares in each condition, and return
     these tables.
 

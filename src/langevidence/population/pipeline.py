@@ -27,8 +27,9 @@ class StageSteps(Protocol):
     def select(self, cohort: "Cohort") -> "tuple[Mapping[str, Sequence[Track]], Tables]":
         """Return each job's name and tracks, and tables that hold all else that the jobs need."""
 
-    def fit(self, tracks: "Sequence[Track]", shared: "Tables") -> "Tables":
-        """Run one job. It may run in another process, and must depend on its arguments alone."""
+    def fit(self, job: str, tracks: "Sequence[Track]", shared: "Tables") -> "Tables":
+        """Run the job of this name. It may run in another process, and must depend on its arguments
+        alone."""
 
     def conclude(self, cohort: "Cohort", fits: "Mapping[str, Tables]") -> "Tables":
         """Given what `fit` returned for each job, by its name, return the stage's result tables."""
@@ -50,11 +51,17 @@ class Stage(NamedTuple):
     # A job's fixed cost is that of fitting this many more positions in a movie. It decides how
     # many processes are worth starting.
     job_cost: int
+    # Each of a job's own positions costs as much as this many in a movie.
+    position_cost: int = 1
     # This is true if a job's name is a hash of all that its fit depends on. Its stored fit then
     # stays valid when the selection changes around it.
     is_named_by_content: bool = False
     # The command prints this before the stage, if the stage has any jobs.
     announcement: str = ""
+
+    def cost_of(self, positions: int) -> int:
+        """Return the cost of a job with so many positions, as a number of positions in a movie."""
+        return self.job_cost + self.position_cost * positions
 
     @property
     def module(self) -> str:
@@ -66,6 +73,18 @@ class Stage(NamedTuple):
         return cast(StageSteps, import_module(self.module))
 
 
+# `compare_laws` and the workflow's comparison of each dataset run this stage's jobs too.
+ALL_CELLS = Stage(
+    name="all_cells",
+    rule="fit_law",
+    selection_file="all_cells.h5",
+    fitting_module="langevidence.comparison.all_cells.fitting",
+    title="Fitting laws to all cells",
+    job_cost=5_000,
+    position_cost=5,
+    is_named_by_content=True,
+    announcement="Now comparing laws of motion on a sample, which --law-tracks 0 skips.",
+)
 # The first stage gives the findings, which the command prints before it starts the others.
 STAGES = (
     Stage(
@@ -77,13 +96,14 @@ STAGES = (
         job_cost=5_000,
         is_named_by_content=True,
     ),
+    ALL_CELLS,
     Stage(
         name="laws",
         rule="fit_laws",
         selection_file="sample.h5",
         fitting_module="langevidence.population.laws",
-        title="Comparing laws",
+        title="Fitting laws to single tracks",
         job_cost=90_000,
-        announcement="Now comparing laws of motion on a sample, which --law-tracks 0 skips.",
+        announcement="Now comparing them track by track.",
     ),
 )

@@ -222,6 +222,13 @@ class Results:
         `compare` gives it."""
         return exported("evidence", self.tables["evidence"])
 
+    @property
+    def law_verdicts(self) -> pd.DataFrame:
+        """This table says in words which law all of a condition's cells follow, with the control
+        first."""
+        verdicts = self.tables["law_verdicts"]
+        return verdicts.sort_values("condition", key=lambda names: names.map(self.names.index))
+
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """Open a saved analysis, given its folder or the file analysis.h5 in it."""

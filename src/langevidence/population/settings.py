@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from langevidence.comparison.all_cells.laws import checked_cells, laws_by_name
 from langevidence.comparison.settings import Settings
 from langevidence.core.errors import InputError, require_positive
 from langevidence.tracks.cleaning import Cleaning
@@ -39,7 +40,13 @@ class AnalysisOptions:
     direction: str | float | None = None
     # Steps that are slower than this, in µm/s, count as rest. None takes it from the data.
     rest_speed: float | None = None
-    # Laws of motion are compared on this many tracks. More take longer, and give narrower shares.
+    # These laws of motion are compared on all of a condition's cells together, each given by its
+    # name or by a user's file. None takes the usual ones.
+    laws: Sequence[str] | None = None
+    # They are compared on this many tracks of each condition, or on "all". None takes a small
+    # sample.
+    law_cells: int | str | None = None
+    # Laws are also compared on this many single tracks. More take longer, and give narrower shares.
     law_tracks: int = 60
     # A track needs this many positions for that, since shorter ones hardly tell laws apart.
     law_points: int = 25
@@ -71,6 +78,9 @@ class AnalysisOptions:
             object.__setattr__(self, "windows", _edges(self.windows))
         if self.horizon is not None:
             object.__setattr__(self, "horizon", _horizon(self.horizon))
+        if self.laws is not None:
+            object.__setattr__(self, "laws", laws_by_name(self.laws))
+        object.__setattr__(self, "law_cells", checked_cells("law_cells", self.law_cells))
         if self.doses is not None:
             object.__setattr__(self, "doses", _factor_names(self.doses))
 

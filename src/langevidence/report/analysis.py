@@ -13,6 +13,7 @@ from langevidence.core.errors import TrackWarning
 from langevidence.figures.registry import figure_files
 from langevidence.population.results import Results
 from langevidence.report import saving, summary
+from langevidence.report.laws import LawComparison
 from langevidence.storage.folder import Folder
 
 if TYPE_CHECKING:
@@ -30,6 +31,12 @@ class Analysis(Results):
     Each plot method returns a Matplotlib figure, or a sentence that says why there is nothing to
     show.
     """
+
+    @property
+    def laws(self) -> LawComparison:
+        """This is the comparison of laws on all of each condition's cells, as `compare_laws` gives
+        it. By default it rests on a sample."""
+        return LawComparison(self.tables)
 
     def save(self, folder: str | Path) -> None:
         """Save the analysis as analysis.h5, which `load` opens, as a CSV file for each main table,
@@ -118,6 +125,15 @@ class Analysis(Results):
         """Plot where and when each movie has flaws, such as tracking errors and jumps of the
         stage."""
         return self._figure("flaws")
+
+    def plot_law_evidence(self) -> "Figure | str":
+        """Plot how far each law lies behind the best one for all of a condition's cells together,
+        and whether it fits."""
+        return self._figure("law_evidence")
+
+    def plot_law_fit(self) -> "Figure | str":
+        """Plot where the best law misses the tracks, in the conditions where it does."""
+        return self._figure("law_fit")
 
     def plot_laws(self) -> "Figure | str":
         """Plot the share of each condition's cells that follows each law of motion."""

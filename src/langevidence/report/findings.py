@@ -1,8 +1,8 @@
 """This module writes the summary that `langevidence run` prints when it has finished.
 
-That command compares models of motion on each track, at several sampling intervals and under one or
-more protocols (sets of models and priors). The summary says how often each model won, and lists the
-warnings about the data.
+That command compares laws of motion on all cells together. It also compares them on each track, at
+several sampling intervals and under one or more protocols (sets of models and priors). The summary
+gives the first answer, says how often each model won, and lists the warnings about the data.
 """
 
 import math
@@ -16,6 +16,7 @@ from langevidence.comparison.protocols import get_protocol
 from langevidence.core.notices import Notice, merged, notices_in
 from langevidence.core.prose import in_a_row
 from langevidence.core.questions import Question
+from langevidence.report.laws import findings_on_laws, wrapped
 from langevidence.storage.store import read_joined, read_tables
 from langevidence.storage.tables import Tables, rows_with
 from langevidence.tracks.checks import GRAVE
@@ -24,18 +25,22 @@ from langevidence.tracks.checks import GRAVE
 _COUNTED = ("counts", "fit_counts", "shares", "answer_counts")
 
 
-def findings(results: Path, dataset: str, protocols: Sequence[str]) -> str:
+def findings(results: Path, dataset: str, protocols: Sequence[str], has_laws: bool) -> str:
     """Return the summary of one dataset's comparisons, as text for a terminal.
 
     results: the workflow's folder results/.
     dataset: the dataset's name.
     protocols: the names of the protocols that were run, each of which gets a section.
+    has_laws: whether laws were also compared on all cells together, whose answer comes first.
     """
     folder = results / "datasets" / dataset
     checks = read_joined([folder / "overview.h5"], "checks")["checks"]
     grave = checks["check"].isin(GRAVE)
     lines = grave_warnings(notices_in(checks[grave]))
     lines = ["", *lines] if lines else []
+    if has_laws:
+        verdicts = read_joined([folder / "laws.h5"], "law_verdicts")["law_verdicts"]
+        lines += ["", *wrapped(findings_on_laws(verdicts.assign(condition="All cells together")))]
     for protocol in protocols:
         comparison = read_joined([folder / protocol / "comparison.h5"], *_COUNTED)
         lines += ["", protocol, *_answers(comparison), *_selection(comparison)]

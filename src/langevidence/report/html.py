@@ -17,6 +17,7 @@ import jinja2
 from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
+from langevidence.comparison.all_cells.laws import LAWS
 from langevidence.core.prose import counted
 from langevidence.core.units import time_scale
 from langevidence.figures.analysis.shared import drawn_labels
@@ -27,6 +28,7 @@ from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.report import summary, tables
 from langevidence.report.browser import MOST_CELLS, cell_browser
+from langevidence.report.laws import findings_on_laws, on_further_laws
 from langevidence.report.methods import methods
 from langevidence.report.references import cited_in
 from langevidence.storage.files import export_csv
@@ -34,14 +36,9 @@ from langevidence.storage.folder import Folder
 from langevidence.storage.recognition import WORKBOOK_FILE
 
 # The report explains each law of motion by this text, which follows its name.
-LAWS = {
-    "BM": "wanders: each step forgets the one before.",
-    "OU": "keeps its velocity for a while, and then gradually forgets it.",
-    "Hat": "holds a preferred speed, while its direction wanders.",
-    "MK": "has two memories: a brief one, and a longer one beneath it.",
-    "Activity": "moves like OU, but speeds up and slows down in bouts.",
-    "Activity-jitter": "moves like Activity, with a quick wobble on top.",
-    "Activity-jolts": "does all that, and now and then makes a sudden jump.",
+_MEANINGS = LAWS | {
+    "Activity-jitter": "moves like Activity, with a quick wobble on top",
+    "Activity-jolts": "moves like Activity-jitter, and now and then makes a sudden jump",
 }
 
 
@@ -87,7 +84,11 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
         checks=summary.other_checks(results) + notes_on_figures(results),
         figures={name: _figure(results, name, out, figures) for name in OF_ANALYSIS},
         **tables.of_estimates(results),
-        laws={law: LAWS[law] for law in results.tables["law_shares"]["law"].unique()},
+        laws=_meanings_of_laws(results),
+        law_findings=findings_on_laws(results.law_verdicts),
+        further_laws=on_further_laws(results),
+        most_conditions=MANY,
+        law_parameters=tables.of_best_laws(results),
         **tables.of_data(results),
         is_many=len(results.names) > MANY,
         methods=(paragraph := methods(results)),
@@ -98,6 +99,12 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
     )
     with out.writing(path) as partial:
         partial.write_text(page, encoding="utf-8")
+
+
+def _meanings_of_laws(results: Results) -> dict[str, str]:
+    """Map each built-in law that was compared, on all cells or track by track, to what it means."""
+    compared = {*results.tables["law_evidence"]["law"], *results.tables["law_shares"]["law"]}
+    return {law: meaning for law, meaning in _MEANINGS.items() if law in compared}
 
 
 def _module(figure: str) -> ModuleType:

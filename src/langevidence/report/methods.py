@@ -36,7 +36,7 @@ def methods(results: Results) -> str:
     """Return one paragraph that says how this analysis was done."""
     has_horizon = headline_of(results.conditions) == HEADLINE
     estimates = (_headline, _statistics) if has_horizon else (_fit_alone,)
-    parts = (_tracks, _cuts, _flaws, *estimates, _further_measures, _design, _laws)
+    parts = (_tracks, _cuts, _flaws, *estimates, _further_measures, _design, _joint_laws, _laws)
     return " ".join(text for part in parts for text in part(results))
 
 
@@ -240,8 +240,26 @@ def _design(results: Results) -> Iterator[str]:
         )
 
 
+def _joint_laws(results: Results) -> Iterator[str]:
+    """Yield sentences on the comparison of laws on all cells together, if one was made."""
+    verdicts, laws = results.law_verdicts, results.tables["law_evidence"]["law"].nunique()
+    if not len(verdicts):
+        return
+    steps, available = verdicts["steps"].sum(), verdicts["all_steps"].sum()
+    whose = "each condition's cells" if len(verdicts) > 1 else "the cells"
+    if len(verdicts) == 1 < len(results.names):
+        whose = f"the cells of {verdicts['condition'].item()}"
+    sample = f" (a random sample of {steps:,} of {available:,} steps)" if steps < available else ""
+    yield (
+        f"The Bayesian evidence of {counted(laws, 'law')} of motion was computed for {whose} "
+        f"together{sample}, extending the method of Kato et al. with log-normal differences "
+        "between cells in pace and time scale. Each law's fit was tested on tracks simulated from "
+        "its posterior (Gelman et al. 1996)."
+    )
+
+
 def _laws(results: Results) -> Iterator[str]:
-    """Yield a sentence on the comparison of laws of motion, if one was made."""
+    """Yield a sentence on the comparison of laws on single tracks, if one was made."""
     counts, evidence = results.tables["law_counts"], results.tables["evidence"]
     sampled, long = counts["sampled"].sum(), counts["long_enough"].sum()
     if sampled:
@@ -249,6 +267,6 @@ def _laws(results: Results) -> Iterator[str]:
         yield (
             f"For {which} {counted(long, 'track')} with at least "
             f"{results.settings.analysis.law_points} positions, {evidence['model'].nunique()} "
-            "models of motion were compared by their Bayesian evidence, extending the method of "
-            "Kato et al."
+            "models of motion were compared track by track by their Bayesian evidence, extending "
+            "the method of Kato et al."
         )

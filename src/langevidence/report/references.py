@@ -7,6 +7,7 @@ REFERENCES = {
     "Dempster et al. 1977": "Journal of the Royal Statistical Society B 39:1",
     "Efron 1982": "The Jackknife, the Bootstrap and Other Resampling Plans. SIAM",
     "Gelman 2006": "Bayesian Analysis 1:515",
+    "Gelman et al. 1996": "Statistica Sinica 6:733",
     "Gorelik and Gautreau 2014": "Nature Protocols 9:1931",
     "Hausman 1978": "Econometrica 46:1251",
     "Hill 1910": "Journal of Physiology 40:iv",

@@ -26,6 +26,7 @@ from langevidence.population.ranking import LEVEL, MANY, clearest_first, is_clea
 from langevidence.population.results import Results
 from langevidence.report import designs, doses, plates
 from langevidence.report.descriptions import described, on_other_shapes
+from langevidence.report.laws import findings_on_laws
 from langevidence.report.wording import Finding, compared, headline, in_words
 from langevidence.storage.tables import rows_with
 from langevidence.tracks.checks import CALIBRATION
@@ -57,6 +58,7 @@ def summary(results: Results) -> str:
             *map(": ".join, _limits_of_motion(results)),
             *warnings_on_secondary(results),
         ],
+        "Laws of motion": list(map(": ".join, findings_on_laws(results.law_verdicts[:MANY]))),
     }
     for heading, texts in notes.items():
         lines += ["", heading] if texts else []

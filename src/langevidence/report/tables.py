@@ -28,7 +28,7 @@ from langevidence.population.quantities import (
 )
 from langevidence.population.ranking import MANY, clearest_first, key_quantities
 from langevidence.population.results import Results
-from langevidence.report.wording import in_words, is_unresolved
+from langevidence.report.wording import digits_of, in_words, is_unresolved
 from langevidence.storage.tables import rows_with
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import PLURALS
@@ -98,6 +98,22 @@ def of_data(results: Results) -> dict[str, Any]:
         "flaws": _flaws(results),
         "settings": _settings(results),
     }
+
+
+def of_best_laws(results: Results) -> TextTable:
+    """Write the parameters of the law that is best for all of each featured condition's cells."""
+    best = results.law_verdicts.rename(columns={"best": "law"})[["condition", "law"]]
+    best = best[best["condition"].isin(results.featured)]
+    rows = []
+    for row in best.merge(results.tables["law_parameters"]).itertuples() if len(best) else ():
+        unit, factor = results.clock.converted(row.unit)
+        median, low, high = digits_of(
+            *factor * np.array([row.median, row.low, row.high]), is_ratio=False
+        )
+        value = f"{median} ({low} to {high})" if row.low < row.high else f"{median} (fixed)"
+        scatter = f"× {rounded(np.exp(row.spread))}" if row.spread > 0 else ""
+        rows.append([row.condition, row.law, with_unit(row.parameter, unit), value, scatter])
+    return TextTable(["Condition", "Law", "Parameter", "Typical cell", "Scatter"], rows)
 
 
 def _main_rows(results: Results, table: pd.DataFrame) -> pd.DataFrame:

@@ -98,13 +98,30 @@ def exact_files(wildcards):
     return [f"{RUN.format_map(wildcards)}/exact/{part}.h5" for part in parts]
 
 
-def stage_files(stage, _):
-    """List the files of a stage's jobs, which are known only once the tracks are prepared."""
+def job_names(selection):
+    """List the names of the jobs in a file of selected tracks."""
     from langevidence.storage.store import read_tables
     from langevidence.storage.upgrade import jobs_in
 
-    jobs = jobs_in(read_tables(checkpoints.prepare_analysis.get().output[stage.name]))
-    return [f"{ANALYSIS}/parts/{stage.name}/{name}.h5" for name in jobs["key"]]
+    return jobs_in(read_tables(selection))["key"]
+
+
+def stage_files(stage, _):
+    """List the files of a stage's jobs, which are known only once the tracks are prepared."""
+    names = job_names(checkpoints.prepare_analysis.get().output[stage.name])
+    return [f"{ANALYSIS}/parts/{stage.name}/{name}.h5" for name in names]
+
+
+def law_fit_files(wildcards):
+    """List the files of the laws that are fitted to all of a dataset's cells together."""
+    names = job_names(checkpoints.select_cells.get(dataset=wildcards.dataset).output[0])
+    return [f"{DATASET.format_map(wildcards)}/all_cells/{name}.h5" for name in names]
+
+
+@explained
+def law_files(laws):
+    """List the user's own files among a config's laws, and check the names of the others."""
+    return [source for source in laws_by_name(laws or []) if source.endswith(".py")]
 
 
 def study_files(name):

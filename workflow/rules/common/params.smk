@@ -100,7 +100,21 @@ def reexamination_params(wildcards):
     chosen."""
     limits = ["tracks", "max_points"] if wildcards.calls == "first" else []
     used = {key: config["reexamine"][key] for key in ("target_error", "budget", *limits)}
-    return job_params("reexamine_calls", "seed", reexamine=used)
+    compared = {"protocol": wildcards.protocol, "models": model_files(wildcards)}
+    return job_params("reexamine_calls", "seed", reexamine=used, **compared)
+
+
+def selection_params(wildcards):
+    """Return what decides on which of a dataset's cells which laws are fitted together."""
+    cleaning = ("min_points", "min_displacement", "max_gap", "screen")
+    return job_params(
+        "select_cells",
+        "all_cells",
+        "models",
+        label=LABELS[wildcards.dataset],
+        analysis={key: config["analysis"][key] for key in cleaning},
+        use_z=DATASETS[wildcards.dataset].get("use_z", True),
+    )
 
 
 def analysis_params(script, **values):

@@ -29,4 +29,4 @@ def experiment_targets():
 def comparison_targets():
     asking = [name for name in PROTOCOLS if name in ASKING]
     questions = expand(f"{RUN}/questions.csv", dataset=DATASETS, protocol=asking)
-    return [*targets_in(Place.DATASET, Place.PROTOCOL, Place.ACROSS), *questions]
+    return [*targets_in(Place.DATASET, Place.ALL_CELLS, Place.PROTOCOL, Place.ACROSS), *questions]

@@ -40,24 +40,21 @@ class Placed(NamedTuple):
 def cells_by_condition(
     tracks: Iterable[Track], function: str, axes: str | None = None, **options: Any
 ) -> list[CellGroup]:
-    """Clean and screen a user's tracks, and return a group of cells for each condition that moves.
+    """Return a group of cells for each condition that `placed_tracks_of` gives."""
+    placed = placed_tracks_of(tracks, function, axes, **options)
+    return [CellGroup.of(*each) for each in placed.values()]
+
+
+def placed_tracks_of(
+    tracks: Iterable[Track], function: str, axes: str | None = None, **options: Any
+) -> dict[str, Placed]:
+    """Clean and screen a user's tracks, and return those of each condition that moves. An
+    InputError says if none does.
 
     function: the name of the public function that was called, for error messages.
     axes: one of AXES, or None to use all that the cells move along.
     options: any of CLEANING_OPTIONS.
     """
-    placed = placed_tracks(cohort_of(tracks, function, axes, **options), axes)
-    if not placed:
-        along = f" along {in_a_row(axes)}" if axes else ""
-        raise InputError(
-            f"No cell moves{along} beyond its position error, so there is no motion to describe. "
-            f"Check the tracks with `langevidence inspect`{', or give other axes' if axes else ''}."
-        )
-    return [CellGroup.of(*each) for each in placed.values()]
-
-
-def cohort_of(tracks: Iterable[Track], function: str, axes: str | None, **options: Any) -> Cohort:
-    """Check the arguments of `cells_by_condition`, and clean and screen the tracks."""
     if axes is not None and axes not in AXES:
         raise InputError(f"axes cannot be {axes!r}. Give one of {', '.join(map(repr, AXES))}.")
     if unknown := set(options) - set(CLEANING_OPTIONS):
@@ -72,7 +69,13 @@ def cohort_of(tracks: Iterable[Track], function: str, axes: str | None, **option
         raise InputError(
             f"axes is {axes!r}, but not every track has a z that changes. Leave z out."
         )
-    return cohort
+    if not (placed := placed_tracks(cohort, axes)):
+        along = f" along {in_a_row(axes)}" if axes else ""
+        raise InputError(
+            f"No cell moves{along} beyond its position error, so there is no motion to describe. "
+            f"Check the tracks with `langevidence inspect`{', or give other axes' if axes else ''}."
+        )
+    return placed
 
 
 def placed_tracks(cohort: Cohort, axes: str | None = None) -> dict[str, Placed]:

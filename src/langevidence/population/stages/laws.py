@@ -1,4 +1,4 @@
-"""The stage of `analyse` that asks which laws of motion the cells follow.
+"""The stage of `analyse` that asks which law of motion each single track follows.
 
 It computes the Bayesian evidence of every law for a sample of the tracks. The option `law_tracks`
 sets the size of that sample, and with 0 the stage has no jobs.
@@ -7,7 +7,7 @@ sets the size of that sample, and with 0 the stage has no jobs.
 from collections.abc import Mapping, Sequence
 
 from langevidence.population.cohort import Cohort
-from langevidence.population.laws import compare_laws, fit_laws, law_inputs
+from langevidence.population.laws import fit_laws, law_inputs, rank_laws
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage.tables import Tables, stack
 from langevidence.tracks.track import Track
@@ -33,7 +33,7 @@ def select(cohort: Cohort) -> tuple[Mapping[str, Sequence[Track]], Tables]:
     return jobs, {"law_scale": scales}
 
 
-def fit(tracks: Sequence[Track], shared: Tables) -> Tables:
+def fit(job: str, tracks: Sequence[Track], shared: Tables) -> Tables:
     """Compute every law's evidence for these tracks. No option of the analysis affects that."""
     return fit_laws(tracks, shared["law_scale"], AnalysisSettings())
 
@@ -41,4 +41,4 @@ def fit(tracks: Sequence[Track], shared: Tables) -> Tables:
 def conclude(cohort: Cohort, fits: Mapping[str, Tables]) -> Tables:
     """Return the tables on which law is best for each sampled track, and on each law's share of
     each condition's cells."""
-    return compare_laws(cohort, stack(fits.values()))
+    return rank_laws(cohort, stack(fits.values()))

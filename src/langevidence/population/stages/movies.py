@@ -18,7 +18,7 @@ def select(cohort: Cohort) -> tuple[Mapping[str, Sequence[Track]], Tables]:
     return cohort.movies_to_fit(), {}
 
 
-def fit(tracks: Sequence[Track], shared: Tables) -> Tables:
+def fit(job: str, tracks: Sequence[Track], shared: Tables) -> Tables:
     """Fit the covariance of the steps of one movie's tracks."""
     return fit_movie(tracks)
 

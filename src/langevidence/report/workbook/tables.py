@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from langevidence.comparison.all_cells.misses import STATISTICS
 from langevidence.core.units import Clock, unit_label, with_unit
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.results import Results
@@ -24,11 +25,6 @@ from langevidence.tracks.flaws.steps import Kind
 # A table with more entries than this is left to its CSV file, which holds the same. Writing this
 # many takes about a second, so the tables with rows for each cell would slow a large analysis.
 LARGEST_TABLE = 60_000
-# This gives the powers of length and of time in each unit of the tables that holds a time.
-_POWERS = {
-    unit_label(length, time): (length, time)
-    for length, time in [(0, 1), (0, -1), (1, -1), (2, -1), (2, -2)]
-}
 # In a table whose unit differs from row to row, these columns are in the row's unit.
 _IN_THE_ROWS_UNIT = (
     *("median", "mean", "low", "high", "pooled", "pooled_low", "pooled_high", "unscreened"),
@@ -46,6 +42,8 @@ _UNITS_OF_CURVES = {
 }
 # These are the units of the column `place` in the table `curves`. The other places are shares.
 _UNITS_OF_PLACES = {"msd": "s", "vacf": "s", "turn": "°"}
+# The places on the curves in these tables are lags in some rows, and edges of bins in others.
+_OF_THE_TEST_OF_FIT = ("law_curves", "law_misses")
 # These tables have intervals whose ends may be open.
 _WITH_OPEN_ENDS = (
     *("conditions", "contrasts", "cells", "effects", "dose_shapes", "trends", "plate_contrasts"),
@@ -80,8 +78,10 @@ def as_shown(results: Results, name: str) -> pd.DataFrame:
     if name in _WITH_OPEN_ENDS:
         table = _without_open_ends(name, table)
     for column, unit in TABLES[name].units().items():
-        if unit in _POWERS and column in table:
-            table[column] = table[column] * converted_unit(unit, clock)[1]
+        if (factor := converted_unit(unit, clock)[1]) != 1 and column in table:
+            table[column] = table[column] * factor
+    if name in _OF_THE_TEST_OF_FIT:
+        return _with_lags_converted(table, clock)
     if name == "curves":
         units = table["statistic"].map(_UNITS_OF_PLACES).fillna("")
         table["place_unit"], factors = _converted_units(units, clock)
@@ -103,10 +103,16 @@ def converted_unit(unit: str, clock: Clock) -> tuple[str, float]:
     """Give the report's form of one of the tables' units, and the factor that converts to it. Of a
     slope's unit, such as "µm s⁻¹ per nM", only the part before "per" is converted."""
     own, per, dose = unit.partition(" per ")
-    if own not in _POWERS:
-        return unit, 1.0
-    length, time = _POWERS[own]
-    return clock.unit(length, time) + per + dose, clock.factor(time)
+    shown, factor = clock.converted(own)
+    return shown + per + dose, factor
+
+
+def _with_lags_converted(table: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    """Convert the columns `start` and `end` of a table on the test of fit in the rows where they
+    are lags, and name their unit in a new column. In the other rows they are the edges of a bin."""
+    is_lag = table["statistic"].map({name: each.is_by_lag for name, each in STATISTICS.items()})
+    places = {name: table[name] / np.where(is_lag, clock.seconds, 1) for name in ("start", "end")}
+    return table.assign(**places, lag_unit=np.where(is_lag, clock.name, ""))
 
 
 def _converted_units(units: pd.Series, clock: Clock) -> tuple[pd.Series, pd.Series]:

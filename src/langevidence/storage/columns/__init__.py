@@ -4,6 +4,7 @@ The HDF5 files, the CSV export and the manual's reference all follow these decla
 """
 
 from langevidence.storage.columns import (
+    all_cells,
     analysis,
     comparison,
     datasets,
@@ -18,6 +19,16 @@ from langevidence.storage.columns.common import LABELS, TRACK_INDEX, TRACK_POINT
 __all__ = ["LABELS", "TABLES", "TRACK_INDEX", "TRACK_POINTS", "Column", "Table"]
 TABLES = {
     name: table
-    for module in (analysis, horizon, fits, designs, datasets, comparison, law_fit, studies)
+    for module in (
+        analysis,
+        horizon,
+        fits,
+        designs,
+        all_cells,
+        datasets,
+        comparison,
+        law_fit,
+        studies,
+    )
     for name, table in module.TABLES.items()
 }

@@ -1,0 +1,124 @@
+"""This module weighs the fitted laws against each other, and puts each condition's answer in words.
+
+ln Z is the logarithm of a law's evidence for all of a condition's cells, and a nat is its unit.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+from scipy.special import softmax
+
+from langevidence.comparison.all_cells.kinds import two_kinds
+from langevidence.comparison.all_cells.laws import LAWS
+from langevidence.comparison.all_cells.misses import misses_in_words
+from langevidence.comparison.protocols import DECISIVE
+from langevidence.core.flags import Kind, has_kind, parse_flags
+from langevidence.core.prose import counted, in_a_row
+from langevidence.core.units import rounded
+from langevidence.storage.columns.all_cells import RESULTS, SAMPLE
+from langevidence.storage.tables import Tables, from_rows, names_of, rows_with, stack
+
+
+def weigh_laws(jobs: pd.DataFrame, fits: Iterable[Tables]) -> Tables:
+    """Return the result tables of a comparison of laws on all cells.
+
+    jobs: the table `law_jobs`, which lists every condition and law that was to be fitted.
+    fits: what `fit_law` returned for each.
+    """
+    empty = {name: from_rows(name, []) for name in (*RESULTS, "law_likelihoods")}
+    tables = stack([empty, *fits])
+    parts = []
+    for condition, planned in jobs.groupby("condition", sort=False):
+        own = {name: rows_with(table, condition=condition) for name, table in tables.items()}
+        if len(own["law_evidence"]):
+            parts.append(_of_condition(planned, own))
+    return stack([{name: empty[name] for name in RESULTS}, *parts])
+
+
+def _of_condition(planned: pd.DataFrame, fitted: Tables) -> Tables:
+    """Complete one condition's tables, with its laws in the order of their evidence."""
+    evidence = fitted["law_evidence"].sort_values("log_z", ascending=False, kind="stable")
+    evidence = evidence.assign(probability=softmax(evidence["log_z"].to_numpy(float)))
+    best, job = next(evidence.itertuples()), planned.iloc[0]
+    kinds = two_kinds(evidence, fitted["law_likelihoods"])
+    sentences = [
+        *_on_best(evidence, rows_with(fitted["law_misses"], law=best.law)),
+        *_on_kinds(kinds),
+        *_on_left_out(planned[~planned["law"].isin(evidence["law"])], job["axes"]),
+    ]
+    sample = (job[column.name] for column in SAMPLE)
+    verdict = job["condition"], *sample, best.law, best.fits, " ".join(sentences)
+    return {name: fitted[name] for name in RESULTS} | {
+        "law_evidence": evidence[names_of("law_evidence")],
+        "law_verdicts": from_rows("law_verdicts", [verdict]),
+        "law_kinds": kinds,
+    }
+
+
+def _on_best(evidence: pd.DataFrame, misses: pd.DataFrame) -> Iterator[str]:
+    """Yield sentences on the best law: how clearly it wins, and whether it fits. `evidence` lists
+    it first, and `misses` holds its rows of `law_misses`."""
+    best, *others = evidence.itertuples()
+    laws, missed = counted(len(evidence), "law"), "" if best.fits else misses_in_words(misses)
+    fitting = [each for each in others if each.fits]
+    if not others:
+        yield f"{best.law} fits." if best.fits else f"{best.law} does not fit: {missed}."
+    elif best.fits:
+        yield f"{best.law} is the best of {laws}, {_lead(best, others)}, and it fits."
+        yield from _meaning(best.law)
+    elif fitting:
+        yield f"{best.law} is the best of {laws}, {_lead(best, others)}."
+        yield f"But it does not fit: {missed}."
+        yield f"{fitting[0].law} passes the test of fit, {_behind(best, fitting[0])}."
+    else:
+        yield f"None of these {laws} fits. The best is {best.law}, but {missed}."
+    if has_kind(parse_flags(best.flags), Kind.UNCONVERGED):
+        yield f"The evidence of {best.law} is uncertain by {rounded(best.error, 1)} nats or more."
+
+
+def _lead(best: Any, others: list[Any]) -> str:
+    """Say by how much the best law leads, or name the rivals over which it is not decisive."""
+    if rivals := [each.law for each in others if best.log_z - each.log_z <= DECISIVE]:
+        return f"though not decisively over {in_a_row(rivals)}"
+    return f"{rounded(best.log_z - others[0].log_z, 2)} nats ahead of {others[0].law}"
+
+
+def _behind(best: Any, other: Any) -> str:
+    """Say how a law stands against the best one."""
+    lead = best.log_z - other.log_z
+    return (
+        "and is about as likely" if lead <= DECISIVE else f"but is {rounded(lead, 2)} nats behind"
+    )
+
+
+def _meaning(law: str) -> Iterator[str]:
+    if law in LAWS:
+        yield f"Such a cell {LAWS[law]}."
+
+
+def _on_kinds(kinds: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence on two kinds of cell, if the table `law_kinds` has their rows."""
+    if not len(kinds):
+        return
+    larger, smaller = kinds.itertuples()
+    pace = f"steps {rounded(smaller.step_speed / larger.step_speed, 2)} times as long"
+    if larger.law == smaller.law:
+        how = f"{smaller.share:.0%} stand apart from the rest in pace or time scale, with {pace}"
+    else:
+        how = (
+            f"{larger.share:.0%} are closer to {larger.law}, and {smaller.share:.0%} to "
+            f"{smaller.law}, with {pace}"
+        )
+    yield f"The cells seem to be of two kinds: {how}."
+
+
+def _on_left_out(left_out: pd.DataFrame, axes: int) -> Iterator[str]:
+    """Yield a sentence that names the laws in these rows of `law_jobs`, which could not be
+    fitted."""
+    is_built_in = left_out["law"].isin(LAWS)
+    where = {1: "along one axis", 2: "in the plane", 3: "in 3-D"}[axes]
+    if names := list(left_out["law"][is_built_in]):
+        yield f"{in_a_row(names)} cannot be fitted {where}."
+    if names := list(left_out["law"][~is_built_in]):
+        yield f"{in_a_row(names)} cannot be fitted {where}, or cannot bridge missed frames."

@@ -1,0 +1,43 @@
+"""This module runs a comparison of laws on all cells on this machine, and stores nothing."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from langevidence.comparison.all_cells.fitting import fit_law
+from langevidence.comparison.all_cells.group import CellGroup
+from langevidence.comparison.all_cells.laws import ALL, NamedLaw
+from langevidence.comparison.all_cells.verdicts import weigh_laws
+from langevidence.population.jobs import in_parallel
+from langevidence.population.joint.cells import Placed
+from langevidence.population.joint.plan import plan_jobs
+from langevidence.population.pipeline import ALL_CELLS
+from langevidence.storage.tables import Tables
+from langevidence.tracks.track import Track
+
+
+def compare_on_all_cells(
+    conditions: Mapping[str, Placed],
+    laws: Sequence[NamedLaw],
+    seed: int,
+    cells: int | str = ALL,
+    cores: int | None = 1,
+) -> Tables:
+    """Fit and test each law in each condition, and return the result tables.
+
+    cells: the most tracks to take of each condition, or "all".
+    cores: the most processes to use, or None for as many as there are cores available.
+    """
+    plan, by_name = plan_jobs(conditions, laws, cells), {law.name: law for law in laws}
+    tasks = [
+        partial(_run_job, job.key, plan.tracks[job.key], job.axes, by_name[job.law], seed)
+        for job in plan.jobs.itertuples()
+    ]
+    fits = dict(in_parallel(tasks, sum(map(ALL_CELLS.cost_of, plan.jobs["steps"])), cores))
+    return weigh_laws(plan.jobs, (fits[key] for key in plan.jobs["key"]))
+
+
+def _run_job(
+    key: str, tracks: Sequence[Track], axes: int, law: NamedLaw, seed: int
+) -> tuple[str, Tables]:
+    """Fit one law to one condition's tracks, and return the job's key with its tables."""
+    return key, fit_law(CellGroup.of(tracks, axes), law, seed)
