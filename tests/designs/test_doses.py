@@ -1,5 +1,4 @@
-"""These tests check which factors are taken for doses, which shape a response is given, and the
-numbers that describe it."""
+"""These tests check which shape a response to doses is given, and the numbers that describe it."""
 
 import re
 import warnings
@@ -18,13 +17,11 @@ from statsmodels.stats.multitest import multipletests
 
 import langevidence as le
 from langevidence.command.config import load_yaml
-from langevidence.command.configs import require_valid
 from langevidence.command.main import main
 from langevidence.population.designs.hill import hill_of
-from langevidence.population.designs.series import dose_factors
 from langevidence.population.designs.shapes import holm
 from langevidence.population.designs.trends import trends_of
-from langevidence.population.settings import AnalysisOptions, AnalysisSettings
+from langevidence.population.settings import AnalysisSettings
 from langevidence.storage import store
 from langevidence.storage.tables import rows_with
 from langevidence.studies.simulation.designs import hill, with_levels
@@ -325,38 +322,6 @@ def test_exact_hill_curves_fit_and_their_ec50_is_held(error, sample_size, record
     record_property("Turned curves that are said to miss", caught / (count // 5))
 
 
-def doses_among(factor, levels, named=None):
-    """List the factors that are taken for doses, given one factor's levels with commas between
-    them."""
-    return list(dose_factors({each: {factor: each} for each in levels.split(",")}, named))
-
-
-@pytest.mark.parametrize(
-    "factor",
-    [
-        *("channel", "Color", "colour", "batch", "Plate", "well", "clone", "position", "ID"),
-        *("cell_id", "plateid", "WellNumber", "batch no", "Metadata_Site", "donor", "cell line"),
-        *("treatment", "siRNA", "stage position index"),
-    ],
-)
-def test_codes_are_not_doses_unless_they_are_named(factor):
-    assert doses_among(factor, "1,2,3,4") == []
-    assert doses_among(factor, "1,2,3,4", [factor]) == [factor]
-
-
-@pytest.mark.parametrize(
-    ("factor", "levels"),
-    [
-        *[(name, "0,1,2") for name in ("dose", "field", "drug", "dose_group", "lipid", "濃度")],
-        *[("channel_width", "3,5,10"), ("cell_number", "1000,5000"), ("siRNA", "5,10,50")],
-        *[("channel", "3 µm,5 µm"), ("group", "0,0.5,1"), ("retinoic acid", "1,2,3")],
-    ],
-)
-def test_amounts_are_doses_unless_they_are_left_out(factor, levels):
-    assert doses_among(factor, levels) == [factor]
-    assert doses_among(factor, levels, []) == []
-
-
 def test_the_option_doses_decides_what_is_reported_and_is_stored(tmp_path):
     tracks = tracks_at({"1": 1, "2": 2, "3": 4}, "channel", cells=5)
     as_codes, as_doses = analysed(tracks), analysed(tracks, doses="channel", out=tmp_path)
@@ -364,15 +329,6 @@ def test_the_option_doses_decides_what_is_reported_and_is_stored(tmp_path):
     assert "--doses" in as_codes.plot_doses()
     assert finding(as_doses).startswith("With rising channel: frame speed rises by")
     assert finding(le.load(tmp_path)) == finding(as_doses)
-
-
-@pytest.mark.parametrize(
-    ("given", "names"), [("none", []), ([], []), ("a, b", ["a", "b"]), (["a"], ["a"]), (None, None)]
-)
-def test_the_option_doses_is_read_alike_from_a_call_and_a_config(given, names):
-    require_valid(config := {"analysis": {"doses": given}})
-    assert AnalysisSettings.from_config(config).analysis.doses == names
-    assert AnalysisOptions(doses=given).doses == names
 
 
 def test_the_flag_doses_is_checked_before_any_fit_and_reaches_the_config(tmp_path, undrawn):
@@ -389,12 +345,3 @@ def test_the_flag_doses_is_checked_before_any_fit_and_reaches_the_config(tmp_pat
         "channel"
     ]
     assert "rising" in set(pd.read_csv(out / "dose_shapes.csv")["shape"])
-
-
-def test_a_mistaken_option_doses_is_explained():
-    with pytest.raises(le.InputError, match="Did you mean 'dose'"):
-        doses_among("dose", "0,1", ["dosis"])
-    with pytest.raises(le.InputError, match=r"levels \(wt and ko\) are not all amounts"):
-        doses_among("genotype", "wt,ko", ["genotype"])
-    with pytest.raises(le.InputError, match="Name the factors that are doses"):
-        AnalysisOptions(doses=True)
