@@ -14,7 +14,8 @@ from langevidence.population.cohort import Cohort
 from langevidence.population.movie.drift import approaches_of
 from langevidence.population.quantities import QUANTITIES, TOWARD, is_signed
 from langevidence.storage.tables import Tables
-from langevidence.tracks.points import Points, Steps
+from langevidence.tracks.columns import Steps
+from langevidence.tracks.points import Points
 
 
 def own_values(cohort: Cohort) -> pd.DataFrame:

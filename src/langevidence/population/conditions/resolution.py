@@ -19,7 +19,7 @@ from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.groups import Group
 from langevidence.population.horizon.shapes import MsdShape, outlines
-from langevidence.population.movie.law import FRACTIONAL, Motion, parts_in
+from langevidence.population.movie.law import FRACTIONAL, NEARLY_LINEAR, Motion, parts_in
 from langevidence.population.movie.pooled import drift_free_msds
 
 # The frames are too slow if the persistence time's interval reaches down to a frame over this
@@ -40,12 +40,6 @@ _CONFINED_EXPONENT = 0.6
 # An MSD that is fitted best by one power of the lag counts as level only under this exponent. That
 # leaves room for scatter below the 0.5 of a bead in a polymer, which never stops spreading.
 _CONFINED_POWER = 0.35
-# Such an MSD counts as linear if its exponent is this near to 1. Its slope then changes by at most
-# a quarter over a decade of lag.
-_NEARLY_LINEAR = 0.1
-# A power over 1 has no limit, and the value that stands for it can be several times what a memory
-# would give. So the motility is open upward already if this share of the cells are fitted by one.
-_STEEP_POWER_SHARE = 0.15
 # The MSD is still superlinear if that exponent is over this. A persistent random walk falls to it
 # after five persistence times.
 _SUPERLINEAR_EXPONENT = 1.35
@@ -115,12 +109,9 @@ def _resolution(
     is_a_power = typical(_is_fractional, duration) > 0.5
     level = _CONFINED_POWER if is_a_power else _CONFINED_EXPONENT
     is_confined = fitted < level or measured < min(level, 1 - 2 * error)
-    is_subdiffusive = is_a_power and fitted < 1 - _NEARLY_LINEAR and not is_confined
-    is_superlinear = (
-        fitted > _SUPERLINEAR_EXPONENT
-        or measured > max(_SUPERLINEAR_EXPONENT + error, 1 + 2 * error)
-        or typical(_is_a_steep_power, duration) > _STEEP_POWER_SHARE
-    )
+    is_subdiffusive = is_a_power and fitted < 1 - NEARLY_LINEAR and not is_confined
+    is_clearly_steep = measured > max(_SUPERLINEAR_EXPONENT + error, 1 + 2 * error)
+    is_superlinear = fitted > _SUPERLINEAR_EXPONENT or is_clearly_steep
     is_brief = persistence < frame or least_persistence < frame / _BELOW_A_FRAME
     is_undersampled = (
         typical(_brief_share, _BRIEF_FRAMES * frame) > _BRIEF_SHARE
@@ -163,11 +154,6 @@ def _measured_exponent(
 def _fitted_exponent(motion: Motion, lag: float) -> Array:
     """Give the exponent of the fitted MSD between half this lag (in frames) and the whole."""
     return np.log2(motion.msd(lag) / motion.msd(lag / 2))
-
-
-def _is_a_steep_power(motion: Motion, lag: float) -> Array:
-    """Give 1 if the fitted MSD is one power of the lag, clearly over 1, and otherwise 0."""
-    return _is_fractional(motion, lag) * (_fitted_exponent(motion, lag) > 1 + _NEARLY_LINEAR)
 
 
 def _is_fractional(motion: Motion, _lag: float) -> Array:

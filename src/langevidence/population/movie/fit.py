@@ -24,6 +24,8 @@ from langevidence.population.movie.law import (
     FIRST,
     FRACTIONAL,
     LOG_VARIANCES,
+    NEARLY_LINEAR,
+    FractionalPart,
     Motion,
     as_fractional,
     parts_in,
@@ -203,9 +205,10 @@ def _fine_fits(likelihood: Likelihood, start: State, hints: _Hints) -> list[Opti
 def _trial_fits(weighted: QuasiLikelihood, start: State, hints: _Hints) -> list[Optimum]:
     """Fit one memory, then two, and then fractional motion and waves where the data ask for them.
 
-    Fractional motion has no time scale of its own. So it is tried if one memory is not enough, if
-    that memory is under a frame, or if the cells turn back. It is kept only if its power holds at
-    long lags too, which the likelihood hardly weighs and from which the motility is extrapolated.
+    Fractional motion is there for subdiffusion, which memories would take for position error. So it
+    is tried if the one memory is under a frame, or if the cells turn back. It is kept only if its
+    power holds at long lags too, which the likelihood hardly weighs. A power clearly over 1 is left
+    to the memories: it fits some real cells as well, but would carry their MSD on without a limit.
 
     A wave is tried beside two memories, beside one, and alone. A small movie tries a wave alone
     even if its residuals show none, since its hint may count together with those of other movies.
@@ -223,9 +226,10 @@ def _trial_fits(weighted: QuasiLikelihood, start: State, hints: _Hints) -> list[
     one = fitted(start, start.law)
     two = fitted(one.state, with_two_memories(one.state.law))
     trials, lead_of_two = [one, two], two.log_evidence - one.log_evidence
-    if hints.late and (hints.turns_back or lead_of_two > 0 or one.state.law["first_time"] < 0):
+    if hints.late and (hints.turns_back or one.state.law["first_time"] < 0):
         fractional = fitted(one.state, as_fractional(one.state.law))
-        if hints.late.allows(Motion(fractional.state.law)):
+        exponent = FractionalPart.of_time(fractional.state.law["fractional_time"]).exponent
+        if exponent < 1 + NEARLY_LINEAR and hints.late.allows(Motion(fractional.state.law)):
             trials.append(fractional)
     if np.quantile(weighted.likelihood.spectra.steps, 0.75) < _STEPS_FOR_A_WAVE:
         return trials

@@ -36,6 +36,9 @@ LOG_VARIANCES = {*(f"{part}_size" for part in PARTS), "error", "z_error"}
 # A cell's ln τ, with τ in frames, is kept between these. They lie far beyond what tracks resolve
 # (0.02 and 160,000 frames), and keep the formula of the MSD from losing its digits.
 LOG_TIME_BOUNDS = (-4.0, 12.0)
+# A power of the lag counts as linear if it is this near to 1. The MSD's slope then changes by at
+# most a quarter over a decade of lag.
+NEARLY_LINEAR = 0.1
 # No memory counts as shorter than this many frames in the speed. Frames cannot tell so brief a
 # memory from a briefer one, whose speed would grow without bound.
 _SHORTEST_MEMORY = 0.1
