@@ -5,7 +5,6 @@ The cells here break the fit's model in ways that real cells do. A frame lasts 1
 """
 
 import warnings
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -49,9 +48,9 @@ def of_cells(analysis, quantity):
     return rows.loc[[track.id for track in analysis.tracks], ENDS]
 
 
-def msds(analysis, lag):
+def msds(tracks, lag):
     """Measure each track's MSD at a lag in frames."""
-    moves = (track.positions[lag:] - track.positions[:-lag] for track in analysis.tracks)
+    moves = (track.positions[lag:] - track.positions[:-lag] for track in tracks)
     return np.array([np.square(each).sum(axis=1).mean() for each in moves])
 
 
@@ -89,7 +88,7 @@ def monolayer():
 @pytest.mark.parametrize("filmed", [swimmers, monolayer])
 def test_no_cell_and_no_typical_cell_is_carried_beyond_its_steps(filmed):
     analysis = filmed()
-    cells, measured = of_cells(analysis, "frame_speed"), np.sqrt(msds(analysis, 1))
+    cells, measured = of_cells(analysis, "frame_speed"), np.sqrt(msds(analysis.tracks, 1))
     assert 0.9 < np.mean(cells["median"] / measured) < 1.05
     assert np.mean(cells["low"] > measured) < 0.08
     assert np.median(cells["high"] / cells["low"]) < 2.5
@@ -99,8 +98,8 @@ def test_no_cell_and_no_typical_cell_is_carried_beyond_its_steps(filmed):
 
 def test_a_long_track_speaks_for_itself():
     analysis = monolayer()
-    assert spearmanr(of_cells(analysis, "motility")["median"], msds(analysis, 10))[0] > 0.9
-    assert spearmanr(of_cells(analysis, "frame_speed")["median"], msds(analysis, 1))[0] > 0.9
+    assert spearmanr(of_cells(analysis, "motility")["median"], msds(analysis.tracks, 10))[0] > 0.9
+    assert spearmanr(of_cells(analysis, "frame_speed")["median"], msds(analysis.tracks, 1))[0] > 0.9
     moved = np.array([track.positions[-1, 0] - track.positions[0, 0] for track in analysis.tracks])
     drifts = of_cells(analysis, "drift_x")
     assert np.mean(drifts["median"] > 0) > 0.7 * np.mean(moved > 0) > 0.15
@@ -121,48 +120,92 @@ def test_the_measure_of_a_track_and_its_bias_are_those_of_plain_sums():
     assert np.isnan([logs[6:], biases[6:]]).all()
 
 
-def test_gaps_within_chance_leave_the_fit_alone_and_larger_ones_overrule_it():
-    def correction(gaps, steps):
-        biases, chance = np.zeros(len(gaps)), np.full(len(gaps), 0.01)
-        return correction_of(Comparison(np.array(gaps), biases, chance, biases), np.array(steps))
-
-    small = correction([0.1, 0.05, -0.05, np.nan], [1, 50, 450, 450])
-    assert small.cells == pytest.approx([0.1 / 51, 0.025, -0.045, 0])
-    assert small.cell_variances == pytest.approx(0.01 * np.array([1 / 51, 0.5, 0.9, 0]) ** 2)
-    assert (small.typical, small.variance) == (0, 0)
-    large = correction([-1.0] * 100, [1] * 100)
-    assert [*large.cells, large.typical] == pytest.approx([-0.99] * 101, abs=1e-3)
-    assert large.variance == pytest.approx(0.01 / 100, rel=0.03)
-    assert correction([2.0] + [0.0] * 999, [1] * 1000).cells[0] > 1.9
+def correction(measured, expected, steps):
+    """Weigh ln MSDs that have no bias and the variance 0.04, half of which their fit shares."""
+    measured, expected, steps = np.broadcast_arrays(measured, np.array(expected, float), steps)
+    zeros, ones = np.zeros(len(steps)), np.ones(len(steps))
+    tracks = Comparison(measured - expected, zeros, 0.04 * ones, 0.02 * ones, expected, zeros)
+    return correction_of(tracks, steps)
 
 
-@pytest.mark.parametrize(("exponent", "error"), [(0.5, 0.0), (0.6, 0.3), (0.8, 0.0), (1.3, 0.3)])
-def test_fractional_motion_is_not_taken_for_position_error(exponent, error):
+def test_a_cell_lies_between_its_measure_its_fit_and_the_other_cells():
+    """The measures have the variance 0.16, so the other cells leave each ¾ of its deviation."""
+    signs = np.array([1, -1, 1, -1, np.nan])
+    found = correction(0.4 * signs, 0.3 * signs, steps=[0, 50, 450, 0, 9])
+    assert found.cells == pytest.approx([0, -0.05, 0.09, 0, 0])
+    assert found.cell_variances == pytest.approx(0.02 * np.r_[3 / 8, 11 / 16, 15 / 16, 3 / 8, 0])
+    assert (found.typical, found.variance) == (0, 0)
+
+
+def test_a_fit_that_misses_all_tracks_gives_way_to_them():
+    found = correction([-1.0] * 100, 0, 1)
+    assert [*found.cells, found.typical] == pytest.approx([-0.98] * 101, abs=1e-3)
+    assert found.variance == pytest.approx(0.02 / 100, rel=0.05)
+
+
+def test_one_unusual_cell_stays_within_a_standard_error_of_its_measure():
+    assert correction([-3.0] + [0.0] * 999, 0, 1).cells[0] == pytest.approx(-3 + 0.2)
+
+
+def test_first_halves_predict_second_halves_better_than_their_plain_measures_do():
+    rng, first, second = np.random.default_rng(0), [], []
+    for number in range(300):
+        pace = rng.lognormal(0, 0.3) * np.exp(0.6 * persistent_steps(rng, 80, kept=0.9)[:, :1])
+        track = track_of(pace * persistent_steps(rng, 80), rng, number, error=0.1)
+        first.append(track.part(slice(40)))
+        second.append(track.part(slice(40, None)))
+    analysis = analysed(first)
+    for quantity, power, lag in [("frame_speed", 2, 1), ("motility", 1, 10)]:
+        estimated = power * np.log(of_cells(analysis, quantity)["median"].to_numpy())
+        plain, later = (np.log(msds(half, lag)) for half in (analysis.tracks, second))
+        assert np.std(estimated - later) < np.std(plain - later)
+
+
+def test_a_memory_beyond_the_tracks_carries_no_cells_far_from_those_with_the_same_msd():
+    rng = np.random.default_rng(0)
+    tracks = [
+        track_of(persistent_steps(rng, 30, kept), rng, number, name, error=0.1)
+        for name, kept in {"control": 0.6, "straight": 0.97}.items()
+        for number in range(60)
+    ]
+    analysis = analysed(tracks)
+    typical = rows_with(analysis.conditions, quantity="motility").set_index("condition")
+    cells = rows_with(analysis.cells, quantity="motility")
+    means = np.exp(np.log(cells["median"]).groupby(cells["condition"]).mean())
+    assert typical["high"]["straight"] == np.inf
+    assert means["control"] == pytest.approx(typical["median"]["control"], rel=0.05)
+    assert means["straight"] == pytest.approx(typical["low"]["straight"], rel=0.1)
+    assert typical["low"]["straight"] < 0.8 * typical["median"]["straight"]
+
+
+def fractional_tracks(exponent, error):
+    """Draw tracks whose MSD is the lag to this power."""
     rng, msd = np.random.default_rng(0), np.abs(np.arange(-1.0, 101)) ** exponent / 2
     root = np.linalg.cholesky(toeplitz(np.diff(msd, 2) / 2))
-    tracks = [track_of(root @ rng.normal(size=(100, 2)), rng, i, error=error) for i in range(150)]
-    analysis = analysed(tracks)
+    return [track_of(root @ rng.normal(size=(100, 2)), rng, i, error=error) for i in range(150)]
+
+
+@pytest.mark.parametrize(("exponent", "error"), [(0.5, 0.0), (0.6, 0.3), (0.8, 0.0)])
+def test_subdiffusion_is_not_taken_for_position_error(exponent, error):
+    analysis = analysed(fractional_tracks(exponent, error))
     rows = analysis.conditions.set_index("quantity")
     median, low, high, pooled = rows.loc["frame_speed", [*ENDS, "pooled"]]
     # Twice the interval is four standard errors, which chance hardly ever exceeds.
     assert abs(np.log(median)) < np.log(high / low) < 0.25
     assert pooled == pytest.approx(1, abs=0.15)
     assert rows.loc["speed", "high"] == np.inf
-    is_open = rows.loc["motility", "low"] == 0, rows.loc["motility", "high"] == np.inf
-    assert is_open == (exponent < 1, exponent > 1)
-    is_named = any("keep turning back" in text for text in warnings_on(analysis, "unresolved"))
-    assert is_named == (exponent < 1)
+    assert rows.loc["motility", "low"] == 0 < rows.loc["motility", "high"] < np.inf
+    assert any("keep turning back" in text for text in warnings_on(analysis, "unresolved"))
 
 
-def test_one_superdiffusive_movie_among_several_leaves_the_motility_open_upward():
-    rng, tracks = np.random.default_rng(0), []
-    for movie, exponent in enumerate([1.3, 1.0, 1.0]):
-        root = np.linalg.cholesky(
-            toeplitz(np.diff(np.abs(np.arange(-1.0, 101)) ** exponent, 2) / 4)
-        )
-        own = (track_of(root @ rng.normal(size=(100, 2)), rng, i, error=0.3) for i in range(150))
-        tracks += [replace(each, id=f"{movie}:{each.id}", movie=str(movie)) for each in own]
-    assert analysed(tracks).conditions.set_index("quantity").loc["motility", "high"] == np.inf
+def test_a_power_over_one_is_named_and_not_carried_on_beyond_the_tracks():
+    analysis = analysed(fractional_tracks(1.3, error=0.3))
+    rows = analysis.conditions.set_index("quantity")["median"]
+    # The true diffusion coefficient on one axis is 1.3 t^0.3 / 4, and the tracks end at t = 100.
+    assert 1.3 * 10**0.3 / 4 < rows["motility"] < 1.2 * 1.3 * 100**0.3 / 4
+    # Memories take the briefest part of such motion for position error, as the manual says.
+    assert 0.8 < rows["frame_speed"] < 1.05
+    assert any("power of time other than 1" in text for text in warnings_on(analysis, "unresolved"))
 
 
 def test_a_fit_that_disagrees_with_the_steps_is_named():
@@ -182,3 +225,16 @@ def test_only_tracks_of_very_unlike_length_are_warned_of(steps, is_named):
     assert len(found) == is_named
     assert all(text.startswith("In treated, track lengths differ") for text in found)
     assert not warnings_on(analysis, "disagreement")
+
+
+@pytest.mark.parametrize(("still", "is_named"), [(3, False), (30, True)])
+def test_only_very_unlike_shares_of_still_tracks_are_warned_of(still, is_named):
+    rng = np.random.default_rng(0)
+    tracks = [
+        track_of(persistent_steps(rng, 40) * (i >= resting), rng, i, name, error=0.2)
+        for name, resting in {"control": 0, "treated": still}.items()
+        for i in range(60)
+    ]
+    found = warnings_on(analysed(tracks), "cells")
+    assert len(found) == is_named
+    assert all("it is 50% in treated, and 0% in control" in text for text in found)

@@ -32,12 +32,14 @@ _LEAST_VARIANCE = 1e-6
 class Comparison(NamedTuple):
     """How the tracks' ln MSDs at one lag differ from their fit's. All arrays are (cells,).
 
-    The first three are NaN for a track that is too short for the lag, or that never moves.
+    The first four are NaN for a track that is too short for the lag, or that never moves.
     """
 
     gaps: Array  # This is the measured ln MSD, with `biases` added, less the expected one.
     biases: Array  # The logarithm of a noisy mean is too low by this much on average.
+    variances: Array  # This is the variance of the measured ln MSD.
     chance_variances: Array  # This is the variance that a gap would have if the fit were right.
+    expected: Array  # This is ln of the fit's MSD with drift and position error, in µm².
     # This is ln of the fit's MSD without drift or position error, over the lag in s, in µm²/s.
     log_rates: Array
 
@@ -62,9 +64,11 @@ def compared(points: Points, cells: FittedCells, lag: int) -> Comparison:
     return Comparison(
         gaps=measured + biases - expected.mean(axis=0),
         biases=biases,
+        variances=variances,
         chance_variances=np.maximum(
             variances - expected.var(axis=0), _LEAST_CHANCE_SHARE * variances
         ),
+        expected=expected.mean(axis=0),
         log_rates=np.log(true_msds / (lag * cells.frame_interval)).mean(axis=0),
     )
 

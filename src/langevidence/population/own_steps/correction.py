@@ -1,16 +1,15 @@
 """The move of fitted speeds and motilities toward what each track measures.
 
 A gap is a track's measured ln mean squared displacement (MSD), less the one that its fit expects
-with drift and position error. If the fit is right, gaps are noise of a known variance, and the fit
-is the better estimate. What they have beyond that is the fit's own error, and the cell keeps that
-share of its gap (empirical Bayes). So a model that suits the cells keeps its precision, and one
-that does not gives way to the tracks. A long track keeps most of its gap in any case.
+with drift and position error. A cell's value starts from its own measure. The fit and the other
+cells only steady it, by no more than the measure's noise allows. The typical cell starts from the
+fit instead, which is the more precise if it is right, and moves as far as the gaps show it wrong.
 
 A group is a set of cells that were fitted together, and is usually one movie. A summary holds one
 quantity's estimates for cells, movies and conditions. Estimates here are logarithms.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,21 +17,18 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of
 from langevidence.population.conditions.fitted import FittedCohort
-from langevidence.population.conditions.summaries import Summary, summary_of
+from langevidence.population.conditions.summaries import Summary, mean_by_condition, summary_of
 from langevidence.population.movie.estimates import FittedCells
 from langevidence.population.movie.shrinkage import GroupEstimate, least_own_share
 from langevidence.population.own_steps.comparison import Comparison, compared
 
-# The fit's errors are taken to follow Student's t with so many degrees of freedom. Its tails let
-# one track overrule the fit, even among many that agree with it.
-_TAIL_FREEDOM = 4
 # The jackknife's correction of a measure's bias is uncertain by this share of itself, since it
 # misses bouts that outlast half a track. The typical cell follows only a gap that is larger.
 _BIAS_UNCERTAINTY = 0.5
 
 
 class Correction(NamedTuple):
-    """What the tracks' own measures add to a fit's ln MSDs. A track without a measure gets 0."""
+    """What the tracks' own measures add to a fit's ln MSDs."""
 
     cells: Array  # (cells,): This is added to each cell's value.
     cell_variances: Array  # (cells,): This is added to the variance of that value.
@@ -42,43 +38,93 @@ class Correction(NamedTuple):
 
 
 def correction_of(comparison: Comparison, steps: Array) -> Correction:
-    """Weigh the gaps of a set of tracks, which have so many `steps`, (cells,), against their fit.
+    """Weigh the measures of a group's tracks, with so many `steps`, (cells,), against their fit.
 
-    Let a gap r have the variance u by chance, and let k be the mean of r²/u. The fit's error then
-    has the variance (k − 1) u, and a cell keeps the share w of its gap, with
-
-        1 − w = (1 − least_own_share) / k,    added variance = w² u + (1 − w)² (k − 1) u.
-
-    For each cell, k is averaged with its own r²/u, as Student's t implies. The typical cell moves
-    by 1 − 1/k of the mean gap, less as far as that mean may come from chance or from bias.
+    Let a gap r have the variance u by chance, and let k be the mean of r²/u. The typical cell moves
+    by 1 − 1/k of the mean gap, less as far as that mean may come from chance or from bias. A track
+    without a measure moves with it.
     """
     is_measured = ~np.isnan(comparison.gaps)
     shifts, added = np.zeros((2, len(steps)))
     if not is_measured.any():
         return Correction(shifts, added, 0.0, 0.0, 0.0)
-    gaps, chance = comparison.gaps[is_measured], comparison.chance_variances[is_measured]
-    excesses = gaps**2 / chance
-    own_excesses = ((_TAIL_FREEDOM * excesses.mean() + excesses) / (_TAIL_FREEDOM + 1)).clip(1)
-    shares = 1 - (1 - least_own_share(steps[is_measured])) / own_excesses
-    shifts[is_measured] = shares * gaps
-    added[is_measured] = (shares**2 + (1 - shares) ** 2 * (own_excesses - 1)) * chance
-
-    misfit_share, mean_gap = 1 - 1 / max(excesses.mean(), 1.0), gaps.mean()
-    by_chance = chance.mean() / len(gaps)
-    by_bias = (_BIAS_UNCERTAINTY * comparison.biases[is_measured].mean()) ** 2
+    tracks = Comparison(*(field[is_measured] for field in comparison))
+    misfit_share = 1 - 1 / max(np.mean(tracks.gaps**2 / tracks.chance_variances), 1.0)
+    mean_gap, by_chance = tracks.gaps.mean(), tracks.chance_variances.mean() / is_measured.sum()
+    by_bias = (_BIAS_UNCERTAINTY * tracks.biases.mean()) ** 2
     share = misfit_share * mean_gap**2 / (mean_gap**2 + by_chance + by_bias)
-    return Correction(shifts, added, share * mean_gap, share**2 * by_chance, misfit_share)
+
+    shifts[:] = typical = share * mean_gap
+    shifts[is_measured], added[is_measured] = _of_cells(tracks, steps[is_measured], typical)
+    return Correction(shifts, added, typical, share**2 * by_chance, misfit_share)
 
 
-def _group_step_comparisons(data: FittedCohort) -> list[Comparison]:
+def _of_cells(tracks: Comparison, steps: Array, typical: float) -> tuple[Array, Array]:
+    """Give what each measured track adds to its fitted ln MSD, and to the variance of that.
+
+    Both are (cells,), and `typical` is the shift of the typical cell. A track's measure y, of
+    variance v, has two steadier rivals. One is the fitted value f, with that shift. The other needs
+    no law of motion: it is y shrunk toward the mean m of all f, by the variance B that the measures
+    have beyond their noise (empirical Bayes). With s for the track's `least_own_share`,
+
+        shrunk = m + w (y − m),    w = B / (B + v),    value = s y + (1 − s) (shrunk + f) / 2.
+
+    The two rivals err in different ways, so their mean predicts real cells better than either. Both
+    would hide an unusual cell, so the value stays within √v of the measure as it was read, before
+    its bias was added (limited translation; Efron and Morris 1972, Journal of the American
+    Statistical Association). Its variance grows by the gap's, times the weight that y has in it.
+    """
+    measured, fitted = tracks.expected + tracks.gaps, tracks.expected + typical
+    deviations, noise = measured - fitted.mean(), tracks.variances
+    between = max(np.mean(deviations**2 - noise), 0.0)
+    kept, rivals_share = between / (between + noise), 1 - least_own_share(steps)
+    shrunk = fitted.mean() + kept * deviations
+    values = measured + rivals_share * ((shrunk + fitted) / 2 - measured)
+    as_read = measured - tracks.biases
+    values = values.clip(as_read - np.sqrt(noise), as_read + np.sqrt(noise))
+    own_weights = 1 - rivals_share * (1 - kept / 2)
+    return values - tracks.expected, own_weights * tracks.chance_variances
+
+
+def step_comparisons(data: FittedCohort) -> list[Comparison]:
     """Compare each group's tracks with its best fit, over one frame."""
     tracks = data.cohort.fitted
     return [compared(tracks.select_tracks(each.members), each.cells, 1) for each in data.groups]
 
 
+def msd_comparisons(data: FittedCohort) -> list[Comparison]:
+    """Compare each group's tracks with its best fit, at its condition's one of the `msd_lags`."""
+    tracks, lags = data.cohort.fitted, data.shared(msd_lags)[data.design.condition_of_cell]
+    return [
+        compared(tracks.select_tracks(each.members), each.cells, lags[each.members[0]])
+        for each in data.groups
+    ]
+
+
+def msd_lags(data: FittedCohort) -> Array:
+    """Choose for each condition the lag in frames at which single tracks' MSDs are judged.
+
+    A longer lag shows more of the persistence, and leaves fewer independent displacements. Half
+    the root of the median track's steps lets both grow with the tracks: it is 5 for 100 steps.
+    """
+    steps = data.shared(track_steps)
+    medians = [np.median(steps[cells]) for cells in members_of(data.design.condition_of_cell)]
+    return (np.sqrt(medians) / 2).round().clip(2).astype(int)
+
+
+def track_steps(data: FittedCohort) -> Array:
+    """Count the steps of each fitted track."""
+    return of_all_cells(data, [group.cells.steps for group in data.groups])
+
+
 def step_corrections(data: FittedCohort) -> list[Correction]:
     """Give each group's correction of its ln mean squared steps."""
-    pairs = zip(data.shared(_group_step_comparisons), data.groups, strict=True)
+    return _corrections(data, data.shared(step_comparisons))
+
+
+def _corrections(data: FittedCohort, comparisons: list[Comparison]) -> list[Correction]:
+    """Turn each group's comparison into its correction."""
+    pairs = zip(comparisons, data.groups, strict=True)
     return [correction_of(comparison, group.cells.steps) for comparison, group in pairs]
 
 
@@ -118,71 +164,34 @@ def held_to_steps(
     return summary_of(data.design, data.groups, estimates, prior_scale)
 
 
-def track_steps(data: FittedCohort) -> Array:
-    """Count the steps of each fitted track."""
-    return _of_all_cells(data, [group.cells.steps for group in data.groups])
-
-
-def msd_lags(data: FittedCohort) -> Array:
-    """Choose for each condition the lag in frames at which single tracks' MSDs are judged.
-
-    A longer lag shows more of the persistence, and leaves fewer independent displacements. The
-    root of half the median track's steps lets both grow with the tracks: it is 5 for 50 steps.
-    """
-    steps = data.shared(track_steps)
-    medians = [np.median(steps[cells]) for cells in members_of(data.design.condition_of_cell)]
-    return np.sqrt(np.divide(medians, 2)).round().clip(2).astype(int)
-
-
-def msd_comparison(data: FittedCohort) -> Comparison:
-    """Compare all fitted tracks with their best fits, at their conditions' `msd_lags`."""
-    lags = data.shared(msd_lags)[data.design.condition_of_cell]
-    by_group = [
-        compared(data.cohort.fitted.select_tracks(each.members), each.cells, lags[each.members[0]])
-        for each in data.groups
-    ]
-    return _of_all_groups(data, by_group)
-
-
-def step_comparison(data: FittedCohort) -> Comparison:
-    """Compare all fitted tracks with their best fits, over one frame."""
-    return _of_all_groups(data, data.shared(_group_step_comparisons))
-
-
-def held_to_msds(data: FittedCohort, motility: Summary) -> Summary:
-    """Move each cell's ln motility toward its own ln MSD. Movies and conditions stay as they are.
+def held_to_msds(data: FittedCohort, motility: Summary, is_unbounded: Array) -> Summary:
+    """Build each cell's ln motility from its own MSD. Movies and conditions stay as they are.
 
     `motility` has been corrected by the steps already. One track says little of how its MSD goes
     on beyond the measured lag, and a fit's guess of that can differ widely between movies. So a
-    cell's own value is its MSD, without drift and position error, times one factor for its whole
-    condition. The variance of the cells' fitted factors is then part of that value's error.
+    cell's value is its MSD, without drift and position error, times one factor for its whole
+    condition. How far the cells' fitted factors scatter is then part of that value's error.
+
+    `is_unbounded`, (conditions,), says where the tracks set the motility no upper end. A large
+    factor there comes from the prior. So it is lowered to the other conditions' mean, or failing
+    those to the smallest, though the cells' mean stays within their condition's interval.
     """
-    comparison, steps = data.shared(msd_comparison), data.shared(track_steps)
-    corrections = data.shared(step_corrections)
-    by_steps = _of_all_cells(data, [each.cell_variances for each in corrections])
-    fitted = motility.cells - _of_all_cells(data, [each.cells for each in corrections])
-    own = comparison.log_rates + comparison.gaps
-    cells, variances = motility.cells.copy(), motility.cell_variances.copy()
-    for members in members_of(data.design.condition_of_cell):
-        if not len(members := members[~np.isnan(own[members])]):
-            continue
-        gaps = own[members] - cells[members]
-        gaps -= gaps.mean()
-        of_members = Comparison(*(field[members] for field in comparison))
-        correction = correction_of(of_members._replace(gaps=gaps), steps[members])
-        by_factor = np.var(fitted[members] - of_members.log_rates) * correction.misfit_share**2
-        cells[members] += correction.cells
-        # The steps' noise is part of the MSD's, so only the larger of the two counts.
-        variances[members] += (correction.cell_variances - by_steps[members]).clip(0) + by_factor
-    return motility._replace(cells=cells, cell_variances=variances)
+    condition, comparisons = data.design.condition_of_cell, data.shared(msd_comparisons)
+    by_steps, by_msds = data.shared(step_corrections), _corrections(data, comparisons)
+    fitted_rates = of_all_cells(data, [each.log_rates for each in comparisons])
+    rates = fitted_rates + of_all_cells(data, [each.cells for each in by_msds])
+    factors = mean_by_condition(data.design, motility.cells - rates)
+    median, low, _ = motility.conditions.quantiles(np.eye(len(factors))).T
+    usual = factors.min() if is_unbounded.all() else factors[~is_unbounded].mean()
+    factors -= is_unbounded * (factors - usual).clip(0, median - low)
+
+    fitted = motility.cells - of_all_cells(data, [each.cells for each in by_steps])
+    by_factor = np.array([np.var(fitted[own] - fitted_rates[own]) for own in members_of(condition)])
+    variances = motility.cell_variances + by_factor[condition]
+    return motility._replace(cells=rates + factors[condition], cell_variances=variances)
 
 
-def _of_all_groups(data: FittedCohort, by_group: list[Comparison]) -> Comparison:
-    """Join the groups' comparisons into one with an entry for each fitted track."""
-    return Comparison(*(_of_all_cells(data, list(field)) for field in zip(*by_group, strict=True)))
-
-
-def _of_all_cells(data: FittedCohort, by_group: list[Array]) -> Array:
+def of_all_cells(data: FittedCohort, by_group: Sequence[Array]) -> Array:
     """Gather an array (members,) from each group into one with an entry for each fitted track."""
     found = np.empty(len(data.design.condition_of_cell))
     for group, values in zip(data.groups, by_group, strict=True):

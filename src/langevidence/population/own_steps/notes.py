@@ -1,12 +1,13 @@
 """The warnings on fitted values that the tracks' own measures call into question.
 
 They concern a fit that disagrees with the tracks by more than position error explains, conditions
-whose tracks differ much in length, and cells that spread ever more slowly. MSD stands for the mean
-squared displacement. A `clock` writes times in the unit that the report uses.
+that differ much in the length of their tracks or in how many of them move, and cells that spread
+ever more slowly. MSD stands for the mean squared displacement. A still track never moves beyond its
+position error. A `clock` writes times in the unit that the report uses.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,10 @@ from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.resolution import resolutions
 from langevidence.population.own_steps.comparison import Comparison
 from langevidence.population.own_steps.correction import (
-    msd_comparison,
+    msd_comparisons,
     msd_lags,
-    step_comparison,
+    of_all_cells,
+    step_comparisons,
     track_steps,
 )
 from langevidence.storage.tables import from_rows
@@ -42,6 +44,9 @@ _FAR_LENGTH_FACTOR = 2.0
 # From this factor on they are named if speed goes with track length within the movies. Less is
 # usual wherever faster cells leave the field sooner.
 _NEAR_LENGTH_FACTOR = 1.5
+# A condition's share of still tracks must differ from the control's by this much to be named.
+# Without the slowest tenth of cells whose ln speeds scatter by 0.5, the typical one is 10% faster.
+_STILL_SHARE = 0.1
 # At most this many conditions are listed in one warning, which keeps it readable for a plate.
 _MOST_NAMES = 12
 
@@ -52,6 +57,7 @@ def notes_on_own_steps(data: FittedCohort, control: str, clock: Clock) -> pd.Dat
     topics = {
         "disagreement": [*_on_steps(data), *_on_msds(data, clock)],
         "track_length": _on_track_lengths(data, control, clock),
+        "cells": _on_still_shares(data, control),
         "unresolved": _on_subdiffusion(data),
     }
     return from_rows("limits", [(topic, text) for topic, texts in topics.items() for text in texts])
@@ -59,7 +65,7 @@ def notes_on_own_steps(data: FittedCohort, control: str, clock: Clock) -> pd.Dat
 
 def _on_steps(data: FittedCohort) -> Iterator[str]:
     """Warn where the fit gives the typical cell other steps than the tracks have."""
-    if ratios := _clear_ratios(data, data.shared(step_comparison), _STEP_FACTOR**2):
+    if ratios := _clear_ratios(data, *_gaps_and_biases(data, step_comparisons), _STEP_FACTOR**2):
         worst = max(ratios, key=lambda name: abs(math.log(ratios[name])))
         yield (
             f"{_opening(data, list(ratios))}the fit disagrees with the measured steps by more than "
@@ -73,9 +79,9 @@ def _on_steps(data: FittedCohort) -> Iterator[str]:
 def _on_msds(data: FittedCohort, clock: Clock) -> Iterator[str]:
     """Warn where the fit gives the typical cell another MSD than the tracks have, even once its
     steps are set right."""
-    of_msds, of_steps = data.shared(msd_comparison), data.shared(step_comparison)
-    beyond_steps = of_msds._replace(gaps=of_msds.gaps - of_steps.gaps)
-    if ratios := _clear_ratios(data, beyond_steps, _MSD_FACTOR):
+    gaps, biases = _gaps_and_biases(data, msd_comparisons)
+    of_steps, _ = _gaps_and_biases(data, step_comparisons)
+    if ratios := _clear_ratios(data, gaps - of_steps, biases, _MSD_FACTOR):
         worst = max(ratios, key=lambda name: abs(math.log(ratios[name])))
         number = data.design.conditions.index(worst)
         lag = clock.duration(data.shared(msd_lags)[number] * data.design.intervals[number])
@@ -88,7 +94,17 @@ def _on_msds(data: FittedCohort, clock: Clock) -> Iterator[str]:
         )
 
 
-def _clear_ratios(data: FittedCohort, comparison: Comparison, factor: float) -> dict[str, float]:
+def _gaps_and_biases(
+    data: FittedCohort, compare: Callable[[FittedCohort], list[Comparison]]
+) -> tuple[Array, Array]:
+    """Give every fitted track's measured ln MSD less its fit's, and the bias of that measure."""
+    gaps, biases = zip(*((each.gaps, each.biases) for each in data.shared(compare)), strict=True)
+    return of_all_cells(data, gaps), of_all_cells(data, biases)
+
+
+def _clear_ratios(
+    data: FittedCohort, gaps: Array, biases: Array, factor: float
+) -> dict[str, float]:
     """Give the fit's typical MSD over the measured one, by condition, wherever it is clearly off.
 
     The mean gap must exceed ln `factor`. It must also be beyond chance, and beyond the correction
@@ -96,13 +112,11 @@ def _clear_ratios(data: FittedCohort, comparison: Comparison, factor: float) -> 
     """
     found, design = {}, data.design
     for name, cells in zip(design.conditions, members_of(design.condition_of_cell), strict=True):
-        cells = cells[~np.isnan(comparison.gaps[cells])]
+        cells = cells[~np.isnan(gaps[cells])]
         if len(cells) < _FEWEST_TRACKS or name in data.cohort.still_conditions:
             continue
-        gap, error = _mean_and_error(comparison.gaps[cells])
-        if abs(gap) > max(
-            math.log(factor), _STANDARD_ERRORS * error, comparison.biases[cells].mean()
-        ):
+        gap, error = _mean_and_error(gaps[cells])
+        if abs(gap) > max(math.log(factor), _STANDARD_ERRORS * error, biases[cells].mean()):
             found[name] = math.exp(-gap)
     return found
 
@@ -168,6 +182,31 @@ def _speed_slope(data: FittedCohort, log_durations: Array) -> float:
     slope = lengths @ speeds / (lengths @ lengths)
     error = np.linalg.norm(lengths * (speeds - slope * lengths)) / (lengths @ lengths)
     return float(slope) if abs(slope) > _STANDARD_ERRORS * error else 0.0
+
+
+def _on_still_shares(data: FittedCohort, control: str) -> Iterator[str]:
+    """Warn of conditions with many more or fewer still tracks than the control.
+
+    The typical cell is a moving one. So where the slowest cells are lost in the position error, it
+    is faster although no cell moves differently.
+    """
+    by_condition = data.cohort.prepared["movies"].groupby("condition", sort=False)
+    counts = by_condition[["moving", "still"]].sum().query("moving > 0")
+    if control not in counts.index:
+        return
+    tracks = counts["moving"] + counts["still"]
+    shares = counts["still"] / tracks
+    variances, gaps = shares * (1 - shares) / tracks, (shares - shares[control]).abs()
+    by_chance = _STANDARD_ERRORS * (variances + variances[control]) ** 0.5
+    if len(gaps := gaps[(gaps > _STILL_SHARE) & (gaps > by_chance)]):
+        worst = gaps.idxmax()
+        yield (
+            f"In {in_a_row(list(gaps.index), most=_MOST_NAMES)}, the share of still tracks differs "
+            f"much from the control's: it is {shares[worst]:.0%} in {worst}, and "
+            f"{shares[control]:.0%} in {control}. The typical cell is a moving one, so it is "
+            "faster where the slowest cells count as still. Check a contrast of typical cells "
+            "against the effective motility, which counts every track."
+        )
 
 
 def _on_subdiffusion(data: FittedCohort) -> Iterator[str]:

@@ -32,7 +32,8 @@ def _persistence_time(data: FittedCohort) -> Summary:
 
 def _motility(data: FittedCohort) -> Summary:
     """Estimate the motility of each cell, movie and condition, held to the tracks' own MSDs."""
-    return held_to_msds(data, held_to_steps(data, FittedCells.motility, 1.0, _MOTILITY_SCALE))
+    fitted = held_to_steps(data, FittedCells.motility, 1.0, _MOTILITY_SCALE)
+    return held_to_msds(data, fitted, data.shared(resolutions)["is_superlinear"].to_numpy())
 
 
 def _open_ends_of_persistence(data: FittedCohort) -> OpenEnds:
