@@ -24,6 +24,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.questions import Question
 from langevidence.filters.lanes.value import Lanes
+from langevidence.filters.ou_frame import simulate_component
 from langevidence.filters.splitting import simulate_steps
 from langevidence.models.model import Law
 from langevidence.models.observation import NOISY, PLANE
@@ -42,6 +43,14 @@ _MOST_SUBSTEPS = 2e9
 _FEWEST_FRAMES = 100
 # The test of fit simulates tracks only if each takes fewer substeps than this, a few milliseconds.
 _QUICK_SUBSTEPS = 2e5
+# A quick simulation has this many substeps for each relaxation time of the speed,
+_QUICK_PER_RELAXATION = 5
+# but at most this many in a frame. A stiffer ring has a speed so steady that its changes hardly
+# show in the steps.
+_QUICK_PER_FRAME = 200
+# In one of its substeps the velocity forgets at most this share of its direction. Where that would
+# take more substeps than the above, a step is the sum of so many parts that it is taken as normal.
+_MOST_FORGOTTEN = 0.05
 
 
 class Ring(NamedTuple):
@@ -121,6 +130,16 @@ class Ring(NamedTuple):
         velocities = np.sqrt(np.maximum(squares, 0)) * np.array([np.cos(angles), np.sin(angles)])
         e, b = map(float, self.flow(h / 2))
         return simulate_steps(velocities, (e, b), float(self.D), h, substeps, count, normals)
+
+    def quick_steps(self, dt: float, count: int, rng: np.random.Generator) -> Array:
+        """Simulate one stationary path's displacements in `count` frames, of shape (count, 2), in a
+        time that is bounded whatever the parameters."""
+        ou = self.matched_ou()
+        if (fewest := ou["gamma"] * dt / _MOST_FORGOTTEN) > _QUICK_PER_FRAME:
+            return simulate_component(ou["gamma"], ou["D"] / ou["gamma"], dt, count, PLANE, rng)
+        wanted = min(_QUICK_PER_RELAXATION * self.relaxation_rate * dt, _QUICK_PER_FRAME)
+        substeps = _FEWEST_SUBSTEPS + math.ceil(max(wanted, fewest))
+        return self.steps(dt, count, substeps, rng.random((2, 1)), rng.standard_normal)[..., 0]
 
 
 class HatLaw(Law):

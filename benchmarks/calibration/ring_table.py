@@ -1,0 +1,157 @@
+"""This command fits the corrections of the ring filter, and writes `models/hat/ring_table.py`.
+
+Run it as `python -m benchmarks.calibration.ring_table` after any change to `filters/ring/` or to
+`models/hat/branches.py`. It takes a few minutes.
+
+It simulates many Hat tracks, each with parameters and a position error of its own, and finds the
+table under which they are likeliest at their true parameters. The filter is a true density, so that
+minimises its Kullback-Leibler divergence from the Hat. The search is Levenberg and Marquardt's,
+with the outer products of the tracks' scores in place of the Hessian (Berndt, Hall, Hall and
+Hausman 1974, Annals of Economic and Social Measurement 3, 653).
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from langevidence.core.arrays import Array
+from langevidence.core.seeds import stream
+from langevidence.filters.lanes.arguments import MOST_TRACKS, ByTrack
+from langevidence.filters.lanes.kernel import DOUBLE, run
+from langevidence.filters.lanes.loops import KernelTable
+from langevidence.filters.lanes.value import Lanes
+from langevidence.filters.ring.mixture import Additions, Branch, log_likelihood, step_table
+from langevidence.filters.ring.planar import ZERO
+from langevidence.models.hat import ring_table
+from langevidence.models.hat.branches import RingShape, ring_steps
+from langevidence.models.hat.dynamics import Ring
+from langevidence.studies.simulation.ensembles import log_uniform
+
+# The fit uses this many tracks of this many steps. Its own noise then costs the filter about one
+# ten-thousandth of a nat a step.
+_TRACKS, _STEPS = 60_000, 40
+# A track's sharpness, memory in frames, and position error in steps are log-uniform in these usual
+# ranges,
+_USUAL = (0.3, 7.0), (1.2, 16.0), (0.04, 0.6)
+# but this share of the tracks take them from wider ones, so that the filter is sound there too.
+_WIDE_SHARE, _WIDE = 0.4, ((0.05, 20.0), (0.1, 150.0), (0.01, 1.5))
+# The search starts from branches whose radii lie this many spreads from the typical step.
+_FIRST_RADII = (0.7, -0.3, -1.5)
+# A normal prior with this precision holds the entries that the tracks leave open near their start.
+_PRIOR_PRECISION = 4.0
+# The scores are forward differences over this change of a correction.
+_NUDGE = 1e-6
+# The search ends after a round that gains fewer nats than this, over all tracks together.
+_SMALLEST_GAIN = 2.0
+# The table is written with this many decimals, and this many numbers on a line.
+_DECIMALS, _ON_A_LINE = 4, 10
+
+_HEADER = '''"""This module holds the corrections of the ring filter's coefficients, for `branches.py`.
+
+Each entry lists the coefficients of one polynomial, in the order of `RingShape.monomials`. The file
+is written by `python -m benchmarks.calibration.ring_table`; do not edit it.
+"""
+
+# fmt: off
+TABLE = (
+'''
+
+
+class Training(NamedTuple):
+    """These are simulated tracks with their true parameters. A frame lasts 1 s."""
+
+    truths: Array  # The shape is (4, tracks), for D, gamma, v_r and sigma.
+    steps: Array  # The shape is (tracks, steps, 3), with each track as `step_table` gives it.
+
+
+def hat_with(sharpness: float, memory: float) -> Ring:
+    """Return the Hat with this sharpness, whose direction lasts `memory` seconds, and whose mean
+    square speed is 1."""
+    mean = Ring(1.0, 2 * sharpness**2, 1.0).mean_square_speed
+    ring = Ring(1 / mean, 2 * sharpness**2 * mean, mean**-0.5)
+    rate = 1 / (memory * ring.matched_ou()["gamma"])
+    return Ring(ring.D * rate, ring.gamma * rate, ring.v_r)
+
+
+def simulate(count: int) -> Training:
+    """Simulate the tracks to which the table is fitted."""
+    rng, truths, tables = stream(0, "ring table"), [], []
+    for _ in range(count):
+        ranges = _WIDE if rng.random() < _WIDE_SHARE else _USUAL
+        sharpness, memory, error = (log_uniform(*each, rng) for each in ranges)
+        ring = hat_with(sharpness, memory)
+        sigma = error * np.sqrt(RingShape.of(ring, 1.0).step_share)
+        errors = sigma * rng.standard_normal((_STEPS + 1, 2))
+        truths.append([*ring, sigma])
+        tables.append(step_table(ring.quick_steps(1.0, _STEPS, rng) + np.diff(errors, axis=0)))
+    return Training(np.transpose(truths), np.array(tables))
+
+
+def _log_likelihood(row: list[Lanes], steps: KernelTable) -> Lanes:
+    """Return a track's ln L for a row of D, gamma, v_r, sigma and the corrections."""
+    strength, gamma, v_r, sigma, *corrections = row
+    motion = ring_steps(Ring(strength, gamma, v_r), 1.0, corrections)
+    return log_likelihood(motion, Additions(sigma, ZERO), steps)
+
+
+def _log_likelihoods(tracks: Training, corrections: Array, nudges: Array) -> Array:
+    """Return ln L, of shape (tracks, nudges), at each track's corrections plus each nudge. Their
+    shapes are (corrections, tracks) and (corrections, nudges)."""
+    own, nudges = np.vstack([tracks.truths, corrections]), np.pad(nudges, [(4, 0), (0, 0)])
+    parts = (slice(i, i + MOST_TRACKS) for i in range(0, len(tracks.steps), MOST_TRACKS))
+    rows = ((own[:, part, None] + nudges[:, None], ByTrack(tracks.steps[part])) for part in parts)
+    return np.concatenate([run(_log_likelihood, DOUBLE, *each)[0] for each in rows])
+
+
+def first_table() -> Array:
+    """Return the table from which the search starts, of shape (corrections, monomials)."""
+    branches = [Branch(0, radius, radius, 0, 0, -1, 0) for radius in _FIRST_RADII]
+    constants = np.concatenate([[0.0, 0.0], *branches])
+    return np.outer(constants, np.eye(len(RingShape(1.0, 1.0).monomials()))[0])
+
+
+def fit(tracks: Training, table: Array) -> Array:
+    """Climb from a table to the one with the highest posterior density, and return that."""
+    shape = RingShape.of(Ring(*tracks.truths[:3]), 1.0)
+    monomials, centre = np.array(np.broadcast_arrays(*shape.monomials())), first_table()
+    nudges = _NUDGE * np.eye(len(table), len(table) + 1, 1)
+
+    def height(table: Array) -> float:
+        """Return the ln posterior density of a table, but for a constant."""
+        total = _log_likelihoods(tracks, table @ monomials, nudges[:, :1]).sum()
+        return total - _PRIOR_PRECISION * np.square(table - centre).sum() / 2
+
+    reached, gain, damping = height(table), np.inf, float(len(tracks.steps))
+    while gain > _SMALLEST_GAIN:
+        values = _log_likelihoods(tracks, table @ monomials, nudges)
+        slopes = (values[:, 1:] - values[:, :1]) / _NUDGE
+        scores = (slopes[:, :, None] * monomials.T[:, None]).reshape(len(slopes), -1)
+        gradient = scores.sum(axis=0) - _PRIOR_PRECISION * (table - centre).ravel()
+        information = scores.T @ scores
+        while True:
+            damped = information + (_PRIOR_PRECISION + damping) * np.eye(table.size)
+            trial = table + np.linalg.solve(damped, gradient).reshape(table.shape)
+            if (gain := height(trial) - reached) >= 0:
+                break
+            damping *= 4
+        table, reached, damping = trial, reached + gain, damping / 3
+        print(f"ln L is {reached / tracks.steps[..., 2].sum():.5f} a step", flush=True)
+    return table
+
+
+def write(table: Array) -> None:
+    """Write a table as the module `ring_table`."""
+    count = (len(table) - 2) // len(Branch._fields)
+    names = ["first_variance", "along_share"]
+    names += [f"{name} of branch {i + 1}" for i in range(count) for name in Branch._fields]
+    text = _HEADER
+    for name, entry in zip(names, table, strict=True):
+        numbers = [f"{each:{_DECIMALS + 3}.{_DECIMALS}f}," for each in entry]
+        lines = [" ".join(numbers[i : i + _ON_A_LINE]) for i in range(0, len(numbers), _ON_A_LINE)]
+        text += f"    (  # {name}\n" + "".join(f"        {line}\n" for line in lines) + "    ),\n"
+    Path(ring_table.__file__).write_text(f"{text})\n# fmt: on\n", "utf-8")
+
+
+if __name__ == "__main__":
+    write(fit(simulate(_TRACKS), first_table()))

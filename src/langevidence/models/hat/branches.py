@@ -1,0 +1,131 @@
+"""This module turns the Hat's parameters into the coefficients of the ring filter.
+
+The Hat is dr/dt = v, dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ in the plane. `filters/ring/mixture.py`
+describes its steps by a mixture of a few branches. But for the unit of length, their coefficients
+depend on two pure numbers only: how broad the ring of velocities is, and how far the heading turns
+in a frame.
+
+Each coefficient is a simple formula that has the right order of magnitude in every limit, with a
+correction. The corrections are polynomials. `benchmarks/calibration/ring_table.py` fits them once,
+by maximum likelihood on simulated Hat tracks, and writes them to `ring_table.py`.
+
+`Lanes` annotates one number, or one for each set of parameters. `dt` is the frame interval in s.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from langevidence.filters.lanes.functions import dot
+from langevidence.filters.lanes.value import Lanes
+from langevidence.filters.ring.mixture import Branch, RingSteps
+from langevidence.models.hat.dynamics import Ring
+from langevidence.models.hat.ring_table import TABLE
+
+# The corrections are polynomials of this degree.
+DEGREE = 3
+# Frame means of a Brownian velocity are best predicted with this lead θ, which is 2 − √3.
+_LEAD = 0.268
+# The error of that prediction has this variance along each axis, in units of D·dt.
+_SURPRISE = 1.244
+# In a frame, the bends of a path make its step shorter by a share whose variance is about the
+# square of the turning over this number.
+_BENDS = 70.0
+# At this turning, the steps are halfway from lying on a ring to being normal.
+_BLURRED = 3.0
+# The polynomials' variables are at mid-range at this turning, and at this number of relaxations.
+# Both are usual for cells that are filmed often enough to show a ring.
+_USUAL_TURNING, _USUAL_RELAXATIONS = 0.4, 4.0
+# This is the root of the breadth at v_r = 0, which is its largest value, √(π/2 − 1).
+_BROADEST = 0.7555
+
+
+class RingShape(NamedTuple):
+    """These pure numbers say what a Hat looks like at one frame interval."""
+
+    breadth: Lanes  # This is the variance of |v|² over the square of its mean.
+    # This is D·dt/⟨|v|²⟩. On a thin ring, the direction is forgotten in 1/turning frames.
+    turning: Lanes
+
+    @classmethod
+    def of(cls, ring: Ring, dt: Lanes) -> "RingShape":
+        """Describe a Hat. In its stationary state, var |v|² = 2D/γ − ⟨|v|²⟩·(⟨|v|²⟩ − v_r²)."""
+        mean = ring.mean_square_speed
+        variance = 2 * ring.D / ring.gamma - mean * (mean - ring.v_r**2)
+        return cls(variance / mean**2, ring.D * dt / mean)
+
+    @property
+    def relaxations(self) -> Lanes:
+        """A frame lasts about this many correlation times of the speed."""
+        return 4 * self.turning / self.breadth
+
+    @property
+    def step_share(self) -> Lanes:
+        """This is about ⟨|step|²⟩/(⟨|v|²⟩·dt²). It is a Padé approximant of 2(e⁻ˣ + x − 1)/x²,
+        which holds for a velocity that is forgotten x times in a frame."""
+        x = self.turning * (1 + self.breadth)
+        return (1 + x / 6) / (1 + x / 2 + x**2 / 12)
+
+    def monomials(self) -> list[Lanes]:
+        """List the terms of the corrections' polynomials. Their three variables lie between −1 and
+        1 for any Hat, so the corrections are bounded."""
+        variables = [
+            2 * np.sqrt(self.breadth) / _BROADEST - 1,
+            (self.turning - _USUAL_TURNING) / (self.turning + _USUAL_TURNING),
+            (self.relaxations - _USUAL_RELAXATIONS) / (self.relaxations + _USUAL_RELAXATIONS),
+        ]
+        terms = combinations_with_replacement([1.0, *variables], DEGREE)
+        return [math.prod(factors) for factors in terms]
+
+
+def ring_steps(ring: Ring, dt: Lanes, corrections: Sequence[Lanes] | None = None) -> RingSteps:
+    """Return the ring filter's description of a Hat's steps.
+
+    `corrections` are the tabulated polynomials' values, unless others are given. There are two for
+    the whole filter, and then one for each coefficient of each branch.
+    """
+    shape = RingShape.of(ring, dt)
+    if corrections is None:
+        monomials = shape.monomials()
+        corrections = [dot(line, monomials) for line in TABLE]
+    (first, along, *others), size = corrections, len(Branch._fields)
+    return RingSteps(
+        unit=dt * np.sqrt(ring.mean_square_speed * shape.step_share),
+        branches=[
+            _branch(shape, Branch(*others[i : i + size])) for i in range(0, len(others), size)
+        ],
+        first_variance=np.exp(first) / 2,
+        along_share=1 / (1 + np.exp(-along)),
+    )
+
+
+def _branch(shape: RingShape, correction: Branch) -> Branch:
+    """Return one branch's coefficients, given the correction of each.
+
+    In a frame of k relaxations, the speed forgets a share of about k/(k + 2) of its past, and the
+    ring supplies that share of the step. The blur is the noise that a frame adds to the step's
+    length: that of a free velocity for small k, falling as 1/k² for large k, plus that from bends.
+    The grip is about one over the variance of the heading. Where a frame holds many turns, the
+    ring shrinks away, and the blur becomes the whole step.
+    """
+    breadth, turning, k = shape.breadth, shape.turning, shape.relaxations
+    bends = turning**2 / (_BENDS + 2 * turning**2)
+    spread = np.sqrt(
+        breadth / 4 + bends
+    )  # This is about the relative spread of the steps' lengths.
+    lost = k / (k + 2) * np.exp(correction.kept)
+    radius = lost * np.exp(spread * correction.radius) / np.sqrt(1 + (turning / _BLURRED) ** 2)
+    blur = _SURPRISE * turning / (1 + k + _SURPRISE * k**2 / 2) / shape.step_share + bends
+    grip = 1 / (_SURPRISE * turning + breadth / 2)
+    return Branch(
+        odds=correction.odds,
+        odds_slope=correction.odds_slope * spread * grip,
+        radius=radius,
+        grip=grip * np.exp(correction.grip),
+        kept=1 - lost,
+        blur=blur * np.exp(correction.blur),
+        lead=_LEAD + correction.lead,
+    )
