@@ -47,7 +47,8 @@ _SMALLEST_GAIN = 2.0
 # The table is written with this many decimals, and this many numbers on a line.
 _DECIMALS, _ON_A_LINE = 4, 10
 
-_HEADER = '''"""This module holds the corrections of the ring filter's coefficients, for `branches.py`.
+_HEADER = '''\
+"""This module holds the corrections of the ring filter's coefficients, for `branches.py`.
 
 Each entry lists the coefficients of one polynomial, in the order of `RingShape.monomials`. The file
 is written by `python -m benchmarks.calibration.ring_table`; do not edit it.

@@ -86,8 +86,8 @@ def _turn(angle: Lanes, shape: RingShape) -> Turn:
     """Say how a turn by this angle in each frame changes the Hat's step, ∫ v dt.
 
     With t from −½ to ½, the step becomes ∫ exp(i·angle·t) v dt. A steady v gives the chord of an
-    arc, sin(angle/2)/(angle/2) times as long. A v that changes by Δv adds about i·Δv·sin(angle/2)/6.
-    The step predicts part of Δv, which gives the sway, and the rest of it is the blur.
+    arc, sin(angle/2)/(angle/2) times as long. A v that changes by Δv adds i·Δv·sin(angle/2)/6,
+    nearly. The step predicts part of Δv, which gives the sway, and the rest of it is the blur.
     """
     half = Planar(np.cos(angle / 2), np.sin(angle / 2))
     chord = half.y / (angle / 2)
