@@ -21,12 +21,13 @@ from langevidence.population.horizon.spreading import Spreading, spreadings
 # typical cell's motility, since a mean over all steps leans on the fastest movies, which a few
 # replicates often lack.
 _MOTILITY_SCALE = 0.5
-# They are expected to differ by this much in ln persistence, again a fifth more than for the
-# typical cell's persistence time.
-_PERSISTENCE_SCALE = 0.2
-# They are expected to differ by this much in the exponent. A change of 20% in the persistence moves
+# They are expected to differ by this much in ln persistence. That is more than for the typical
+# cell's persistence time, so that the intervals hold for cells that circle too. Their D(t) rises
+# and falls again, which makes its shape at the horizon very sensitive to their memory.
+_PERSISTENCE_SCALE = 0.3
+# They are expected to differ by this much in the exponent. A change of 30% in the persistence moves
 # it by about that much, at a horizon of a few persistence times.
-_EXPONENT_SCALE = 0.06
+_EXPONENT_SCALE = 0.1
 # In simulations, the exponent's standard error is about this many times that of ln motility.
 _EXPONENT_ERROR = 0.25
 # A persistence of fewer frames than this is only a bound, since position error hides how D(t) rises
