@@ -19,6 +19,7 @@ class Kind(StrEnum):
     HAT_COARSE = "hat_coarse"  # Frames are so coarse that it understates the Hat.
     STIFF_CUT = "stiff_cut"  # The exact Hat skipped its stiffest parameters, so is too low.
     ACTIVITY_LOW = "activity_low"  # The Activity law's approximation is probably too low.
+    TUMBLES_LOW = "tumbles_low"  # That of Run-and-tumble is probably too low.
     CONTESTED = "contested"  # A rival that is approximated too low might be the best model.
     POOR_FIT = "poor_fit"  # The best model fails a test of fit.
     UNFIT = "unfit"  # The track cannot be fitted, and has no evidence.
@@ -28,7 +29,14 @@ class Kind(StrEnum):
 APPROXIMATE = (Kind.HAT_FOLDED, Kind.HAT_COARSE)
 # With these flags the evidence is still right, or at worst too low. With any other, including one
 # from a user's model, it could be too high.
-_HARMLESS = (Kind.PRIOR_EDGE, Kind.STIFF_CUT, Kind.ACTIVITY_LOW, Kind.CONTESTED, Kind.POOR_FIT)
+_HARMLESS = (
+    Kind.PRIOR_EDGE,
+    Kind.STIFF_CUT,
+    Kind.ACTIVITY_LOW,
+    Kind.TUMBLES_LOW,
+    Kind.CONTESTED,
+    Kind.POOR_FIT,
+)
 
 
 class Flag(str):
