@@ -51,7 +51,7 @@ def test_each_statistic_agrees_with_a_loop_over_one_track(axes):
 def test_a_track_without_adjacent_frames_has_only_an_msd_at_even_lags():
     track = np.random.default_rng(0).normal(size=(2, 11, 2))
     track[:, 1::2] = np.nan
-    assert [each[:2] for each in measure([track])] == [("msd", lag) for lag in (2, 4, 6, 8)]
+    assert [each[:2] for each in measure([track])] == [("msd", lag) for lag in (2, 4, 6, 8, 10)]
 
 
 def test_a_cell_that_stands_still_has_finite_statistics():

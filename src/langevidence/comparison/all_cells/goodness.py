@@ -32,7 +32,7 @@ _LONGEST_TRACK = 1000
 # Each cell is simulated at least this many times, which adds 15% to the scatter of a difference.
 _FEWEST_REPLICAS = 3
 # At least this many tracks are simulated in all, so that chance is known for a single cell too.
-_FEWEST_TRACKS = 240
+_FEWEST_TRACKS = 360
 # The limit of chance is a quantile over this many reshuffles, twenty of which then lie beyond it.
 _RESHUFFLES = 2000
 # A place's standard deviation counts as at least this share of its tolerance. Otherwise the few

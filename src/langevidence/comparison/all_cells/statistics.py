@@ -6,6 +6,7 @@ statistic is measured for each version of each cell by itself, in a form that gi
 more weight than slow ones. A step joins two adjacent frames, so none is taken across a gap.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,9 +17,11 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import offsets_of, reduce_groups
 from langevidence.models.observation import LINE, PLANE
 
-# The lags grow by factors of about √2, up to this share of a typical track's length. Beyond it, a
-# track has hardly any pairs of points that do not overlap.
-_LONGEST_LAG = 0.75
+# Each lag is about this many times the one before. Closer lags would say the same twice.
+_LAG_FACTOR = 2**0.5
+# Steps are correlated up to this share of a typical track's length, beyond which few pairs are
+# left. The MSD is followed over the whole length, since a weak trap shows most clearly there.
+_LONGEST_CORRELATION = 0.55
 # Steps are sorted between these multiples of their own track's root-mean-square step. The bins are
 # narrowest near 1, where a steady speed shows.
 STEP_EDGES = (0.0, 0.25, 0.5, 0.8, 1.2, 1.6, 2.5, np.inf)
@@ -83,23 +86,29 @@ def measure(cells: Sequence[Array]) -> list[Measured]:
     Each of `cells` has the shape (versions, frames, axes), in µm, with NaN for missed frames.
     """
     lengths = np.array([cell.shape[1] for cell in cells])
-    offsets, lags = offsets_of(lengths), _lags_for(lengths)
+    offsets, span = offsets_of(lengths), _typical_length(lengths) - 1
     positions = np.concatenate(cells, axis=1).transpose(2, 0, 1).copy()
     is_seen = ~np.isnan(positions[0, 0])
-    found = [_log_msd(positions, _Pairs.among(is_seen, offsets, lag)) for lag in lags]
+    lags = [*_lags_up_to(span / _LAG_FACTOR**0.5), span]
+    found = [_log_msd(positions, _Pairs.among(is_seen, offsets, lag)) for lag in sorted(set(lags))]
     has_step = np.zeros_like(is_seen)
     has_step[_Pairs.among(is_seen, offsets, 1).first] = True
     steps = np.where(has_step, np.roll(positions, -1, axis=-1) - positions, 0)
-    found += _of_steps(steps, [_Pairs.among(has_step, offsets, lag) for lag in (0, *lags)], lengths)
+    lags = [0, *_lags_up_to(_LONGEST_CORRELATION * span)]
+    found += _of_steps(steps, [_Pairs.among(has_step, offsets, lag) for lag in lags], lengths)
     return [each for each in found if each.counts.any()]
 
 
-def _lags_for(lengths: Array) -> list[int]:
-    """Choose the lags in frames, from the length of the track that the median frame lies in."""
+def _typical_length(lengths: Array) -> int:
+    """Return the length of the track that the median frame lies in."""
     ordered = np.sort(lengths)
-    typical = ordered[ordered.cumsum().searchsorted(ordered.sum() / 2)]
-    powers = np.arange(0, np.log2(max(_LONGEST_LAG * typical, 2)), 0.5)
-    return sorted({round(lag) for lag in 2**powers})
+    return int(ordered[ordered.cumsum().searchsorted(ordered.sum() / 2)])
+
+
+def _lags_up_to(longest: float) -> list[int]:
+    """List lags in frames that grow from 1 by about _LAG_FACTOR."""
+    powers = range(1 + int(math.log(max(longest, 1), _LAG_FACTOR)))
+    return sorted({round(_LAG_FACTOR**power) for power in powers})
 
 
 def _log_msd(positions: Array, pairs: _Pairs) -> Measured:

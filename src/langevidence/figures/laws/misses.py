@@ -49,6 +49,8 @@ _MEANINGS = {
     "circling": "Circling says how steadily a cell turns to one side, by an angle θ in each lag.",
 }
 _LAW_COLOUR = "#0072B2"
+# An experiment that names no conditions has this one, which a title need not mention.
+_UNNAMED = "all"
 
 
 def draw(tables: Tables) -> Figure:
@@ -113,7 +115,11 @@ def _furthest_other(curves: pd.DataFrame) -> str:
 def _head(row: Array, curves: pd.DataFrame, has_intervals: bool) -> None:
     """Write the condition, its law and the verdict above a row of panels."""
     condition, law, interval = curves[["condition", "law", "interval"]].iloc[0]
-    names = [shortened(condition, 40), f"frames of {time_scale(interval)}" * has_intervals]
+    is_named = condition != _UNNAMED
+    names = [
+        shortened(condition, 40) * is_named,
+        f"frames of {time_scale(interval)}" * has_intervals,
+    ]
     subject = ", ".join(filter(None, names))
     verdict = f"{shortened(law, 30)} {'does not fit' if (curves['miss'] > 1).any() else 'fits'}"
     # The middle panel's own title makes the layout leave room for the words, whatever their width.
