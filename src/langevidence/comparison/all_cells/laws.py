@@ -35,7 +35,7 @@ USUAL_LAWS = ("BM", "OU", "MK", "Activity", "Trap", "Anisotropic", "Fractional")
 ALL = "all"
 # The quick likelihoods that serve for one track under the Hat lose too much over many, so the law
 # is fitted through this model.
-_FITTED_AS = {"Hat": "Hat"}
+_FITTED_AS = {"Hat": "Hat-mixture"}
 
 
 class NamedLaw(NamedTuple):
