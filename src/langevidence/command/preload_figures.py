@@ -7,7 +7,7 @@ imports this module if any of them draws.
 
 import io
 
-from langevidence.figures.common import panels  # noqa: F401
+from langevidence.figures.common import categories  # noqa: F401
 from langevidence.figures.common.style import finished, grid, styled
 
 with styled():

@@ -25,12 +25,7 @@ from langevidence.figures.analysis.shared.captions import (
     time_scale_of,
 )
 from langevidence.figures.analysis.shared.estimates import quantity_axis
-from langevidence.figures.common.panels import (
-    log_edges,
-    open_intervals,
-    ratio_axis,
-    stacked_histogram,
-)
+from langevidence.figures.common.panels import log_edges, open_intervals, ratio_axis
 from langevidence.figures.common.style import INK, grid, legend_of, letter
 from langevidence.population.quantities import headline_of
 from langevidence.population.results import Results
@@ -128,6 +123,9 @@ def _histogram(
     shown, so that all histograms have the same bins."""
     own, edges = rows_with(speeds, condition=condition), log_edges(speeds["median"].to_numpy(), 32)
     ratio_axis(panel, "x", speeds["median"].to_numpy(), is_signed=False, ticks=4)
+    # This needs seaborn, which is slow to import, and most reports have no groups.
+    from langevidence.figures.common.categories import stacked_histogram
+
     stacked_histogram(panel, own["median"], own["label"], edges, colours)
     typical = rows_with(in_units_shown(results, results.conditions, _SPEED), condition=condition)
     panel.axvline(typical["median"].item(), color=INK, lw=0.9, ls="--")

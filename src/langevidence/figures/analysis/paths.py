@@ -27,15 +27,16 @@ _SHORTEST_ARROW = 0.05
 def numbers(results: Results) -> pd.DataFrame:
     """Give the points that are drawn, with their time in s and their x and y in µm, each counted
     from the start of its track."""
-    parts = []
+    drawn = []
     for condition in results.featured:
         tracks = [track for track in results.cohort.tracks if track.condition == condition]
-        for track in (tracks[i] for i in some(len(tracks), _TRACKS, results)):
-            frames, x, y = outline(track, _POINTS)
-            time = frames * track.frame_interval
-            columns = {"condition": condition, "track": track.id, "time": time, "x": x, "y": y}
-            parts.append(pd.DataFrame(columns))
-    return pd.concat(parts, ignore_index=True)
+        drawn += [tracks[i] for i in some(len(tracks), _TRACKS, results)]
+    frames, x, y = zip(*(outline(track, _POINTS) for track in drawn), strict=True)
+    labels = [(track.condition, track.id, track.frame_interval) for track in drawn]
+    table = pd.DataFrame(labels, columns=["condition", "track", "interval"])
+    table = table.loc[table.index.repeat(list(map(len, frames)))].reset_index(drop=True)
+    time = table.pop("interval") * np.concatenate(frames)
+    return table.assign(time=time, x=np.concatenate(x), y=np.concatenate(y))
 
 
 def draw(results: Results) -> Figure:
@@ -44,8 +45,8 @@ def draw(results: Results) -> Figure:
     duration, half_width = _extent(table)
     figure, panels = panels_for(len(colours), 3, 3.2 if len(colours) < 3 else 2.4)
     for panel, (condition, colour) in zip(panels, colours.items(), strict=True):
-        tracks = rows_with(table, condition=condition).groupby("track", sort=False)
-        paths = [rows[["x", "y"]].to_numpy() for _, rows in tracks]
+        own = rows_with(table, condition=condition)
+        paths = np.split(own[["x", "y"]].to_numpy(), np.flatnonzero(~own["track"].duplicated())[1:])
         alpha = float(np.clip(5 / np.sqrt(len(paths)), 0.4, 1))
         panel.add_collection(LineCollection(paths, colors=colour, linewidths=0.6, alpha=alpha))
         x, y = drift = duration * _drift(results, condition)

@@ -5,7 +5,6 @@ wells have no value. Where there are several plates, their wells are averaged.""
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -132,6 +131,8 @@ def _map(
         index=range(shape[0]), columns=range(shape[1])
     )
     limit = np.nanmax(np.abs([least, *values.to_numpy().ravel()]))
+    import seaborn as sns  # It is slow to import, and most reports have no plate.
+
     sns.heatmap(
         pd.DataFrame(
             values.to_numpy(), list(map(row_name, range(shape[0]))), range(1, shape[1] + 1)

@@ -1,13 +1,11 @@
 """This module draws the kinds of panel that several figures use. A panel is one of matplotlib's
 Axes, and each function draws into the panel that it is given."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm, to_rgb
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
@@ -17,8 +15,6 @@ from langevidence.core.arrays import Array
 from langevidence.figures.common.style import (
     GREY,
     INK,
-    RED,
-    logarithmic,
     plain_number,
     say_empty,
     without_tex,
@@ -27,9 +23,6 @@ from langevidence.figures.common.style import (
 # Beyond this many points, a layer is drawn with smaller markers and as an image, which keeps a PDF
 # small.
 _MANY = 300
-# seaborn shares out this width, in units of the distance between categories, among the strips of
-# one category.
-_STRIPS_WIDTH = 0.8
 # A digit of a bar's label needs this many inches.
 _DIGIT_WIDTH = 0.075
 VELOCITY = "µm s⁻¹"
@@ -45,82 +38,6 @@ def look_of_points(count: int, most_opaque: float = 0.8) -> dict[str, Any]:
     alpha = float(np.clip(12 / np.sqrt(max(count, 1)), 0.08, most_opaque))
     many = count > _MANY
     return {"s": 3 if many else 8, "linewidth": 0, "alpha": alpha, "rasterized": many}
-
-
-def strips(panel: Axes, table: pd.DataFrame, **layout: Any) -> None:
-    """Draw each row of the table as a point in its category's strip. `layout` holds arguments of
-    seaborn's stripplot, at least x, y and hue."""
-    fullest = table.groupby(list({layout["x"], layout["hue"]})).size().max()
-    look = look_of_points(fullest)
-    with _repeatable_jitter():
-        size = look.pop("s") ** 0.5
-        sns.stripplot(table, ax=panel, size=size, jitter=0.2, legend=False, **look, **layout)
-    panel.set(xlabel="", ylabel="")
-
-
-@contextmanager
-def _repeatable_jitter() -> Iterator[None]:
-    """Seed numpy's global generator for a while, since seaborn takes its jitter from that and a
-    figure must come out the same each time."""
-    state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(0)  # noqa: NPY002
-    try:
-        yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
-
-
-def model_strips(
-    panel: Axes, table: pd.DataFrame, x: str, y: str, palette: Mapping[str, str]
-) -> None:
-    """Draw the column `y` as a strip of points for each model at each value of the column `x`, and
-    mark each strip's median and quartiles."""
-    places, models = list(table[x].unique()), list(table["model"].unique())
-    side_by_side = x != "model" and len(models) > 1
-    table = table[np.isfinite(table[y])]
-    if table.empty:
-        return
-    layout: dict[str, Any] = {"x": x, "y": y, "hue": "model", "order": places, "hue_order": models}
-    strips(panel, table, palette=dict(palette), dodge=side_by_side, zorder=1, **layout)
-    sns.pointplot(
-        table,
-        ax=panel,
-        estimator="median",
-        errorbar=("pi", 50),
-        palette=[INK] * len(models),
-        dodge=side_by_side and _STRIPS_WIDTH * (1 - 1 / len(models)),
-        linestyle="none",
-        marker="_",
-        markersize=max(4, 36 / len(models)) if side_by_side else 14,
-        markeredgewidth=1.2,
-        err_kws={"linewidth": 0.7},
-        legend=False,
-        **layout,
-    )
-    panel.set(xlabel="", ylabel="")
-
-
-def stacked_histogram(
-    panel: Axes, values: Any, kinds: Any, edges: Array, palette: Mapping[Any, str]
-) -> None:
-    """Draw a histogram of tracks' values, stacked by each track's kind. The palette's first kind
-    lies lowest."""
-    # seaborn bins on the axis's own scale, so the edges are carried over to it.
-    bins = list(panel.xaxis.get_transform().transform(edges))
-    sns.histplot(
-        x=np.asarray(values),
-        hue=np.asarray(kinds),
-        hue_order=list(palette)[::-1],
-        palette=dict(palette),
-        bins=bins,
-        multiple="stack",
-        element="step",
-        alpha=1,
-        linewidth=0,
-        legend=False,
-        ax=panel,
-    )
-    panel.set_ylabel("Tracks")
 
 
 def bayes_axis(panel: Axes, label: str, axis: str = "y") -> None:
@@ -244,17 +161,6 @@ def stacked_bars(panel: Axes, counts: pd.DataFrame, palette: Mapping[str, str]) 
 def _ink_on(colour: str) -> str:
     """Return a colour of text that can be read on this background."""
     return "white" if np.dot(to_rgb(colour), [0.3, 0.6, 0.1]) < 0.5 else INK
-
-
-def ess_histogram(panel: Axes, ess: Array, marked: Array, span: Sequence[float]) -> None:
-    """Draw a histogram of effective sample sizes on a logarithmic axis that covers `span`, with the
-    `marked` ones in red."""
-    edges = np.geomspace(0.8 * max(span[0], 1), 1.25 * max(span[1], 1), 26)
-    if not len(ess):
-        return say_empty(panel)
-    stacked_histogram(panel, ess, marked, edges, {True: RED, False: GREY})
-    logarithmic(panel, "x")
-    panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
 def velocity_plane(panel: Axes, table: pd.DataFrame) -> None:

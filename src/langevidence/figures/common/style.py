@@ -11,13 +11,12 @@ from contextvars import ContextVar
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import matplotlib as mpl
-import matplotlib.pyplot as plt
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -143,30 +142,6 @@ def grid(
     return figure, panels
 
 
-def facets(table: Any, height: float, **layout: Any) -> sns.FacetGrid:
-    """Make lettered panels for the values of a table's columns, as seaborn's FacetGrid lays them
-    out.
-
-    seaborn draws these through pyplot, so they suit the workflow's figures and not those of a
-    notebook.
-    """
-    mpl.use("agg")
-    panels = sns.FacetGrid(table, legend_out=False, **layout)
-    panels.figure.set_size_inches(WIDTH, len(panels.axes) * height + 0.4)
-    letter(list(panels.axes.flat))
-    return panels
-
-
-def finish_facets(panels: sns.FacetGrid, palette: Mapping[str, str]) -> Figure:
-    """Return the figure of these facets, with the shared layout and a legend of the palette in
-    place of seaborn's."""
-    panels.set_titles("")
-    panels.figure.set_layout_engine("constrained")
-    legend_of(panels.figure, palette)
-    plt.close(panels.figure)
-    return cast(Figure, panels.figure)
-
-
 def letter(panels: Sequence[Axes]) -> None:
     """Label the panels (a), (b) and so on, unless there is only one."""
     for number, panel in enumerate(panels if len(panels) > 1 else ()):
@@ -211,7 +186,9 @@ def colours(models: Sequence[str]) -> dict[str, str]:
 
 
 def _paler(colour: str) -> str:
-    return sns.blend_palette([colour, "white"], 3).as_hex()[1]
+    """Return the colour that lies halfway between this one and white."""
+    red, green, blue = ((1 + part) / 2 for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def short_name(model: str) -> str:

@@ -9,10 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from langevidence.figures.common.panels import (
-    stacked_bars,
-    stacked_histogram,
-)
+from langevidence.figures.common.categories import stacked_histogram
+from langevidence.figures.common.panels import stacked_bars
 from langevidence.figures.common.style import (
     INK,
     RED,

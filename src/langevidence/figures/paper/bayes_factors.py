@@ -6,7 +6,8 @@ Above zero the coloured model is favoured, and above 3 decisively. The axis is l
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from langevidence.figures.common.panels import bayes_axis, model_strips
+from langevidence.figures.common.categories import model_strips
+from langevidence.figures.common.panels import bayes_axis
 from langevidence.figures.common.style import (
     INK,
     colours,

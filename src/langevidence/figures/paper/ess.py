@@ -7,9 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from langevidence.figures.common.panels import (
-    ess_histogram,
-)
+from langevidence.figures.common.categories import ess_histogram
 from langevidence.figures.common.style import (
     GREY,
     RED,

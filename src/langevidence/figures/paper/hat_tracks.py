@@ -7,13 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from langevidence.figures.common.panels import (
-    VELOCITY,
-    log_edges,
-    points,
-    stacked_histogram,
-    velocity_plane,
-)
+from langevidence.figures.common.categories import stacked_histogram
+from langevidence.figures.common.panels import VELOCITY, log_edges, points, velocity_plane
 from langevidence.figures.common.style import (
     GREY,
     RED,

@@ -11,7 +11,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from langevidence.figures.common.style import GREY, MODEL_COLOURS, RED, facets, finish_facets, title
+from langevidence.figures.common.categories import facets, finish_facets
+from langevidence.figures.common.style import GREY, MODEL_COLOURS, RED, title
 from langevidence.storage.tables import Tables
 
 TABLES = ("calibration",)

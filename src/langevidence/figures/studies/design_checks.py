@@ -7,7 +7,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from langevidence.figures.common.style import GREY, RED, facets, finish_facets
+from langevidence.figures.common.categories import facets, finish_facets
+from langevidence.figures.common.style import GREY, RED
 from langevidence.storage.tables import Tables
 
 TABLES = ("design_checks",)

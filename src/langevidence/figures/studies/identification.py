@@ -6,7 +6,8 @@ beyond."""
 
 from matplotlib.figure import Figure
 
-from langevidence.figures.common.panels import bayes_axis, model_strips, stacked_bars
+from langevidence.figures.common.categories import model_strips
+from langevidence.figures.common.panels import bayes_axis, stacked_bars
 from langevidence.figures.common.style import WIDTH, colours, letter, model_legend, title
 from langevidence.storage.tables import Tables, log_evidences
 

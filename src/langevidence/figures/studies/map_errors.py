@@ -4,7 +4,7 @@ the medians and quartiles. The shaded band, within which the axis is linear, is 
 
 from matplotlib.figure import Figure
 
-from langevidence.figures.common.panels import model_strips
+from langevidence.figures.common.categories import model_strips
 from langevidence.figures.common.style import GREY, MODEL_COLOURS, grid, plain_number, symbol, title
 from langevidence.storage.tables import Tables
 

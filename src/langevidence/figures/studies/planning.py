@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from langevidence.figures.common.style import MODEL_COLOURS, facets, finish_facets
+from langevidence.figures.common.categories import facets, finish_facets
+from langevidence.figures.common.style import MODEL_COLOURS
 from langevidence.population.quantities import QUANTITIES
 from langevidence.storage.tables import Tables, rows_with
 

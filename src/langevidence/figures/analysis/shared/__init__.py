@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from langevidence.core.arrays import Array
@@ -23,12 +22,12 @@ from langevidence.storage.tables import rows_with
 from langevidence.tracks.track import Track
 
 _CONTROL_COLOUR = "#555555"
-# So many colours are taken from seaborn's palette for colour blindness. Its next one is a grey,
-# which would pass for the control.
-_SEABORN_COLOURS = 7
-# These make up the eleven colours that twelve conditions need beside the control.
-_FURTHER_COLOURS = ["#56B4E9", "#5D3A9B", "#B8A800", "#7A1C3B"]
-COLOURS = sns.color_palette("colorblind").as_hex()[:_SEABORN_COLOURS] + _FURTHER_COLOURS
+# Twelve conditions need eleven colours beside the control's. The first seven are those of seaborn's
+# palette for colour blindness, whose next one is a grey that would pass for the control.
+COLOURS = [
+    *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc", "#ca9161", "#fbafe4"),
+    *("#56B4E9", "#5D3A9B", "#B8A800", "#7A1C3B"),
+]
 # A 95% band extends so many standard errors to either side.
 BAND = 1.96
 # These arguments of `set_xticks` tilt names that would overlap.
