@@ -1,5 +1,6 @@
 # This gives a first look at every study and figure, on a few short simulated tracks.
 simulation: { tracks: 24, longest: 600 }
+all_cells: { laws: [BM, OU, MK], cells: 6 }
 sensitivity: { tracks: 3 }
 reexamine: { tracks: 1, target_error: 0.6, budget: 1500 }
 evidence: { samples: 10000 }

@@ -153,6 +153,7 @@ def small_project(folder, count=4, dataset=(), **config):
         "datasets": [entry | dict(dataset)],
         "protocols": ["published"],
         "cleaning": {"min_points": 10, "min_displacement": 0},
+        "all_cells": {"laws": "none"},
         "include_synthetic": False,
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(whole | config))

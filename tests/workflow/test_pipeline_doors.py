@@ -33,12 +33,15 @@ def spots(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("law_tracks", [0, 1])
 def test_the_three_doors_write_the_same_bytes(tmp_path, blank_figures, law_tracks):
-    le.analyse(le.read_tracks("spots.csv"), out="library", law_tracks=law_tracks, seed=3)
+    laws = "BM,OU" if law_tracks else "none"
+    le.analyse(le.read_tracks("spots.csv"), out="library", law_tracks=law_tracks, laws=laws, seed=3)
     arguments = ["spots.csv", "--out", "command", "--law-tracks", law_tracks, "--seed", 3]
-    assert invoke("analyse", *arguments).exit_code == 0
+    assert invoke("analyse", *arguments, "--laws", laws).exit_code == 0
     snakemake(tmp_path / "command", "results/analysis/analysis.h5")
 
     command, tables = tmp_path / "command", {*ALWAYS_EXPORTED, "horizon", "horizon_curves"}
+    if law_tracks:
+        tables |= {"law_verdicts", "law_evidence", "law_parameters", "law_curves", "law_misses"}
     assert {path.stem for path in command.glob("*.csv")} == tables
     for other in (tmp_path / "library", command / "results/analysis"):
         assert {path.stem for path in other.glob("*.csv")} == tables

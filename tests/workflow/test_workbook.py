@@ -342,3 +342,11 @@ def test_a_new_table_has_a_file_only_while_it_has_rows(folder, tmp_path, has_rec
     unpaired_swimmers().save(out)
     assert written() == {*ALWAYS_EXPORTED, "horizon", "horizon_curves"}
     assert le.load(out).tables.keys() >= set(EXPORTED_WITH_ROWS)
+
+
+def test_a_loaded_analysis_is_saved_where_text_is_kept_by_pyarrow(folder, tmp_path):
+    """A table without rows is loaded with columns of text, on which pyarrow refuses arithmetic."""
+    pytest.importorskip("pyarrow")
+    with pd.option_context("mode.string_storage", "pyarrow"):
+        le.load(folder).save(tmp_path)
+    assert (tmp_path / "results.xlsx").read_bytes() == (folder / "results.xlsx").read_bytes()

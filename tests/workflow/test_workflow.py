@@ -101,7 +101,8 @@ def test_released_result_files_keep_their_paths_and_columns(quick, release):
 
 @quick_run
 def test_the_findings_cover_each_protocol_and_interval(quick):
-    printed = findings(quick / "results", "simulated", ["published", "noise_aware"])
+    printed = findings(quick / "results", "simulated", ["published", "noise_aware"], True)
+    assert printed.index("All cells together") < printed.index("published")
     for part in printed.split("\nnoise_aware\n"):
         assert re.findall(r"(\d+) s +BM", part) == ["5", "80", "640"]
     assert printed.count("share of cells") == 2

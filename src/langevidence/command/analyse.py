@@ -21,10 +21,9 @@ from langevidence.core.errors import InputError
 from langevidence.figures.registry import figure_files
 from langevidence.population.jobs import AnalysisRun
 from langevidence.population.pipeline import ALL_CELLS, STAGES
-from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
-from langevidence.report.laws import findings_on_laws, wrapped
+from langevidence.report.laws import summary_of_laws
 from langevidence.report.saving import save_into, saved_files
 from langevidence.report.summary import summary
 from langevidence.storage.files import export_csv
@@ -86,8 +85,7 @@ def _complete_aloud(run: AnalysisRun, settings: AnalysisSettings) -> Results:
         if stage is STAGES[0]:
             click.echo(f"\n{summary(Results(run.kept, run.tables, settings))}\n")
         if stage is ALL_CELLS and run.has_jobs(stage):
-            verdicts = Results(run.kept, run.tables, settings).law_verdicts[:MANY]
-            click.echo("\n".join(["", *wrapped(findings_on_laws(verdicts)), ""]))
+            click.echo(f"\n{summary_of_laws(Results(run.kept, run.tables, settings))}\n")
     return Results(run.kept, run.tables, settings)
 
 

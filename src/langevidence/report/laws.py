@@ -10,6 +10,7 @@ from markupsafe import Markup
 from langevidence.comparison.all_cells.laws import LAWS, USUAL_LAWS
 from langevidence.core.errors import InputError
 from langevidence.core.prose import counted, in_a_row
+from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.report.wording import Finding
 from langevidence.storage.columns.all_cells import RESULTS
@@ -138,3 +139,13 @@ def on_further_laws(results: Results) -> str:
             "tells them apart better."
         )
     return " ".join(sentences)
+
+
+def summary_of_laws(results: Results) -> str:
+    """Write an analysis's first few verdicts for a terminal. If some condition's best law does not
+    fit, add what the default has left out."""
+    verdicts = results.law_verdicts
+    lines = wrapped(findings_on_laws(verdicts[:MANY]))
+    if not verdicts["fits"].all():
+        lines += textwrap.wrap(on_further_laws(results), _LINE)
+    return "\n".join(lines)

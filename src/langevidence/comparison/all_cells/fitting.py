@@ -75,14 +75,16 @@ def _spread_of(derived: str, fit: JointFit) -> float:
 
 def _cells(group: CellGroup, fit: JointFit) -> pd.DataFrame:
     """Build the table `law_likelihoods`, from which cells of two kinds are found."""
-    speeds = [_step_speed(cell) for cell in group.cells]
+    speeds, correlations = zip(*map(_plain_measures, group.cells), strict=True)
     first, second = fit.cell_log_likelihoods + split_by_factors(fit)
-    columns = group.ids, speeds, fit.cell_log_likelihoods, first, second
+    columns = group.ids, speeds, correlations, fit.cell_log_likelihoods, first, second
     return from_rows("law_likelihoods", zip(*columns, strict=True), without=_WHOSE)
 
 
-def _step_speed(cell: CellTrack) -> float:
-    """Return a track's root-mean-square speed from each seen position to the next, in µm/s."""
+def _plain_measures(cell: CellTrack) -> tuple[float, float]:
+    """Return a track's root-mean-square speed from each seen position to the next, in µm/s, and the
+    correlation of successive such velocities."""
     frames = np.flatnonzero(~np.isnan(cell.positions[:, 0]))
     velocities: Array = np.diff(cell.positions[frames], axis=0) / np.diff(frames)[:, None] / cell.dt
-    return float(np.sqrt(np.square(velocities).sum(axis=1).mean()))
+    square = np.vecdot(velocities, velocities).mean()
+    return float(np.sqrt(square)), float(np.vecdot(velocities[1:], velocities[:-1]).mean() / square)

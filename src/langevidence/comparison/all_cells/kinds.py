@@ -109,12 +109,12 @@ def two_kinds(evidence: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     if not mixtures:
         return from_rows("law_kinds", [])
     best = max(mixtures, key=lambda each: each.log_z)
-    log_speeds = np.log(by_law[best.laws[0]]["step_speed"].to_numpy())
+    measured, rows = by_law[best.laws[0]], []
     gain, condition = best.log_z - log_z.max(), evidence["condition"].iloc[0]
-    rows = [
-        (condition, law, own.mean(), np.exp(np.average(log_speeds, weights=own)), gain)
-        for law, own in zip(best.laws, best.memberships, strict=True)
-    ]
+    for law, weights in zip(best.laws, best.memberships, strict=True):
+        speed = np.exp(np.average(np.log(measured["step_speed"]), weights=weights))
+        correlation = np.average(measured["step_correlation"], weights=weights)
+        rows.append((condition, law, weights.mean(), speed, correlation, gain))
     return from_rows("law_kinds", rows).sort_values("share", ascending=False)
 
 

@@ -13,7 +13,7 @@ from langevidence.comparison.all_cells.kinds import two_kinds
 from langevidence.comparison.all_cells.laws import LAWS
 from langevidence.comparison.all_cells.misses import misses_in_words
 from langevidence.comparison.protocols import DECISIVE
-from langevidence.core.flags import Kind, has_kind, parse_flags
+from langevidence.core.flags import is_trusted, parse_flags
 from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import rounded
 from langevidence.storage.columns.all_cells import RESULTS, SAMPLE
@@ -44,6 +44,7 @@ def _of_condition(planned: pd.DataFrame, fitted: Tables) -> Tables:
     kinds = two_kinds(evidence, fitted["law_likelihoods"])
     sentences = [
         *_on_best(evidence, rows_with(fitted["law_misses"], law=best.law)),
+        *_on_doubts(evidence),
         *_on_kinds(kinds),
         *_on_left_out(planned[~planned["law"].isin(evidence["law"])], job["axes"]),
     ]
@@ -73,8 +74,6 @@ def _on_best(evidence: pd.DataFrame, misses: pd.DataFrame) -> Iterator[str]:
         yield f"{fitting[0].law} passes the test of fit, {_behind(best, fitting[0])}."
     else:
         yield f"None of these {laws} fits. The best is {best.law}, but {missed}."
-    if has_kind(parse_flags(best.flags), Kind.UNCONVERGED):
-        yield f"The evidence of {best.law} is uncertain by {rounded(best.error, 1)} nats or more."
 
 
 def _lead(best: Any, others: list[Any]) -> str:
@@ -102,15 +101,24 @@ def _on_kinds(kinds: pd.DataFrame) -> Iterator[str]:
     if not len(kinds):
         return
     larger, smaller = kinds.itertuples()
-    pace = f"steps {rounded(smaller.step_speed / larger.step_speed, 2)} times as long"
-    if larger.law == smaller.law:
-        how = f"{smaller.share:.0%} stand apart from the rest in pace or time scale, with {pace}"
-    else:
-        how = (
-            f"{larger.share:.0%} are closer to {larger.law}, and {smaller.share:.0%} to "
-            f"{smaller.law}, with {pace}"
-        )
+    how = f"{smaller.share:.0%} stand apart from the rest in pace or time scale"
+    if larger.law != smaller.law:
+        how = f"{larger.share:.0%} are closer to {larger.law}, and the rest to {smaller.law}"
     yield f"The cells seem to be of two kinds: {how}."
+    own, others = (f"{each.step_correlation:z.2f}".replace("-", "−") for each in (smaller, larger))
+    yield (
+        f"The rarer kind's steps are {rounded(smaller.step_speed / larger.step_speed, 2)} times as "
+        f"long, and successive ones correlate by {own}, against {others}."
+    )
+
+
+def _on_doubts(evidence: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence for the best law, and for each of the user's, if its flags put its evidence
+    or its parameters in doubt."""
+    for place, row in enumerate(evidence.itertuples()):
+        doubts = [flag for flag in parse_flags(row.flags) if not is_trusted((flag,))]
+        if doubts and (place == 0 or row.law not in LAWS):
+            yield f"The fit of {row.law} is in doubt: it is flagged {in_a_row(doubts)}."
 
 
 def _on_left_out(left_out: pd.DataFrame, axes: int) -> Iterator[str]:

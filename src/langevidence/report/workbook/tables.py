@@ -75,6 +75,8 @@ def as_shown(results: Results, name: str) -> pd.DataFrame:
     says in words which.
     """
     table, clock = exported(name, results.tables[name]), results.clock
+    if table.empty:
+        table = table.astype(object)  # A stored table without rows comes back as text.
     if name in _WITH_OPEN_ENDS:
         table = _without_open_ends(name, table)
     for column, unit in TABLES[name].units().items():

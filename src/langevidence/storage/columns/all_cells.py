@@ -18,8 +18,10 @@ from langevidence.storage.columns.common import (
 )
 
 LAW = Column("law", "The law's name")
-_STEP_SPEED = Column(
-    "step_speed", "The root-mean-square speed from frame to frame, with position error", "µm s⁻¹"
+# These plain measures say how two kinds of cell differ. Both include the position error.
+_PLAIN = (
+    Column("step_speed", "The root-mean-square speed from frame to frame", "µm s⁻¹"),
+    Column("step_correlation", "The correlation of successive steps"),
 )
 # These columns say which of a condition's tracks the laws were compared on.
 SAMPLE = (
@@ -80,7 +82,7 @@ TABLES = {
             CONDITION,
             LAW._replace(meaning="The law that this kind follows"),
             Column("share", "This kind's share of the cells"),
-            _STEP_SPEED,
+            *_PLAIN,
             Column("gain", "By how much ln Z of two kinds exceeds that of the best one law", "nat"),
         ],
     ),
@@ -90,7 +92,7 @@ TABLES = {
             CONDITION,
             LAW,
             TRACK,
-            _STEP_SPEED,
+            *_PLAIN,
             Column(
                 "log_likelihood", "The track's ln L at the law's most probable parameters", "nat"
             ),

@@ -1,0 +1,179 @@
+"""`compare_laws` as a user calls it: its tables, its words, its axes and its errors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import softmax
+
+import langevidence as le
+from langevidence.population.joint.cells import cells_by_condition
+from langevidence.studies.simulation.populations import KNOWN_LAWS, simulate_population
+
+TRAPPED = le.Equation(
+    "Mine",
+    [
+        le.Parameter("D", (1e-9, 1e-3), length=2, time=-3),
+        le.Parameter("gamma", (1e-4, 1e-1), time=-1),
+        le.Parameter("k", (1e-8, 1e-3), time=-2),
+    ],
+    force=lambda x, v, D, gamma, k: -gamma * v - k * x,
+    noise=lambda x, v, D, gamma, k: (2 * D) ** 0.5,
+    varies=["D", "gamma"],
+)
+
+
+def tracks_of(law, seed, condition="a", **design):
+    population = simulate_population(law, np.random.default_rng(seed), **design)
+    return [replace(t, id=f"{condition} {law} {t.id}") for t in population.tracks(condition)]
+
+
+@pytest.fixture(scope="module")
+def two_conditions():
+    design = {"cells": 30, "points": 40, "gaps": 0.05}
+    tracks = tracks_of("OU", 0, "persistent", drift=(0.3, 0), **design)
+    return le.compare_laws(tracks + tracks_of("BM", 1, "wandering", **design), laws="BM,OU")
+
+
+def test_each_condition_gets_its_own_law(two_conditions):
+    evidence = two_conditions.evidence
+    assert list(evidence)[:6] == ["condition", "law", "log_z", "error", "probability", "fits"]
+    by_law = evidence.set_index(["condition", "law"])
+    assert by_law["log_z"]["persistent", "OU"] > by_law["log_z"]["persistent", "BM"] + 100
+    assert by_law["log_z"]["wandering", "BM"] > by_law["log_z"]["wandering", "OU"] - 3
+    assert not by_law["fits"]["persistent", "BM"]
+    assert evidence["error"].between(0.01, 0.5).all()
+    for _, own in evidence.groupby("condition"):
+        assert own["log_z"].is_monotonic_decreasing
+        np.testing.assert_allclose(own["probability"], softmax(own["log_z"].to_numpy()))
+
+
+def test_the_parameters_are_the_typical_cells_with_their_spread(two_conditions):
+    """The cells differ by 30% in pace and 25% in time scale, so 30 of them fix the typical rate to
+    about 8%. A tolerance of 30% is then over three standard errors."""
+    table = two_conditions.parameters
+    assert list(table) == [
+        "condition",
+        "law",
+        "parameter",
+        "unit",
+        "median",
+        "low",
+        "high",
+        "spread",
+    ]
+    found = table.query("condition == 'persistent' and law == 'OU'").set_index("parameter")
+    gamma = found.loc["gamma"]
+    assert gamma["unit"] == "s⁻¹"
+    assert 60 * gamma["median"] == pytest.approx(KNOWN_LAWS["OU"].typical["gamma"], rel=0.3)
+    assert 1.2 < gamma["high"] / gamma["low"] < 1.8
+    assert 60 * found["median"]["drift_x"] == pytest.approx(0.3, abs=0.2)
+    assert found["spread"]["D"] == pytest.approx(np.hypot(0.6, 0.25), abs=0.3)
+    assert found["spread"]["sigma"] == found["spread"]["drift_x"] == 0
+
+
+def test_the_answer_names_the_condition_the_sample_and_the_law(two_conditions):
+    text = " ".join(str(two_conditions).split())
+    assert text.startswith("persistent (30 tracks, 1,")
+    assert "OU is the best of 2 laws" in text
+    assert "nats ahead of BM" in text
+    assert "<b>wandering (30 tracks" in two_conditions._repr_html_()
+    assert len(two_conditions.plot_evidence().axes) == 2
+    titles = [panel.get_title() for panel in two_conditions.plot_fit("BM").axes]
+    assert any("persistent: BM does not fit" in title for title in titles)
+    with pytest.raises(le.InputError, match="Give one of OU or BM"):
+        two_conditions.plot_fit("Trap")
+
+
+def test_no_law_that_fits_is_an_answer():
+    result = le.compare_laws(tracks_of("Circling", 2, cells=30), laws=["BM", "OU"])
+    assert not result.evidence["fits"].any()
+    assert "None of these 2 laws fits. The best is OU, but " in result.verdicts["verdict"][0]
+    assert set(result.misses["law"]) == {"BM", "OU"}
+
+
+def test_the_answer_depends_neither_on_the_order_of_tracks_nor_on_the_other_laws():
+    tracks = tracks_of("OU", 3, cells=12, points=20)
+    both = le.compare_laws(tracks, laws="BM,OU", cells=8)
+    alone = le.compare_laws(tracks[::-1], laws="ou", cells=8)
+    assert alone.evidence["log_z"][0] == pytest.approx(both.evidence["log_z"][0], abs=1e-4)
+    assert "(8 of 12 tracks, 152 steps)" in str(alone)
+
+
+def test_tracks_of_five_points_tell_a_memory_from_none():
+    result = le.compare_laws(tracks_of("OU", 4, cells=200, points=5), laws="BM,OU")
+    assert result.verdicts[["best", "steps"]].iloc[0].tolist() == ["OU", 800]
+    assert result.evidence["probability"][0] > 0.999
+
+
+def test_cells_on_a_line_get_one_axis_and_lose_the_laws_of_the_plane():
+    along_x = tracks_of("OU", 5, cells=10, points=30, axes=1)
+    along_y = [replace(track, positions=track.positions[:, ::-1]) for track in along_x]
+    first, second = (le.compare_laws(each, laws="OU,Anisotropic") for each in (along_x, along_y))
+    assert first.verdicts["axes"][0] == 1
+    assert "Anisotropic cannot be fitted along one axis" in first.verdicts["verdict"][0]
+    assert second.evidence["log_z"][0] == pytest.approx(first.evidence["log_z"][0], abs=1e-3)
+    with pytest.raises(le.InputError, match="whose number of axes is 1"):
+        le.compare_laws(along_x, laws="Anisotropic")
+    with pytest.raises(le.InputError, match="No cell moves along y"):
+        le.compare_laws(along_x, axes="y")
+
+
+def test_positions_count_from_the_target_or_else_from_the_movies_mean():
+    tracks = tracks_of("OU", 6, cells=4, points=10, axes=3)
+    (group,) = cells_by_condition(tracks, "test")
+    assert group.axes == 3
+    np.testing.assert_allclose(np.mean([c.positions for c in group.cells], (0, 1)), 0, atol=1e-9)
+    (group,) = cells_by_condition([replace(t, target=(900, 40)) for t in tracks], "test", "xy")
+    np.testing.assert_allclose(group.cells[0].positions, tracks[0].positions - (900, 40))
+
+
+def test_a_track_is_split_where_a_step_is_no_measure_of_its_motion():
+    first, *others = tracks_of("OU", 7, cells=4, points=20)
+    (group,) = cells_by_condition([replace(first, breaks={9: 0.0}), *others], "test")
+    assert group.ids[:2] == [first.id, f"{first.id} from frame 10"]
+    assert [len(cell.positions) for cell in group.cells] == [10, 10, 20, 20, 20]
+
+
+def test_a_users_equation_wins_on_cells_that_share_one_trap():
+    tracks = tracks_of("Trap", 8, cells=15)
+    centred = [replace(t, positions=t.positions - t.positions.mean(axis=0)) for t in tracks]
+    result = le.compare_laws(centred, models=[TRAPPED], laws=["OU"])
+    assert result.evidence["law"].tolist() == ["Mine", "OU"]
+    spreads = result.parameters.query("law == 'Mine'").set_index("parameter")["spread"]
+    assert spreads["D"] > 0.2
+    assert spreads["k"] == 0
+
+
+def test_a_users_model_with_a_built_in_name_stands_beside_its_namesake():
+    parameters = [le.Parameter("D", (1e-9, 1e-3), 2, -3), le.Parameter("g", (1e-4, 1), time=-1)]
+    mine = le.LinearModel(
+        "OU", parameters, lambda D, g: -g * np.eye(2), lambda D, g: np.sqrt(2 * D) * np.eye(2)
+    )
+    result = le.compare_laws(tracks_of("OU", 9, cells=8, points=20), [mine], laws="OU")
+    medians = result.parameters.query("parameter == 'D'").set_index("law")["median"]
+    assert medians["OU (yours)"] == pytest.approx(medians["OU"], rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"laws": "OU,Trapp"}, "Did you mean 'Trap'"),
+        ({"laws": "none"}, "There is no law to compare"),
+        ({"laws": "absent.py"}, "absent.py does not exist"),
+        ({"models": [3]}, "3 is no law"),
+        ({"cells": 0}, "Give a number of tracks, or 'all'"),
+        ({"axes": "yx"}, "Give one of 'x', 'y'"),
+        ({"axes": "xyz"}, "Leave z out"),
+        ({"horizon": 5}, "compare_laws has no option horizon"),
+    ],
+)
+def test_bad_arguments_are_explained(arguments, message):
+    with pytest.raises(le.InputError, match=message):
+        le.compare_laws(tracks_of("OU", 0, cells=3, points=8), **arguments)
+
+
+def test_a_table_in_place_of_tracks_is_explained():
+    with pytest.raises(le.InputError, match="compare_laws takes a sequence of Track"):
+        le.compare_laws(pd.DataFrame({"x": [1.0]}))
