@@ -8,7 +8,7 @@ BYTECODE ?= --compile-bytecode # spares the first jobs from all compiling the sa
 # uv is several times quicker, but only pip knows a mirror that is set in pip's own config.
 install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(BYTECODE) --requirement $(1) || $(BIN)/python -m pip install --quiet --requirement $(1)
 
-.PHONY: all environment example test site claims oldest-test lint benchmark fit-table real-cells slurm-test docs pins
+.PHONY: all environment example test site claims oldest-test lint benchmark fit-table real-cells real-laws slurm-test docs pins
 
 all: environment
 	@echo "Running $(or $(CONFIG),config/config.yaml (the paper at full size; CONFIG=config/quick.yaml is a first look)) into results/."
@@ -69,6 +69,10 @@ fit-table: environment
 # make real-cells ARGS="FOLDER --frame-interval 60 --pixel-size 0.65"
 real-cells: environment
 	$(BIN)/python -m benchmarks.real_cells $(ARGS)
+
+# The table in docs/guide/real-cells.md on which law each of those experiments follows.
+real-laws: environment
+	$(BIN)/python -m benchmarks.laws.real_laws $(ARGS)
 
 # The quick config on a one-node Slurm, held to a local run. Its script says what it needs.
 slurm-test: environment

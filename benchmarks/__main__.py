@@ -27,7 +27,7 @@ PARTS = (
 # These parts take minutes or more, and run only if they are named.
 LONG = (
     *("scale", "memory", "recovery", "analysis", "plate"),
-    *("shortfall", "switching", "release", "paper"),
+    *("shortfall", "switching", "release", "paper", "all_laws"),
 )
 
 

@@ -19,15 +19,16 @@ def compare_on_all_cells(
     conditions: Mapping[str, Placed],
     laws: Sequence[NamedLaw],
     seed: int,
-    cells: int | str = ALL,
+    cells: int | str | None = ALL,
     cores: int | None = 1,
+    steps: int = 0,
 ) -> Tables:
     """Fit and test each law in each condition, and return the result tables.
 
-    cells: the most tracks to take of each condition, or "all".
+    cells, steps: these limit each condition's sample, as they do for `plan_jobs`.
     cores: the most processes to use, or None for as many as there are cores available.
     """
-    plan, by_name = plan_jobs(conditions, laws, cells), {law.name: law for law in laws}
+    plan, by_name = plan_jobs(conditions, laws, cells, steps), {law.name: law for law in laws}
     tasks = [
         partial(_run_job, job.key, plan.tracks[job.key], job.axes, by_name[job.law], seed)
         for job in plan.jobs.itertuples()

@@ -13,7 +13,7 @@ from langevidence.tracks.track import Track
 
 # By default the sample has about this many steps, as 60 cells of 100 points do. That tells the
 # built-in laws apart, and all of them together take a fraction of a minute.
-_USUAL_STEPS = 6_000
+USUAL_STEPS = 6_000
 
 
 def plan_for_dataset(
@@ -35,4 +35,4 @@ def plan_for_dataset(
         conditions = placed_tracks_of(as_one, "The workflow", **cleaning)
     except InputError as error:
         return plan_jobs({}, laws), f"no law is fitted to all cells together. {error}"
-    return plan_jobs(conditions, laws, cells, _USUAL_STEPS), ""
+    return plan_jobs(conditions, laws, cells, USUAL_STEPS), ""

@@ -1,0 +1,1 @@
+"""These programs measure the comparison of laws on all cells together."""
