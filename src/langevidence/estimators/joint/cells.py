@@ -37,7 +37,11 @@ class JointPosterior(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, cells: Sequence[CellTrack], prior: JointPrior) -> "JointPosterior":
-        return cls(prior, CellLikelihoods(model, cells))
+        return cls(prior, CellLikelihoods.of(model, cells))
+
+    def part(self, chosen: Array | slice) -> "JointPosterior":
+        """Return the posterior given only the chosen cells."""
+        return JointPosterior(self.prior, self.likelihoods.part(chosen))
 
 
 class Sites(NamedTuple):
@@ -57,6 +61,10 @@ class Sites(NamedTuple):
         prior = posterior.prior
         shape = posterior.likelihoods.cells, prior.factors
         return cls(*map(np.zeros, [prior.free, shape, (*shape, prior.free), (*shape, shape[1])]))
+
+    def part(self, chosen: Array | slice) -> "Sites":
+        """Return the sites of the chosen cells."""
+        return Sites(self.origin, *(each[chosen] for each in self[1:]))
 
     def shifts_at(self, points: Array) -> Array:
         """Return the shifts at each point, in the shape (factors, cells, n)."""

@@ -17,8 +17,9 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites
-from langevidence.estimators.joint.expansion import bound, expand
+from langevidence.estimators.joint.expansion import expand
 from langevidence.estimators.joint.prior import JointPrior
+from langevidence.estimators.joint.settling import Settled, settle, settle_afresh
 
 # A climb ends when a step gains, and promises, less than this many nats.
 TOLERANCE = 0.05
@@ -34,6 +35,8 @@ _SHARES = (1.0, 0.4, 0.1, 0.02, 0.002)
 _FIRST_DAMPING = 0.1
 # A full step divides the damping by this, so that few steps lead back to Newton's own.
 _EASING = 4.0
+# After each move, the sites are refitted for up to this many rounds.
+_ROUNDS = 2
 # A start is moved at least this share of the box's width away from its bounds.
 _MARGIN = 1e-4
 
@@ -57,10 +60,10 @@ def init(posterior: JointPosterior, point: Array, sites: Sites | None = None) ->
     prior = posterior.prior
     margin = _MARGIN * (prior.upper - prior.lower)
     point = np.clip(point, prior.lower + margin, prior.upper - margin)
-    sites = sites or Sites.blank(posterior)
+    settled = settle(posterior, sites, point, _ROUNDS) if sites else settle_afresh(posterior, point)
     damping = _FIRST_DAMPING * posterior.likelihoods.cells
-    height = _height(posterior, sites, point)
-    return ClimbState(point, sites, height, np.eye(prior.size), damping, False, math.inf)
+    height = _height(prior, settled, point)
+    return ClimbState(point, settled.sites, height, np.eye(prior.size), damping, False, math.inf)
 
 
 def step(
@@ -76,14 +79,15 @@ def step(
     promise = float(gradient @ np.linalg.solve(precision, gradient)) / 2
     move = newton_move(prior, state.point, gradient, precision + state.damping * np.eye(prior.size))
     for share in _SHARES:
-        point, blend = state.point + share * move, _blend(state.sites, sites, share)
-        if (height := _height(posterior, blend, point)) > state.height:
+        point = state.point + share * move
+        settled = settle(posterior, sites, point, _ROUNDS)
+        if (height := _height(prior, settled, point)) > state.height:
             break
     else:
         return state._replace(precision=precision, is_done=True, promise=promise)
     damping = state.damping / _EASING if share == 1 else max(state.damping, 0.1) / share
     is_done = max(height - state.height, promise) < tolerance
-    return ClimbState(point, blend, height, precision, damping, is_done, promise)
+    return ClimbState(point, settled.sites, height, precision, damping, is_done, promise)
 
 
 def climb(
@@ -148,20 +152,9 @@ def newton_move(prior: JointPrior, point: Array, gradient: Array, precision: Arr
     return move
 
 
-def _height(posterior: JointPosterior, sites: Sites, point: Array) -> float:
-    of_prior = float(posterior.prior.log_density(point)) + _barrier(posterior.prior, point)
-    return bound(posterior, sites, point) + of_prior
+def _height(prior: JointPrior, settled: Settled, point: Array) -> float:
+    return float(settled.bounds.sum() + prior.log_density(point)) + _barrier(prior, point)
 
 
 def _barrier(prior: JointPrior, point: Array) -> float:
     return float(np.log((point - prior.lower) * (prior.upper - point)).sum())
-
-
-def _blend(old: Sites, new: Sites, share: float) -> Sites:
-    """Return sites that lie this share of the way from the old to the new, with the new ones'
-    couplings."""
-    if share == 1:
-        return new
-    shifts = old.shifts_at(new.origin[None])[..., 0].T
-    precisions = old.precisions + share * (new.precisions - old.precisions)
-    return new._replace(shifts=shifts + share * (new.shifts - shifts), precisions=precisions)

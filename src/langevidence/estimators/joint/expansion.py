@@ -1,13 +1,8 @@
 """This module expands the cells' likelihood to second order about one point, for Newton's method.
 
 A point holds the coordinates x of the typical parameters θ, and then those of the covariance Σ of
-the cells' factors u. `cells.py` explains a cell's site and its normal distribution q. What is
-expanded is the variational lower bound on each cell's ln L with u integrated out,
-
-    bound = mean over q of ln [L(track | θ, u)·N(u; 0, Σ) / q(u)]
-
-with q following the point. The bound rises whenever q or the point improves, so one climb serves
-for both (Opper and Archambeau 2009, Neural Computation).
+the cells' factors u. What is expanded is the lower bound of `settling.py` on each cell's ln L with
+u integrated out. The cell's normal distribution q follows the point, as `cells.py` describes.
 """
 
 from typing import NamedTuple
@@ -17,158 +12,104 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites, log_terms, place
 from langevidence.estimators.joint.likelihoods import IMPOSSIBLE
+from langevidence.estimators.joint.prior import JointPrior
 from langevidence.estimators.joint.rules import rule
+from langevidence.estimators.joint.settling import (
+    BOUND_ORDER,
+    SLOPE_SPACING,
+    downward,
+    regression,
+    slopes_of,
+)
 from langevidence.estimators.proposals.differences import derivatives, stencil
 
-# The mean over q takes this many nodes along each factor, which is the fewest that see a curvature.
-BOUND_ORDER = 2
-# Slopes are forward differences over this distance in the coordinates. It is far below the width of
-# any posterior, and far above where rounding matters.
-_SLOPE_SPACING = 1e-6
-# Curvatures are second differences over this distance, for the same reasons.
+# Curvatures are second differences over this distance in the coordinates. Rounding would spoil a
+# much shorter one, and the third derivatives of a long track a much longer one.
 _CURVATURE_SPACING = 1e-4
-# A cell's factors move by at most this much in one step. ln L is exponential in them, and so is
-# close to quadratic only over such a distance.
-_LONGEST_MOVE = 0.7
 
 
 class Expansion(NamedTuple):
     """This describes the bound near one point."""
 
-    sites: Sites  # These are fitted to the slopes of ln L at the point.
+    sites: Sites  # These are the given sites, with the couplings that hold at the point.
     scores: Array  # This is the gradient of each cell's bound, of shape (cells, coordinates).
-    information: Array  # This is minus the Hessian of their sum.
-
-
-class _Slopes(NamedTuple):
-    """These are the means over q of a cell's ln L's first and second derivatives."""
-
-    centres: Array  # This is the mean of u, of shape (cells, factors).
-    by_typical: Array  # This is the gradient in x, of shape (cells, free parameters).
-    by_factors: Array  # This is the gradient in u, of shape (cells, factors).
-    couplings: Array  # This is −∂²/∂u∂x, of shape (cells, factors, free parameters).
-    precisions: Array  # This is −∂²/∂u∂u, of shape (cells, factors, factors).
-
-
-def bound(posterior: JointPosterior, sites: Sites, point: Array) -> float:
-    """Return the sum of the cells' bounds at a point."""
-    nodes = rule(posterior.prior.factors, BOUND_ORDER)
-    return float((nodes.weights @ log_terms(posterior, sites, point[None], nodes)).sum())
+    information: Array  # This is about minus the Hessian of their sum.
 
 
 def expand(posterior: JointPosterior, sites: Sites, point: Array, exact: bool = True) -> Expansion:
-    """Refit the sites at a point, and find the bound's gradient and curvature there.
+    """Find the bound's gradient and curvature at a point, where the sites have been settled.
 
     Unless it is to be `exact`, the curvature is the scatter of the cells' scores (Berndt, Hall,
     Hall and Hausman 1974, Annals of Economic and Social Measurement). That needs no further
     likelihoods, but holds only for many more cells than coordinates, under a law that fits them.
     """
-    prior = posterior.prior
-    slopes = _slopes(posterior, sites, point)
-    sites, slopes = _refitted(posterior, slopes, point)
-    centres, by_covariance, covariance_block, cross_block = _along_covariance(
-        posterior, sites, slopes, point
-    )
-    followed = np.einsum("cfx,cf->cx", slopes.couplings, centres - slopes.centres)
-    scores = np.c_[slopes.by_typical - followed, by_covariance]
+    prior, nodes = posterior.prior, rule(posterior.prior.factors, BOUND_ORDER)
+    factors = place(prior, sites, point[None], nodes.nodes).factors
+    by_typical, by_factors = _slopes(posterior, factors, point)
+
+    # A small change dx moves the mean of a cell's q by −lags·dx.
+    centres, _, regress = regression(factors, nodes.weights)
+    (precisions, projections), of_prior = downward(regress @ by_factors), prior.factor_precision(point)
+    lags = np.linalg.solve(precisions + of_prior, projections @ regress @ by_typical)
+    sites = sites._replace(couplings=(sites.precisions + of_prior) @ lags)
+    pulls = nodes.weights @ by_factors - centres @ of_prior
+    typical_scores = nodes.weights @ by_typical - (pulls[:, None] @ lags)[:, 0]
+
+    covariance_scores, corner, side = _along_covariance(prior, sites, by_factors, point)
+    scores = np.concatenate([typical_scores, covariance_scores], axis=1)
     if not exact:
         centred = scores - scores.mean(axis=0)
         return Expansion(sites, scores, centred.T @ centred)
-    information, free = np.empty((prior.size, prior.size)), prior.free
-    information[:free, :free] = _typical_block(posterior, sites, point)
-    information[free:, free:] = covariance_block
-    information[:free, free:], information[free:, :free] = cross_block, cross_block.T
+    information = np.block([[_along_typical(posterior, sites, point), side], [side.T, corner]])
     return Expansion(sites, scores, information)
 
 
-def _slopes(posterior: JointPosterior, sites: Sites, point: Array) -> _Slopes:
-    """Find the derivatives of each cell's ln L, from its gradient at the nodes of its q.
+def _slopes(posterior: JointPosterior, factors: Array, point: Array) -> tuple[Array, Array]:
+    """Return the gradients of ln L in x and in u, as (cells, nodes, free parameters) and (cells,
+    nodes, factors), at factors of shape (factors, cells, nodes, 1).
 
-    x and u act only through the cell's row θ·exp(A·u), so differences in the row give the gradient
-    in both. Regressing that on u gives the mean second derivatives (Price 1958, IRE Transactions on
-    Information Theory).
-    """
-    prior, nodes = posterior.prior, rule(posterior.prior.factors, BOUND_ORDER)
-    factors = place(prior, sites, point[None], nodes.nodes).factors
-    typical, is_free = prior.rows(point[None])[0], prior.typical.free
-    # A parameter changes by this share of itself, or by this amount, for a unit of its coordinate.
-    is_linear = np.zeros(len(typical), bool)
-    is_linear[is_free] = ~prior.typical.is_log
-    units = np.where(is_linear, prior.typical.axes[:, 1], typical)
-    moved = np.flatnonzero(is_free | (prior.powers.any(axis=1) & (typical != 0)))
-    nudged = typical[:, None] + np.c_[0 * units, _SLOPE_SPACING * np.diag(units)[:, moved]]
-    rows = np.exp(np.tensordot(prior.powers, factors, 1)) * nudged[:, None, None]
-    values = posterior.likelihoods(rows)
-    slopes = (values[..., 1:] - values[..., :1]) / _SLOPE_SPACING
-    slopes[np.minimum(values[..., 1:], values[..., :1]) == IMPOSSIBLE] = 0
-    by_typical = slopes[..., is_free[moved]]
-    by_factors = (slopes * (typical[moved] / units[moved])) @ prior.powers[moved]
-
-    by_node = factors[..., 0].transpose(1, 2, 0)
-    centres = nodes.weights @ by_node
-    offsets = by_node - centres[:, None]
-    weighted = offsets.mT * nodes.weights
-    regression = -np.linalg.solve(weighted @ offsets, weighted)
-    precisions = regression @ by_factors
-    return _Slopes(
-        centres,
-        nodes.weights @ by_typical,
-        nodes.weights @ by_factors,
-        regression @ by_typical,
-        (precisions + precisions.mT) / 2,
-    )
-
-
-def _refitted(posterior: JointPosterior, slopes: _Slopes, point: Array) -> tuple[Sites, _Slopes]:
-    """Return the sites that have these slopes, and the slopes with any damping added.
-
-    A site leaves out any upward curvature. Where Newton's step would move a cell's factors too far,
-    its precision is raised until it does not (Levenberg 1944, Quarterly of Applied Mathematics).
+    x and u act only through the cell's row θ·exp(A·u), so differences in θ give both.
     """
     prior = posterior.prior
-    values, vectors = np.linalg.eigh(slopes.precisions)
-    precisions = (vectors * np.maximum(values, 0)[:, None]) @ vectors.mT
-    inverse_root = np.linalg.inv(prior.roots(point[None])[..., 0])
-    of_prior = inverse_root.T @ inverse_root
-    pulls = slopes.by_factors - slopes.centres @ of_prior
-    moves = np.linalg.norm(np.linalg.solve(precisions + of_prior, pulls[..., None]), axis=(1, 2))
-    excess = 1 / _LONGEST_MOVE - 1 / np.maximum(moves, _LONGEST_MOVE)
-    damping = (excess * np.linalg.norm(pulls, axis=1))[:, None, None] * np.eye(prior.factors)
-    precisions += damping
-    shifts = slopes.by_factors + (precisions @ slopes.centres[..., None])[..., 0]
-    sites = Sites(point[: prior.free], shifts, slopes.couplings, precisions)
-    return sites, slopes._replace(precisions=slopes.precisions + damping)
+    typical, is_free = prior.rows(point[None])[0], prior.typical.free
+    units = typical.copy()  # These are dθ/dx. A fixed parameter is nudged by a share of itself.
+    units[is_free] = np.where(prior.typical.is_log, units[is_free], prior.typical.axes[is_free, 1])
+    moved = np.flatnonzero(is_free | (prior.powers.any(axis=1) & (typical != 0)))
+    nudged = np.repeat(typical[:, None], len(moved) + 1, axis=1)
+    nudged[moved, np.arange(len(moved)) + 1] += SLOPE_SPACING * units[moved]
+    rows = np.exp(np.tensordot(prior.powers, factors, 1)) * nudged[:, None, None]
+    slopes = slopes_of(posterior.likelihoods(rows))
+    by_logarithm = slopes * (typical[moved] / units[moved])
+    return slopes[..., is_free[moved]], by_logarithm @ prior.powers[moved]
 
 
 def _along_covariance(
-    posterior: JointPosterior, sites: Sites, slopes: _Slopes, point: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Differentiate the bound by the coordinates of Σ, with ln L taken as quadratic in u.
+    prior: JointPrior, sites: Sites, slopes: Array, point: Array
+) -> tuple[Array, Array, Array]:
+    """Differentiate the bound by the coordinates of Σ, which only move the nodes.
 
-    Return the mean of each cell's q, of shape (cells, factors), the cells' scores in those
-    coordinates, the information among them, and the information between x and them.
+    Near each node, ln L is taken to have its `slopes` in u there, and the site's curvature. Return
+    the cells' scores in those coordinates, the information among them, and that between x and them.
     """
-    prior, nodes = posterior.prior, rule(posterior.prior.factors, BOUND_ORDER)
-    size = prior.size - prior.free
-    points = np.tile(point, (stencil(size).shape[1], 1))
+    nodes, size = rule(prior.factors, BOUND_ORDER), prior.size - prior.free
+    points = np.repeat(point[None], stencil(size).shape[1], axis=0)
     points[:, prior.free :] += _CURVATURE_SPACING * stencil(size).T
     factors, log_ratios = place(prior, sites, points, nodes.nodes)
-    offsets = factors - slopes.centres.T[..., None, None]
-    bends = np.einsum("cab,bcjn->acjn", slopes.precisions, offsets)
-    quadratic = ((slopes.by_factors.T[..., None, None] - bends / 2) * offsets).sum(axis=0)
-    bounds, centres = nodes.weights @ (quadratic + log_ratios), nodes.weights @ factors
-    pushes = np.einsum("cfx,fcn->xn", slopes.couplings, centres)
-    block = _information(bounds.sum(axis=0), size)
-    return centres[..., 0].T, _gradients(bounds, size), block, _gradients(pushes, size)
+    moves = factors - factors[..., :1]
+    bends = np.einsum("cab,bcjn->acjn", sites.precisions, moves)
+    changes = ((slopes.transpose(2, 0, 1)[..., None] - bends / 2) * moves).sum(axis=0)
+    bounds = nodes.weights @ (changes + log_ratios)
+    pushes = np.tensordot(sites.couplings, nodes.weights @ moves, [(1, 0), (0, 1)])
+    return _gradients(bounds, size), _information(bounds.sum(axis=0), size), _gradients(pushes, size)
 
 
-def _typical_block(posterior: JointPosterior, sites: Sites, point: Array) -> Array:
+def _along_typical(posterior: JointPosterior, sites: Sites, point: Array) -> Array:
     """Return the information among the coordinates x, from the centre of each cell's q alone."""
     prior = posterior.prior
     # The stencil is kept inside the box, beyond which a model's likelihood may not exist.
     margin = 2 * _CURVATURE_SPACING
     centre = np.clip(point, prior.lower + margin, prior.upper - margin)
-    points = np.tile(centre, (stencil(prior.free).shape[1], 1))
+    points = np.repeat(centre[None], stencil(prior.free).shape[1], axis=0)
     points[:, : prior.free] += _CURVATURE_SPACING * stencil(prior.free).T
     terms = log_terms(posterior, sites, points, rule(prior.factors, 1))[:, 0]
     usable = terms[terms.min(axis=1) > IMPOSSIBLE / 2]

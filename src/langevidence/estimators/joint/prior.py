@@ -69,6 +69,11 @@ class JointPrior:
             roots[1] = spreads[1] * np.array([correlation, np.sqrt(1 - correlation**2)])
         return roots
 
+    def factor_precision(self, point: Array) -> Array:
+        """Return the inverse of Σ at one point."""
+        inverse = np.linalg.inv(self.roots(point[None])[..., 0])
+        return inverse.T @ inverse
+
     def points(self, rows: Array, spread: float) -> Array:
         """Return the points with these typical rows, of shape (n, parameters), at which the factors
         are uncorrelated and each has the standard deviation `spread`."""

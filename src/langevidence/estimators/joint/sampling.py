@@ -10,6 +10,7 @@ from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites, log_posterior
 from langevidence.estimators.joint.climb import ClimbState, newton_move, with_prior
 from langevidence.estimators.joint.expansion import expand
+from langevidence.estimators.joint.settling import settle
 from langevidence.estimators.weights import integral_of
 
 ORDER = 3
@@ -75,6 +76,7 @@ def sample(
 
 def _patch_at(posterior: JointPosterior, sites: Sites, point: Array) -> Patch:
     prior = posterior.prior
+    sites = settle(posterior, sites, point, 3).sites
     sites, scores, information = expand(posterior, sites, point)
     gradient, precision = with_prior(prior, point, scores.sum(axis=0), information)
     move = newton_move(prior, point, gradient, precision + 4 * np.eye(prior.size))
