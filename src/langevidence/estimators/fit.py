@@ -13,8 +13,9 @@ from langevidence.models.model import Model
 # A posterior presses against its prior if it has this much mass in the outer 1% of the prior's
 # range on one side. That is five times what the prior itself has there.
 _EDGE_MASS = 0.05
+EDGE_QUANTILES = (_EDGE_MASS, 1 - _EDGE_MASS)
 # These quantiles give the 95% interval and the median, and then the two that test the edges.
-_QUANTILES = np.array([0.025, 0.5, 0.975, _EDGE_MASS, 1 - _EDGE_MASS])
+_QUANTILES = np.array([0.025, 0.5, 0.975, *EDGE_QUANTILES])
 # The model is asked at up to this many posterior draws whether its likelihood can be trusted. That
 # is enough to tell whether most of them are in doubt.
 _CHECKED_DRAWS = 500
@@ -57,20 +58,14 @@ class Fit:
 
 
 def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
-    """Turn an estimator's result, for a track with `dt` seconds between frames, into a Fit.
-
-    The Fit is flagged if the estimate did not converge, for each parameter whose posterior presses
-    against its prior, and for each of the model's own doubts that holds at over half the draws.
-    """
+    """Turn an estimator's result, for a track with `dt` seconds between frames, into a Fit. It is
+    flagged if the estimate did not converge, and as `posterior_flags` says."""
     ranks = (_QUANTILES * (len(estimate.rows) - 1) + 0.5).astype(int)
     quantiles = np.sort(estimate.rows.T).take(ranks, 1).T
     low, median, high = quantiles[:3].tolist()
     best = prior.within(estimate.best)
-    checked = estimate.rows[:: 1 + len(estimate.rows) // _CHECKED_DRAWS]
     flags = [] if estimate.converged else [Flag(Kind.UNCONVERGED)]
-    flags += [Flag(Kind.PRIOR_EDGE, name) for name in _at_prior_edge(prior, quantiles[3:])]
-    doubts = model.doubts(checked, dt).items()
-    flags += [Flag(kind) for kind, rows in doubts if np.count_nonzero(rows) > len(checked) / 2]
+    flags += posterior_flags(model, prior, dt, estimate.rows, quantiles[3:])
     return Fit(
         model.name,
         *estimate.integral,
@@ -85,10 +80,17 @@ def summarise(model: Model, prior: Prior, dt: float, estimate: Estimate) -> Fit:
     )
 
 
-def _at_prior_edge(prior: Prior, quantiles: Array) -> list[str]:
-    """Name the parameters whose posterior has much mass at an edge of the prior's range.
+def posterior_flags(model: Model, prior: Prior, dt: float, rows: Array, tails: Array) -> list[Flag]:
+    """Flag each parameter whose posterior has much mass at an edge of the prior's range, and each
+    of the model's own doubts that holds at over half the posterior's draws `rows`.
 
-    `quantiles` has the shape (2, parameters), and holds each posterior's 5% and 95% quantiles.
+    `tails` has the shape (2, parameters), and holds each posterior's quantiles at EDGE_QUANTILES.
     """
-    columns = zip(prior.names, *quantiles.tolist(), *prior.inner_range.tolist(), strict=True)
-    return [name for name, low, high, start, end in columns if low < start or high > end]
+    columns = zip(prior.names, *tails.tolist(), *prior.inner_range.tolist(), strict=True)
+    at_edge = [name for name, low, high, start, end in columns if low < start or high > end]
+    checked = rows[:: 1 + len(rows) // _CHECKED_DRAWS]
+    doubts = model.doubts(checked, dt).items()
+    flags = [Flag(Kind.PRIOR_EDGE, name) for name in at_edge]
+    return flags + [
+        Flag(kind) for kind, held in doubts if np.count_nonzero(held) > len(checked) / 2
+    ]

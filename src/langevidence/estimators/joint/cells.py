@@ -1,4 +1,4 @@
-"""This module integrates each cell's factors u out of its likelihood L.
+"""This module places the nodes that integrate each cell's factors u out of its likelihood L:
 
     ℓ(θ, Σ) = ln ∫ L(track | θ, u) N(u; 0, Σ) du
 
@@ -11,7 +11,6 @@ A point holds the coordinates of θ and Σ, as `prior.py` defines them, and `poi
 coordinates). The small axes of other arrays come first, so that numpy works along the long ones.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,12 +20,8 @@ from langevidence.core.arrays import Array
 from langevidence.estimators.joint.likelihoods import CellLikelihoods
 from langevidence.estimators.joint.prior import JointPrior
 from langevidence.estimators.joint.result import CellTrack
-from langevidence.estimators.joint.rules import Rule, rule
+from langevidence.estimators.joint.rules import Rule
 from langevidence.models.model import Model
-
-# Points are evaluated in groups that make about this many rows in all, or else one at a time. The
-# arrays of a group then fit into the processor's cache.
-_ROWS_AT_ONCE = 30_000
 
 
 class JointPosterior(NamedTuple):
@@ -125,29 +120,14 @@ def log_terms(posterior: JointPosterior, sites: Sites, points: Array, nodes: Rul
     return posterior.likelihoods(posterior.prior.cell_rows(points, factors)) + log_ratios
 
 
-def cell_log_likelihoods(
-    posterior: JointPosterior, sites: Sites, points: Array, order: int
-) -> Array:
-    """Return each cell's ℓ at each point, of shape (cells, n), by the rule of this order."""
-    nodes = rule(posterior.prior.factors, order)
-    terms = log_terms(posterior, sites, points, nodes)
-    largest = terms.max(axis=1)
-    return largest + np.log(nodes.weights @ np.exp(terms - largest[:, None]))
+def log_site_ratios(prior: JointPrior, sites: Sites, points: Array, factors: Array) -> Array:
+    """Return ln [N(u; 0, Σ) / q(u)] at any factors u, of shape (factors, cells, nodes, n). In the
+    terms of `place`, it is
 
-
-def log_posterior(posterior: JointPosterior, sites: Sites, points: Array, order: int) -> Array:
-    """Return ln prior + Σ ℓ at each point, by the rule of this order. It is −∞ outside the prior's
-    box, where no likelihood is computed."""
-    inside = np.flatnonzero(posterior.prior.contains(points))
-    found = np.full(len(points), -np.inf)
-    for group in in_groups(inside, posterior, len(rule(posterior.prior.factors, order).weights)):
-        of_cells = cell_log_likelihoods(posterior, sites, points[group], order)
-        found[group] = of_cells.sum(axis=0) + posterior.prior.log_density(points[group])
-    return found
-
-
-def in_groups(items: Array, posterior: JointPosterior, rows_each: int) -> list[Array]:
-    """Split items, each of which costs every cell so many rows, into those to evaluate at once."""
-    # Eight items at a time fill the lanes of a kernel, whatever the rule.
-    at_once = 8 * math.ceil(_ROWS_AT_ONCE / (8 * rows_each * posterior.likelihoods.cells))
-    return [items[start : start + at_once] for start in range(0, len(items), at_once)]
+        |R⁻¹·Lᵀ·h|²/2 − ln det R − hᵀ·u + uᵀ·P·u/2
+    """
+    shifts = sites.shifts_at(points)
+    pulled, triangle = _factorise(sites, prior.roots(points), shifts)
+    bends = np.einsum("cab,bcjn->acjn", sites.precisions, factors)
+    exponents = ((shifts[:, :, None] - bends / 2) * factors).sum(axis=0)
+    return (pulled**2).sum(axis=0) / 2 - np.log(np.diagonal(triangle)).sum(axis=-1) - exponents

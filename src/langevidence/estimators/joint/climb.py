@@ -7,7 +7,7 @@ within the prior's box. Its height is the prior's ln density, plus the bound on 
 The barrier gives every posterior a mode inside the box. If the likelihood presses against a bound,
 or is flat, the mode lies near the posterior's mean, and the curvature there gives its width.
 
-`init` makes the first state of a climb, `step` makes each next one, and `climb` repeats that.
+`init` makes the first state of a climb, and `step` makes each next one.
 """
 
 import math
@@ -19,12 +19,10 @@ from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites
 from langevidence.estimators.joint.expansion import expand
 from langevidence.estimators.joint.prior import JointPrior
-from langevidence.estimators.joint.settling import Settled, settle, settle_afresh
+from langevidence.estimators.joint.settling import settle, settle_afresh
 
 # A climb ends when a step gains, and promises, less than this many nats.
 TOLERANCE = 0.05
-# It ends after this many steps in any case. Few climbs need a quarter of them.
-_MOST_STEPS = 60
 # No coordinate moves farther than this in one step. For most, that is a factor of e².
 _LONGEST_STEP = 2.0
 # A step covers at most this share of the way to a bound.
@@ -35,6 +33,10 @@ _SHARES = (1.0, 0.4, 0.1, 0.02, 0.002)
 _FIRST_DAMPING = 0.1
 # A full step divides the damping by this, so that few steps lead back to Newton's own.
 _EASING = 4.0
+# A shortened step raises the damping from at least this, which is about the barrier's curvature.
+_LEAST_DAMPING = 0.1
+# A climb whose damping has passed this hardly moves, and is given up.
+_MOST_DAMPING = 1e9
 # After each move, the sites are refitted for up to this many rounds.
 _ROUNDS = 2
 # A start is moved at least this share of the box's width away from its bounds.
@@ -62,72 +64,52 @@ def init(posterior: JointPosterior, point: Array, sites: Sites | None = None) ->
     point = np.clip(point, prior.lower + margin, prior.upper - margin)
     settled = settle(posterior, sites, point, _ROUNDS) if sites else settle_afresh(posterior, point)
     damping = _FIRST_DAMPING * posterior.likelihoods.cells
-    height = _height(prior, settled, point)
+    height = height_of(prior, point, settled.bounds.sum())
     return ClimbState(point, settled.sites, height, np.eye(prior.size), damping, False, math.inf)
 
 
-def step(
-    posterior: JointPosterior, state: ClimbState, exact: bool = True, tolerance: float = TOLERANCE
-) -> ClimbState:
-    """Move the point and the sites together, by as much of Newton's step as gains height.
-
-    `exact` says how the curvature is found, as for `expand`.
-    """
+def step(posterior: JointPosterior, state: ClimbState, tolerance: float = TOLERANCE) -> ClimbState:
+    """Move the point by as much of Newton's step as gains height, and refit the sites there."""
     prior = posterior.prior
-    sites, scores, information = expand(posterior, state.sites, state.point, exact)
-    gradient, precision = with_prior(prior, state.point, scores.sum(axis=0), information)
+    sites, gradient, information = expand(posterior, state.sites, state.point)
+    gradient = gradient + prior_gradient(prior, state.point)
+    precision = precision_of(prior, state.point, information)
     promise = float(gradient @ np.linalg.solve(precision, gradient)) / 2
     move = newton_move(prior, state.point, gradient, precision + state.damping * np.eye(prior.size))
     for share in _SHARES:
         point = state.point + share * move
         settled = settle(posterior, sites, point, _ROUNDS)
-        if (height := _height(prior, settled, point)) > state.height:
+        if (height := height_of(prior, point, settled.bounds.sum())) > state.height:
             break
     else:
-        return state._replace(precision=precision, is_done=True, promise=promise)
-    damping = state.damping / _EASING if share == 1 else max(state.damping, 0.1) / share
-    is_done = max(height - state.height, promise) < tolerance
+        return state._replace(sites=sites, precision=precision, is_done=True, promise=promise)
+    damping = state.damping / _EASING if share == 1 else max(state.damping, _LEAST_DAMPING) / share
+    is_done = max(height - state.height, promise) < tolerance or damping > _MOST_DAMPING
     return ClimbState(point, settled.sites, height, precision, damping, is_done, promise)
 
 
-def climb(
-    posterior: JointPosterior,
-    state: ClimbState,
-    most_steps: int = _MOST_STEPS,
-    exact: bool = True,
-    tolerance: float = TOLERANCE,
-) -> ClimbState:
-    """Step until the climb is done, or for `most_steps`."""
-    for _ in range(most_steps):
-        if (state := step(posterior, state, exact, tolerance)).is_done:
-            break
-    return state
+def height_of(prior: JointPrior, point: Array, log_likelihood: float) -> float:
+    """Add the prior's ln density and the barrier to the cells' ln L at a point."""
+    barrier = np.log((point - prior.lower) * (prior.upper - point)).sum()
+    return float(log_likelihood + prior.log_density(point) + barrier)
 
 
-def laplace_log_z(prior: JointPrior, state: ClimbState) -> float:
-    """Return Laplace's approximation to ln Z at the end of a climb:
-
-    ln prior + ln L + ½·ln det(2π / precision)
-    """
-    log_volume = -np.linalg.slogdet(state.precision / (2 * math.pi)).logabsdet / 2
-    return state.height - _barrier(prior, state.point) + float(log_volume)
+def prior_gradient(prior: JointPrior, point: Array) -> Array:
+    """Return the gradient of the prior's ln density plus the barrier."""
+    return 1 / (point - prior.lower) - 1 / (prior.upper - point) - prior.is_normal * point
 
 
-def with_prior(
-    prior: JointPrior, point: Array, gradient: Array, information: Array
-) -> tuple[Array, Array]:
-    """Add the prior and the barrier to the likelihood's gradient and information.
+def precision_of(prior: JointPrior, point: Array, information: Array) -> Array:
+    """Add the curvature of the prior and the barrier to the likelihood's information.
 
     Where the likelihood curves upward, its curvature is mirrored, so that a step leads uphill.
     """
-    below, above = point - prior.lower, prior.upper - point
-    of_prior = prior.is_normal + 1 / below**2 + 1 / above**2
+    of_prior = prior.is_normal + (point - prior.lower) ** -2 + (prior.upper - point) ** -2
     # In these units the mirroring does not depend on the scales of the coordinates.
     units = np.sqrt(np.abs(np.diag(information)) + of_prior)
     values, vectors = np.linalg.eigh(information / np.outer(units, units))
     vectors *= units[:, None]
-    precision = (vectors * np.abs(values)) @ vectors.T + np.diag(of_prior)
-    return gradient - prior.is_normal * point + 1 / below - 1 / above, precision
+    return (vectors * np.abs(values)) @ vectors.T + np.diag(of_prior)
 
 
 def newton_move(prior: JointPrior, point: Array, gradient: Array, precision: Array) -> Array:
@@ -150,11 +132,3 @@ def newton_move(prior: JointPrior, point: Array, gradient: Array, precision: Arr
             break
         loose = np.delete(loose, shares.argmin())
     return move
-
-
-def _height(prior: JointPrior, settled: Settled, point: Array) -> float:
-    return float(settled.bounds.sum() + prior.log_density(point)) + _barrier(prior, point)
-
-
-def _barrier(prior: JointPrior, point: Array) -> float:
-    return float(np.log((point - prior.lower) * (prior.upper - point)).sum())

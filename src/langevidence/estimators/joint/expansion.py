@@ -32,36 +32,35 @@ class Expansion(NamedTuple):
     """This describes the bound near one point."""
 
     sites: Sites  # These are the given sites, with the couplings that hold at the point.
-    scores: Array  # This is the gradient of each cell's bound, of shape (cells, coordinates).
-    information: Array  # This is about minus the Hessian of their sum.
+    gradient: Array  # This is the gradient of the sum of the cells' bounds.
+    information: Array  # This is about minus its Hessian.
 
 
-def expand(posterior: JointPosterior, sites: Sites, point: Array, exact: bool = True) -> Expansion:
-    """Find the bound's gradient and curvature at a point, where the sites have been settled.
+def expand(posterior: JointPosterior, sites: Sites, point: Array) -> Expansion:
+    """Find the bound's gradient and curvature at a point, where the sites have been settled."""
+    sites, by_typical, slopes = coupled(posterior, sites, point)
+    by_covariance, corner, side = _along_covariance(posterior.prior, sites, slopes, point)
+    information = np.block([[_along_typical(posterior, sites, point), side], [side.T, corner]])
+    return Expansion(sites, np.concatenate([by_typical, by_covariance]), information)
 
-    Unless it is to be `exact`, the curvature is the scatter of the cells' scores (Berndt, Hall,
-    Hall and Hausman 1974, Annals of Economic and Social Measurement). That needs no further
-    likelihoods, but holds only for many more cells than coordinates, under a law that fits them.
+
+def coupled(posterior: JointPosterior, sites: Sites, point: Array) -> tuple[Sites, Array, Array]:
+    """Give sites that were settled at a point the couplings with which they follow x from there.
+
+    Also return the bound's gradient in x, and that of each cell's ln L in u at its nodes, of shape
+    (cells, nodes, factors).
     """
     prior, nodes = posterior.prior, rule(posterior.prior.factors, BOUND_ORDER)
     factors = place(prior, sites, point[None], nodes.nodes).factors
     by_typical, by_factors = _slopes(posterior, factors, point)
-
-    # A small change dx moves the mean of a cell's q by −lags·dx.
     centres, _, regress = regression(factors, nodes.weights)
-    (precisions, projections), of_prior = downward(regress @ by_factors), prior.factor_precision(point)
+    precisions, projections = downward(regress @ by_factors)
+    of_prior = prior.factor_precision(point)
+    # A small change dx moves the mean of a cell's q by −lags·dx.
     lags = np.linalg.solve(precisions + of_prior, projections @ regress @ by_typical)
-    sites = sites._replace(couplings=(sites.precisions + of_prior) @ lags)
     pulls = nodes.weights @ by_factors - centres @ of_prior
-    typical_scores = nodes.weights @ by_typical - (pulls[:, None] @ lags)[:, 0]
-
-    covariance_scores, corner, side = _along_covariance(prior, sites, by_factors, point)
-    scores = np.concatenate([typical_scores, covariance_scores], axis=1)
-    if not exact:
-        centred = scores - scores.mean(axis=0)
-        return Expansion(sites, scores, centred.T @ centred)
-    information = np.block([[_along_typical(posterior, sites, point), side], [side.T, corner]])
-    return Expansion(sites, scores, information)
+    gradient = (nodes.weights @ by_typical - (pulls[:, None] @ lags)[:, 0]).sum(axis=0)
+    return sites._replace(couplings=(sites.precisions + of_prior) @ lags), gradient, by_factors
 
 
 def _slopes(posterior: JointPosterior, factors: Array, point: Array) -> tuple[Array, Array]:
@@ -89,7 +88,7 @@ def _along_covariance(
     """Differentiate the bound by the coordinates of Σ, which only move the nodes.
 
     Near each node, ln L is taken to have its `slopes` in u there, and the site's curvature. Return
-    the cells' scores in those coordinates, the information among them, and that between x and them.
+    the gradient in those coordinates, the information among them, and that between x and them.
     """
     nodes, size = rule(prior.factors, BOUND_ORDER), prior.size - prior.free
     points = np.repeat(point[None], stencil(size).shape[1], axis=0)
@@ -98,9 +97,9 @@ def _along_covariance(
     moves = factors - factors[..., :1]
     bends = np.einsum("cab,bcjn->acjn", sites.precisions, moves)
     changes = ((slopes.transpose(2, 0, 1)[..., None] - bends / 2) * moves).sum(axis=0)
-    bounds = nodes.weights @ (changes + log_ratios)
+    bounds = (nodes.weights @ (changes + log_ratios)).sum(axis=0)
     pushes = np.tensordot(sites.couplings, nodes.weights @ moves, [(1, 0), (0, 1)])
-    return _gradients(bounds, size), _information(bounds.sum(axis=0), size), _gradients(pushes, size)
+    return _gradients(bounds, size), _information(bounds, size), _gradients(pushes, size)
 
 
 def _along_typical(posterior: JointPosterior, sites: Sites, point: Array) -> Array:

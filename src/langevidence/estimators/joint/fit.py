@@ -1,20 +1,43 @@
-"""This module fits one model to many cells together, and sums up the result."""
+"""This module fits one model to many cells together, and sums up the result.
 
+The steps are to find the posterior's modes (`search.py`), to draw weighted points around them
+(`sampling.py`), and to correct for the error with which each cell's factors were integrated out.
+A point holds the coordinates of the typical parameters and of the factors' covariance. A row holds
+a value for each of the model's parameters, in µm and s.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.flags import Flag, Kind
 from langevidence.core.threads import one_thread
-from langevidence.estimators.joint.cells import JointPosterior, cell_log_likelihoods, place
+from langevidence.estimators.fit import EDGE_QUANTILES, posterior_flags
+from langevidence.estimators.joint.cells import JointPosterior, place
+from langevidence.estimators.joint.likelihoods import IMPOSSIBLE
 from langevidence.estimators.joint.prior import JointPrior
+from langevidence.estimators.joint.quadrature import cell_values
 from langevidence.estimators.joint.result import CellTrack, JointFit
-from langevidence.estimators.joint.sampling import sample
+from langevidence.estimators.joint.sampling import JointSample, quadrature_correction, sample
 from langevidence.estimators.joint.search import find_modes
 from langevidence.estimators.priors import Bounds, Scale, make_prior
 from langevidence.estimators.weights import resample
 from langevidence.models.model import Model, SampledModel
+
+# A fit keeps this many draws of the typical cell's row, which leaves five beyond each end of a 95%
+# interval.
+_TYPICAL_DRAWS = 200
+# It keeps this many draws of every cell's row, enough for the replicas of a test of fit.
+_CELL_DRAWS = 32
+# An evidence is flagged as unconverged if its standard error is above this many nats. That is a
+# third of a decisive lead.
+_LARGEST_ERROR = 1.0
+# It is also flagged if its draws are worth fewer than this many independent ones, since an error
+# that is estimated from so few may be far too small.
+_FEWEST_EFFECTIVE = 5.0
 
 
 @one_thread()
@@ -29,37 +52,84 @@ def fit_jointly(
 
     The priors are the model's own, converted to `scale`, except where `bounds` gives others.
     """
-    if isinstance(model, SampledModel):
-        raise InputError(f"{model.name} has a random likelihood, and cannot fit cells together.")
+    _require_fittable(model, cells)
     prior = JointPrior(make_prior(model, bounds, scale), model.variation())
+    # The search visits absurd parameters, and treats whatever overflows there as impossible.
     with np.errstate(all="ignore"):
         posterior = JointPosterior.of(model, cells, prior)
-        modes = find_modes(model, cells, posterior, scale, rng)
-        drawn = sample(posterior, modes, rng)
-        mode, sites = modes[0].point[None], modes[0].sites
-        of_cells = cell_log_likelihoods(posterior, sites, mode, 5)[:, 0]
-        correction = (of_cells - cell_log_likelihoods(posterior, sites, mode, 3)[:, 0]).sum()
-    weights = np.exp(drawn.log_weights - drawn.log_weights.max())
-    points = drawn.points[rng.permutation(resample(weights, 200, rng))]
-    rows = prior.rows(points)
-    low, median, high = np.quantile(rows, [0.025, 0.5, 0.975], axis=0)
-    normals = rng.standard_normal((prior.factors, len(cells), 1, 32))
-    factors = place(prior, sites, points[:32], normals).factors
-    spreads = np.linalg.norm(np.tensordot(prior.powers, prior.roots(points), 1), axis=1)
-    root = prior.roots(mode)[..., 0]
+        drawn = sample(posterior, find_modes(model, cells, posterior, scale), rng)
+        correction, uncertainty = quadrature_correction(posterior, drawn, rng)
+        main = drawn.patches[np.bincount(drawn.sources, drawn.weights()).argmax()]
+        mode, sites = main.centre[None], main.quadrature.sites
+        of_cells = cell_values(posterior, main.quadrature, mode)[:, 0]
+        chosen = rng.permutation(resample(drawn.weights(), _TYPICAL_DRAWS, rng))
+        cell_rows = _cell_rows(prior, drawn, chosen[:_CELL_DRAWS], rng)
+
+    log_z, error, effective = drawn.integral()
+    log_z, error = log_z + correction, math.hypot(error, uncertainty)
+    if log_z < IMPOSSIBLE / 2:
+        log_z, error = -math.inf, math.inf
+    is_converged = error <= _LARGEST_ERROR and effective >= _FEWEST_EFFECTIVE
+    rows, root = prior.rows(drawn.points[chosen]), prior.roots(mode)[..., 0]
+    quantiles = prior.rows(_quantiles(drawn, [0.025, 0.5, 0.975, *EDGE_QUANTILES]))
+    low, median, high = quantiles[:3]
+    spreads = np.linalg.norm(
+        np.tensordot(prior.powers, prior.roots(drawn.points[chosen]), 1), axis=1
+    )
+    flags = [] if is_converged else [Flag(Kind.UNCONVERGED)]
     return JointFit(
         model=model,
-        log_z=drawn.log_z + float(correction),
-        error=drawn.error,
+        log_z=log_z,
+        error=error,
         median=median,
         low=low,
         high=high,
         spread=np.median(spreads, axis=1),
         typical_rows=rows,
-        cell_rows=prior.cell_rows(points[:32], factors)[:, :, 0].T,
+        cell_rows=cell_rows,
         cell_log_likelihoods=of_cells,
         factor_shifts=sites.shifts_at(mode)[..., 0].T,
         factor_precisions=sites.precisions,
         factor_covariance=root @ root.T,
-        flags=(Flag(Kind.UNCONVERGED),) if drawn.error > 0.5 else (),
+        flags=(*flags, *posterior_flags(model, prior.typical, scale.dt, rows, quantiles[3:])),
     )
+
+
+def _require_fittable(model: Model, cells: Sequence[CellTrack]) -> None:
+    """Raise an InputError if the model cannot be fitted to these cells together."""
+    if isinstance(model, SampledModel):
+        raise InputError(
+            f"{model.name} estimates its likelihood by simulation, which is too slow and noisy for "
+            "fitting all cells together. Use its approximate form, or fit single tracks."
+        )
+    if not cells:
+        raise InputError(f"There are no tracks to fit {model.name} to.")
+    if not model.allows_gaps and any(np.isnan(cell.positions).any() for cell in cells):
+        raise InputError(f"{model.name} cannot take missed frames. Cut the tracks at their gaps.")
+
+
+def _quantiles(drawn: JointSample, shares: list[float]) -> Array:
+    """Return the posterior's quantiles of each coordinate, of shape (shares, coordinates). Each
+    draw's weight is taken to be centred on it, and spread evenly up to its neighbours."""
+    is_inside = np.isfinite(drawn.log_weights)
+    points, weights = drawn.points[is_inside], drawn.weights()[is_inside]
+    found = np.empty((len(shares), points.shape[1]))
+    for i, order in enumerate(np.argsort(points.T)):
+        below = weights[order].cumsum() - weights[order] / 2
+        found[:, i] = np.interp(shares, below, points[order, i])
+    return found
+
+
+def _cell_rows(
+    prior: JointPrior, drawn: JointSample, chosen: Array, rng: np.random.Generator
+) -> Array:
+    """Draw each cell's row at each of the chosen points, as (points, cells, parameters)."""
+    cells = len(drawn.patches[0].quadrature.has_rival)
+    rows = np.empty((len(chosen), cells, len(prior.powers)))
+    for source in np.unique(drawn.sources[chosen]):
+        is_own = drawn.sources[chosen] == source
+        points, sites = drawn.points[chosen[is_own]], drawn.patches[source].quadrature.sites
+        normals = rng.standard_normal((prior.factors, cells, 1, len(points)))
+        factors = place(prior, sites, points, normals).factors
+        rows[is_own] = prior.cell_rows(points, factors)[:, :, 0].T
+    return rows

@@ -55,15 +55,23 @@ class CellLikelihoods(NamedTuple):
     def __call__(self, rows: Array) -> Array:
         """Map rows of shape (parameters, cells, ...) to ln L, of shape (cells, ...)."""
         by_cell = rows.reshape(len(rows), self.cells, -1)
-        if len(self.functions) == 1:
+        if len(self.functions) == 1 and self.cells <= MOST_TRACKS:
             found = self.functions[0](by_cell, self.places)[0]
         else:
-            found, order = np.empty(by_cell.shape[1:]), np.argsort(self.batches)
-            for members in np.split(order, np.flatnonzero(np.diff(self.batches[order])) + 1):
+            found = np.empty(by_cell.shape[1:])
+            for members in self._calls():
                 function = self.functions[self.batches[members[0]]]
                 found[members] = function(by_cell.take(members, axis=1), self.places[members])[0]
         is_sound = (found > IMPOSSIBLE) & (found < np.inf)
         return np.where(is_sound, found, IMPOSSIBLE).reshape(rows.shape[1:])
+
+    def _calls(self) -> Iterator[Array]:
+        """Yield the cells that each call serves. A part may hold a cell several times, and so
+        need several calls for one batch."""
+        order = np.argsort(self.batches, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(self.batches[order])) + 1):
+            for start in range(0, len(members), MOST_TRACKS):
+                yield members[start : start + MOST_TRACKS]
 
 
 def _batches(
@@ -86,7 +94,7 @@ def _batches(
 
 def _of_one_track(likelihood: Likelihood, rows: Array, _places: Array) -> Array:
     """Call one track's likelihood with the shapes of a batch."""
-    return np.reshape(likelihood(rows[:, 0].T), (1, 1, -1))
+    return np.reshape(likelihood(rows.reshape(len(rows), -1).T), (1, *rows.shape[1:]))
 
 
 def _of_like_length(numbers: list[int], cells: Sequence[CellTrack]) -> Iterator[list[int]]:

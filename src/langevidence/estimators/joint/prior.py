@@ -74,11 +74,11 @@ class JointPrior:
         inverse = np.linalg.inv(self.roots(point[None])[..., 0])
         return inverse.T @ inverse
 
-    def points(self, rows: Array, spread: float) -> Array:
-        """Return the points with these typical rows, of shape (n, parameters), at which the factors
-        are uncorrelated and each has the standard deviation `spread`."""
-        points = np.zeros((len(rows), self.size))
-        points[:, : self.free] = self.typical.points(rows)
+    def uncorrelated(self, typical: Array, spread: float) -> Array:
+        """Return the points with these coordinates of θ, of shape (n, free parameters), at which
+        the factors are uncorrelated and each has the standard deviation `spread`."""
+        points = np.zeros((len(typical), self.size))
+        points[:, : self.free] = typical
         points[:, self.free : self.free + self.factors] = spread / _SPREAD_SCALE
         return points
 

@@ -1,150 +1,138 @@
 """This module finds the modes of the posterior of many cells.
 
-It scans many rows of parameters on a pilot, which is a small part of the data. It climbs from the
-best few on the pilot, and carries the distinct modes on to ever larger parts. A point holds the
-coordinates of the typical parameters and of the covariance of the cells' factors.
+It climbs from several starts on a pilot, which is a small part of the data, and carries the
+distinct modes on to ever larger parts. It uses no random numbers, so every seed finds the same
+modes. A point holds the coordinates of the typical parameters and of the covariance of the cells'
+factors.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior
-from langevidence.estimators.joint.climb import ClimbState, climb, init
-from langevidence.estimators.joint.prior import JointPrior
+from langevidence.estimators.joint.climb import TOLERANCE, ClimbState, init, step
 from langevidence.estimators.joint.result import CellTrack
+from langevidence.estimators.joint.starts import scan, with_values
 from langevidence.estimators.priors import Scale
-from langevidence.models.model import Model, is_position_error
+from langevidence.models.model import Model
 
 # The pilot has about this many points, which fix a law's main parameters to some 15%.
 _PILOT_POINTS = 600
-# Each later part of the data has up to this many times the points of the one before.
+# Each later part of the data has this many times the points of the one before.
 _GROWTH = 12
-# A part takes whole tracks unless that would leave it fewer cells than this.
-_FEWEST_CELLS = 6
-# The scan tries this many rows that suit the data's scale, and as many from the whole prior.
-_SCANNED = 48
-# The former have time scales between these numbers of frames.
-_TIME_SCALES = (0.7, 20.0)
-# They have a position error of about this many steps.
-_USUAL_ERROR = 0.2
-# A climb starts with factors of this standard deviation, which is usual among cells.
-_USUAL_SPREAD = 0.3
-# So many climbs start from the scan.
-_STARTS = 3
-# A climb on a part of the data takes at most this many steps, and ends at this gain in nats.
-_ROUGH_STEPS, _ROUGH_TOLERANCE = 12, 0.5
+# A part has at least this many cells if the data have, so that it shows how cells differ. Their
+# tracks are cut short if need be.
+_FEWEST_CELLS = 12
+# The search ends once this many starts in a row have led to no new mode, or after the second
+# number of starts.
+_PATIENCE, _MOST_STARTS = 2, 8
+# A climb on a part of the data ends at this promise, in nats, since a later one will finish it.
+_ROUGH_TOLERANCE = 0.5
+# A climb ends after this many steps in any case. Few need a quarter of them.
+_MOST_STEPS = 60
 # A mode is dropped if it lies this many nats below the best, and so holds no weight.
 _HOPELESS = 10.0
-# Two points belong to one mode if they are closer than this many of its standard deviations.
-_SAME_MODE = 3.0
+# At most this many modes are kept, the highest ones.
+_MOST_MODES = 3
+# A point belongs to a mode if it is within this many of the mode's standard deviations, and none of
+# its typical parameters' coordinates differs by more than the second number.
+_SAME_MODE, _SAME_VALUE = 4.0, 1.0
+# A mode lies at the prior's edge if it is within this share of the box's width from a bound.
+_EDGE = 0.05
 
 
 def find_modes(
-    model: Model,
-    cells: Sequence[CellTrack],
-    posterior: JointPosterior,
-    scale: Scale,
-    rng: np.random.Generator,
+    model: Model, cells: Sequence[CellTrack], posterior: JointPosterior, scale: Scale
 ) -> list[ClimbState]:
     """Return the ends of climbs to the distinct modes that matter, the highest first. `posterior`
     is that of all the cells."""
-    prior, points = posterior.prior, None
-    shuffled = [cells[i] for i in rng.permutation(len(cells))]
+    parts = [JointPosterior.of(model, part, posterior.prior) for part in _parts(cells)]
+    stages = [*((part, _ROUGH_TOLERANCE) for part in parts), (posterior, TOLERANCE)]
+    pilot, tolerance = stages[0]
+    starts, modes, fruitless = scan(pilot, scale), [], 0
+    for start in starts[:_MOST_STARTS]:
+        before, modes = modes, _with_climb(pilot, modes, start, tolerance)
+        if (fruitless := fruitless + 1 if modes is before else 0) == _PATIENCE:
+            break
+    for guess in model.guesses([cell.positions for cell in cells], [cell.dt for cell in cells]):
+        modes = _with_climb(pilot, modes, with_values(pilot.prior, starts[0], guess), tolerance)
+    for part, tolerance in stages[1:]:
+        earlier, modes = modes, []
+        for mode in earlier:
+            modes = _with_climb(part, modes, mode.point, tolerance)
+    for twin in _twins(model, posterior, modes[0].point, scale.dt):
+        modes = _with_climb(posterior, modes, twin, TOLERANCE)
+    return modes
+
+
+def climb(
+    posterior: JointPosterior,
+    state: ClimbState,
+    tolerance: float = TOLERANCE,
+    known: Sequence[ClimbState] = (),
+) -> ClimbState:
+    """Step until the climb is done, or has arrived below one of the known modes."""
+    for _ in range(_MOST_STEPS):
+        if state.is_done or any(_is_below(posterior, state, mode) for mode in known):
+            break
+        state = step(posterior, state, tolerance)
+    return state
+
+
+def _with_climb(
+    posterior: JointPosterior, modes: list[ClimbState], start: Array, tolerance: float
+) -> list[ClimbState]:
+    """Climb from a start, and return the modes with the one that it leads to. They are the very
+    same list if that mode is known or hopeless."""
+    state = climb(posterior, init(posterior, start), tolerance, modes)
+    if any(_is_below(posterior, state, mode) for mode in modes):
+        return modes
+    if modes and state.height < modes[0].height - _HOPELESS:
+        return modes
+    rest = [mode for mode in modes if not _is_below(posterior, mode, state)]
+    ranked = sorted([state, *rest], key=lambda mode: -mode.height)[:_MOST_MODES]
+    return [mode for mode in ranked if mode.height >= ranked[0].height - _HOPELESS]
+
+
+def _is_below(posterior: JointPosterior, state: ClimbState, mode: ClimbState) -> bool:
+    """Tell whether a climb stands near a mode, and not markedly higher."""
+    gap = state.point - mode.point
+    return bool(
+        state.height < mode.height + 1
+        and gap @ mode.precision @ gap < _SAME_MODE**2
+        and np.abs(gap[: posterior.prior.free]).max(initial=0) < _SAME_VALUE
+    )
+
+
+def _twins(model: Model, posterior: JointPosterior, point: Array, dt: float) -> list[Array]:
+    """Return the model's twins of a mode that lies at the prior's edge. The bound there may only
+    break a symmetry of the law, and the best mode may lie across it."""
+    prior = posterior.prior
+    places = ((point - prior.lower) / (prior.upper - prior.lower))[: prior.free]
+    if (np.abs(places - 1 / 2) < 1 / 2 - _EDGE).all():
+        return []
+    twins = model.twins(prior.rows(point[None]), dt)
+    return [with_values(prior, point, model.named(rows[0])) for rows in twins]
+
+
+def _parts(cells: Sequence[CellTrack]) -> Iterator[list[CellTrack]]:
+    """Yield ever larger parts of the data, up to half of it. Each has cells of all speeds."""
     total, size = sum(len(cell.positions) for cell in cells), _PILOT_POINTS
-    while True:
-        is_all = 2 * size > total
-        part = posterior if is_all else JointPosterior.of(model, _part(shuffled, size), prior)
-        if points is None:
-            points = _starts(model, cells, part, scale, rng)
-        if is_all:
-            return _distinct([climb(part, init(part, point)) for point in points])
-        ends = [
-            climb(part, init(part, point), _ROUGH_STEPS, tolerance=_ROUGH_TOLERANCE)
-            for point in points
-        ]
-        points, size = [each.point for each in _distinct(ends)], size * _GROWTH
-
-
-def _part(cells: Sequence[CellTrack], size: int) -> list[CellTrack]:
-    """Return the first cells, or the beginnings of their tracks, with about `size` points in
-    all."""
-    longest, chosen = size // min(len(cells), _FEWEST_CELLS), []
-    for positions, dt in cells:
-        seen = np.flatnonzero(~np.isnan(positions[:, 0]))[:longest]
-        chosen.append(CellTrack(positions[: seen[-1] + 1], dt))
-        if (size := size - len(chosen[-1].positions)) <= 0:
-            break
-    return chosen
-
-
-def _starts(
-    model: Model,
-    cells: Sequence[CellTrack],
-    pilot: JointPosterior,
-    scale: Scale,
-    rng: np.random.Generator,
-) -> list[Array]:
-    """Return the points from which to climb: the model's own guesses, and the best of a scan."""
-    prior = pilot.prior
-    points = np.r_[_plausible(model, prior, scale, rng), _anywhere(prior, rng)]
-    rows = np.repeat(prior.rows(points).T[:, None], pilot.likelihoods.cells, axis=1)
-    best = np.argsort(-pilot.likelihoods(rows).sum(axis=0))[:_STARTS]
-    guesses = model.guesses([cell.positions for cell in cells], [cell.dt for cell in cells])
-    guessed = [_with_values(prior, points[best[0]], guess) for guess in guesses]
-    return [*guessed, *points[best]]
-
-
-def _with_values(prior: JointPrior, point: Array, values: dict[str, float]) -> Array:
-    """Return a point near this one, at which the named parameters have the given values."""
-    row = prior.rows(point[None])[0]
-    row = np.array([values.get(name, x) for name, x in zip(prior.typical.names, row, strict=True)])
-    found = prior.points(prior.typical.within(row)[None], _USUAL_SPREAD)[0]
-    return np.where(np.isfinite(found), _off_the_bounds(prior, found), point)
-
-
-def _anywhere(prior: JointPrior, rng: np.random.Generator) -> Array:
-    """Draw points with typical parameters from all over the prior. Those with a normal prior stay
-    near its mean, since the data usually fix them far more closely."""
-    typical, shape = prior.typical, (_SCANNED, prior.free)
-    near_mean = rng.standard_normal(shape) * rng.random((_SCANNED, 1)) ** 4
-    drawn = np.where(typical.is_normal, near_mean, rng.uniform(*typical.box, shape))
-    return _off_the_bounds(prior, prior.points(typical.rows(drawn), _USUAL_SPREAD))
-
-
-def _plausible(model: Model, prior: JointPrior, scale: Scale, rng: np.random.Generator) -> Array:
-    """Draw points at which each positive parameter with a unit is about what that unit makes of the
-    cells' speed and of a time scale of some frames."""
-    points = _anywhere(prior, rng)
-    points[:, : prior.free][:, prior.typical.is_normal] = 0
-    times = scale.dt * np.exp(rng.uniform(*np.log(_TIME_SCALES), _SCANNED))
-    free = [
-        each for each, is_free in zip(model.parameters, prior.typical.free, strict=True) if is_free
+    if 2 * size > total:
+        return
+    seen = [np.flatnonzero(~np.isnan(cell.positions[:, 0])) for cell in cells]
+    speeds = [
+        np.abs(np.diff(positions[frames], axis=0)).sum() / (frames[-1] * dt)
+        for (positions, dt), frames in zip(cells, seen, strict=True)
     ]
-    for i, parameter in enumerate(free):
-        if parameter.is_positive and parameter.unit:
-            by_pace, by_time = parameter.scaling_powers
-            time = _USUAL_ERROR * scale.dt if is_position_error(parameter.name) else times
-            usual = by_pace * math.log(scale.speed) + by_time * np.log(time)
-            points[:, i] = usual + rng.standard_normal(_SCANNED) / 2
-    return _off_the_bounds(prior, points)
-
-
-def _off_the_bounds(prior: JointPrior, points: Array) -> Array:
-    """Move points inside the box, far enough from its bounds for a climb to leave them quickly."""
-    margin = 0.02 * (prior.upper - prior.lower)
-    return np.clip(points, prior.lower + margin, prior.upper - margin)
-
-
-def _distinct(states: list[ClimbState]) -> list[ClimbState]:
-    """Keep the highest state of each mode that is not hopeless, in falling order."""
-    kept: list[ClimbState] = []
-    for state in sorted(states, key=lambda state: -state.height):
-        if kept and state.height < kept[0].height - _HOPELESS:
-            break
-        gaps = [(state.point - each.point, each.precision) for each in kept]
-        if all(gap @ precision @ gap > _SAME_MODE**2 for gap, precision in gaps):
-            kept.append(state)
-    return kept
+    by_speed = np.argsort(speeds, kind="stable")
+    while 2 * size <= total:
+        count = min(max(size * len(cells) // total, _FEWEST_CELLS), len(cells))
+        chosen = by_speed[((np.arange(count) + 1 / 2) * len(cells) / count).astype(int)]
+        longest = size // min(count, _FEWEST_CELLS)
+        yield [
+            CellTrack(cells[i].positions[: seen[i][:longest][-1] + 1], cells[i].dt) for i in chosen
+        ]
+        size *= _GROWTH

@@ -1,0 +1,156 @@
+"""This module builds the patches from which points are drawn, to integrate the posterior.
+
+A point holds the coordinates of the typical parameters and of the covariance of the cells' factors.
+A patch is a Student's t distribution over points, which matches the posterior in one region. Its
+quadrature integrates the cells' factors out in that region.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from langevidence.core.arrays import Array
+from langevidence.estimators.joint.cells import JointPosterior, Sites
+from langevidence.estimators.joint.climb import (
+    ClimbState,
+    height_of,
+    init,
+    newton_move,
+    precision_of,
+    prior_gradient,
+)
+from langevidence.estimators.joint.expansion import coupled, expand
+from langevidence.estimators.joint.quadrature import Quadrature, log_likelihoods, refined
+from langevidence.estimators.joint.search import climb
+from langevidence.estimators.joint.settling import SLOPE_SPACING, settle, settle_rivals
+from langevidence.estimators.proposals.lattice import lattice
+
+# A patch has this many degrees of freedom. Its tails then cover a skewed posterior, and a normal
+# one in ten dimensions still gets three quarters of the draws' worth.
+_FREEDOM = 10.0
+# A climb is taken up again if the cells gain more than this many nats in all from their second
+# modes, and that at most the second number of times.
+_WORTH_A_CLIMB, _MOST_CLIMBS = 1.0, 5
+# A cell's second mode gets nodes unless it lies this many nats below the first.
+_NEGLIGIBLE = 7.0
+# The quadrature is chosen by its errors at this many points.
+_TRIAL_POINTS = 5
+# The centre of a mode's patch takes at most this many steps of Newton's method, and none that
+# promises less than the second number, in nats.
+_MOST_SHIFTS, _LEAST_PROMISE = 4, 0.1
+# Sites are refitted for this many rounds at the centre of a new patch.
+_ROUNDS = 3
+# A patch about a draw moves towards the ridge by a step with this damping. It then moves only along
+# directions whose standard deviation is below about ½, and so stays on its part of the ridge.
+_RIDGE_DAMPING = 4.0
+# This is added to such a patch's precision, since a ridge may bend within a distance of 1½.
+_LOCAL_PRECISION = 0.5
+
+
+class Patch(NamedTuple):
+    """A Patch is a Student's t distribution over points, with the quadrature that holds there."""
+
+    centre: Array
+    root: Array  # This lower triangle times its transpose is the inverse of the scale matrix.
+    quadrature: Quadrature
+
+    def log_density(self, points: Array) -> Array:
+        """Return the distribution's ln density at points of shape (n, coordinates)."""
+        size = len(self.centre)
+        squares = np.square((points - self.centre) @ self.root).sum(axis=-1)
+        constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
+        constant += np.log(np.diag(self.root)).sum() - size / 2 * math.log(_FREEDOM * math.pi)
+        return constant - (_FREEDOM + size) / 2 * np.log1p(squares / _FREEDOM)
+
+    def draw(self, pairs: int, rng: np.random.Generator) -> Array:
+        """Draw evenly spread points, each followed by its mirror image in the centre. The pairs
+        cancel most of the noise that a skewed posterior would cause."""
+        size = len(self.centre)
+        fractions = (lattice(size + 1, pairs) + rng.random((size + 1, 1))) % 1
+        scaled = ndtri(fractions[1:]) / np.sqrt(chdtri(_FREEDOM, fractions[0]) / _FREEDOM)
+        moves = np.linalg.solve(self.root.T, scaled).T
+        return self.centre + np.stack([moves, -moves], axis=1).reshape(2 * pairs, size)
+
+
+def patch_at_mode(
+    posterior: JointPosterior, state: ClimbState, rng: np.random.Generator
+) -> tuple[Patch, ClimbState]:
+    """Return the patch for the mode at which a climb has ended, and the climb's last state.
+
+    The climb goes on first if some cells fit better at second modes of their factors.
+    """
+    for _ in range(_MOST_CLIMBS):
+        point, quadrature, gain = state.point, *_with_rivals(posterior, state)
+        precision = state.precision
+        if gain < _WORTH_A_CLIMB:
+            break
+        state = climb(posterior, init(posterior, point, quadrature.sites))
+    root = np.linalg.cholesky(precision)
+    moves = np.linalg.solve(root.T, rng.standard_normal((len(point), _TRIAL_POINTS))).T
+    trials = point + [_inward(posterior, point, move) for move in moves]
+    quadrature = refined(posterior, quadrature, trials)
+    return Patch(_recentred(posterior, quadrature, point, precision), root, quadrature), state
+
+
+def patch_near(posterior: JointPosterior, quadrature: Quadrature, point: Array) -> Patch:
+    """Return a patch that matches the posterior near a point, which need not be a mode."""
+    prior = posterior.prior
+    sites = settle(posterior, quadrature.sites, point, _ROUNDS).sites
+    sites, gradient, information = expand(posterior, sites, point)
+    precision, identity = precision_of(prior, point, information), np.eye(prior.size)
+    gradient = gradient + prior_gradient(prior, point)
+    move = newton_move(prior, point, gradient, precision + _RIDGE_DAMPING * identity)
+    root = np.linalg.cholesky(precision + _LOCAL_PRECISION * identity)
+    return Patch(point + move, root, quadrature._replace(sites=sites))
+
+
+def _with_rivals(posterior: JointPosterior, state: ClimbState) -> tuple[Quadrature, float]:
+    """Return a coarse quadrature with each cell's better mode first, and how many nats the cells
+    gain in all by that order."""
+    own = settle(posterior, state.sites, state.point, _ROUNDS)
+    other = settle_rivals(posterior, own.sites, state.point)
+    leads = other.bounds - own.bounds
+    sites, rivals, has_rival = own.sites, other.sites, leads > -_NEGLIGIBLE
+    if has_rival.any():
+        part = coupled(posterior.part(has_rival), rivals.part(has_rival), state.point)[0]
+        rivals.couplings[has_rival] = part.couplings
+    first, second = _swapped(sites, rivals, leads > 0), _swapped(rivals, sites, leads > 0)
+    return Quadrature.coarse(first, second, has_rival), float(np.maximum(leads, 0).sum())
+
+
+def _swapped(sites: Sites, others: Sites, chosen: Array) -> Sites:
+    """Return the sites, but with the other site for each chosen cell."""
+    arrays = zip(sites[1:], others[1:], strict=True)
+    return Sites(sites.origin, *(np.where(chosen, new.T, old.T).T for old, new in arrays))
+
+
+def _inward(posterior: JointPosterior, point: Array, move: Array) -> Array:
+    """Return a move from a point, halved as often as it takes to stay inside the prior's box."""
+    while not posterior.prior.contains(point + move):
+        move = move / 2
+    return move
+
+
+def _recentred(
+    posterior: JointPosterior, quadrature: Quadrature, point: Array, precision: Array
+) -> Array:
+    """Move from the top of the lower bound on the cells' likelihood to the top of the likelihood
+    itself. The two are many standard deviations apart if there are thousands of short tracks."""
+    prior, best, highest = posterior.prior, point, -math.inf
+    nudges = SLOPE_SPACING * np.eye(prior.size + 1, prior.size, -1)
+    for _ in range(_MOST_SHIFTS):
+        values = log_likelihoods(posterior, quadrature, point + nudges)
+        if (
+            not np.isfinite(values).all()
+            or (height := height_of(prior, point, values[0])) < highest
+        ):
+            return best
+        best, highest = point, height
+        gradient = (values[1:] - values[0]) / SLOPE_SPACING + prior_gradient(prior, point)
+        move = newton_move(prior, point, gradient, precision)
+        point = point + move
+        if gradient @ move / 2 < _LEAST_PROMISE:
+            return point
+    return best
