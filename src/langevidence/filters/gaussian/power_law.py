@@ -25,7 +25,7 @@ from langevidence.filters.lanes.functions import dot
 from langevidence.filters.lanes.value import Lanes
 
 # This many rates are kept apart, between a fast and a slow tail that become one term each. One
-# fewer would double the error of ln L, and save a quarter of the time.
+# fewer would nearly double the error of ln L, and save a quarter of the time.
 _RATES = 6
 # This is the fastest of them, in 1/frame. The next faster one fades to 0.25% within a frame.
 _FASTEST = 1.5

@@ -128,7 +128,7 @@ class Anisotropic(StationaryLaw):
         values = self.named(rows)
         rate, variance = _across(values)
         swapped = {"D": variance * rate, "gamma": rate, "memory_ratio": 1 / values["memory_ratio"]}
-        return [np.column_stack([swapped.get(name, values[name]) for name in self.names])]
+        return [np.column_stack(list({**values, **swapped}.values()))]
 
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
         """Answer the yes-or-no questions about a cell for each row. It is persistent if it is so
