@@ -155,7 +155,7 @@ def test_noisy_hat_is_a_density_even_where_the_approximation_folds(gamma):
             np.eye(2),
             1,
             {"D": 1},
-            "Choose from Activity, Activity-jitter, Activity-jolts, BM",
+            "Choose from Activity, Activity-jitter, .*, BM, ",
         ),
         ("OU", np.eye(2), 1, {"D": 1}, "OU takes D, gamma"),
         ("BM", np.eye(2), 1, {"D": -1}, "D must be a positive"),
