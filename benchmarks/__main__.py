@@ -22,6 +22,7 @@ PARTS = (
     "exact",
     "vectors",
     "tracer",
+    "linear",
     "reading",
 )
 # These parts take minutes or more, and run only if they are named.

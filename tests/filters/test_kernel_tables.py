@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import langevidence as le
-from langevidence.filters import state_space
 from langevidence.filters.lanes.arguments import MOST_TRACKS, ByTrack
 from langevidence.filters.lanes.functions import largest_in_block
 from langevidence.filters.lanes.kernel import CHECKED, DOUBLE, ONE_ROW, SINGLE, Kernel, run
@@ -167,14 +166,3 @@ def test_a_broken_row_does_not_hurry_its_neighbours_into_a_steady_state(instruct
         rows = np.array([quick] * 15 + [slow])
         rows[broken] = np.nan
         assert likelihood(rows)[[0, -1]] == pytest.approx(alone, rel=1e-11)
-
-
-def test_a_linear_models_digits_do_not_depend_on_the_others_in_its_stack():
-    def log_likelihoods(rates):
-        drifts = -np.multiply.outer(rates, np.eye(2))
-        matrices = state_space.discretise(drifts, np.ones_like(drifts) * np.eye(2), 1.0)
-        errors = np.full(len(rates), 0.01)
-        return state_space.log_likelihoods(*matrices, errors, steps, np.empty((0, 2))).tolist()
-
-    steps, rates = np.random.default_rng(0).standard_normal((50, 2)), [0.3, 900.0, 900.0, 2.0]
-    assert log_likelihoods(rates) == [log_likelihoods([rate])[0] for rate in rates]

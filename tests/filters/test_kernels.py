@@ -107,6 +107,7 @@ def use_the_models(is_thorough):
         "Own", [le.Parameter("D", (0.1, 10))], lambda D: -np.eye(2), lambda D: D * np.eye(2)
     )
     le.evidence(own, short[:, :2], 1.0, target_error=0.3)
+    own.innovations(np.array([0.7]), short[:, :2], 1.0)
     own = le.Equation("Own", own.dynamics, lambda x, v: -x - v**3, lambda v, D: D + v**2 / 9)
     line, row = own.seen_through(Observation(axes=1)), np.array([0.7])
     line.innovations(row, line.simulate_like(row, short[:, :1], 0.2, rng), 0.2)

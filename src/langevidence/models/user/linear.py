@@ -1,23 +1,43 @@
 """This module builds a model from a user's drift and noise matrices.
 
-The likelihood is exact, by the Kalman filter of `filters/state_space.py`. Its state is (r, z): the
-position in the plane, and then the user's n variables. A `row` is an array with a value for each
-parameter, and `rows` has the shape (rows, parameters). Positions are in µm, of shape (frames, 2),
-with NaN for a missed frame, and `dt` is the frame interval in s.
+The likelihood is exact, by the Kalman filter of `filters/state_space/`. Its state is (r, z): the
+position in the plane, and then the user's n variables. The user's functions are compiled with the
+filter if they can be recorded. Otherwise Python calls them for each row, and the filter gets the
+matrices' entries.
+
+A `row` is an array with a value for each parameter, and `rows` has the shape (rows, parameters).
+Positions are in µm, of shape (frames, 2), with NaN for a missed frame, and `dt` is the frame
+interval in s. `Lanes` annotates a number that may differ from row to row in compiled code; read it
+as one float.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import reduce
+from operator import and_
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
-from langevidence.filters.state_space import discretise, is_stable, log_likelihoods
+from langevidence.filters import kalman
+from langevidence.filters.lanes.functions import where
+from langevidence.filters.lanes.kernel import ONE_ROW, Style, kernel
+from langevidence.filters.lanes.loops import KernelTable
+from langevidence.filters.lanes.recording import record
+from langevidence.filters.lanes.value import Lanes, sparse
+from langevidence.filters.state_space.filtering import System, filter_steps, standardise
+from langevidence.filters.state_space.matrices import discretise, is_stable
+from langevidence.models.formula import Formula, ScaleForm, Scaling
 from langevidence.models.model import Likelihood, Model
-from langevidence.models.observation import PLANE, Observation, steps_between
+from langevidence.models.observation import DRIFTS, PLANE, Observation, steps_between
 from langevidence.models.parameters import Parameter
 from langevidence.models.user.common import UserModel
+from langevidence.models.user.matrices import Matrices, shared
 
 # These are the places of the position and of the velocity in the state (r, z).
 _POSITION = slice(0, PLANE)
@@ -48,18 +68,49 @@ class LinearModel(UserModel):
     def with_noise(self) -> Model:
         return LinearModel(self.law, self.dynamics, self._drift, self._noise, noisy=True)
 
+    def seen_through(self, observation: Observation) -> Model | None:
+        """Return the same law with the given position error and constant mean velocity, or None if
+        that is not in the plane or would take the name of one of its parameters."""
+        model = super().seen_through(replace(observation, drift=self.observation.drift))
+        if model is None or model.observation == observation:
+            return model
+        if any(drift.name == each.name for drift in DRIFTS for each in self.dynamics):
+            return None
+        model = copy(model)
+        model.observation = observation
+        return model
+
+    def formula(self, positions: Array, dt: float) -> Formula | None:
+        """Return this track's exact ln L as a function to be compiled, or None if the user's
+        functions cannot be, or if a subclass has a likelihood of its own."""
+        is_own = type(self).likelihood is LinearModel.likelihood
+        matrices = self._recorded() if is_own else None
+        return matrices and self._recorded_formula(matrices, steps_between(positions), dt)
+
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
-        """Return a function from `rows` to this track's exact ln L, of shape (rows,)."""
+        """Return a function from `rows` to this track's exact ln L, of shape (rows,). It is −inf
+        where the drift is unstable."""
         steps = steps_between(positions)
-        return lambda rows: self._filter(rows, steps, dt, np.empty((0, PLANE)))
+        if matrices := self._recorded():
+            return self._recorded_formula(matrices, steps, dt).likelihood(len(self.names))
+
+        def row_by_row(rows: Array) -> Array:
+            matrices, entries = self._evaluated(rows)
+            return _formula(matrices, self.observation, steps, dt).likelihood(entries.shape[1])(
+                entries
+            )
+
+        return row_by_row
 
     def innovations(self, row: Array, positions: Array, dt: float) -> Array:
         """Return the filter's prediction errors over their standard deviations, of shape (observed
         steps, 2)."""
-        steps = steps_between(positions)
-        record = np.full_like(steps, np.nan)
-        self._filter(row[None], steps, dt, record)
-        return record[~np.isnan(steps[:, 0])]
+        steps, matrices, rows = steps_between(positions), self._recorded(), row[None]
+        if matrices is None:
+            matrices, rows = self._evaluated(rows)
+        errors = np.empty((*steps.shape, 1))
+        _standardise(rows.T, matrices, self.observation, steps, float(dt), errors)
+        return errors[~np.isnan(steps[:, 0]), :, 0]
 
     def simulate(self, row: Array, dt: float, steps: int, rng: np.random.Generator) -> Array:
         """Draw the observed positions of a stationary track, of shape (steps + 1, 2), with no error
@@ -70,7 +121,8 @@ class LinearModel(UserModel):
         for move in moves:
             move += transition[:, PLANE:] @ state[PLANE:]
             state = move
-        return self.observation.positions(moves[:, _POSITION], self.named(row), rng)
+        shift = dt * self.observation.drifts(values := self.named(row))
+        return self.observation.positions(moves[:, _POSITION] + shift, values, rng)
 
     def msd(self, row: Array, lags: Array) -> Array:
         """Return the mean squared displacement of observed positions in µm², at lags in s."""
@@ -84,45 +136,134 @@ class LinearModel(UserModel):
             blur = 2 * errors @ errors if lag > 0 else 0.0
             return float(np.trace(covariance[_POSITION, _POSITION]) + blur)
 
-        return np.array([at(lag) for lag in lags])
+        return np.array([at(lag) for lag in lags]) + self._drift_squared(row) * np.square(lags)
 
     def vacf(self, row: Array, lags: Array) -> Array:
         """Return the true velocity's autocorrelation ⟨v(0)·v(lag)⟩ in µm²/s², at lags in s."""
         frames = (self._one_frame(row, abs(lag)) for lag in lags)
         covariances = (transition @ stationary for (transition,), _, (stationary,) in frames)
-        return np.array([np.trace(each[_VELOCITY, _VELOCITY]) for each in covariances])
+        about_mean = [np.trace(each[_VELOCITY, _VELOCITY]) for each in covariances]
+        return np.array(about_mean) + self._drift_squared(row)
 
-    def _filter(self, rows: Array, steps: Array, dt: float, record: Array) -> Array:
-        """Return ln L of the steps for each row, or −inf where the drift is unstable. Unless it is
-        empty, `record` is filled with the standardised prediction errors."""
-        drift, intensity = self._matrices(rows)
-        stable = is_stable(drift)
-        errors = self.observation.errors(self.named(rows))[stable, 0] ** 2
-        result = np.full(len(rows), -np.inf)
-        if stable.any():
-            system = discretise(drift[stable], intensity[stable], dt)
-            result[stable] = log_likelihoods(*system, errors, steps, record)
-        return result
+    def _drift_squared(self, row: Array) -> float:
+        """Return the square of the constant mean velocity, in µm²/s²."""
+        return float(np.sum(self.observation.drifts(self.named(row)) ** 2))
+
+    def _recorded(self) -> Matrices | None:
+        """Record the user's two functions, or return None if they cannot be compiled. They are
+        recorded anew each time, since they may read variables that have changed."""
+        shapes: dict[str, tuple[int, ...]] = {each.name: () for each in self.dynamics}
+        try:
+            drift, noise = (record(each, shapes, self.name) for each in (self._drift, self._noise))
+        except InputError:
+            return None
+        self._require_shapes(drift.shape, noise.shape)
+        return shared(drift, noise)
+
+    def _recorded_formula(self, matrices: Matrices, steps: Array, dt: float) -> Formula:
+        """Return the Formula for the recorded functions. If a positive parameter only scales the
+        covariance of the motion, the estimator is told, and integrates over it exactly."""
+        formula = _formula(matrices, self.observation, steps, dt)
+        strength = next((i for i in matrices.strengths if self.dynamics[i].is_positive), None)
+        if strength is None:
+            return formula
+        powers = [float(i == strength) for i in range(len(self.dynamics))]
+        powers += [0.0 if each in DRIFTS else 0.5 for each in self.observation.parameters]
+        scaling = Scaling(tuple(powers), np.count_nonzero(~np.isnan(steps)) / 2)
+        return formula._replace(function=_scale_form, scaling=scaling)
+
+    def _evaluated(self, rows: Array) -> tuple[Matrices, Array]:
+        """Call the user's functions for each row. Return matrices that take their entries as
+        inputs, and rows in which those entries stand for the user's parameters."""
+        matrices, entries = Matrices.of_values(*self._matrices(rows))
+        return matrices, np.hstack([entries, rows[:, len(self.dynamics) :]])
 
     def _one_frame(self, row: Array, dt: float) -> tuple[Array, Array, Array]:
         """Return the state's transition matrix over dt, the noise covariance that it gains, and its
         stationary covariance at the start. Each has the shape (1, n + 2, n + 2)."""
-        drift, intensity = self._matrices(row[None])
+        drift, noise = self._matrices(row[None])
         if not is_stable(drift)[0]:
             raise InputError(f"{self.name} has no stationary state here: its drift is unstable.")
-        return discretise(drift, intensity, dt)
+        return discretise(drift, noise @ noise.mT, dt)
 
     def _matrices(self, rows: Array) -> tuple[Array, Array]:
-        """Call the user's two functions for each row, and check what they return. Return the drift
-        matrices and the noise's covariances noise·noiseᵀ, each of shape (rows, n, n)."""
-        own = {each.name: self.named(rows)[each.name].tolist() for each in self.dynamics}
-        named = [dict(zip(own, row, strict=True)) for row in zip(*own.values(), strict=True)]
+        """Call the user's two functions for each row. Return the drift matrices, of shape (rows, n,
+        n), and the noise matrices, of shape (rows, n, m)."""
+        names = [each.name for each in self.dynamics]
+        named = [dict(zip(names, row, strict=False)) for row in rows.tolist()]
         drift = np.array([self._drift(**values) for values in named], dtype=float)
         noise = np.array([self._noise(**values) for values in named], dtype=float)
-        sizes = {*drift.shape[1:], *noise.shape[1:2]}
-        if drift.ndim != 3 or noise.ndim != 3 or len(sizes) > 1 or min(sizes) < PLANE:
+        self._require_shapes(drift.shape[1:], noise.shape[1:])
+        return drift, noise
+
+    def _require_shapes(self, drift: tuple[int, ...], noise: tuple[int, ...]) -> None:
+        """Raise an InputError unless the two matrices' shapes suit each other and the plane."""
+        sizes = {*drift, *noise[:1]}
+        if len(drift) != 2 or len(noise) != 2 or len(sizes) > 1 or min(sizes) < PLANE:
             raise InputError(
                 f"{self.name}: drift must be n×n and noise n×m, with n ≥ 2 and the velocity "
-                f"first; they have shapes {drift.shape[1:]} and {noise.shape[1:]}."
+                f"first; they have shapes {drift} and {noise}."
             )
-        return drift, noise @ noise.mT
+
+
+def _formula(matrices: Matrices, observation: Observation, steps: Array, dt: float) -> Formula:
+    """Return a track's ln L for rows of the matrices' inputs, then the observation's parameters."""
+    log_norm = np.count_nonzero(~np.isnan(steps)) * math.log(2 * math.pi) / 2
+    arguments = matrices, observation, log_norm, *kalman.prepare(steps, dt)
+    return Formula(_log_likelihood, arguments, Style(registers=2))
+
+
+def _systems(row: list[Lanes], matrices: Matrices, seen: Observation, dt: Lanes) -> list[System]:
+    """Turn a row into what the filter takes, for each independent part of the motion."""
+    inputs = len(row) - len(seen.parameters)
+    values = {each.name: x for each, x in zip(seen.parameters, row[inputs:], strict=True)}
+    error, shifts = (
+        seen.errors_by_axis(values)[0] ** 2,
+        [dt * x for x in seen.drifts_by_axis(values)],
+    )
+    pairs = zip(matrices.frames(row[:inputs], dt), matrices.parts, strict=True)
+    return [System(frame, part.copies, error, shifts) for frame, part in pairs]
+
+
+@sparse
+def _scale_form(
+    row: list[Lanes],
+    matrices: Matrices,
+    observation: Observation,
+    log_norm: Lanes,
+    steps: KernelTable,
+    dt: Lanes,
+    *options: bool,
+) -> ScaleForm:
+    """Filter a track for one row, and return the parts of ln L = constant − quadratic.
+
+    `log_norm` is ½ ln 2π for each observed number, and what follows it comes from `kalman.prepare`.
+    """
+    systems = _systems(row, matrices, observation, dt)
+    results = [filter_steps(system, steps, *options) for system in systems]
+    log_det, squares = map(sum, zip(*results, strict=True))
+    is_valid = reduce(
+        and_, [each.frame.is_stable for each in systems], np.isfinite(log_det + squares)
+    )
+    return ScaleForm(*where(is_valid, (-log_det / 2 - log_norm, squares / 2), (-np.inf, 1.0)))
+
+
+def _log_likelihood(row: list[Lanes], *arguments: Any) -> Lanes:
+    """Return ln L for one row, given the arguments of `_scale_form`."""
+    constant, quadratic, _ = _scale_form(row, *arguments)
+    return constant - quadratic
+
+
+@kernel(ONE_ROW)
+@sparse
+def _standardise(
+    row: list[Lanes],
+    matrices: Matrices,
+    observation: Observation,
+    steps: KernelTable,
+    dt: Lanes,
+    into: KernelTable,
+) -> tuple[()]:
+    """Write each step's prediction error over its standard deviation into the table `into`."""
+    standardise(_systems(row, matrices, observation, dt), steps, into)
+    return ()
