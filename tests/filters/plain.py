@@ -151,10 +151,13 @@ def fold_nonzero(step, state, table):
 
 
 def repeat(step, state, proceeds):
-    """Apply the step for as long as the condition holds, which must be the same in all lanes."""
+    """Apply the step for as long as the condition holds, which must be the same in all lanes of a
+    block. A block that is done keeps its state while the others go on."""
     state = mapped(_numbers, state)
-    while _common(proceeds(state)):
-        state = mapped(_numbers, step(state))
+    while (goes_on := np.asarray(_numbers(proceeds(state)))).any():
+        assert (goes_on == goes_on[:, :1]).all()
+        later = mapped(_numbers, step(state))
+        state = later if goes_on.all() else where(goes_on, later, state)
     return state
 
 

@@ -181,7 +181,8 @@ def _has_settled(covariance: Triangle, earlier: Triangle) -> Lanes:
     """Tell whether P's variances are unchanged since `earlier` in all rows that are worked on
     together. A variance of zero, or a row that is NaN, holds no other back."""
     changes = [abs(old[-1] / new[-1] - 1) for new, old in zip(covariance, earlier, strict=True)]
-    return largest_in_block(sum(where(np.isnan(each), 0.0, each) for each in changes)) < _SETTLED
+    total: Lanes = sum(where(np.isnan(each), 0.0, each) for each in changes)
+    return largest_in_block(total) < _SETTLED
 
 
 def _at_steady_state(state: _State, steps: KernelTable, system: System) -> tuple[_State, Lanes]:

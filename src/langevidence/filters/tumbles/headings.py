@@ -17,7 +17,6 @@ from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from scipy.special import ive
 
 from langevidence.core.arrays import Array
@@ -118,14 +117,17 @@ def _series(axes: int) -> _Series:
     rest = _interpolated(lambda t: (length(t) / (1 - t) - 1) / (_KNEE * t), _DEGREE - 1)
     t = np.geomspace(_END, 1 - _END, 200)
     squares = length(t) ** 2
-    inverse = Polynomial.fit(squares, concentration(t) * (1 - squares) / length(t), _INVERSE_DEGREE)
-    return _Series(
-        _interpolated(scale, _DEGREE), [1 / _KNEE, *rest], inverse.convert().coef.tolist()
-    )
+    inverse = _fitted(squares, concentration(t) * (1 - squares) / length(t), _INVERSE_DEGREE)
+    return _Series(_interpolated(scale, _DEGREE), [1 / _KNEE, *rest], inverse)
 
 
 def _interpolated(function: Callable[[Array], Array], degree: int) -> list[float]:
     """Return the coefficients of the polynomial that meets a function of t at the Chebyshev
     points. They include both ends, since any error at t = 0 would grow along a long run."""
     t = np.clip(np.sin(np.linspace(0, np.pi / 2, degree + 1)) ** 2, _END, 1 - _END)
-    return Polynomial.fit(t, function(t), degree).convert().coef.tolist()
+    return _fitted(t, function(t), degree)
+
+
+def _fitted(x: Array, y: Array, degree: int) -> list[float]:
+    """Return the coefficients of the least-squares polynomial, with the constant term first."""
+    return np.polyfit(x, y, degree)[::-1].tolist()

@@ -83,9 +83,10 @@ class LinearModel(UserModel):
     def formula(self, positions: Array, dt: float) -> Formula | None:
         """Return this track's exact ln L as a function to be compiled, or None if the user's
         functions cannot be, or if a subclass has a likelihood of its own."""
-        is_own = type(self).likelihood is LinearModel.likelihood
-        matrices = self._recorded() if is_own else None
-        return matrices and self._recorded_formula(matrices, steps_between(positions), dt)
+        is_overridden = type(self).likelihood is not LinearModel.likelihood
+        if is_overridden or (matrices := self._recorded()) is None:
+            return None
+        return self._recorded_formula(matrices, steps_between(positions), dt)
 
     def likelihood(self, positions: Array, dt: float) -> Likelihood:
         """Return a function from `rows` to this track's exact ln L, of shape (rows,). It is −inf
