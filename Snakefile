@@ -77,6 +77,12 @@ rule telling_apart:
         "results/synthetic/figures/telling_apart.png",
 
 
+# This tests `compare_laws` on simulated populations whose law is known.
+rule known_laws:
+    input:
+        "results/synthetic/figures/recovery.png",
+
+
 # This tests `analyse` on simulated experiments whose true values are known.
 rule calibration:
     input:

@@ -51,4 +51,5 @@ synthetic:
   calibration: { experiments: 200, chains: 1 }
   designs: { experiments: 200 }
   planning: { experiments: 5 }
+  known_laws: { populations: 20, cells: 60, points: 60 }
   telling_apart: { tracks: 10, points: [20, 50, 100, 200, 500] }

@@ -14,4 +14,5 @@ synthetic:
   calibration: { experiments: 4 }
   designs: { experiments: 1 }
   planning: { experiments: 1 }
+  known_laws: { populations: 1, cells: 10, points: 20 }
   telling_apart: { tracks: 1, points: [20, 50] }

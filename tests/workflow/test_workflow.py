@@ -72,7 +72,11 @@ def test_quick_config_makes_every_figure_in_the_docs(quick):
         re.findall(r"`(\w+)\.png`", (PROJECT / "docs/reference/figures.md").read_text())
     )
     on_request = {"reexamination_all", "telling_apart", "calibration", "design_checks", "planning"}
-    documented -= {*on_request, "questions"}  # Only the protocol extended asks questions.
+    documented -= {
+        *on_request,
+        "recovery",
+        "questions",
+    }  # Only the protocol extended asks questions.
     for suffix in ("png", "pdf"):
         assert {path.stem for path in quick.glob(f"results/**/figures/*.{suffix}")} == documented
     claims = pd.read_csv(quick / "results/claims.csv").set_index("claim")["this_run"]

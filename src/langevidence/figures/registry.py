@@ -146,6 +146,7 @@ FIGURES = (
     Entry("comparison.reexamination_all", PROTOCOL, _ALL_REEXAMINED, when=_only_on_request),
     Entry("comparison.shares", ACROSS, (f"{ACROSS}/population.h5",)),
     # These are further studies on simulated tracks.
+    Entry("laws.recovery", SYNTHETIC, ("known_laws",), when=_only_on_request),
     Entry("studies.calibration", SYNTHETIC, ("calibration",), when=_only_on_request),
     Entry("studies.design_checks", SYNTHETIC, ("designs",), when=_only_on_request),
     Entry("studies.exact_hat", SYNTHETIC, ("exact_hat",), when=_goes_beyond_the_paper),

@@ -7,6 +7,7 @@ or several jobs if it is long.
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from langevidence.comparison.all_cells.laws import LAWS
 from langevidence.comparison.protocols import EXTENDED, PAPER_LAWS
 from langevidence.estimators.options import ADAPTIVE, PAPER
 
@@ -61,4 +62,5 @@ STUDIES = {
         "planning", ("replicates", "cells", "points", "frames"), uses_estimator=False
     ),
     "telling_apart": Study("telling_apart", tuple(EXTENDED.models)),
+    "known_laws": Study("known_laws", (*LAWS, "Limit-cycle"), uses_estimator=False),
 }

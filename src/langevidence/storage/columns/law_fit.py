@@ -1,13 +1,26 @@
 """The declarations of the tables that say whether a law fits a condition's cells, and where not.
 
-Tracks are simulated from the law's fit, and held to the real ones in several curves.
+Tracks are simulated from the law's fit, and held to the real ones in several curves. The
+tables whose names start with `known` are of the study on populations whose law is known.
 """
 
-from langevidence.storage.columns.common import CONDITION, Column, Table
+from langevidence.storage.columns.all_cells import LAW
+from langevidence.storage.columns.common import (
+    CONDITION,
+    ERROR,
+    FLAGS,
+    PARAMETER,
+    RANGE,
+    TRUE_VALUE,
+    UNIT,
+    Column,
+    Table,
+)
 
+_POPULATION = Column("population", "The simulated population's number")
 _PLACE = (
     CONDITION,
-    Column("law", "The law's name"),
+    LAW,
     Column("interval", "The frame interval of the cells that this curve is of", "s"),
     Column(
         "statistic",
@@ -38,5 +51,36 @@ TABLES = {
     "law_misses": Table(
         "condition, law and statistic that the law misses, at the lag or bin of its worst miss",
         [*_PLACE, Column("description", "The miss in words")],
+    ),
+    "known_evidence": Table(
+        "simulated population and law",
+        [
+            _POPULATION,
+            LAW,
+            Column("log_z", "The logarithm of the evidence for all cells, ln Z", "nat"),
+            ERROR,
+            Column("fits", "Whether the law passes the test of fit"),
+            Column("miss", "The law's greatest `miss` in `law_curves`"),
+            FLAGS,
+        ],
+    ),
+    "known_parameters": Table(
+        "simulated population and parameter of its true law",
+        [_POPULATION, PARAMETER, UNIT, TRUE_VALUE, Column("median", "The estimate"), *RANGE],
+    ),
+    "known_rates": Table(
+        "law that populations were simulated under",
+        [
+            Column("populations", "The number of populations"),
+            Column("wins", "The number in which the true law has the highest evidence"),
+            Column(
+                "found", "The number in which it wins, or is within 3 of a winner that contains it"
+            ),
+            Column("fits", "The number in which the true law passes the test of fit"),
+            Column("intervals", "The number of 95% intervals of the true law's parameters"),
+            Column("holding", "The number of those that hold the true value"),
+            Column("rival", "The law that wins most often if the true law is left out"),
+            Column("rival_misfits", "The number of populations that the winner then does not fit"),
+        ],
     ),
 }
