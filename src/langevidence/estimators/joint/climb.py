@@ -2,15 +2,16 @@
 
 A point holds the coordinates of the typical parameters and of the covariance of the cells' factors,
 within the prior's box. Its height is the prior's ln density, plus the bound on the cells' ln L that
-`expansion.py` describes, plus a barrier, ln(x − lower) + ln(upper − x) for each coordinate x.
+`settling.py` describes, plus a barrier, ln(x − lower) + ln(upper − x) for each coordinate x.
 
 The barrier gives every posterior a mode inside the box. If the likelihood presses against a bound,
 or is flat, the mode lies near the posterior's mean, and the curvature there gives its width.
 
-`init` makes the first state of a climb, and `step` makes each next one.
+`init` makes the first state of a climb, `step` makes each next one, and `climb` repeats that.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,26 +22,33 @@ from langevidence.estimators.joint.expansion import expand
 from langevidence.estimators.joint.prior import JointPrior
 from langevidence.estimators.joint.settling import settle, settle_afresh
 
-# A climb ends when a step gains, and promises, less than this many nats.
-TOLERANCE = 0.05
+# A climb ends after a step that gains and promises less than this many nats. Newton's method
+# converges so fast that the next one would gain next to nothing.
+TOLERANCE = 0.3
+# It ends after this many steps in any case. Few climbs need a quarter of them.
+_MOST_STEPS = 50
+# It also ends after this many steps in a row that each gain less than the tolerance, whatever they
+# promise. The bound is then too rough for more, and the sampler takes over.
+_MOST_IDLE = 3
+# A point is near a mode if it is within this many of the mode's standard deviations, and none of
+# its typical parameters' coordinates differs by more than the second number.
+_NEAR, _NEAR_VALUE = 4.0, 1.0
+# A climb that is near a mode has found a better one if it stands this many nats higher.
+_MARKEDLY = 1.0
 # No coordinate moves farther than this in one step. For most, that is a factor of e².
 _LONGEST_STEP = 2.0
 # A step covers at most this share of the way to a bound.
 _TOWARDS_BOUND = 0.9
 # These shares of a step are tried in turn, until one gains height.
-_SHARES = (1.0, 0.4, 0.1, 0.02, 0.002)
+_SHARES = (1.0, 0.4, 0.1, 0.02)
 # The first step has this damping, in nats per squared coordinate, for each cell.
 _FIRST_DAMPING = 0.1
 # A full step divides the damping by this, so that few steps lead back to Newton's own.
 _EASING = 4.0
 # A shortened step raises the damping from at least this, which is about the barrier's curvature.
 _LEAST_DAMPING = 0.1
-# A climb whose damping has passed this hardly moves, and is given up.
-_MOST_DAMPING = 1e9
 # After each move, the sites are refitted for up to this many rounds.
 _ROUNDS = 2
-# A start is moved at least this share of the box's width away from its bounds.
-_MARGIN = 1e-4
 
 
 class ClimbState(NamedTuple):
@@ -48,28 +56,27 @@ class ClimbState(NamedTuple):
 
     point: Array
     sites: Sites
+    bounds: Array  # This is each cell's bound.
     height: float
-    # This positive definite matrix is minus the height's Hessian, where the last step began.
+    # This positive definite matrix is about minus the height's Hessian, where the last step began.
     precision: Array
     damping: float  # This is added to the diagonal of the precision, to shorten the next step.
-    is_done: bool  # No further step is worth taking.
     promise: float  # The last step would have gained this many nats, were the height quadratic.
 
 
 def init(posterior: JointPosterior, point: Array, sites: Sites | None = None) -> ClimbState:
-    """Start a climb at a point, with the sites of an earlier climb on the same cells if there are
-    any."""
+    """Start a climb at a point inside the box, with the sites of an earlier climb on the same cells
+    if there are any."""
     prior = posterior.prior
-    margin = _MARGIN * (prior.upper - prior.lower)
-    point = np.clip(point, prior.lower + margin, prior.upper - margin)
     settled = settle(posterior, sites, point, _ROUNDS) if sites else settle_afresh(posterior, point)
-    damping = _FIRST_DAMPING * posterior.likelihoods.cells
     height = height_of(prior, point, settled.bounds.sum())
-    return ClimbState(point, settled.sites, height, np.eye(prior.size), damping, False, math.inf)
+    damping = _FIRST_DAMPING * posterior.likelihoods.cells
+    return ClimbState(point, *settled, height, np.eye(prior.size), damping, math.inf)
 
 
-def step(posterior: JointPosterior, state: ClimbState, tolerance: float = TOLERANCE) -> ClimbState:
-    """Move the point by as much of Newton's step as gains height, and refit the sites there."""
+def step(posterior: JointPosterior, state: ClimbState) -> ClimbState:
+    """Move the point by as much of Newton's step as gains height, and refit the sites there. If no
+    share of it gains any, the point stays."""
     prior = posterior.prior
     sites, gradient, information = expand(posterior, state.sites, state.point)
     gradient = gradient + prior_gradient(prior, state.point)
@@ -79,13 +86,40 @@ def step(posterior: JointPosterior, state: ClimbState, tolerance: float = TOLERA
     for share in _SHARES:
         point = state.point + share * move
         settled = settle(posterior, sites, point, _ROUNDS)
+        damping = (
+            state.damping / _EASING if share == 1 else max(state.damping, _LEAST_DAMPING) / share
+        )
         if (height := height_of(prior, point, settled.bounds.sum())) > state.height:
+            return ClimbState(point, *settled, height, precision, damping, promise)
+    return state._replace(sites=sites, precision=precision, damping=damping, promise=promise)
+
+
+def climb(
+    posterior: JointPosterior,
+    state: ClimbState,
+    tolerance: float = TOLERANCE,
+    known: Sequence[ClimbState] = (),
+) -> ClimbState:
+    """Step until little is left to gain, or the climb has arrived below one of the known modes."""
+    idle = 0
+    for _ in range(_MOST_STEPS):
+        if any(is_below(state, mode) for mode in known):
             break
-    else:
-        return state._replace(sites=sites, precision=precision, is_done=True, promise=promise)
-    damping = state.damping / _EASING if share == 1 else max(state.damping, _LEAST_DAMPING) / share
-    is_done = max(height - state.height, promise) < tolerance or damping > _MOST_DAMPING
-    return ClimbState(point, settled.sites, height, precision, damping, is_done, promise)
+        before, state = state, step(posterior, state)
+        idle = idle + 1 if state.height - before.height < tolerance else 0
+        if idle == _MOST_IDLE or (idle and state.promise < tolerance):
+            break
+    return state
+
+
+def is_below(state: ClimbState, mode: ClimbState) -> bool:
+    """Tell whether a climb stands near a mode, and not markedly higher."""
+    gap = state.point - mode.point
+    return bool(
+        state.height < mode.height + _MARKEDLY
+        and gap @ mode.precision @ gap < _NEAR**2
+        and np.abs(gap[: len(mode.sites.origin)]).max(initial=0) < _NEAR_VALUE
+    )
 
 
 def height_of(prior: JointPrior, point: Array, log_likelihood: float) -> float:

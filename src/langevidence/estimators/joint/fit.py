@@ -21,7 +21,7 @@ from langevidence.estimators.joint.likelihoods import IMPOSSIBLE
 from langevidence.estimators.joint.prior import JointPrior
 from langevidence.estimators.joint.quadrature import cell_values
 from langevidence.estimators.joint.result import CellTrack, JointFit
-from langevidence.estimators.joint.sampling import JointSample, quadrature_correction, sample
+from langevidence.estimators.joint.sampling import JointSample, evidence_of, sample
 from langevidence.estimators.joint.search import find_modes
 from langevidence.estimators.priors import Bounds, Scale, make_prior
 from langevidence.estimators.weights import resample
@@ -58,15 +58,13 @@ def fit_jointly(
     with np.errstate(all="ignore"):
         posterior = JointPosterior.of(model, cells, prior)
         drawn = sample(posterior, find_modes(model, cells, posterior, scale), rng)
-        correction, uncertainty = quadrature_correction(posterior, drawn, rng)
+        log_z, error, effective = evidence_of(posterior, drawn, rng)
         main = drawn.patches[np.bincount(drawn.sources, drawn.weights()).argmax()]
         mode, sites = main.centre[None], main.quadrature.sites
         of_cells = cell_values(posterior, main.quadrature, mode)[:, 0]
         chosen = rng.permutation(resample(drawn.weights(), _TYPICAL_DRAWS, rng))
         cell_rows = _cell_rows(prior, drawn, chosen[:_CELL_DRAWS], rng)
 
-    log_z, error, effective = drawn.integral()
-    log_z, error = log_z + correction, math.hypot(error, uncertainty)
     if log_z < IMPOSSIBLE / 2:
         log_z, error = -math.inf, math.inf
     is_converged = error <= _LARGEST_ERROR and effective >= _FEWEST_EFFECTIVE

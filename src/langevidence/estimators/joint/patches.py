@@ -12,31 +12,30 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from langevidence.core.arrays import Array
-from langevidence.estimators.joint.cells import JointPosterior, Sites
+from langevidence.estimators.joint.cells import JointPosterior
 from langevidence.estimators.joint.climb import (
-    ClimbState,
     height_of,
-    init,
     newton_move,
     precision_of,
     prior_gradient,
 )
-from langevidence.estimators.joint.expansion import coupled, expand
-from langevidence.estimators.joint.quadrature import Quadrature, log_likelihoods, refined
-from langevidence.estimators.joint.search import climb
-from langevidence.estimators.joint.settling import SLOPE_SPACING, settle, settle_rivals
+from langevidence.estimators.joint.expansion import expand
+from langevidence.estimators.joint.modes import Mode
+from langevidence.estimators.joint.quadrature import (
+    Quadrature,
+    cell_values,
+    log_likelihoods,
+    refined,
+)
+from langevidence.estimators.joint.settling import SLOPE_SPACING, settle
 from langevidence.estimators.proposals.lattice import lattice
 
 # A patch has this many degrees of freedom. Its tails then cover a skewed posterior, and a normal
 # one in ten dimensions still gets three quarters of the draws' worth.
 _FREEDOM = 10.0
-# A climb is taken up again if the cells gain more than this many nats in all from their second
-# modes, and that at most the second number of times.
-_WORTH_A_CLIMB, _MOST_CLIMBS = 1.0, 5
-# A cell's second mode gets nodes unless it lies this many nats below the first.
-_NEGLIGIBLE = 7.0
-# The quadrature is chosen by its errors at this many points.
-_TRIAL_POINTS = 5
+# The quadrature is chosen by its errors at this many points. They are the likeliest of the second
+# number of draws, since errors far from a curved ridge do not matter.
+_TRIAL_POINTS, _TRIAL_DRAWS = 4, 8
 # The centre of a mode's patch takes at most this many steps of Newton's method, and none that
 # promises less than the second number, in nats.
 _MOST_SHIFTS, _LEAST_PROMISE = 4, 0.1
@@ -74,24 +73,24 @@ class Patch(NamedTuple):
         return self.centre + np.stack([moves, -moves], axis=1).reshape(2 * pairs, size)
 
 
-def patch_at_mode(
-    posterior: JointPosterior, state: ClimbState, rng: np.random.Generator
-) -> tuple[Patch, ClimbState]:
-    """Return the patch for the mode at which a climb has ended, and the climb's last state.
-
-    The climb goes on first if some cells fit better at second modes of their factors.
-    """
-    for _ in range(_MOST_CLIMBS):
-        point, quadrature, gain = state.point, *_with_rivals(posterior, state)
-        precision = state.precision
-        if gain < _WORTH_A_CLIMB:
-            break
-        state = climb(posterior, init(posterior, point, quadrature.sites))
+def patch_at_mode(posterior: JointPosterior, mode: Mode, rng: np.random.Generator) -> Patch:
+    """Return the patch at a mode, with a quadrature that is good enough around it."""
+    point, precision = mode.state.point, mode.state.precision
     root = np.linalg.cholesky(precision)
-    moves = np.linalg.solve(root.T, rng.standard_normal((len(point), _TRIAL_POINTS))).T
+    moves = np.linalg.solve(root.T, rng.standard_normal((len(point), _TRIAL_DRAWS))).T
     trials = point + [_inward(posterior, point, move) for move in moves]
-    quadrature = refined(posterior, quadrature, trials)
-    return Patch(_recentred(posterior, quadrature, point, precision), root, quadrature), state
+    values = cell_values(posterior, mode.quadrature, trials)
+    likeliest = np.argsort(-values.sum(axis=0))[:_TRIAL_POINTS]
+    quadrature = refined(posterior, mode.quadrature, trials[likeliest], values[:, likeliest])
+    return Patch(_recentred(posterior, quadrature, point, precision), root, quadrature)
+
+
+def patch_like(first: Patch, mode: Mode) -> Patch:
+    """Return the patch at a lesser mode, where each cell takes the rule that it takes at the
+    first."""
+    rules = first.quadrature
+    quadrature = mode.quadrature._replace(is_fine=rules.is_fine, is_odd=rules.is_odd)
+    return Patch(mode.state.point, np.linalg.cholesky(mode.state.precision), quadrature)
 
 
 def patch_near(posterior: JointPosterior, quadrature: Quadrature, point: Array) -> Patch:
@@ -104,26 +103,6 @@ def patch_near(posterior: JointPosterior, quadrature: Quadrature, point: Array) 
     move = newton_move(prior, point, gradient, precision + _RIDGE_DAMPING * identity)
     root = np.linalg.cholesky(precision + _LOCAL_PRECISION * identity)
     return Patch(point + move, root, quadrature._replace(sites=sites))
-
-
-def _with_rivals(posterior: JointPosterior, state: ClimbState) -> tuple[Quadrature, float]:
-    """Return a coarse quadrature with each cell's better mode first, and how many nats the cells
-    gain in all by that order."""
-    own = settle(posterior, state.sites, state.point, _ROUNDS)
-    other = settle_rivals(posterior, own.sites, state.point)
-    leads = other.bounds - own.bounds
-    sites, rivals, has_rival = own.sites, other.sites, leads > -_NEGLIGIBLE
-    if has_rival.any():
-        part = coupled(posterior.part(has_rival), rivals.part(has_rival), state.point)[0]
-        rivals.couplings[has_rival] = part.couplings
-    first, second = _swapped(sites, rivals, leads > 0), _swapped(rivals, sites, leads > 0)
-    return Quadrature.coarse(first, second, has_rival), float(np.maximum(leads, 0).sum())
-
-
-def _swapped(sites: Sites, others: Sites, chosen: Array) -> Sites:
-    """Return the sites, but with the other site for each chosen cell."""
-    arrays = zip(sites[1:], others[1:], strict=True)
-    return Sites(sites.origin, *(np.where(chosen, new.T, old.T).T for old, new in arrays))
 
 
 def _inward(posterior: JointPosterior, point: Array, move: Array) -> Array:

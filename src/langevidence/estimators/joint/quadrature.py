@@ -41,8 +41,9 @@ class Quadrature(NamedTuple):
     is_odd: Array  # The cell's posterior is so far from normal that the fine rule may not do.
 
     @classmethod
-    def coarse(cls, sites: Sites, rivals: Sites, has_rival: Array) -> "Quadrature":
-        return cls(sites, rivals, has_rival, *np.zeros((2, len(has_rival)), bool))
+    def plain(cls, sites: Sites) -> "Quadrature":
+        """Return the coarse rule on one mode of each cell."""
+        return cls(sites, sites, *np.zeros((3, len(sites.shifts)), bool))
 
     def cost(self) -> float:
         """Return how many times as many nodes this has as the coarse rule on one mode."""
@@ -50,11 +51,13 @@ class Quadrature(NamedTuple):
         return float(np.mean(np.where(self.is_fine, ratio, 1) * (1 + self.has_rival)))
 
 
-def refined(posterior: JointPosterior, coarse: Quadrature, points: Array) -> Quadrature:
+def refined(
+    posterior: JointPosterior, coarse: Quadrature, points: Array, values: Array
+) -> Quadrature:
     """Compare the two rules at a few points from all over the posterior, and give the fine one to
-    the cells that need it."""
+    the cells that need it. `values` are the coarse rule's there."""
     fine = coarse._replace(is_fine=np.ones_like(coarse.is_fine))
-    errors = cell_values(posterior, coarse, points) - cell_values(posterior, fine, points)
+    errors = values - cell_values(posterior, fine, points)
     order = np.argsort(errors.var(axis=1), kind="stable")
     scatters = errors[order].cumsum(axis=0).std(axis=1, ddof=1)
     is_fine = np.empty(len(order), bool)

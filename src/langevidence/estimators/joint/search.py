@@ -12,7 +12,9 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior
-from langevidence.estimators.joint.climb import TOLERANCE, ClimbState, init, step
+from langevidence.estimators.joint.climb import ClimbState, climb, init, is_below
+from langevidence.estimators.joint.modes import Mode, finish
+from langevidence.estimators.joint.quadrature import Quadrature
 from langevidence.estimators.joint.result import CellTrack
 from langevidence.estimators.joint.starts import scan, with_values
 from langevidence.estimators.priors import Scale
@@ -25,85 +27,94 @@ _GROWTH = 12
 # A part has at least this many cells if the data have, so that it shows how cells differ. Their
 # tracks are cut short if need be.
 _FEWEST_CELLS = 12
-# The search ends once this many starts in a row have led to no new mode, or after the second
-# number of starts.
-_PATIENCE, _MOST_STARTS = 2, 8
-# A climb on a part of the data ends at this promise, in nats, since a later one will finish it.
-_ROUGH_TOLERANCE = 0.5
-# A climb ends after this many steps in any case. Few need a quarter of them.
-_MOST_STEPS = 60
-# A mode is dropped if it lies this many nats below the best, and so holds no weight.
-_HOPELESS = 10.0
+# The search ends once this many starts in a row, at most, have led to no new mode.
+_MOST_PATIENCE = 3
+# It ends after this many of the scan's starts in any case.
+_MOST_STARTS = 6
+# A climb on a part of the data has this tolerance, in nats, since a later one will finish it.
+_ROUGH_TOLERANCE = 1.0
+# A mode is dropped if it lies this many nats below the best on a part of the data. The other cells
+# have been seen to overturn a lead of half as much.
+_OUTRANKED = 25.0
+# On all the data it is dropped at this many nats below the best, since it then holds no weight.
+_WEIGHTLESS = 7.0
 # At most this many modes are kept, the highest ones.
 _MOST_MODES = 3
-# A point belongs to a mode if it is within this many of the mode's standard deviations, and none of
-# its typical parameters' coordinates differs by more than the second number.
-_SAME_MODE, _SAME_VALUE = 4.0, 1.0
 # A mode lies at the prior's edge if it is within this share of the box's width from a bound.
 _EDGE = 0.05
 
 
 def find_modes(
     model: Model, cells: Sequence[CellTrack], posterior: JointPosterior, scale: Scale
-) -> list[ClimbState]:
-    """Return the ends of climbs to the distinct modes that matter, the highest first. `posterior`
-    is that of all the cells."""
+) -> list[Mode]:
+    """Return the distinct modes that hold any weight, the highest first. `posterior` is that of all
+    the cells."""
     parts = [JointPosterior.of(model, part, posterior.prior) for part in _parts(cells)]
-    stages = [*((part, _ROUGH_TOLERANCE) for part in parts), (posterior, TOLERANCE)]
-    pilot, tolerance = stages[0]
-    starts, modes, fruitless = scan(pilot, scale), [], 0
-    for start in starts[:_MOST_STARTS]:
-        before, modes = modes, _with_climb(pilot, modes, start, tolerance)
-        if (fruitless := fruitless + 1 if modes is before else 0) == _PATIENCE:
-            break
-    for guess in model.guesses([cell.positions for cell in cells], [cell.dt for cell in cells]):
-        modes = _with_climb(pilot, modes, with_values(pilot.prior, starts[0], guess), tolerance)
-    for part, tolerance in stages[1:]:
-        earlier, modes = modes, []
-        for mode in earlier:
-            modes = _with_climb(part, modes, mode.point, tolerance)
-    for twin in _twins(model, posterior, modes[0].point, scale.dt):
-        modes = _with_climb(posterior, modes, twin, TOLERANCE)
+    pilot, *larger = parts or [posterior]
+    ends = _from_scan(model, cells, pilot, scale)
+    for part in larger:
+        earlier, ends = ends, []
+        for end in earlier:
+            ends = _with_climb(part, ends, end.point)
+    modes: list[Mode] = []
+    for end in ends:
+        modes = _with_mode(posterior, modes, init(posterior, end.point) if parts else end)
+    for twin in _twins(model, posterior, modes[0].state.point, scale.dt):
+        modes = _with_mode(posterior, modes, init(posterior, twin))
     return modes
 
 
-def climb(
-    posterior: JointPosterior,
-    state: ClimbState,
-    tolerance: float = TOLERANCE,
-    known: Sequence[ClimbState] = (),
-) -> ClimbState:
-    """Step until the climb is done, or has arrived below one of the known modes."""
-    for _ in range(_MOST_STEPS):
-        if state.is_done or any(_is_below(posterior, state, mode) for mode in known):
-            break
-        state = step(posterior, state, tolerance)
-    return state
-
-
-def _with_climb(
-    posterior: JointPosterior, modes: list[ClimbState], start: Array, tolerance: float
+def _from_scan(
+    model: Model, cells: Sequence[CellTrack], pilot: JointPosterior, scale: Scale
 ) -> list[ClimbState]:
-    """Climb from a start, and return the modes with the one that it leads to. They are the very
-    same list if that mode is known or hopeless."""
-    state = climb(posterior, init(posterior, start), tolerance, modes)
-    if any(_is_below(posterior, state, mode) for mode in modes):
-        return modes
-    if modes and state.height < modes[0].height - _HOPELESS:
-        return modes
-    rest = [mode for mode in modes if not _is_below(posterior, mode, state)]
-    ranked = sorted([state, *rest], key=lambda mode: -mode.height)[:_MOST_MODES]
-    return [mode for mode in ranked if mode.height >= ranked[0].height - _HOPELESS]
+    """Climb from the model's guesses, and from the scan's starts while those find new modes.
+
+    The more parameters a law has besides those that set its pace and time scale, the more modes it
+    may have, and the more starts in a row may fail before the search ends.
+    """
+    guesses = model.guesses([cell.positions for cell in cells], [cell.dt for cell in cells])
+    starts = [*(scan(pilot, scale, guess)[0] for guess in guesses), *scan(pilot, scale, {})]
+    further = len(model.parameters) - len(model.observation.parameters) - pilot.prior.factors
+    patience, fruitless = min(1 + further, _MOST_PATIENCE), 0
+    ends: list[ClimbState] = []
+    for number, start in enumerate(starts[: len(guesses) + _MOST_STARTS]):
+        before, ends = ends, _with_climb(pilot, ends, start)
+        fruitless = fruitless + 1 if ends is before else 0
+        if fruitless >= patience and number >= len(guesses):
+            break
+    return ends
 
 
-def _is_below(posterior: JointPosterior, state: ClimbState, mode: ClimbState) -> bool:
-    """Tell whether a climb stands near a mode, and not markedly higher."""
-    gap = state.point - mode.point
-    return bool(
-        state.height < mode.height + 1
-        and gap @ mode.precision @ gap < _SAME_MODE**2
-        and np.abs(gap[: posterior.prior.free]).max(initial=0) < _SAME_VALUE
-    )
+def _with_climb(part: JointPosterior, ends: list[ClimbState], start: Array) -> list[ClimbState]:
+    """Climb roughly from a start, and rank its end among the earlier ones. The result is the very
+    same list if that end is not worth keeping."""
+    states = [*ends, climb(part, init(part, start), _ROUGH_TOLERANCE, ends)]
+    kept = _ranking(states, _OUTRANKED)
+    return [states[i] for i in kept] if len(ends) in kept else ends
+
+
+def _with_mode(posterior: JointPosterior, modes: list[Mode], state: ClimbState) -> list[Mode]:
+    """Take a climb on all the cells to its end, and rank that among the modes unless it is one."""
+    known = [mode.state for mode in modes]
+    state = climb(posterior, state, known=known)
+    if any(is_below(state, each) for each in known):
+        return modes
+    # Cells that have no rivals at one mode seldom have any at another, and the search is costly.
+    has_rivals = not modes or any(mode.quadrature.has_rival.any() for mode in modes)
+    mode = finish(posterior, state) if has_rivals else Mode(state, Quadrature.plain(state.sites))
+    modes = [*modes, mode]
+    return [modes[i] for i in _ranking([mode.state for mode in modes], _WEIGHTLESS)]
+
+
+def _ranking(states: list[ClimbState], depth: float) -> list[int]:
+    """Return the indices of the highest distinct modes, down to `depth` nats below the best. The
+    last state is new, and the others are known to be distinct."""
+    *earlier, new = states
+    if any(is_below(new, each) for each in earlier):
+        return list(range(len(earlier)))
+    distinct = [i for i, each in enumerate(states) if each is new or not is_below(each, new)]
+    ranked = sorted(distinct, key=lambda i: -states[i].height)[:_MOST_MODES]
+    return [i for i in ranked if states[i].height >= states[ranked[0]].height - depth]
 
 
 def _twins(model: Model, posterior: JointPosterior, point: Array, dt: float) -> list[Array]:
@@ -114,7 +125,7 @@ def _twins(model: Model, posterior: JointPosterior, point: Array, dt: float) -> 
     if (np.abs(places - 1 / 2) < 1 / 2 - _EDGE).all():
         return []
     twins = model.twins(prior.rows(point[None]), dt)
-    return [with_values(prior, point, model.named(rows[0])) for rows in twins]
+    return [with_values(prior, point[None], model.named(rows[0]))[0] for rows in twins]
 
 
 def _parts(cells: Sequence[CellTrack]) -> Iterator[list[CellTrack]]:

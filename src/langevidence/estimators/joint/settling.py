@@ -17,7 +17,6 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites, log_terms, place
 from langevidence.estimators.joint.likelihoods import IMPOSSIBLE
-from langevidence.estimators.joint.prior import JointPrior
 from langevidence.estimators.joint.rules import rule
 
 # The mean over q takes this many nodes along each factor, which is the fewest that see a curvature.
@@ -40,14 +39,6 @@ _SCAN_ORDER = 5
 _FRESH_PRECISION = 16.0
 # It is then fitted for up to this many rounds, enough to reach a cell 1,000 times slower than most.
 _FRESH_ROUNDS = 10
-# The search for a second mode starts this many of the cells' standard deviations from the first.
-_RIVAL_DISTANCE = 1.5
-# It takes this many rounds, or stops at this promise in nats. Most searches are back at the first
-# mode by then, and only the others go on.
-_RIVAL_ROUNDS, _ROUGHLY_SETTLED = 4, 1.0
-# A second mode lies more than this many of the first one's standard deviations away, where the
-# usual rules have no nodes.
-_APART = 3.5
 
 
 class Settled(NamedTuple):
@@ -97,54 +88,15 @@ def settle_afresh(posterior: JointPosterior, point: Array) -> Settled:
     heights = log_terms(posterior, Sites.blank(posterior), point[None], grid)[..., 0]
     best = (heights - np.square(grid.nodes).sum(axis=0) / 2).argmax(axis=1)
     centres = (prior.roots(point[None])[..., 0] @ grid.nodes).T[best]
-    return settle(posterior, _fresh_sites(posterior, point, centres), point, _FRESH_ROUNDS)
+    return settle(posterior, fresh_sites(posterior, point, centres), point, _FRESH_ROUNDS)
 
 
-def settle_rivals(posterior: JointPosterior, sites: Sites, point: Array) -> Settled:
-    """Search for a second mode of each cell's factors, and return the site of the best one. Its
-    bound is −∞ for a cell that has none.
-
-    Under a law with two time scales, for example, either may be the one that a cell's track shows.
-    The search starts on both sides of the present site, along each factor.
-    """
-    prior, cells = posterior.prior, np.arange(posterior.likelihoods.cells)
-    if not prior.factors:
-        return Settled(sites, np.full(len(cells), -np.inf))
-    spreads = np.diag(np.linalg.norm(prior.roots(point[None])[..., 0], axis=1))
-    starts = _centres(prior, sites, point)[:, None] + _RIVAL_DISTANCE * np.r_[spreads, -spreads]
-    owners = np.repeat(cells, starts.shape[1])
-    copies = posterior.part(owners)
-    fresh = _fresh_sites(copies, point, starts.reshape(len(owners), -1))
-    rough, bounds = settle(copies, fresh, point, _RIVAL_ROUNDS, _ROUGHLY_SETTLED)
-    bounds[~_are_apart(prior, sites.part(owners), rough, point)] = -np.inf
-    best = cells * starts.shape[1] + bounds.reshape(len(cells), -1).argmax(axis=1)
-    rivals, bounds = rough.part(best), bounds[best]
-    if len(apart := np.flatnonzero(bounds > -np.inf)):
-        fine = settle(posterior.part(apart), rivals.part(apart), point, _FRESH_ROUNDS)
-        rivals.shifts[apart], rivals.precisions[apart] = fine.sites.shifts, fine.sites.precisions
-        is_apart = _are_apart(prior, sites.part(apart), fine.sites, point)
-        bounds[apart] = np.where(is_apart, fine.bounds, -np.inf)
-    return Settled(rivals, bounds)
-
-
-def _fresh_sites(posterior: JointPosterior, point: Array, centres: Array) -> Sites:
+def fresh_sites(posterior: JointPosterior, point: Array, centres: Array) -> Sites:
     """Return sites that put each cell's q at these factors, of shape (cells, factors)."""
     prior, blank = posterior.prior, Sites.blank(posterior)
     precision = _FRESH_PRECISION * np.eye(prior.factors)
     shifts = centres @ (precision + prior.factor_precision(point))
     return blank._replace(shifts=shifts, precisions=blank.precisions + precision)
-
-
-def _centres(prior: JointPrior, sites: Sites, point: Array) -> Array:
-    """Return the mean of each cell's q, of shape (cells, factors)."""
-    return place(prior, sites, point[None], rule(prior.factors, 1).nodes).factors[..., 0, 0].T
-
-
-def _are_apart(prior: JointPrior, sites: Sites, others: Sites, point: Array) -> Array:
-    """Tell for each cell whether the centre of its other q lies in the far tail of its own."""
-    gaps = _centres(prior, others, point) - _centres(prior, sites, point)
-    total = sites.precisions + prior.factor_precision(point)
-    return np.einsum("ca,cab,cb->c", gaps, total, gaps) > _APART**2
 
 
 def slopes_of(values: Array) -> Array:

@@ -31,32 +31,42 @@ _USUAL_SPREAD = 0.4
 # A start keeps this share of the box's width from its bounds, which a climb is slow to leave.
 _MARGIN = 0.02
 # Starts are chosen among this many of the best rows. Worse ones take long climbs.
-_SHORTLIST = 12
+_SHORTLIST = 10
 
 
-def scan(pilot: JointPosterior, scale: Scale) -> Array:
-    """Return points that fit the pilot's cells fairly well, with the best first. Each further one
-    is the farthest from all before it, and so the likeliest to lead to another mode."""
+def scan(pilot: JointPosterior, scale: Scale, values: Mapping[str, float]) -> Array:
+    """Return points that fit the pilot's cells fairly well, and at which the named parameters have
+    the given values.
+
+    The best comes first. Each further one is the most unlike all before it, and so the likeliest to
+    lead to another mode. Points that differ only as cells do, such as in their pace, count as
+    alike.
+    """
     prior = pilot.prior
     fractions = (lattice(prior.free + 1, _SCANNED).T + 1 / (2 * _SCANNED)) % 1
-    points = _inside(prior, np.r_[_plausible(prior, scale, fractions), _anywhere(prior, fractions)])
+    points = np.r_[_plausible(prior, scale, fractions), _anywhere(prior, fractions)]
+    points = with_values(prior, points, values)
     rows = np.repeat(prior.rows(points).T[:, None], pilot.likelihoods.cells, axis=1)
     points = points[np.argsort(-pilot.likelihoods(rows).sum(axis=0), kind="stable")[:_SHORTLIST]]
-    distances = np.linalg.norm(points[:, None] - points, axis=-1)
+    powers = prior.powers[prior.typical.free] * prior.typical.is_log[:, None]
+    shapes = points[:, : prior.free] @ (np.eye(prior.free) - powers @ np.linalg.pinv(powers))
+    distances = np.linalg.norm(shapes[:, None] - shapes, axis=-1)
     chosen = [0]
     while (nearest := distances[chosen].min(axis=0)).any():
         chosen.append(int(nearest.argmax()))
     return points[chosen]
 
 
-def with_values(prior: JointPrior, point: Array, values: Mapping[str, float]) -> Array:
-    """Return a start like this point, but at which the named parameters have the given values, as
+def with_values(prior: JointPrior, points: Array, values: Mapping[str, float]) -> Array:
+    """Return starts like these points, but at which the named parameters have the given values, as
     far as the prior allows."""
-    names, row = prior.typical.names, prior.rows(point[None])[0]
-    row = np.array([values.get(name, own) for name, own in zip(names, row, strict=True)])
-    found = point.copy()
-    found[: prior.free] = prior.typical.points(prior.typical.within(row)[None])[0]
-    return _inside(prior, np.where(np.isfinite(found), found, point))
+    rows, found = prior.rows(points), points.copy()
+    for name, value in values.items():
+        rows[:, prior.typical.names.index(name)] = value
+    found[:, : prior.free] = prior.typical.points(prior.typical.within(rows))
+    margin = _MARGIN * (prior.upper - prior.lower)
+    found = np.where(np.isfinite(found), found, points)
+    return np.clip(found, prior.lower + margin, prior.upper - margin)
 
 
 def _anywhere(prior: JointPrior, fractions: Array) -> Array:
@@ -85,8 +95,3 @@ def _plausible(prior: JointPrior, scale: Scale, fractions: Array) -> Array:
             usual = by_pace * math.log(scale.speed) + by_time * np.log(time)
             points[:, i] = usual + _SCATTER * ndtri(fractions[:, i + 1])
     return points
-
-
-def _inside(prior: JointPrior, points: Array) -> Array:
-    margin = _MARGIN * (prior.upper - prior.lower)
-    return np.clip(points, prior.lower + margin, prior.upper - margin)
