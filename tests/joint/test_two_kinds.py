@@ -39,6 +39,19 @@ def test_two_groups_of_factors_gain_what_normal_densities_say():
     np.testing.assert_allclose(split_by_factors(fit).max(axis=0), as_two - as_one, atol=1e-4)
 
 
+def test_tracks_that_say_nothing_of_their_factors_gain_next_to_nothing():
+    """A likelihood that only slopes has no maximum, and one that curves upward is no density."""
+    rng = np.random.default_rng(0)
+    fit = SimpleNamespace(
+        factor_precisions=np.tile(np.diag([0.0, -30.0]), (50, 1, 1)),
+        factor_shifts=rng.normal(0, 1, (50, 2)),
+        factor_covariance=np.diag([0.09, 0.0]),
+    )
+    gains = split_by_factors(fit)
+    assert np.abs(gains).max() < 3
+    assert np.logaddexp(*gains).sum() - 50 * np.log(2) < 3
+
+
 def test_cells_with_and_without_a_memory_are_of_two_kinds():
     result = le.compare_laws(mixed(0, OU=40, BM=20), laws="BM,OU")
     assert result.kinds["share"].tolist() == pytest.approx([2 / 3, 1 / 3], abs=0.06)

@@ -34,6 +34,12 @@ _CLEAR = 0.9
 # The search for two groups of factors takes this many rounds. Groups that are far enough apart to
 # be reported settle in under half of them.
 _ROUNDS = 30
+# The two groups start this many standard deviations either side of the mean, where the two halves
+# of a normal distribution have their centres.
+_START = 0.8
+# A track counts as fixing its factors to within about three standard deviations of all cells at the
+# worst. That is too loose to move it between groups.
+_LEAST_PRECISION = 0.1
 
 
 class _Mixture(NamedTuple):
@@ -55,23 +61,40 @@ def split_by_factors(fit: JointFit) -> Array:
     cells, factors = fit.factor_shifts.shape
     if not factors:
         return np.zeros((2, cells))
-    variances, axes = np.linalg.eigh(fit.factor_covariance)
-    widest = np.sqrt(max(variances[-1], 0.0)) * axes[:, -1]
-    means, shares = np.outer([-0.8, 0.8], widest), np.full(2, 0.5)
-    covariance = fit.factor_covariance - np.outer(means[0], means[0])
+    sites = _standardised_sites(fit)
+    means, shares = np.outer([-_START, _START], np.eye(factors)[-1]), np.full(2, 0.5)
+    covariance = np.eye(factors) - np.outer(means[0], means[0])
     for _ in range(_ROUNDS):
-        log_likelihoods, own, uncertain = _given_groups(fit, means, covariance)
+        log_likelihoods, own, uncertain = _given_groups(*sites, means, covariance)
         weights = softmax(log_likelihoods + np.log(shares)[:, None], axis=0) + np.finfo(float).tiny
         shares = weights.mean(axis=1)
         means = np.einsum("gc,gcf->gf", weights, own) / weights.sum(axis=1)[:, None]
         offsets = own - means[:, None]
         covariance = np.einsum("gc,gcf,gch->fh", weights, offsets, offsets) / cells
         covariance += uncertain.mean(axis=0)
-    as_one = _given_groups(fit, np.zeros((1, factors)), fit.factor_covariance)[0]
-    return _given_groups(fit, means, covariance)[0] - as_one
+    as_one = _given_groups(*sites, np.zeros((1, factors)), np.eye(factors))[0]
+    return _given_groups(*sites, means, covariance)[0] - as_one
 
 
-def _given_groups(fit: JointFit, means: Array, covariance: Array) -> tuple[Array, Array, Array]:
+def _standardised_sites(fit: JointFit) -> tuple[Array, Array]:
+    """Return the shifts h and precisions Λ of the cells' likelihoods, for factors that are scaled
+    and turned to be standard normal over cells, with their widest axis last.
+
+    A precision is raised where a track says next to nothing, while the cell's most probable factors
+    stay where they are. Otherwise that cell could draw a group away without limit.
+    """
+    variances, axes = np.linalg.eigh(fit.factor_covariance)
+    root, identity = axes * np.sqrt(variances.clip(0)), np.eye(len(axes))
+    sizes, directions = np.linalg.eigh(root.T @ fit.factor_precisions @ root)
+    along = np.vecdot(directions, (fit.factor_shifts @ root)[:, :, None], axis=1)
+    modes = np.vecdot(directions, (along / (1 + sizes.clip(0)))[:, None])
+    precisions = directions * sizes.clip(_LEAST_PRECISION)[:, None] @ directions.mT
+    return np.vecdot(identity + precisions, modes[:, None]), precisions
+
+
+def _given_groups(
+    shifts: Array, precisions: Array, means: Array, covariance: Array
+) -> tuple[Array, Array, Array]:
     """Integrate each cell's factors u over normal groups with these (groups, factors) means μ and
     this covariance Σ.
 
@@ -83,7 +106,6 @@ def _given_groups(fit: JointFit, means: Array, covariance: Array) -> tuple[Array
     Return that as (groups, cells), the factors' means as (groups, cells, factors), and C as (cells,
     factors, factors).
     """
-    shifts, precisions = fit.factor_shifts, fit.factor_precisions
     widening = np.eye(len(covariance)) + covariance @ precisions
     uncertain = np.linalg.solve(widening, np.broadcast_to(covariance, widening.shape))
     residuals = shifts - np.einsum("cfh,gh->gcf", precisions, means)

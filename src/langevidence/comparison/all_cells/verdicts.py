@@ -19,6 +19,13 @@ from langevidence.core.units import rounded
 from langevidence.storage.columns.all_cells import RESULTS, SAMPLE
 from langevidence.storage.tables import Tables, from_rows, names_of, rows_with, stack
 
+# A verdict mentions the steps of two kinds of cell if their lengths differ by this factor, which is
+# about as much as cells of one kind do.
+_NOTABLE_RATIO = 1.3
+# It mentions the correlation of successive steps if that differs by this much, as it does when a
+# memory of two frames doubles.
+_NOTABLE_CORRELATION = 0.15
+
 
 def weigh_laws(jobs: pd.DataFrame, fits: Iterable[Tables]) -> Tables:
     """Return the result tables of a comparison of laws on all cells.
@@ -105,11 +112,12 @@ def _on_kinds(kinds: pd.DataFrame) -> Iterator[str]:
     if larger.law != smaller.law:
         how = f"{larger.share:.0%} are closer to {larger.law}, and the rest to {smaller.law}"
     yield f"The cells seem to be of two kinds: {how}."
-    own, others = (f"{each.step_correlation:z.2f}".replace("-", "−") for each in (smaller, larger))
-    yield (
-        f"The rarer kind's steps are {rounded(smaller.step_speed / larger.step_speed, 2)} times as "
-        f"long, and successive ones correlate by {own}, against {others}."
-    )
+    if not 1 / _NOTABLE_RATIO < (ratio := smaller.step_speed / larger.step_speed) < _NOTABLE_RATIO:
+        yield f"The rarer kind's steps are {rounded(ratio, 2)} times as long."
+    if abs(smaller.step_correlation - larger.step_correlation) > _NOTABLE_CORRELATION:
+        own, others = (f"{each.step_correlation:z.2f}" for each in (smaller, larger))
+        correlations = f"{own}, against {others}".replace("-", "−")
+        yield f"Successive steps of the rarer kind have a correlation of {correlations}."
 
 
 def _on_doubts(evidence: pd.DataFrame) -> Iterator[str]:
