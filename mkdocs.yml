@@ -14,6 +14,7 @@ nav:
       - docs/guide/laws.md
       - docs/guide/reading.md
       - docs/guide/designs.md
+      - docs/guide/equation.md
       - docs/guide/planning.md
       - docs/guide/commands.md
       - docs/guide/limitations.md
@@ -24,6 +25,7 @@ nav:
       - docs/design-methods.md
       - docs/flaws.md
       - docs/likelihoods.md
+      - docs/all-cells.md
       - docs/method.md
       - docs/shares.md
       - docs/claims.md
