@@ -20,7 +20,7 @@ from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites
 from langevidence.estimators.joint.expansion import expand
 from langevidence.estimators.joint.prior import JointPrior
-from langevidence.estimators.joint.settling import settle, settle_afresh
+from langevidence.estimators.joint.settling import SETTLED, settle, settle_afresh
 
 # A climb ends after a step that gains and promises less than this many nats. Newton's method
 # converges so fast that the next one would gain next to nothing.
@@ -49,6 +49,9 @@ _EASING = 4.0
 _LEAST_DAMPING = 0.1
 # After each move, the sites are refitted for up to this many rounds.
 _ROUNDS = 2
+# A site is left as it is if it promises less than this share of what the step promises a cell, and
+# less than this many nats. Far from the mode, precise sites would be wasted.
+_SLACK = 0.2
 
 
 class ClimbState(NamedTuple):
@@ -83,9 +86,10 @@ def step(posterior: JointPosterior, state: ClimbState) -> ClimbState:
     precision = precision_of(prior, state.point, information)
     promise = float(gradient @ np.linalg.solve(precision, gradient)) / 2
     move = newton_move(prior, state.point, gradient, precision + state.damping * np.eye(prior.size))
+    slack = _SLACK * min(promise / posterior.likelihoods.cells, 1)
     for share in _SHARES:
         point = state.point + share * move
-        settled = settle(posterior, sites, point, _ROUNDS)
+        settled = settle(posterior, sites, point, _ROUNDS, max(slack, SETTLED))
         damping = (
             state.damping / _EASING if share == 1 else max(state.damping, _LEAST_DAMPING) / share
         )

@@ -32,6 +32,8 @@ _BUDGET = 1200
 # A posterior is loose if some coordinate's standard deviation is above this. It is then seldom near
 # normal, and the patches may miss a part of it without any sign in the weights.
 _LOOSE = 0.5
+# It is near normal after all if the first patch alone gives a standard error below this.
+_PLAINLY_NORMAL = 0.09
 # A loose posterior gets at least this many patches.
 _FEWEST_IF_LOOSE = 5
 # Its ln Z falls short of that from 80 patches by up to about this many nats over the number of
@@ -59,7 +61,10 @@ class JointSample(NamedTuple):
         return integral_of(np.logaddexp(*self.log_weights.reshape(-1, 2).T) - math.log(2))
 
     def is_loose(self) -> bool:
-        """Tell whether the data leave some coordinate wide open."""
+        """Tell whether the data leave some coordinate wide open, and the posterior is not plainly
+        near normal all the same."""
+        if len(self.patches) == 1 and self.integral().error < _PLAINLY_NORMAL:
+            return False
         weights = self.weights()
         return bool((weights @ (self.points - weights @ self.points) ** 2 > _LOOSE**2).any())
 

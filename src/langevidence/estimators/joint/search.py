@@ -24,6 +24,8 @@ from langevidence.models.model import Model
 _PILOT_POINTS = 600
 # Each later part of the data has this many times the points of the one before.
 _GROWTH = 12
+# A part is at least this many times smaller than the data, or it would save no time.
+_SMALLER = 3
 # A part has at least this many cells if the data have, so that it shows how cells differ. Their
 # tracks are cut short if need be.
 _FEWEST_CELLS = 12
@@ -129,9 +131,10 @@ def _twins(model: Model, posterior: JointPosterior, point: Array, dt: float) -> 
 
 
 def _parts(cells: Sequence[CellTrack]) -> Iterator[list[CellTrack]]:
-    """Yield ever larger parts of the data, up to half of it. Each has cells of all speeds."""
+    """Yield ever larger parts of the data, but none near its own size. Each has cells of all
+    speeds."""
     total, size = sum(len(cell.positions) for cell in cells), _PILOT_POINTS
-    if 2 * size > total:
+    if _SMALLER * size > total:
         return
     seen = [np.flatnonzero(~np.isnan(cell.positions[:, 0])) for cell in cells]
     speeds = [
@@ -139,7 +142,7 @@ def _parts(cells: Sequence[CellTrack]) -> Iterator[list[CellTrack]]:
         for (positions, dt), frames in zip(cells, seen, strict=True)
     ]
     by_speed = np.argsort(speeds, kind="stable")
-    while 2 * size <= total:
+    while _SMALLER * size <= total:
         count = min(max(size * len(cells) // total, _FEWEST_CELLS), len(cells))
         chosen = by_speed[((np.arange(count) + 1 / 2) * len(cells) / count).astype(int)]
         longest = size // min(count, _FEWEST_CELLS)

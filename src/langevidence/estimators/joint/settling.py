@@ -29,7 +29,7 @@ SLOPE_SPACING = 1e-6
 _LONGEST_MOVE = 1.0
 # A site is left alone once it promises less than this many nats, which puts q within a seventh of
 # its own width of the best one.
-_SETTLED = 0.01
+SETTLED = 0.01
 # After a move that lowers its bound, a cell tries this share of that move.
 _RETREAT = 0.3
 # A fresh site starts from the best node of the rule of this order, which reaches 2.9 standard
@@ -39,6 +39,8 @@ _SCAN_ORDER = 5
 _FRESH_PRECISION = 16.0
 # It is then fitted for up to this many rounds, enough to reach a cell 1,000 times slower than most.
 _FRESH_ROUNDS = 10
+# That ends at this promise in nats, since the first step of a climb will refit it.
+_FRESH_TOLERANCE = 0.2
 
 
 class Settled(NamedTuple):
@@ -58,7 +60,7 @@ class _Probe(NamedTuple):
 
 
 def settle(
-    posterior: JointPosterior, sites: Sites, point: Array, rounds: int, tolerance: float = _SETTLED
+    posterior: JointPosterior, sites: Sites, point: Array, rounds: int, tolerance: float = SETTLED
 ) -> Settled:
     """Refit the sites at a point, for up to so many rounds. No cell's bound falls."""
     shifts, precisions = sites.shifts_at(point[None])[..., 0].T.copy(), sites.precisions.copy()
@@ -88,7 +90,9 @@ def settle_afresh(posterior: JointPosterior, point: Array) -> Settled:
     heights = log_terms(posterior, Sites.blank(posterior), point[None], grid)[..., 0]
     best = (heights - np.square(grid.nodes).sum(axis=0) / 2).argmax(axis=1)
     centres = (prior.roots(point[None])[..., 0] @ grid.nodes).T[best]
-    return settle(posterior, fresh_sites(posterior, point, centres), point, _FRESH_ROUNDS)
+    return settle(
+        posterior, fresh_sites(posterior, point, centres), point, _FRESH_ROUNDS, _FRESH_TOLERANCE
+    )
 
 
 def fresh_sites(posterior: JointPosterior, point: Array, centres: Array) -> Sites:
