@@ -13,9 +13,8 @@ from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites, log_terms, place
 from langevidence.estimators.joint.likelihoods import IMPOSSIBLE
 from langevidence.estimators.joint.prior import JointPrior
-from langevidence.estimators.joint.rules import rule
+from langevidence.estimators.joint.rules import axial_rule, rule
 from langevidence.estimators.joint.settling import (
-    BOUND_ORDER,
     SLOPE_SPACING,
     downward,
     regression,
@@ -50,7 +49,7 @@ def coupled(posterior: JointPosterior, sites: Sites, point: Array) -> tuple[Site
     Also return the bound's gradient in x, and that of each cell's ln L in u at its nodes, of shape
     (cells, nodes, factors).
     """
-    prior, nodes = posterior.prior, rule(posterior.prior.factors, BOUND_ORDER)
+    prior, nodes = posterior.prior, axial_rule(posterior.prior.factors)
     factors = place(prior, sites, point[None], nodes.nodes).factors
     by_typical, by_factors = _slopes(posterior, factors, point)
     centres, _, regress = regression(factors, nodes.weights)
@@ -90,7 +89,7 @@ def _along_covariance(
     Near each node, ln L is taken to have its `slopes` in u there, and the site's curvature. Return
     the gradient in those coordinates, the information among them, and that between x and them.
     """
-    nodes, size = rule(prior.factors, BOUND_ORDER), prior.size - prior.free
+    nodes, size = axial_rule(prior.factors), prior.size - prior.free
     points = np.repeat(point[None], stencil(size).shape[1], axis=0)
     points[:, prior.free :] += _CURVATURE_SPACING * stencil(size).T
     factors, log_ratios = place(prior, sites, points, nodes.nodes)

@@ -54,6 +54,17 @@ def rule(dimensions: int, order: int) -> Rule:
     return Rule(nodes[places], (weights / weights.sum())[places].prod(axis=0))
 
 
+@cache
+def axial_rule(dimensions: int) -> Rule:
+    """Return the rule of degree 3 with a node at the centre and two on each axis (Julier and
+    Uhlmann 2004, Proceedings of the IEEE). Up to two dimensions it has the degree 5 along an axis.
+    """
+    squared_radius, axes = max(3, dimensions + 1), np.eye(dimensions)
+    nodes = math.sqrt(squared_radius) * np.c_[np.zeros(dimensions), axes, -axes]
+    weights = np.r_[squared_radius - dimensions, np.full(2 * dimensions, 1 / 2)] / squared_radius
+    return Rule(nodes, weights)
+
+
 def wide_rule(dimensions: int, rng: np.random.Generator) -> Rule:
     """Draw a rule with many nodes, which reaches far into the tails and is right on average.
 

@@ -8,6 +8,9 @@ raising the variational lower bound on the cell's ln L with u integrated out,
 
 At the top, the site has the mean gradient and curvature of ln L over q (Opper and Archambeau 2009,
 Neural Computation). So it suits a skewed or curved posterior better than one fitted at the mode.
+
+The mean is taken by the axial rule. It needs a node at the centre: with only two along a factor, q
+could rest them on two peaks of L, and gain a bound that is far too high.
 """
 
 from typing import NamedTuple
@@ -17,10 +20,8 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.estimators.joint.cells import JointPosterior, Sites, log_terms, place
 from langevidence.estimators.joint.likelihoods import IMPOSSIBLE
-from langevidence.estimators.joint.rules import rule
+from langevidence.estimators.joint.rules import axial_rule, rule
 
-# The mean over q takes this many nodes along each factor, which is the fewest that see a curvature.
-BOUND_ORDER = 2
 # Slopes are forward differences over this distance, in u or in a coordinate of θ. It is far below
 # the width of any posterior, and far above where rounding matters.
 SLOPE_SPACING = 1e-6
@@ -135,7 +136,7 @@ def downward(precisions: Array) -> tuple[Array, Array]:
 
 def _probe(posterior: JointPosterior, sites: Sites, point: Array) -> _Probe:
     """Find each cell's bound, and the site that Newton's method proposes for it."""
-    prior, nodes = posterior.prior, rule(posterior.prior.factors, BOUND_ORDER)
+    prior, nodes = posterior.prior, axial_rule(posterior.prior.factors)
     factors, log_ratios = place(prior, sites, point[None], nodes.nodes)
     nudges = SLOPE_SPACING * np.eye(prior.factors, prior.factors + 1, 1)
     values = posterior.likelihoods(prior.cell_rows(point[None], factors + nudges[:, None, None]))
