@@ -160,6 +160,7 @@ def spreadings(data: FittedCohort) -> dict[str, Spreading]:
 
 
 def _spreadings_at(data: FittedCohort, horizon: float) -> dict[str, Spreading]:
+    """Do the work of `spreadings` at this horizon in s."""
     longest = longest_lags(data.points)
     parts: dict[str, list[Spreading]] = {}
     for numbers in members_of(numbered(data.points.labels.frame_interval)):

@@ -41,24 +41,27 @@ def notes_on_horizon(data: FittedCohort, clock: Clock) -> Iterator[tuple[str, st
     """Yield a row of `limits` if some condition's spreading was measured only across its drift, and
     one if some condition's tracks are too short for any horizon."""
     found = data.shared(spreadings)
+
+    def whose(names: list[str]) -> str:
+        return f" of {in_a_row(names, most=12)}" if len(data.design.conditions) > 1 else ""
+
     if across := [name for name, each in found.items() if each.axes < data.cohort.axes_of(name)]:
-        whose = f" of {in_a_row(across, most=12)}" if len(data.design.conditions) > 1 else ""
         yield (
             "horizon",
             (
-                f"The drift{whose} changes strongly during the movie, so the effective motility, "
-                "effective persistence and MSD exponent are measured at right angles to it. Along "
-                "the drift, they would mostly show how unequally the cells follow it."
+                f"The drift{whose(across)} changes strongly during the movie, so the effective "
+                "motility, effective persistence and MSD exponent are measured at right angles to "
+                "it. Along the drift, they would also reflect how unequally the cells follow it."
             ),
         )
     if short := [name for name in data.design.conditions if name not in found]:
-        whose = f" of {in_a_row(short, most=12)}" if len(data.design.conditions) > 1 else ""
         yield (
             "horizon",
             (
-                f"The tracks{whose} do not span a horizon of {clock.duration(horizon_in(data))} in "
-                "consecutive frames, so they have no effective motility, effective persistence or "
-                "MSD exponent. Those need tracks of at least five points."
+                f"The tracks{whose(short)} do not span a horizon of "
+                f"{clock.duration(horizon_in(data))} in consecutive frames, so they have no "
+                "effective motility, effective persistence or MSD exponent. Those need tracks of "
+                "at least five points."
             ),
         )
 
