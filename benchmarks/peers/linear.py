@@ -58,10 +58,12 @@ def _models() -> list[le.Model]:
 def _costs(model: le.Model, positions: Array) -> tuple[float, float, float]:
     """Return the seconds of a row, the seconds of an evidence, and ln Z."""
     fit = le.evidence(model, positions, DT)
-    seconds, _ = timed(lambda: [le.evidence(model, positions, DT, seed=i) for i in range(_SEEDS)])
+    seconds, _ = timed(
+        lambda: [le.evidence(model, positions, DT, seed=i) for i in range(_SEEDS)], repeats=3
+    )
     rows = np.resize(fit.samples, (2000, len(model.names)))
     return (
-        timed(model.likelihood(positions, DT), rows, repeats=5)[0] / 2000,
+        timed(model.likelihood(positions, DT), rows, repeats=20)[0] / 2000,
         seconds / _SEEDS,
         fit.log_z,
     )
