@@ -24,9 +24,9 @@ from langevidence.filters.state_space.frame import Frame, Matrix, carried, symme
 
 # On a long track, the filter checks for a steady state after each stretch of this many frames.
 _FRAMES_PER_CHECK = 32
-# P counts as constant once its variances change by less than this share over a stretch. That is
-# some thousands of rounding errors.
-_SETTLED = 1e-12
+# P counts as constant once its variances change by less than this share over a stretch. The limits
+# are listed by a float's number of bits, and each lies above that float's rounding error.
+_SETTLED = {64: 1e-12, 32: 2e-6}
 
 
 class System(NamedTuple):
@@ -182,7 +182,7 @@ def _has_settled(covariance: Triangle, earlier: Triangle) -> Lanes:
     together. A variance of zero, or a row that is NaN, holds no other back."""
     changes = [abs(old[-1] / new[-1] - 1) for new, old in zip(covariance, earlier, strict=True)]
     total: Lanes = sum(where(np.isnan(each), 0.0, each) for each in changes)
-    return largest_in_block(total) < _SETTLED
+    return largest_in_block(total) < _SETTLED[total.trace.bits]
 
 
 def _at_steady_state(state: _State, steps: KernelTable, system: System) -> tuple[_State, Lanes]:

@@ -42,6 +42,8 @@ from langevidence.models.user.matrices import Matrices, shared
 # These are the places of the position and of the velocity in the state (r, z).
 _POSITION = slice(0, PLANE)
 _VELOCITY = slice(PLANE, 2 * PLANE)
+# Up to this many steps, computing in 32 bits saves less time than checking the result costs.
+_CHEAP = 40
 
 
 class LinearModel(UserModel):
@@ -211,7 +213,7 @@ def _formula(matrices: Matrices, observation: Observation, steps: Array, dt: flo
     """Return a track's ln L for rows of the matrices' inputs, then the observation's parameters."""
     log_norm = np.count_nonzero(~np.isnan(steps)) * math.log(2 * math.pi) / 2
     arguments = matrices, observation, log_norm, *kalman.prepare(steps, dt)
-    return Formula(_log_likelihood, arguments, Style(registers=2))
+    return Formula(_log_likelihood, arguments, Style(registers=2), is_costly=len(steps) > _CHEAP)
 
 
 def _systems(row: list[Lanes], matrices: Matrices, seen: Observation, dt: Lanes) -> list[System]:
