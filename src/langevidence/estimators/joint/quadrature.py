@@ -22,10 +22,10 @@ from langevidence.estimators.joint.rules import Rule, rule, wide_rule
 _COARSE, _FINE = 2, 5
 # Cells take the fine rule until the coarse one's errors for the rest, summed, vary by less than
 # this many nats over the posterior. An error that does not vary is easy to correct.
-_TOLERATED_SCATTER = 0.35
+_TOLERATED_SCATTER = 0.4
 # A cell whose ℓ differs by more than this many nats between the two rules is checked with the wide
 # rule, since the fine one may then be off by a tenth as much.
-_ODD = 0.05
+_ODD = 0.1
 # About this many rows are evaluated at once, so that their arrays fit into the processor's cache.
 _ROWS_AT_ONCE = 30_000
 

@@ -20,29 +20,35 @@ from langevidence.estimators.joint.quadrature import accurate_values, log_likeli
 from langevidence.estimators.weights import Integral, integral_of, resample
 
 # The first patch gives this many pairs of draws, which settle a nearly normal posterior at once.
+# If the cells need many nodes it gives fewer, but no fewer than a later patch.
 _FIRST_PAIRS = 56
 # Each later patch gives this many. Many small patches follow a ridge better than a few large ones.
-_LATER_PAIRS = 24
-# Sampling ends at this standard error of ln Z, which is far below a decisive lead.
-_TARGET_ERROR = 0.2
-# It ends in any case at this many patches.
-_MOST_PATCHES = 12
-# It also ends once it has cost as much as this many draws with the coarse rule.
-_BUDGET = 1200
-# A posterior is loose if some coordinate's standard deviation is above this. It is then seldom near
-# normal, and the patches may miss a part of it without any sign in the weights.
+_LATER_PAIRS = 20
+# One patch is enough if its draws are worth this share of as many equally weighted ones. That is
+# half of what a normal posterior would give.
+_EVEN = 0.37
+# If a coordinate's standard deviation is above this, the posterior is seldom near normal.
 _LOOSE = 0.5
-# It is near normal after all if the first patch alone gives a standard error below this.
-_PLAINLY_NORMAL = 0.09
-# A loose posterior gets at least this many patches.
-_FEWEST_IF_LOOSE = 5
-# Its ln Z falls short of that from 80 patches by up to about this many nats over the number of
-# patches, which is therefore added to the error.
-_UNSEEN = 1.0
+# One patch is then enough only at this share.
+_VERY_EVEN = 0.65
+# If one patch is not enough there are at least this many, since a few may miss a part of the
+# posterior without any sign in the weights.
+_FEWEST_PATCHES = 5
+# Sampling then ends at this standard error of ln Z, which is far below a decisive lead.
+_TARGET_ERROR = 0.22
+# It ends in any case once it has cost as much as this many draws with the coarse rule.
+_BUDGET = 650
+# Placing a patch costs about as much as this many of those draws.
+_PATCH_COST = 25
 # A draw whose posterior density is this many nats above its patch's centre has found a new mode.
 _HIGHER = 4.0
-# The quadrature is checked at this many draws at a time, up to the second number.
-_CHECKS, _MOST_CHECKS = 4, 8
+# A fair weight is cut off this many nats above the largest plain one, or a single lucky draw could
+# raise ln Z by several nats.
+_FAIR_EXCESS = 1.5
+# The cells' quadrature is checked at this many draws, each of which costs about six plain ones.
+_CHECKS = 4
+# It is checked at as many again if that leaves a standard error above this many nats.
+_CHECKED_ERROR = 0.25
 
 
 class JointSample(NamedTuple):
@@ -55,18 +61,9 @@ class JointSample(NamedTuple):
     sources: Array  # This is the index of each draw's patch.
     log_likelihoods: Array  # This is ln L of all the cells, with their factors integrated out.
     log_weights: Array
-
-    def integral(self) -> Integral:
-        """Estimate the evidence, from the mean weight of each pair of draws."""
-        return integral_of(np.logaddexp(*self.log_weights.reshape(-1, 2).T) - math.log(2))
-
-    def is_loose(self) -> bool:
-        """Tell whether the data leave some coordinate wide open, and the posterior is not plainly
-        near normal all the same."""
-        if len(self.patches) == 1 and self.integral().error < _PLAINLY_NORMAL:
-            return False
-        weights = self.weights()
-        return bool((weights @ (self.points - weights @ self.points) ** 2 > _LOOSE**2).any())
+    # These are the same, except that a draw is not weighed against a patch that was placed at it.
+    # That lowers just the largest weights, and would make the evidence and its error too small.
+    fair_log_weights: Array
 
     def weights(self) -> Array:
         """Return the draws' weights, scaled to a sum of 1."""
@@ -76,15 +73,47 @@ class JointSample(NamedTuple):
 
 def sample(posterior: JointPosterior, modes: list[Mode], rng: np.random.Generator) -> JointSample:
     """Draw from a patch at each mode, and add patches until the evidence is precise enough."""
-    prior, empty = posterior.prior, np.empty(0)
-    drawn = JointSample([], [], np.empty((0, prior.size)), empty.astype(int), empty, empty)
+    none = np.empty(0, int)
+    drawn = JointSample([], [], np.empty((0, posterior.prior.size)), none, none, none, none)
     first = patch_at_mode(posterior, modes[0], rng)
     for patch in [first, *(patch_like(first, mode) for mode in modes[1:])]:
         drawn = _with_patch(posterior, drawn, patch, -1, rng)
     while not _is_finished(drawn):
-        seed = next(int(i) for i in np.argsort(-drawn.log_weights) if i not in drawn.seeds)
+        seed = int(drawn.log_weights.argmax())
         drawn = _with_patch(posterior, drawn, _patch_for(posterior, drawn, seed, rng), seed, rng)
     return drawn
+
+
+def evidence_of(
+    posterior: JointPosterior, drawn: JointSample, rng: np.random.Generator
+) -> Integral:
+    """Return ln Z, with a standard error that covers the sampling and the cells' quadrature.
+
+    The error also includes what the draws at which patches were placed add by their fair weights.
+    They lie where the mixture was still growing, and about as much again may lie beyond it.
+    """
+    fair, plain = _integral(drawn.fair_log_weights), _integral(drawn.log_weights)
+    correction, uncertainty = _quadrature_correction(posterior, drawn, rng)
+    error = math.hypot(fair.error, fair.log_z - plain.log_z, uncertainty)
+    return Integral(fair.log_z + correction, error, plain.ess)
+
+
+def _with_patch(
+    posterior: JointPosterior, drawn: JointSample, patch: Patch, seed: int, rng: np.random.Generator
+) -> JointSample:
+    """Add draws from a new patch, and weigh all draws against the mixture of all patches."""
+    pairs = 0 if drawn.patches else round(_FIRST_PAIRS / math.sqrt(patch.quadrature.cost()))
+    new = patch.draw(max(pairs, _LATER_PAIRS), rng)
+    patches, seeds, points = [*drawn.patches, patch], [*drawn.seeds, seed], np.r_[drawn.points, new]
+    sources = np.r_[drawn.sources, np.full(len(new), len(drawn.patches))]
+    values = np.r_[drawn.log_likelihoods, log_likelihoods(posterior, patch.quadrature, new)]
+    log_shares = np.log(np.bincount(sources) / len(sources))[:, None]
+    terms = log_shares + [each.log_density(points) for each in patches]
+    fair_terms = np.where(np.c_[seeds] == np.arange(len(points)), -np.inf, terms)
+    densities = values + posterior.prior.log_density(points)
+    plain, fair = (densities - np.logaddexp.reduce(each) for each in (terms, fair_terms))
+    fair = np.minimum(fair, plain.max() + _FAIR_EXCESS)
+    return JointSample(patches, seeds, points, sources, values, plain, fair)
 
 
 def _patch_for(
@@ -101,15 +130,22 @@ def _patch_for(
     return patch_at_mode(posterior, mode, rng)
 
 
-def evidence_of(
-    posterior: JointPosterior, drawn: JointSample, rng: np.random.Generator
-) -> Integral:
-    """Return ln Z, with a standard error that covers the sampling, the cells' quadrature, and any
-    part of a loose posterior that the patches have not reached."""
-    log_z, error, effective = drawn.integral()
-    correction, uncertainty = _quadrature_correction(posterior, drawn, rng)
-    unseen = drawn.is_loose() * _UNSEEN / len(drawn.patches)
-    return Integral(log_z + correction, math.hypot(error, uncertainty, unseen), effective)
+def _is_finished(drawn: JointSample) -> bool:
+    """Tell whether the sample is good enough, or has cost all that it may."""
+    costs = [patch.quadrature.cost() for patch in drawn.patches]
+    if np.take(costs, drawn.sources).sum() + _PATCH_COST * len(costs) > _BUDGET:
+        return True
+    integral = _integral(drawn.fair_log_weights)
+    if len(costs) > 1:
+        return len(costs) >= _FEWEST_PATCHES and integral.error < _TARGET_ERROR
+    weights = drawn.weights()
+    is_loose = (weights @ (drawn.points - weights @ drawn.points) ** 2 > _LOOSE**2).any()
+    return integral.ess > (_VERY_EVEN if is_loose else _EVEN) * len(weights) / 2
+
+
+def _integral(log_weights: Array) -> Integral:
+    """Estimate the evidence from the mean weight of each draw and its mirror image."""
+    return integral_of(np.logaddexp(log_weights[::2], log_weights[1::2]) - math.log(2))
 
 
 def _quadrature_correction(
@@ -122,40 +158,12 @@ def _quadrature_correction(
     For n normal values of δ with the variance s², its squared error is s²/n + s⁴/(2n − 2).
     """
     gains: list[float] = []
-    error = math.inf
-    while error > _TARGET_ERROR and len(gains) < _MOST_CHECKS:
+    for _ in range(2):
         for i in resample(drawn.weights(), _CHECKS, rng):
             quadrature = drawn.patches[drawn.sources[i]].quadrature
             values = accurate_values(posterior, quadrature, drawn.points[i], rng)
             gains.append(values.sum() - drawn.log_likelihoods[i])
         variance, count = np.var(gains, ddof=1), len(gains)
-        error = math.sqrt(variance / count + variance**2 / (2 * count - 2))
+        if (error := math.sqrt(variance / count + variance**2 / (2 * count - 2))) < _CHECKED_ERROR:
+            break
     return integral_of(np.array(gains)).log_z, error
-
-
-def _with_patch(
-    posterior: JointPosterior, drawn: JointSample, patch: Patch, seed: int, rng: np.random.Generator
-) -> JointSample:
-    """Add draws from a new patch, and weigh all draws against the mixture of all patches.
-
-    A draw is not weighed against a patch that was placed at it. That would lower just the largest
-    weights, and so make both the evidence and its error too small.
-    """
-    new = patch.draw(_LATER_PAIRS if drawn.patches else _FIRST_PAIRS, rng)
-    patches, seeds, points = [*drawn.patches, patch], [*drawn.seeds, seed], np.r_[drawn.points, new]
-    sources = np.r_[drawn.sources, np.full(len(new), len(drawn.patches))]
-    values = np.r_[drawn.log_likelihoods, log_likelihoods(posterior, patch.quadrature, new)]
-    log_shares = np.log(np.bincount(sources) / len(sources))[:, None]
-    terms = log_shares + [each.log_density(points) for each in patches]
-    terms[np.c_[seeds] == np.arange(len(points))] = -np.inf
-    log_weights = values + posterior.prior.log_density(points) - np.logaddexp.reduce(terms)
-    return JointSample(patches, seeds, points, sources, values, log_weights)
-
-
-def _is_finished(drawn: JointSample) -> bool:
-    """Tell whether the sample is good enough, or has cost all that it may."""
-    costs = [patch.quadrature.cost() for patch in drawn.patches]
-    if len(costs) >= _MOST_PATCHES or np.take(costs, drawn.sources).sum() > _BUDGET:
-        return True
-    is_explored = len(costs) >= _FEWEST_IF_LOOSE or not drawn.is_loose()
-    return is_explored and drawn.integral().error < _TARGET_ERROR
