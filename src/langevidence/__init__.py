@@ -29,6 +29,7 @@ _HOMES = {
     "compare_laws": "api.laws",
     "evidence": "estimators.evidence",
     "exact_log_likelihood": "models.api",
+    "find_equation": "api.equations",
     "get_model": "models.catalogue",
     "load": "api.analysis",
     "log_likelihood": "models.api",

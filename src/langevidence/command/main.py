@@ -48,6 +48,11 @@ _LAW_CELLS = click.option(
     help="The number of each condition's tracks on which those laws are compared, or all. "
     "[default: a sample]",
 )
+_NO_SCREEN = click.option(
+    "--no-screen",
+    is_flag=True,
+    help="Keep the steps that look like tracking errors or jumps of the stage.",
+)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -159,11 +164,7 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
 @_MIN_POINTS
 @_MIN_DISPLACEMENT
 @click.option("--no-z", is_flag=True, help="Use x and y alone, also where tracks have z.")
-@click.option(
-    "--no-screen",
-    is_flag=True,
-    help="Keep the steps that look like tracking errors or jumps of the stage.",
-)
+@_NO_SCREEN
 @_STAGE_CORRECTION
 @click.option(
     "--rest-speed",
@@ -271,6 +272,39 @@ def run(files: tuple[Path, ...], out: Path, cores: int, **settings: Any) -> None
 
     with optional_output():
         run_comparison(files, out, cores, settings)
+
+
+@main.command()
+@click.option(
+    "--out", required=True, metavar="DIR", type=_FOLDER, help="The folder for the results."
+)
+@reading_options
+@click.option(
+    "--along",
+    type=click.Choice(["x", "y", "z", "xy", "xyz"]),
+    help="The axes of the equation. [default: all, or the line along which the cells run]",
+)
+@_MIN_POINTS
+@_MIN_DISPLACEMENT
+@_NO_SCREEN
+@_STAGE_CORRECTION
+@click.option(
+    "--substeps",
+    type=click.IntRange(1),
+    help="The number of parts into which the likelihood divides a frame. [default: 4]",
+)
+def equation(files: tuple[Path, ...], out: Path, **options: Any) -> None:
+    """Find each condition's equation of motion, by weighing candidate terms of the force.
+
+    \b
+    Examples:
+      langevidence equation spots.xml --out equation
+      langevidence equation stripes.csv --frame-interval 10min --along x --out equation
+    """
+    from langevidence.command.equation import run_search
+
+    with optional_output():
+        run_search(files, out, options)
 
 
 @main.command(context_settings={"ignore_unknown_options": True})

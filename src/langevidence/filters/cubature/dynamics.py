@@ -37,6 +37,7 @@ class BoundDynamics(NamedTuple):
     noise: Callable[[Sequence[Lanes]], list[list[Lanes]]]
     errors: Vector  # These are the standard deviations of the position error.
     drift: Vector
+    first_speed: Lanes  # This is as in `Dynamics`, or None.
 
     def intensity(self, state: Sequence[Lanes]) -> Triangle:
         """Return the lower half of G = noise·noiseᵀ, the covariance that v gains in unit time."""
@@ -73,6 +74,7 @@ class Dynamics:
         number for each axis. The noise is one number for all axes, one for each, or a matrix.
     errors, drifts: for each axis, the place in a row of its position error and of its drift, or
         None if it has none.
+    first_speed: the place of the first velocity's standard deviation, if that is a parameter.
     """
 
     force: Recording
@@ -80,6 +82,7 @@ class Dynamics:
     own: int
     errors: tuple[int | None, ...]
     drifts: tuple[int | None, ...]
+    first_speed: int | None = None
 
     @property
     def axes(self) -> int:
@@ -106,7 +109,8 @@ class Dynamics:
             [0.0 if place is None else row[place] for place in places]
             for places in (self.errors, self.drifts)
         )
-        return BoundDynamics(force, matrix, errors, drift)
+        first_speed = None if self.first_speed is None else row[self.first_speed]
+        return BoundDynamics(force, matrix, errors, drift, first_speed)
 
     def dependence(self, function: Recording) -> Dependence:
         """Tell how the force or the noise depends on x and v, from the operations that it uses."""

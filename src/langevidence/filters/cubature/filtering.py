@@ -113,25 +113,29 @@ def _filter(
     bound, h = dynamics.at(row), given.dt / given.shares.length
     least = _LEAST_ERROR * given.speed * given.dt
     error_variances = [each * each + least * least for each in bound.errors]
-    is_additive = not dynamics.dependence(dynamics.noise)
 
-    def intensity(belief: Belief) -> Triangle:
-        """Average the intensity of the noise over the belief."""
-        points = [belief.mean] if is_additive else _points(belief)
+    def intensity(points: list[list[Lanes]]) -> Triangle:
+        """Average the intensity of the noise over some points."""
         each = [bound.intensity(point) for point in points]
         return [
             [_mean([matrix[i][j] for matrix in each]) for j in range(i + 1)]
             for i in range(dynamics.axes)
         ]
 
-    def substep(belief: Belief, share: Entry) -> Belief:
-        widened = _widened(belief, intensity(belief), 0.0, share[0] * h)
-        return _moments([bound.moved(point, h) for point in _points(widened)])
+    # A noise that is the same in all states is worked out once, and not carried through the loop.
+    is_additive = not dynamics.dependence(dynamics.noise)
+    constant = bound.intensity([0.0] * 2 * dynamics.axes) if is_additive else []
+
+    def substep(state: tuple[Belief, Triangle], share: Entry) -> tuple[Belief, Triangle]:
+        widened = _widened(state[0], constant or state[1], 0.0, share[0] * h)
+        points = [bound.moved(point, h) for point in _points(widened)]
+        return _moments(points), [] if constant else intensity(points)
 
     def advance(belief: Belief, frame: Entry) -> tuple[Belief, tuple[Vector, Vector]]:
-        belief = fold(substep, belief, given.shares)
+        start = belief, [] if constant else intensity(_points(belief))
+        belief, last = fold(substep, start, given.shares)
         # Noise that comes in kicks spreads a free position by G·h²·dt/6 too much over a frame.
-        belief = _widened(belief, intensity(belief), -h * h * given.dt / 6, h / 2)
+        belief = _widened(belief, constant or last, -h * h * given.dt / 6, h / 2)
         errors, log_widths = [], []
         for axis, variance in enumerate(error_variances):
             belief, error, log_width = _corrected(belief, axis, frame[axis], variance, frame[-1])

@@ -51,12 +51,16 @@ def first_velocity(
     speed: the root mean square of the track's secant velocities along one axis.
     nodes: the table NODES.
 
+    An equation may have a parameter for the velocity's standard deviation, which then holds.
+
     If the friction or the noise depends on the position, as on a limit cycle, the velocity has no
     stationary state of its own, and its variance is speed². Otherwise it is the stationary one. The
     mean is then the response to a constant force, by Einstein's relation, or zero if the force
     depends on the position, as for a cell at equilibrium in a well.
     """
     axes, of_force = range(dynamics.axes), dynamics.dependence(dynamics.force)
+    if bound.first_speed is not None:
+        return [0.0 for _ in axes], [bound.first_speed**2 for _ in axes]
     if Dependence.MIXED in of_force or Dependence.ON_X in dynamics.dependence(dynamics.noise):
         return [0.0 for _ in axes], [speed * speed for _ in axes]
     variances = [_stationary_variance(bound, position, axis, speed, nodes) for axis in axes]

@@ -47,15 +47,24 @@ class Expansion(NamedTuple):
 
 
 class TrackBatches:
-    """This holds many tracks, in batches of similar length that the filter takes in one call."""
+    """This holds many tracks, in batches of similar length that the filter takes in one call.
 
-    def __init__(self, tracks: Sequence[FilterInput]) -> None:
+    Beyond |e| = c, the `usual_limit`, a coordinate costs c²·(½ + ln(|e|/c)) in place of e²/2. Its
+    density then falls as a power, so that a few wild steps cannot decide a fit.
+    """
+
+    def __init__(self, tracks: Sequence[FilterInput], usual_limit: float = np.inf) -> None:
+        self.inputs, self._usual_limit = tracks, usual_limit
         lengths = np.array([len(track.frames) for track in tracks])
         self.steps_seen = np.array([track.frames[1:, -1].sum() for track in tracks])
         self._batches = [
             (batch, lengths[batch[0]] - 1, together([tracks[i] for i in batch]))
             for batch in _longest_first(lengths)
         ]
+
+    def like(self, tracks: Sequence[FilterInput]) -> "TrackBatches":
+        """Return other tracks, whose wild steps cost what these tracks' do."""
+        return TrackBatches(tracks, self._usual_limit)
 
     def innovations(self, dynamics: Dynamics, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Filter each track at its own rows, which have the shape (tracks, rows, parameters).
@@ -75,7 +84,7 @@ class TrackBatches:
             errors, log_widths = parts.transpose(1, 3, 4, 0, 2).reshape(2, len(batch), count, -1)
             yield batch, errors, log_widths
 
-    @np.errstate(invalid="ignore", over="ignore")
+    @np.errstate(all="ignore")
     def expand(
         self, dynamics: Dynamics, rows: Array, scales: Array, step: float = _DIFFERENCE_STEP
     ) -> Expansion:
@@ -89,9 +98,11 @@ class TrackBatches:
             e, log_s = errors[:, :1], log_widths[:, :1]
             of_log_s = (log_widths[:, 1:] - log_s) / step
             of_mean = (e - errors[:, 1:]) / step - e * of_log_s
-            scores = e * of_mean + (e * e - 1) * of_log_s
-            total[batch], score[batch] = -(e * e / 2 + log_s).sum(axis=(1, 2)), scores.sum(axis=2)
-            information[batch] = of_mean @ of_mean.mT + 2 * (of_log_s @ of_log_s.mT)
+            weights = 1 / np.maximum(e * e / self._usual_limit**2, 1)
+            surprises = weights * e * e * (1 - np.log(weights)) / 2 + log_s
+            scores = weights * e * (of_mean + e * of_log_s) - of_log_s
+            total[batch], score[batch] = -surprises.sum(axis=(1, 2)), scores.sum(axis=2)
+            information[batch] = (weights * of_mean) @ of_mean.mT + 2 * (of_log_s @ of_log_s.mT)
             scatter[batch] = scores @ scores.mT
         total -= self.steps_seen * dynamics.axes * LOG_ROOT_TWO_PI
         is_sound = np.isfinite(total + scatter.sum(axis=(1, 2)))

@@ -12,12 +12,17 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.filters.cubature.dynamics import Dynamics, Vector
+from langevidence.filters.cubature.filtering import secant_speed
 from langevidence.filters.cubature.first_velocity import NEARLY_ZERO, NODES, first_velocity
 from langevidence.filters.lanes.functions import dot
 from langevidence.filters.lanes.kernel import Style, kernel
 from langevidence.filters.lanes.loops import scan
 from langevidence.filters.lanes.tables import Entry, KernelTable
 from langevidence.filters.lanes.value import Lanes
+
+# A twin that has run away is held at this many times the length of the real path, so that its
+# statistics stay finite and show a misfit.
+_FARTHEST = 1e3
 
 
 class Launch(NamedTuple):
@@ -28,6 +33,30 @@ class Launch(NamedTuple):
     # The first velocity is drawn given this secant velocity over the first frame, of shape (axes,).
     # It tells nothing if it is NaN.
     secant: Array
+
+
+def simulate_twin(
+    dynamics: Dynamics,
+    row: Array,
+    positions: Array,
+    dt: float,
+    substeps: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Simulate a track like the real one that has these positions, of shape (frames, axes).
+
+    It is first seen in the same place, with a velocity that suits the real first step, and has
+    position error and the same missed frames. Each frame is divided into `substeps`.
+    """
+    sizes = [0.0 if place is None else row[place] for place in dynamics.errors]
+    errors = sizes * rng.standard_normal(positions.shape)
+    start, speed, steps = positions[0] - errors[0], secant_speed(positions, dt), len(positions) - 1
+    launch = Launch(start, speed, (positions[1] - positions[0]) / dt)
+    path = simulate_path(dynamics, row, launch, dt, steps, substeps, rng)
+    reach = _FARTHEST * speed * dt * steps
+    seen = np.fmax(np.fmin(path, start + reach), start - reach) + errors
+    seen[0] = positions[0]  # This undoes the rounding.
+    return np.where(np.isnan(positions), np.nan, seen)
 
 
 def simulate_path(

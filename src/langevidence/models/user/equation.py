@@ -15,14 +15,9 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, require_positive
 from langevidence.filters.cubature.dynamics import Dependence, Dynamics
-from langevidence.filters.cubature.filtering import (
-    FilterInput,
-    log_likelihood,
-    secant_speed,
-    style_for,
-)
+from langevidence.filters.cubature.filtering import FilterInput, log_likelihood, style_for
 from langevidence.filters.cubature.information import TrackBatches
-from langevidence.filters.cubature.simulation import Launch, simulate_path
+from langevidence.filters.cubature.simulation import Launch, simulate_path, simulate_twin
 from langevidence.filters.lanes.recording import nearest, place_of_function, record
 from langevidence.models.formula import Formula
 from langevidence.models.model import Likelihood, Model
@@ -39,9 +34,6 @@ _FINER = 8
 # A simulation that does not follow a real track first runs for this many frames, to forget its
 # start. That is enough for any time scale that a track of usual length can show.
 _WARM_UP = 1000
-# A simulated cell that has run away is held at this many times the real track's extent, so that
-# statistics of it stay finite and show a misfit.
-_FARTHEST = 1e3
 # The filter is checked for bias on a simulated track of this many steps, which shows a bias of a
 # tenth in most parameters, and takes some 50 ms.
 _CHECKED_STEPS = 20_000
@@ -80,9 +72,7 @@ class Equation(UserModel):
                 f"{name}: rename the parameter {min(taken)}. x and v are the position and the "
                 "velocity, and the library adds the position error sigma and the drift itself."
             )
-        if require_positive("substeps", substeps) % 1:
-            raise InputError(f"substeps must be a whole number, not {substeps}.")
-        self.force, self.noise, self.substeps = force, noise, int(substeps)
+        self.force, self.noise, self.substeps = force, noise, checked_substeps(substeps)
         self.varies = None if varies is None else self._checked_names(varies)
         self.observation = Observation(noise=noisy, axes=self._usual_axes())
         if self.compiled() != self.compiled():
@@ -163,20 +153,15 @@ class Equation(UserModel):
             )
         uses = dynamics.dependence(dynamics.force) | dynamics.dependence(dynamics.noise)
         origin = 0.0 if Dependence.ON_X in uses else path[_WARM_UP]
-        return self._with_error(path[_WARM_UP:] - origin, row, rng)
+        errors = self.observation.errors(self.named(row)) * rng.standard_normal((steps + 1, axes))
+        return path[_WARM_UP:] - origin + errors
 
     def simulate_like(
         self, row: Array, positions: Array, dt: float, rng: np.random.Generator
     ) -> Array:
         """Draw a track that starts where the real one does, with a velocity that suits its first
         step, and has the same length and the same missed frames."""
-        start, speed = positions[0], secant_speed(positions, dt)
-        launch, steps = Launch(start, speed, (positions[1] - start) / dt), len(positions) - 1
-        path = simulate_path(self.compiled(), row, launch, dt, steps, _FINER * self.substeps, rng)
-        reach = _FARTHEST * speed * dt * steps
-        path = np.fmax(np.fmin(path, start + reach), start - reach)
-        seen = self._with_error(path, row, rng)
-        return np.where(np.isnan(positions), np.nan, seen - seen[0] + start)
+        return simulate_twin(self.compiled(), row, positions, dt, _FINER * self.substeps, rng)
 
     def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
         """Flag each parameter that the filter gets wrong on a long track which is simulated at the
@@ -194,10 +179,6 @@ class Equation(UserModel):
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), observation=observation, _recorded=recorded)
         return copy
-
-    def _with_error(self, path: Array, row: Array, rng: np.random.Generator) -> Array:
-        """Add the position error, if there is any, to true positions."""
-        return path + self.observation.errors(self.named(row)) * rng.standard_normal(path.shape)
 
     def _checked_names(self, varies: Sequence[str]) -> tuple[str, ...]:
         """Return the names in `varies`, each once, or raise an InputError for an unknown one."""
@@ -240,12 +221,24 @@ class Equation(UserModel):
                 f"number, one for each axis, or a matrix with a row for each, but on {axes} axes "
                 f"its result has the shape {noise.shape}."
             )
-        places = {each.name: i for i, each in enumerate(observation.parameters, len(own))}
-        errors, drifts = (
-            tuple(each or None for each in by_axis(places))  # An absent one is given as 0.0.
-            for by_axis in (observation.errors_by_axis, observation.drifts_by_axis)
-        )
-        return Dynamics(force, noise, len(own), errors, drifts)
+        return Dynamics(force, noise, len(own), *observed_places(observation, len(own)))
+
+
+def checked_substeps(substeps: int) -> int:
+    """Return a user's number of substeps, or raise an InputError unless it is a count."""
+    if require_positive("substeps", substeps) % 1:
+        raise InputError(f"substeps must be a whole number, not {substeps}.")
+    return int(substeps)
+
+
+def observed_places(observation: Observation, own: int) -> list[tuple[int | None, ...]]:
+    """Say where each axis's position error, and then its drift, lies in a row that begins with
+    `own` other parameters. An absent one has None."""
+    places = {each.name: i for i, each in enumerate(observation.parameters, own)}
+    return [
+        tuple(each or None for each in by_axis(places))  # These give 0.0 for an absent one.
+        for by_axis in (observation.errors_by_axis, observation.drifts_by_axis)
+    ]
 
 
 def _intensity_near_rest(dynamics: Dynamics, row: Array) -> float:
