@@ -36,8 +36,18 @@ _TRACKS, _STEPS = 60_000, 40
 _USUAL = (0.3, 7.0), (1.2, 16.0), (0.04, 0.6)
 # but this share of the tracks take them from wider ones, so that the filter is sound there too.
 _WIDE_SHARE, _WIDE = 0.4, ((0.05, 20.0), (0.1, 150.0), (0.01, 1.5))
-# The search starts from branches whose radii lie this many spreads from the typical step.
-_FIRST_RADII = (0.7, -0.3, -1.5)
+# The search starts from these corrections: an outer branch with long, straight steps, and an inner
+# one with short, bent steps. Neither veer is zero, where symmetry would hold it.
+_FIRST_BRANCHES = (
+    Branch(
+        odds=0.5, odds_slope=0.5, radius=0.5, grip=0.5, kept=0, blur=0, lead=0, veer=0.5, curl=0
+    ),
+    Branch(odds=-0.5, odds_slope=-0.5, radius=-1, grip=0, kept=0, blur=1, lead=0, veer=1, curl=0),
+)
+# The table's first three entries belong to the whole filter, and not to a branch.
+_SHARED = ("first_variance", "along_share", "lever_gain")
+# The search first climbs on this many of the tracks, since it needs many rounds from its start.
+_FIRST_TRACKS = 6_000
 # A normal prior with this precision holds the entries that the tracks leave open near their start.
 _PRIOR_PRECISION = 4.0
 # The scores are forward differences over this change of a correction.
@@ -107,8 +117,7 @@ def _log_likelihoods(tracks: Training, corrections: Array, nudges: Array) -> Arr
 
 def first_table() -> Array:
     """Return the table from which the search starts, of shape (corrections, monomials)."""
-    branches = [Branch(0, radius, radius, 0, 0, -1, 0) for radius in _FIRST_RADII]
-    constants = np.concatenate([[0.0, 0.0], *branches])
+    constants = np.concatenate([np.zeros(len(_SHARED)), *_FIRST_BRANCHES])
     return np.outer(constants, np.eye(len(RingShape(1.0, 1.0).monomials()))[0])
 
 
@@ -123,7 +132,7 @@ def fit(tracks: Training, table: Array) -> Array:
         total = _log_likelihoods(tracks, table @ monomials, nudges[:, :1]).sum()
         return total - _PRIOR_PRECISION * np.square(table - centre).sum() / 2
 
-    reached, gain, damping = height(table), np.inf, float(len(tracks.steps))
+    reached, gain, damping = height(table), np.inf, len(tracks.steps) / 100
     while gain > _SMALLEST_GAIN:
         values = _log_likelihoods(tracks, table @ monomials, nudges)
         slopes = (values[:, 1:] - values[:, :1]) / _NUDGE
@@ -143,9 +152,10 @@ def fit(tracks: Training, table: Array) -> Array:
 
 def write(table: Array) -> None:
     """Write a table as the module `ring_table`."""
-    count = (len(table) - 2) // len(Branch._fields)
-    names = ["first_variance", "along_share"]
-    names += [f"{name} of branch {i + 1}" for i in range(count) for name in Branch._fields]
+    names = [
+        *_SHARED,
+        *(f"{side} {name}" for side in ("outer", "inner") for name in Branch._fields),
+    ]
     text = _HEADER
     for name, entry in zip(names, table, strict=True):
         numbers = [f"{each:{_DECIMALS + 3}.{_DECIMALS}f}," for each in entry]
@@ -155,4 +165,6 @@ def write(table: Array) -> None:
 
 
 if __name__ == "__main__":
-    write(fit(simulate(_TRACKS), first_table()))
+    training = simulate(_TRACKS)
+    sample = Training(training.truths[:, :_FIRST_TRACKS], training.steps[:_FIRST_TRACKS])
+    write(fit(training, fit(sample, first_table())))

@@ -5,11 +5,12 @@ true position less the last observed one. x[1] is the course p, the step that th
 next if it held its velocity. In each frame the cell takes one of a few branches at random. It then
 draws a heading e, a unit vector that has a von Mises distribution with the pull b·p, and moves:
 
-    x′ = F x + L (a e + √S ξ) + shift + noise,    observed step = x′[0] + σ ε
+    x′ = F x + reach·e + shift + noise,    observed step = x′[0] + error
 
-ξ and ε are standard normal, and each branch has its own b, a, S, F and L. Given e, all is linear
-and normal, with the same variance in every direction. So the logarithm of the step's density is
-linear in e, and its mean over e is a Bessel function. After each observation the branches and
+Each branch has its own b, F and noise, and two reaches that are equally likely: one veers to the
+left of e, and one to the right. Given e, all is linear and normal, with the same variance in every
+direction. So the logarithm of the step's density is linear in e, and the density's mean over e is a
+Bessel function. After each observation the branches and
 headings are merged into one mean and covariance (assumed-density filtering; Maybeck 1982,
 Stochastic Models, Estimation, and Control, volume 2, Academic Press). Merging is approximate, but
 each frame's prediction is a true density.
@@ -55,8 +56,16 @@ class BranchMap(NamedTuple):
     odds_slope: Lanes
     grip: Lanes  # This is b, the heading's pull for each unit of the course.
     lines: list[Column]  # These are the lines of F.
-    reach: Column  # This is a·L, the effect of the heading on the state.
-    noise: Hermitian  # This is the covariance of L √S ξ + noise.
+    reaches: list[Column]  # These are the heading's effects on the state, for the two sides.
+    noise: Hermitian  # This is the covariance of the noise.
+
+
+class Merging(NamedTuple):
+    """These two numbers tune how a merged state stands for the mixture that it came from."""
+
+    # One covariance has to serve both along and across the heading. The first has this share in it.
+    along_share: Lanes
+    lever_gain: Lanes  # The state's regression on the heading is this times that of a normal state.
 
 
 class RingFrame(NamedTuple):
@@ -65,13 +74,13 @@ class RingFrame(NamedTuple):
     branches: list[BranchMap]
     shift: Planar  # The drift moves the position by this much.
     error: Lanes  # This is σ², the variance of the position error along one axis.
-    # One covariance has to stand for those along and across the heading. The first has this share.
-    along_share: Lanes
+    merging: Merging
 
 
 class RingState(NamedTuple):
-    """This is what is known of the state: its mean, and the covariances of its components along the
-    heading and across it. The two differ, since the speed is better known than the direction."""
+    """This is what is known of the state: its mean, and the covariances of its components
+    along the heading and across it. They differ, since the speed is better known than the
+    direction."""
 
     mean: Column
     along: Hermitian
@@ -104,51 +113,59 @@ def filter_frame(
     `is_seen` is 1, or 0 for a missed frame, whose step must be zero and gets a density of 1.
     """
     course_variance = state.along[COURSE][COURSE].x + state.across[COURSE][COURSE].x
-    excess = np.sqrt(state.mean[COURSE].square + course_variance) - 1
-    odds = [each.odds + each.odds_slope * excess for each in frame.branches]
-    _, before = _shares([StepDensity(each, 1.0) for each in odds])
+    mean_square = state.mean[COURSE].square + course_variance
+    odds = [each.odds + each.odds_slope * (np.sqrt(mean_square) - 1) for each in frame.branches]
+    _, before = _shares([StepDensity(own, len(frame.branches[0].reaches)) for own in odds])
     beliefs, densities = [], []
     for branch, own_odds in zip(frame.branches, odds, strict=True):
-        belief = _draw_heading(state, branch.grip, frame.along_share)
+        belief = _draw_heading(state, mean_square, branch.grip, frame.merging)
         belief = _move(belief, branch, frame.shift - step)
-        belief, density = _observe(belief, frame.error, is_seen)
-        beliefs.append(belief)
-        densities.append(StepDensity(own_odds + density.exponent, density.factor))
+        for reach in branch.reaches:
+            veered = belief._replace(lever=plus_multiple(belief.lever, reach, 1.0))
+            updated, density = _observe(veered, frame.error, is_seen)
+            beliefs.append(updated)
+            densities.append(StepDensity(own_odds + density.exponent, density.factor))
     shares, after = _shares(densities)
     density = StepDensity(after.exponent - before.exponent, after.factor / before.factor)
     return _merge(beliefs, shares), density
 
 
-def _draw_heading(state: RingState, grip: Lanes, along_share: Lanes) -> _GivenHeading:
-    """Bring the frame's heading e into the belief.
+def _draw_heading(
+    state: RingState, mean_square: Lanes, grip: Lanes, merging: Merging
+) -> _GivenHeading:
+    """Bring the frame's heading e into the belief. `mean_square` is ⟨|p|²⟩, and `grip` is b.
 
-    Let the course have the mean m, and the variance P across the heading. Its uncertain direction
-    weakens the pull from b·m to b′·m, where
+    The course is uncertain, which weakens the pull from b·⟨p⟩ to b′·⟨p⟩. That b′ is chosen to give
+    e the right mean. A pull k gives ⟨e⟩ ≈ k/(½ + √(|k|² + 9/4)) (Amos 1974, Mathematics of
+    Computation 28, 239). This is averaged over the course, as if only its direction were uncertain,
+    and is then solved for k:
 
-        1/b′ = 1/b + P/√(|m|² + P + 4/b²)
+        ⟨e⟩ = b·⟨p⟩/(½ + √(b²⟨|p|²⟩ + 9/4)),    k = ⟨e⟩·(½ + √(9/4 − 2|⟨e⟩|²))/(1 − |⟨e⟩|²)
 
-    For a firm course, this adds the variances of the two angles, 1/(b|m|) and P/|m|². The other
-    terms under the root keep it near the truth for a faint course or a weak grip. By Stein's lemma,
-    the state's regression on e is b′ times its covariance with the course.
+    For a normal state, the regression on e is about b′ times the covariance with the course. What
+    that explains is taken out of the covariance across the heading.
     """
     course, with_course = state.mean[COURSE], column_of(state.across, COURSE)
-    variance, slack = with_course[COURSE].x, 1 / grip
-    length = np.sqrt(course.square + variance + 4 * slack**2)
-    weakened = length / (slack * length + variance)
-    pull, lever = course * weakened, [each * weakened for each in with_course]
-    heading = von_mises(pull)
-    covariance = blended([state.along, state.across], [along_share, 1 - along_share])
-    covariance = plus_outer(covariance, lever, (along_share - 1) * heading.across)
+    ratio = grip / (0.5 + np.sqrt(grip**2 * mean_square + 2.25))
+    coherence = ratio**2 * course.square
+    weakened = ratio * (0.5 + np.sqrt(2.25 - 2 * coherence)) / (1 - coherence)
+    pull, slope = course * weakened, weakened * merging.lever_gain
+    heading, lever = von_mises(pull), [each * slope for each in with_course]
+    # This is the explained share of the course's variance. Dividing it by 1 + share²/4 keeps it
+    # below 1, and so keeps the covariance positive.
+    share = slope**2 * heading.across * with_course[COURSE].x
+    across = plus_outer(state.across, lever, -heading.across / (1 + share**2 / 4))
+    covariance = blended([state.along, across], [merging.along_share, 1 - merging.along_share])
     centre = plus_multiple(state.mean, lever, ZERO - heading.mean)
     return _GivenHeading(pull, heading, centre, lever, covariance)
 
 
 def _move(belief: _GivenHeading, branch: BranchMap, shift: Planar) -> _GivenHeading:
-    """Apply x′ = F x + a L e + noise, and add `shift` to the position."""
+    """Apply x′ = F x + noise, and add `shift` to the position."""
     position, *others = mapped_by(branch.lines, belief.centre)
     return belief._replace(
         centre=[position + shift, *others],
-        lever=plus_multiple(branch.reach, mapped_by(branch.lines, belief.lever), 1.0),
+        lever=mapped_by(branch.lines, belief.lever),
         covariance=blended([carried_by(branch.lines, belief.covariance), branch.noise], [1.0, 1.0]),
     )
 
@@ -185,20 +202,21 @@ def _observe(
 
 
 def _merge(beliefs: Sequence[_GivenHeading], shares: Sequence[Lanes]) -> RingState:
-    """Return the state's moments over all headings, and over branches with these probabilities.
+    """Return the state's moments over all headings, and over beliefs with these probabilities.
 
-    The branches differ mainly in the length of the step, so the scatter of their means counts as
-    lying along the heading.
+    The scatter of the beliefs' means counts half along the heading and half across it.
     """
     means = [plus_multiple(each.centre, each.lever, each.heading.mean) for each in beliefs]
     mean = [ZERO] * len(means[0])
     for own, share in zip(means, shares, strict=True):
         mean = plus_multiple(mean, own, share)
-    along = across = blended([each.covariance for each in beliefs], shares)
-    for belief, own, share in zip(beliefs, means, shares, strict=True):
-        across = plus_outer(across, belief.lever, share * belief.heading.across)
+    common = blended([each.covariance for each in beliefs], shares)
+    for own, share in zip(means, shares, strict=True):
+        common = plus_outer(common, plus_multiple(own, mean, -1.0), share / 2)
+    along = across = common
+    for belief, share in zip(beliefs, shares, strict=True):
         along = plus_outer(along, belief.lever, share * belief.heading.along)
-        along = plus_outer(along, [a - b for a, b in zip(own, mean, strict=True)], share)
+        across = plus_outer(across, belief.lever, share * belief.heading.across)
     return RingState(mean, along, across)
 
 

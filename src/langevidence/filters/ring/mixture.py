@@ -5,10 +5,11 @@ course p, which is the step that it would take next if it held its velocity. Vec
 are complex numbers. In each frame the cell takes one of a few branches at random, draws a unit
 vector e from the von Mises distribution with the density exp(b p·e), and moves by
 
-    u = β p + a e + √S ξ,    p′ = u + θ (u − p)
+    u = β p + a e (1 ± i·veer) + √S ξ,    p′ = u + θ (u − p) ± i·a e·curl
 
-where ξ is standard normal. A step is a mean over its frame, so it lags behind the velocity, and θ
-makes up for that. To this motion may be added a steady turn of the velocity, a second velocity that
+where ξ is standard normal, and the two signs are equally likely. A step is a mean over its frame,
+so it lags behind the velocity, and θ makes up for that. The veer gives the turns lighter tails than
+a von Mises distribution has, and the curl lets a path end its frame more bent or less. To this motion may be added a steady turn of the velocity, a second velocity that
 is an Ornstein-Uhlenbeck process, a drift, and position error. `frame.py` holds one frame.
 
 `Lanes` annotates a quantity with one number for each row, that is, each set of parameters. Read it
@@ -23,10 +24,25 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.filters.lanes.functions import Product
 from langevidence.filters.lanes.loops import Entry, KernelTable, fold
-from langevidence.filters.lanes.value import Lanes, is_zero, sparse
+from langevidence.filters.lanes.value import Lanes, sparse
 from langevidence.filters.ou_frame import Transition
-from langevidence.filters.ring.frame import BranchMap, RingFrame, RingState, filter_frame
-from langevidence.filters.ring.planar import ZERO, Hermitian, Planar, hermitian, plus_outer
+from langevidence.filters.ring.frame import (
+    COURSE,
+    BranchMap,
+    Merging,
+    RingFrame,
+    RingState,
+    filter_frame,
+)
+from langevidence.filters.ring.planar import (
+    ZERO,
+    Planar,
+    carried_by,
+    hermitian,
+    mapped_by,
+    plus_outer,
+    real_part,
+)
 
 
 class Branch(NamedTuple):
@@ -39,6 +55,8 @@ class Branch(NamedTuple):
     kept: Lanes  # This is β.
     blur: Lanes  # This is S.
     lead: Lanes  # This is θ.
+    veer: Lanes
+    curl: Lanes
 
 
 class RingSteps(NamedTuple):
@@ -47,13 +65,13 @@ class RingSteps(NamedTuple):
     unit: Lanes  # This is the length of a typical step, in µm.
     branches: list[Branch]
     first_variance: Lanes  # The first course has this variance along each axis, in units squared.
-    along_share: Lanes  # This is passed on to the RingFrame, which explains it.
+    merging: Merging
 
 
 class Turn(NamedTuple):
     """A Turn says how a steady turning of the velocity changes a frame. The defaults mean none.
 
-    The course is multiplied by `rotation`, and the step u becomes chord·u + i·sway·(u − p), plus a
+    Before each frame the course is multiplied by `rotation`. The step u becomes chord·u + i·sway·(u − p), plus a
     normal noise with the variance `blur` along each axis.
     """
 
@@ -91,15 +109,16 @@ def log_likelihood(motion: RingSteps, added: Additions, steps: KernelTable) -> L
     per_unit = 1 / motion.unit
     added = _in_units(added, per_unit)
     maps = [_branch_map(each, added) for each in motion.branches]
-    frame = RingFrame(maps, added.shift, added.sigma**2, motion.along_share)
+    frame = RingFrame(maps, added.shift, added.sigma**2, motion.merging)
 
     def advance(
         carried: tuple[RingState, Lanes, Product], entry: Entry
     ) -> tuple[RingState, Lanes, Product]:
         """Filter one frame, and take its density, per µm², into the likelihood."""
         (state, exponents, factors), (x, y, is_seen) = carried, entry
-        if is_zero(added.turn.sway):
-            state = state._replace(along=_real(state.along), across=_real(state.across))
+        # After an observation the covariances are all but real, and real ones are quicker.
+        state = RingState(state.mean, real_part(state.along), real_part(state.across))
+        state = _turned(state, added.turn.rotation)
         state, density = filter_frame(state, Planar(x, y) * per_unit, is_seen, frame)
         factor = density.factor * np.where(is_seen > 0, per_unit**2, 1.0)
         return state, exponents + density.exponent, factors.times_within_range(factor)
@@ -120,14 +139,14 @@ def _branch_map(branch: Branch, added: Additions) -> BranchMap:
     second velocity's expected displacement g:
 
         position′ = position + (chord + i·sway)·u − i·sway·p + g + noise
-        p′ = rotation·((1 + θ)·u − θ·p)
+        p′ = (1 + θ)·u − θ·p ± i·a e·curl
         g′ = decay·g + noise
     """
-    turn, brief = added.turn, added.brief
-    by_step = [Planar(turn.chord, turn.sway), turn.rotation * (1 + branch.lead)]
+    turn, brief, lead = added.turn, added.brief, branch.lead
+    by_step = [Planar(turn.chord, turn.sway), Planar(1 + lead)]
     lines = [
         [Planar(1.0), by_step[0] * branch.kept - Planar(0.0, turn.sway)],
-        [ZERO, turn.rotation * ((1 + branch.lead) * branch.kept - branch.lead)],
+        [ZERO, Planar((1 + lead) * branch.kept - lead)],
     ]
     noise = [[Planar(turn.blur)], [ZERO, ZERO]]
     if brief is not None:
@@ -135,11 +154,15 @@ def _branch_map(branch: Branch, added: Additions) -> BranchMap:
         lines = [[*lines[0], Planar(1.0)], [*lines[1], ZERO], [ZERO, ZERO, Planar(brief.decay)]]
         noise[0] = [Planar(turn.blur + brief.q00)]
         noise.append([Planar(brief.q01), ZERO, Planar(brief.q11)])
-    reach, noise = (
-        [each * branch.radius for each in by_step],
-        plus_outer(noise, by_step, branch.blur),
-    )
-    return BranchMap(branch.odds, branch.odds_slope, branch.grip, lines, reach, noise)
+
+    def reach(side: float) -> list[Planar]:
+        """Return the heading's effect on the state, for the sign `side` of the veer."""
+        effects = [each * Planar(1.0, side * branch.veer) for each in by_step]
+        effects[COURSE] += Planar(0.0, side * branch.curl)
+        return [each * branch.radius for each in effects]
+
+    reaches, noise = [reach(1.0), reach(-1.0)], plus_outer(noise, by_step, branch.blur)
+    return BranchMap(branch.odds, branch.odds_slope, branch.grip, lines, reaches, noise)
 
 
 def _first_state(motion: RingSteps, added: Additions) -> RingState:
@@ -152,7 +175,10 @@ def _first_state(motion: RingSteps, added: Additions) -> RingState:
     return RingState([ZERO] * len(variances), covariance, covariance)
 
 
-def _real(matrix: Hermitian) -> Hermitian:
-    """Replace a matrix's imaginary parts by constant zeros. Without a turn they are zero anyway,
-    but the tracer cannot see that through a loop, and would compute with them."""
-    return [[Planar(each.x) for each in line] for line in matrix]
+def _turned(state: RingState, rotation: Planar) -> RingState:
+    """Multiply the course by a complex number of length 1, which turns it."""
+    places = range(len(state.mean))
+    factors = [rotation if i == COURSE else Planar(1.0) for i in places]
+    lines = [[factors[i] if i == j else ZERO for j in places] for i in places]
+    along, across = carried_by(lines, state.along), carried_by(lines, state.across)
+    return RingState(mapped_by(lines, state.mean), along, across)

@@ -53,6 +53,11 @@ def hermitian(size: int, element: Callable[[int, int], Planar]) -> Hermitian:
     return [[*(element(i, j) for j in range(i)), Planar(element(i, i).x)] for i in range(size)]
 
 
+def real_part(matrix: Hermitian) -> Hermitian:
+    """Return the real part of a Hermitian matrix, which is symmetric."""
+    return [[Planar(each.x) for each in line] for line in matrix]
+
+
 def column_of(matrix: Hermitian, j: int) -> Column:
     """Return the whole of a Hermitian matrix's column j."""
     return [line[j] if j <= i else matrix[j][i].conjugate for i, line in enumerate(matrix)]
@@ -60,8 +65,9 @@ def column_of(matrix: Hermitian, j: int) -> Column:
 
 def plus_outer(matrix: Hermitian, column: Column, factor: Lanes) -> Hermitian:
     """Return matrix + factor·column·column†, where † transposes and conjugates."""
-    scaled = [each * factor for each in column]
-    return hermitian(len(matrix), lambda i, j: matrix[i][j] + scaled[i] * column[j].conjugate)
+    return hermitian(
+        len(matrix), lambda i, j: matrix[i][j] + column[i] * column[j].conjugate * factor
+    )
 
 
 def plus_multiple(column: Column, other: Column, factor: Lanes) -> Column:

@@ -21,6 +21,7 @@ import numpy as np
 
 from langevidence.filters.lanes.functions import dot
 from langevidence.filters.lanes.value import Lanes
+from langevidence.filters.ring.frame import Merging
 from langevidence.filters.ring.mixture import Branch, RingSteps
 from langevidence.models.hat.dynamics import Ring
 from langevidence.models.hat.ring_table import TABLE
@@ -84,21 +85,21 @@ class RingShape(NamedTuple):
 def ring_steps(ring: Ring, dt: Lanes, corrections: Sequence[Lanes] | None = None) -> RingSteps:
     """Return the ring filter's description of a Hat's steps.
 
-    `corrections` are the tabulated polynomials' values, unless others are given. There are two for
+    `corrections` are the tabulated polynomials' values, unless others are given. There are three for
     the whole filter, and then one for each coefficient of each branch.
     """
     shape = RingShape.of(ring, dt)
     if corrections is None:
         monomials = shape.monomials()
         corrections = [dot(line, monomials) for line in TABLE]
-    (first, along, *others), size = corrections, len(Branch._fields)
+    (first, along, gain, *others), size = corrections, len(Branch._fields)
     return RingSteps(
         unit=dt * np.sqrt(ring.mean_square_speed * shape.step_share),
         branches=[
             _branch(shape, Branch(*others[i : i + size])) for i in range(0, len(others), size)
         ],
         first_variance=np.exp(first) / 2,
-        along_share=1 / (1 + np.exp(-along)),
+        merging=Merging(1 / (1 + np.exp(-along)), np.exp(gain)),
     )
 
 
@@ -120,12 +121,16 @@ def _branch(shape: RingShape, correction: Branch) -> Branch:
     radius = lost * np.exp(spread * correction.radius) / np.sqrt(1 + (turning / _BLURRED) ** 2)
     blur = _SURPRISE * turning / (1 + k + _SURPRISE * k**2 / 2) / shape.step_share + bends
     grip = 1 / (_SURPRISE * turning + breadth / 2)
+    angle = np.sqrt(turning / (1 + turning))  # This is the scale of a frame's turn, in radians.
+    veer = angle * correction.veer
     return Branch(
         odds=correction.odds,
         odds_slope=correction.odds_slope * spread * grip,
-        radius=radius,
+        radius=radius / np.sqrt(1 + veer**2),
         grip=grip * np.exp(correction.grip),
         kept=1 - lost,
         blur=blur * np.exp(correction.blur),
         lead=_LEAD + correction.lead,
+        veer=veer,
+        curl=angle * correction.curl,
     )
