@@ -3,9 +3,9 @@
 Run it as `python -m benchmarks.calibration.ring_table` after any change to `filters/ring/` or to
 `models/hat/branches.py`. It takes a few minutes.
 
-It simulates many Hat tracks, each with parameters and a position error of its own, and finds the
-table under which they are likeliest at their true parameters. The filter is a true density, so that
-minimises its Kullback-Leibler divergence from the Hat. The search is Levenberg and Marquardt's,
+It simulates many Hat and Hat-memory tracks, each with parameters of its own, and finds the table
+under which they are likeliest at their true parameters. The filter is a true density, so that
+minimises its Kullback-Leibler divergence from those laws. The search is Levenberg and Marquardt's,
 with the outer products of the tracks' scores in place of the Hessian (Berndt, Hall, Hall and
 Hausman 1974, Annals of Economic and Social Measurement 3, 653).
 """
@@ -21,11 +21,12 @@ from langevidence.filters.lanes.arguments import MOST_TRACKS, ByTrack
 from langevidence.filters.lanes.kernel import DOUBLE, run
 from langevidence.filters.lanes.loops import KernelTable
 from langevidence.filters.lanes.value import Lanes
-from langevidence.filters.ring.mixture import Additions, Branch, log_likelihood, step_table
-from langevidence.filters.ring.planar import ZERO
+from langevidence.filters.ring.mixture import Branch, log_likelihood, step_table
 from langevidence.models.hat import ring_table
 from langevidence.models.hat.branches import RingShape, ring_steps
 from langevidence.models.hat.dynamics import Ring
+from langevidence.models.hat.memory import HatMemory
+from langevidence.models.observation import NOISY
 from langevidence.studies.simulation.ensembles import log_uniform
 
 # The fit uses this many tracks of this many steps. Its own noise then costs the filter about one
@@ -36,6 +37,13 @@ _TRACKS, _STEPS = 60_000, 40
 _USUAL = (0.3, 7.0), (1.2, 16.0), (0.04, 0.6)
 # but this share of the tracks take them from wider ones, so that the filter is sound there too.
 _WIDE_SHARE, _WIDE = 0.4, ((0.05, 20.0), (0.1, 150.0), (0.01, 1.5))
+# This share of the tracks also have a brief velocity. Its speed, relative to the Hat's, and its rate
+# in 1/frames are log-uniform in these ranges.
+_BRIEF_SHARE, _BRIEF = 0.3, ((0.15, 1.5), (0.3, 5.0))
+# The other tracks' brief velocity has this speed, which is too small to matter.
+_NO_SPEED = 1e-6
+# All the tracks can then follow this one law.
+_LAW = HatMemory(NOISY)
 # The search starts from these corrections: an outer branch with long, straight steps, and an inner
 # one with short, bent steps. Neither veer is zero, where symmetry would hold it.
 _FIRST_BRANCHES = (
@@ -53,9 +61,9 @@ _PRIOR_PRECISION = 4.0
 # The scores are forward differences over this change of a correction.
 _NUDGE = 1e-6
 # The search ends after a round that gains fewer nats than this, over all tracks together.
-_SMALLEST_GAIN = 2.0
+_SMALLEST_GAIN = 5.0
 # The table is written with this many decimals, and this many numbers on a line.
-_DECIMALS, _ON_A_LINE = 4, 10
+_DECIMALS, _ON_A_LINE = 3, 11
 
 _HEADER = '''\
 """This module holds the corrections of the ring filter's coefficients, for `branches.py`.
@@ -72,17 +80,8 @@ TABLE = (
 class Training(NamedTuple):
     """These are simulated tracks with their true parameters. A frame lasts 1 s."""
 
-    truths: Array  # The shape is (4, tracks), for D, gamma, v_r and sigma.
+    truths: Array  # The shape is (parameters, tracks), for the parameters of `_LAW`.
     steps: Array  # The shape is (tracks, steps, 3), with each track as `step_table` gives it.
-
-
-def hat_with(sharpness: float, memory: float) -> Ring:
-    """Return the Hat with this sharpness, whose direction lasts `memory` seconds, and whose mean
-    square speed is 1."""
-    mean = Ring(1.0, 2 * sharpness**2, 1.0).mean_square_speed
-    ring = Ring(1 / mean, 2 * sharpness**2 * mean, mean**-0.5)
-    rate = 1 / (memory * ring.matched_ou()["gamma"])
-    return Ring(ring.D * rate, ring.gamma * rate, ring.v_r)
 
 
 def simulate(count: int) -> Training:
@@ -91,25 +90,30 @@ def simulate(count: int) -> Training:
     for _ in range(count):
         ranges = _WIDE if rng.random() < _WIDE_SHARE else _USUAL
         sharpness, memory, error = (log_uniform(*each, rng) for each in ranges)
-        ring = hat_with(sharpness, memory)
+        ring = Ring.with_moments(1.0, memory, sharpness)
         sigma = error * np.sqrt(RingShape.of(ring, 1.0).step_share)
-        errors = sigma * rng.standard_normal((_STEPS + 1, 2))
-        truths.append([*ring, sigma])
-        tables.append(step_table(ring.quick_steps(1.0, _STEPS, rng) + np.diff(errors, axis=0)))
+        speed, rate = (log_uniform(*each, rng) for each in _BRIEF)
+        speed = speed if rng.random() < _BRIEF_SHARE else _NO_SPEED
+        truths.append(np.array([*ring, speed, rate, sigma]))
+        tables.append(step_table(np.diff(_LAW.simulate(truths[-1], 1.0, _STEPS, rng), axis=0)))
     return Training(np.transpose(truths), np.array(tables))
 
 
 def _log_likelihood(row: list[Lanes], steps: KernelTable) -> Lanes:
-    """Return a track's ln L for a row of D, gamma, v_r, sigma and the corrections."""
-    strength, gamma, v_r, sigma, *corrections = row
-    motion = ring_steps(Ring(strength, gamma, v_r), 1.0, corrections)
-    return log_likelihood(motion, Additions(sigma, ZERO), steps)
+    """Return a track's ln L for a row of the law's parameters and then the corrections."""
+    values, corrections = _LAW.named(row[: len(_LAW.names)]), row[len(_LAW.names) :]
+    added = _LAW.additions(values, 1.0)
+    motion = ring_steps(_LAW.ring(values), 1.0, added.masking, corrections)
+    return log_likelihood(motion, added, steps)
 
 
 def _log_likelihoods(tracks: Training, corrections: Array, nudges: Array) -> Array:
     """Return ln L, of shape (tracks, nudges), at each track's corrections plus each nudge. Their
     shapes are (corrections, tracks) and (corrections, nudges)."""
-    own, nudges = np.vstack([tracks.truths, corrections]), np.pad(nudges, [(4, 0), (0, 0)])
+    own, nudges = (
+        np.vstack([tracks.truths, corrections]),
+        np.pad(nudges, [(len(_LAW.names), 0), (0, 0)]),
+    )
     parts = (slice(i, i + MOST_TRACKS) for i in range(0, len(tracks.steps), MOST_TRACKS))
     rows = ((own[:, part, None] + nudges[:, None], ByTrack(tracks.steps[part])) for part in parts)
     return np.concatenate([run(_log_likelihood, DOUBLE, *each)[0] for each in rows])
@@ -118,12 +122,13 @@ def _log_likelihoods(tracks: Training, corrections: Array, nudges: Array) -> Arr
 def first_table() -> Array:
     """Return the table from which the search starts, of shape (corrections, monomials)."""
     constants = np.concatenate([np.zeros(len(_SHARED)), *_FIRST_BRANCHES])
-    return np.outer(constants, np.eye(len(RingShape(1.0, 1.0).monomials()))[0])
+    return np.outer(constants, np.eye(len(RingShape(1.0, 1.0, 1.0).monomials()))[0])
 
 
 def fit(tracks: Training, table: Array) -> Array:
     """Climb from a table to the one with the highest posterior density, and return that."""
-    shape = RingShape.of(Ring(*tracks.truths[:3]), 1.0)
+    values = _LAW.named(tracks.truths.T)
+    shape = RingShape.of(_LAW.ring(values), 1.0, _LAW.additions(values, 1.0).masking)
     monomials, centre = np.array(np.broadcast_arrays(*shape.monomials())), first_table()
     nudges = _NUDGE * np.eye(len(table), len(table) + 1, 1)
 
@@ -134,8 +139,8 @@ def fit(tracks: Training, table: Array) -> Array:
 
     reached, gain, damping = height(table), np.inf, len(tracks.steps) / 100
     while gain > _SMALLEST_GAIN:
-        values = _log_likelihoods(tracks, table @ monomials, nudges)
-        slopes = (values[:, 1:] - values[:, :1]) / _NUDGE
+        nudged = _log_likelihoods(tracks, table @ monomials, nudges)
+        slopes = (nudged[:, 1:] - nudged[:, :1]) / _NUDGE
         scores = (slopes[:, :, None] * monomials.T[:, None]).reshape(len(slopes), -1)
         gradient = scores.sum(axis=0) - _PRIOR_PRECISION * (table - centre).ravel()
         information = scores.T @ scores

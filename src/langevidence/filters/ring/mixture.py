@@ -94,6 +94,13 @@ class Additions(NamedTuple):
     turn: Turn = Turn()
     brief: Transition | None = None  # This advances a second velocity by a frame, in µm.
 
+    @property
+    def masking(self) -> Lanes:
+        """This says how much the additions hide the cell's own step: it is the variance of the
+        position error plus that of the second velocity's step, along one axis, in µm²."""
+        brief = 0.0 if self.brief is None else self.brief.stationary + self.brief.q00
+        return self.sigma**2 + brief
+
 
 def step_table(steps: Array) -> Array:
     """Turn steps of shape (frames, 2), with NaN for a missed frame, into the table that

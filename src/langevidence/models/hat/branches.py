@@ -2,8 +2,8 @@
 
 The Hat is dr/dt = v, dv/dt = −γ v (|v|² − v_r²) + √(2D) ξ in the plane. `filters/ring/mixture.py`
 describes its steps by a mixture of a few branches. But for the unit of length, their coefficients
-depend on two pure numbers only: how broad the ring of velocities is, and how far the heading turns
-in a frame.
+depend on three pure numbers: how broad the ring of velocities is, how far the heading turns in a
+frame, and how much noise hides the steps. The last matters only because the filter is approximate.
 
 Each coefficient is a simple formula that has the right order of magnitude in every limit, with a
 correction. The corrections are polynomials. `benchmarks/calibration/ring_table.py` fits them once,
@@ -37,9 +37,9 @@ _SURPRISE = 1.244
 _BENDS = 70.0
 # At this turning, the steps are halfway from lying on a ring to being normal.
 _BLURRED = 3.0
-# The polynomials' variables are at mid-range at this turning, and at this number of relaxations.
-# Both are usual for cells that are filmed often enough to show a ring.
-_USUAL_TURNING, _USUAL_RELAXATIONS = 0.4, 4.0
+# The polynomials' variables are at mid-range at this turning, number of relaxations and masking.
+# All are usual for cells that are filmed well enough to show a ring.
+_USUAL_TURNING, _USUAL_RELAXATIONS, _USUAL_MASKING = 0.4, 4.0, 0.1
 # This is the root of the breadth at v_r = 0, which is its largest value, √(π/2 − 1).
 _BROADEST = 0.7555
 
@@ -50,13 +50,16 @@ class RingShape(NamedTuple):
     breadth: Lanes  # This is the variance of |v|² over the square of its mean.
     # This is D·dt/⟨|v|²⟩. On a thin ring, the direction is forgotten in 1/turning frames.
     turning: Lanes
+    # This is the variance along one axis of the noise that hides a step, over ⟨|v|²⟩·dt².
+    masking: Lanes
 
     @classmethod
-    def of(cls, ring: Ring, dt: Lanes) -> "RingShape":
-        """Describe a Hat. In its stationary state, var |v|² = 2D/γ − ⟨|v|²⟩·(⟨|v|²⟩ − v_r²)."""
+    def of(cls, ring: Ring, dt: Lanes, masking: Lanes = 0.0) -> "RingShape":
+        """Describe a Hat whose steps are hidden by noise of the variance `masking`, in µm². In its
+        stationary state, var |v|² = 2D/γ − ⟨|v|²⟩·(⟨|v|²⟩ − v_r²)."""
         mean = ring.mean_square_speed
         variance = 2 * ring.D / ring.gamma - mean * (mean - ring.v_r**2)
-        return cls(variance / mean**2, ring.D * dt / mean)
+        return cls(variance / mean**2, ring.D * dt / mean, masking / (mean * dt**2))
 
     @property
     def relaxations(self) -> Lanes:
@@ -71,24 +74,28 @@ class RingShape(NamedTuple):
         return (1 + x / 6) / (1 + x / 2 + x**2 / 12)
 
     def monomials(self) -> list[Lanes]:
-        """List the terms of the corrections' polynomials. Their three variables lie between −1 and
+        """List the terms of the corrections' polynomials. Their four variables lie between −1 and
         1 for any Hat, so the corrections are bounded."""
         variables = [
             2 * np.sqrt(self.breadth) / _BROADEST - 1,
             (self.turning - _USUAL_TURNING) / (self.turning + _USUAL_TURNING),
             (self.relaxations - _USUAL_RELAXATIONS) / (self.relaxations + _USUAL_RELAXATIONS),
+            (self.masking - _USUAL_MASKING) / (self.masking + _USUAL_MASKING),
         ]
         terms = combinations_with_replacement([1.0, *variables], DEGREE)
         return [math.prod(factors) for factors in terms]
 
 
-def ring_steps(ring: Ring, dt: Lanes, corrections: Sequence[Lanes] | None = None) -> RingSteps:
-    """Return the ring filter's description of a Hat's steps.
+def ring_steps(
+    ring: Ring, dt: Lanes, masking: Lanes, corrections: Sequence[Lanes] | None = None
+) -> RingSteps:
+    """Return the ring filter's description of a Hat's steps, when noise of the variance `masking`
+    (µm², along one axis) hides them.
 
     `corrections` are the tabulated polynomials' values, unless others are given. There are three for
     the whole filter, and then one for each coefficient of each branch.
     """
-    shape = RingShape.of(ring, dt)
+    shape = RingShape.of(ring, dt, masking)
     if corrections is None:
         monomials = shape.monomials()
         corrections = [dot(line, monomials) for line in TABLE]

@@ -50,7 +50,8 @@ class Circling(RingLaw):
     def filtered(self, values: Values, steps: KernelTable, dt: Lanes) -> Lanes:
         """Return the logarithm of the mean of the two senses' likelihoods."""
         ring, added = self.ring(values), self.additions(values, dt)
-        motion, turn = ring_steps(ring, dt), _turn(values["omega"] * dt, RingShape.of(ring, dt))
+        motion = ring_steps(ring, dt, added.masking)
+        turn = _turn(values["omega"] * dt, RingShape.of(ring, dt))
         one, other = (
             log_likelihood(motion, added._replace(turn=each), steps)
             for each in (turn, turn.mirrored)

@@ -60,6 +60,15 @@ class Ring(NamedTuple):
     gamma: Lanes  # This sets how firmly the speed is held to v_r, in s/µm².
     v_r: Lanes  # This is the preferred speed, in µm/s.
 
+    @classmethod
+    def with_moments(cls, speed: float, direction_time: float, sharpness: float) -> "Ring":
+        """Return the Hat with this root-mean-square speed and this sharpness, whose `matched_ou`
+        forgets its velocity in `direction_time`."""
+        v_r = speed / math.sqrt(cls(1.0, 2 * sharpness**2, 1.0).mean_square_speed)
+        ring = cls(1.0, 2 * sharpness**2 / v_r**4, v_r)
+        faster = 1 / (direction_time * float(ring.matched_ou()["gamma"]))
+        return cls(faster, faster * ring.gamma, v_r)
+
     @property
     def sharpness(self) -> Array:
         """This is z = v_r²/√(2D/γ), the centre of the distribution of |v|² over its width. Well

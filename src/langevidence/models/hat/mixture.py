@@ -50,8 +50,8 @@ class RingLaw(FormulaLaw):
 
     def filtered(self, values: Values, steps: KernelTable, dt: Lanes) -> Lanes:
         """Return ln L of a track's table of steps, for the parameters by name. This is compiled."""
-        motion = ring_steps(self.ring(values), dt)
-        return log_likelihood(motion, self.additions(values, dt), steps)
+        added = self.additions(values, dt)
+        return log_likelihood(ring_steps(self.ring(values), dt, added.masking), added, steps)
 
     def additions(self, values: Values, dt: Lanes) -> Additions:
         """Return what the filter has to add to the Hat's own steps. This is compiled."""
