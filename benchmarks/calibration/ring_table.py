@@ -32,13 +32,17 @@ from langevidence.studies.simulation.ensembles import log_uniform
 # The fit uses this many tracks of this many steps. Its own noise then costs the filter about one
 # ten-thousandth of a nat a step.
 _TRACKS, _STEPS = 60_000, 40
-# A track's sharpness, memory in frames, and position error in steps are log-uniform in these usual
-# ranges,
-_USUAL = (0.3, 7.0), (1.2, 16.0), (0.04, 0.6)
-# but this share of the tracks take them from wider ones, so that the filter is sound there too.
-_WIDE_SHARE, _WIDE = 0.4, ((0.05, 20.0), (0.1, 150.0), (0.01, 1.5))
-# This share of the tracks also have a brief velocity. Its speed, relative to the Hat's, and its rate
-# in 1/frames are log-uniform in these ranges.
+# A track's sharpness, memory in frames, and position error in steps are log-uniform in one of these
+# sets of ranges. The first is usual for cells, and the others keep the filter sound far beyond.
+_RANGES = (
+    ((0.3, 7.0), (1.2, 16.0), (0.04, 0.6)),
+    ((0.1, 15.0), (0.3, 100.0), (0.02, 1.5)),
+    ((0.01, 50.0), (0.02, 3000.0), (0.01, 10.0)),
+)
+# These shares of the tracks take each set of ranges.
+_SHARES = (0.55, 0.3, 0.15)
+# This share of the tracks also have a brief velocity. Its speed, relative to the Hat's, and its
+# rate in 1/frames are log-uniform in these ranges.
 _BRIEF_SHARE, _BRIEF = 0.3, ((0.15, 1.5), (0.3, 5.0))
 # The other tracks' brief velocity has this speed, which is too small to matter.
 _NO_SPEED = 1e-6
@@ -52,16 +56,16 @@ _FIRST_BRANCHES = (
     ),
     Branch(odds=-0.5, odds_slope=-0.5, radius=-1, grip=0, kept=0, blur=1, lead=0, veer=1, curl=0),
 )
-# The table's first three entries belong to the whole filter, and not to a branch.
-_SHARED = ("first_variance", "along_share", "lever_gain")
-# The search first climbs on this many of the tracks, since it needs many rounds from its start.
-_FIRST_TRACKS = 6_000
+# The table's first four entries belong to the whole filter, and not to a branch.
+_SHARED = ("first_variance", "along_share", "lever_gain", "error_gain")
+# The search first climbs for this many rounds on this many of the tracks, since it starts far off.
+_FIRST_ROUNDS, _FIRST_TRACKS = 45, 6_000
+# It then takes this many rounds on all tracks, by when a round gains about 10⁻⁵ nats a step.
+_ROUNDS = 12
 # A normal prior with this precision holds the entries that the tracks leave open near their start.
 _PRIOR_PRECISION = 4.0
 # The scores are forward differences over this change of a correction.
 _NUDGE = 1e-6
-# The search ends after a round that gains fewer nats than this, over all tracks together.
-_SMALLEST_GAIN = 5.0
 # The table is written with this many decimals, and this many numbers on a line.
 _DECIMALS, _ON_A_LINE = 3, 11
 
@@ -88,7 +92,7 @@ def simulate(count: int) -> Training:
     """Simulate the tracks to which the table is fitted."""
     rng, truths, tables = stream(0, "ring table"), [], []
     for _ in range(count):
-        ranges = _WIDE if rng.random() < _WIDE_SHARE else _USUAL
+        ranges = _RANGES[rng.choice(len(_RANGES), p=_SHARES)]
         sharpness, memory, error = (log_uniform(*each, rng) for each in ranges)
         ring = Ring.with_moments(1.0, memory, sharpness)
         sigma = error * np.sqrt(RingShape.of(ring, 1.0).step_share)
@@ -125,8 +129,8 @@ def first_table() -> Array:
     return np.outer(constants, np.eye(len(RingShape(1.0, 1.0, 1.0).monomials()))[0])
 
 
-def fit(tracks: Training, table: Array) -> Array:
-    """Climb from a table to the one with the highest posterior density, and return that."""
+def fit(tracks: Training, table: Array, rounds: int) -> Array:
+    """Climb from a table toward the one with the highest posterior density, and return the last."""
     values = _LAW.named(tracks.truths.T)
     shape = RingShape.of(_LAW.ring(values), 1.0, _LAW.additions(values, 1.0).masking)
     monomials, centre = np.array(np.broadcast_arrays(*shape.monomials())), first_table()
@@ -137,8 +141,8 @@ def fit(tracks: Training, table: Array) -> Array:
         total = _log_likelihoods(tracks, table @ monomials, nudges[:, :1]).sum()
         return total - _PRIOR_PRECISION * np.square(table - centre).sum() / 2
 
-    reached, gain, damping = height(table), np.inf, len(tracks.steps) / 100
-    while gain > _SMALLEST_GAIN:
+    reached, damping = height(table), len(tracks.steps) / 100
+    for _ in range(rounds):
         nudged = _log_likelihoods(tracks, table @ monomials, nudges)
         slopes = (nudged[:, 1:] - nudged[:, :1]) / _NUDGE
         scores = (slopes[:, :, None] * monomials.T[:, None]).reshape(len(slopes), -1)
@@ -149,7 +153,7 @@ def fit(tracks: Training, table: Array) -> Array:
             trial = table + np.linalg.solve(damped, gradient).reshape(table.shape)
             if (gain := height(trial) - reached) >= 0:
                 break
-            damping *= 4
+            damping = 4 * damping + _PRIOR_PRECISION
         table, reached, damping = trial, reached + gain, damping / 3
         print(f"ln L is {reached / tracks.steps[..., 2].sum():.5f} a step", flush=True)
     return table
@@ -172,4 +176,4 @@ def write(table: Array) -> None:
 if __name__ == "__main__":
     training = simulate(_TRACKS)
     sample = Training(training.truths[:, :_FIRST_TRACKS], training.steps[:_FIRST_TRACKS])
-    write(fit(training, fit(sample, first_table())))
+    write(fit(training, fit(sample, first_table(), _FIRST_ROUNDS), _ROUNDS))

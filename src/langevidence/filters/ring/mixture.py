@@ -9,8 +9,11 @@ vector e from the von Mises distribution with the density exp(b p·e), and moves
 
 where ξ is standard normal, and the two signs are equally likely. A step is a mean over its frame,
 so it lags behind the velocity, and θ makes up for that. The veer gives the turns lighter tails than
-a von Mises distribution has, and the curl lets a path end its frame more bent or less. To this motion may be added a steady turn of the velocity, a second velocity that
-is an Ornstein-Uhlenbeck process, a drift, and position error. `frame.py` holds one frame.
+a von Mises distribution has. The curl lets the velocity at the frame's end veer by more than the
+step did, or by less.
+
+To this motion may be added a steady turn of the velocity, a second velocity that is an
+Ornstein-Uhlenbeck process, a drift, and position error. `frame.py` holds one frame.
 
 `Lanes` annotates a quantity with one number for each row, that is, each set of parameters. Read it
 as one float: `filters/lanes/` compiles this code to run on many rows at once. There a `KernelTable`
@@ -66,13 +69,16 @@ class RingSteps(NamedTuple):
     branches: list[Branch]
     first_variance: Lanes  # The first course has this variance along each axis, in units squared.
     merging: Merging
+    # The position error's variance is multiplied by this, which is within a few percent of 1. It
+    # makes up for the merging, which would otherwise bias the estimate of that error.
+    error_gain: Lanes
 
 
 class Turn(NamedTuple):
     """A Turn says how a steady turning of the velocity changes a frame. The defaults mean none.
 
-    Before each frame the course is multiplied by `rotation`. The step u becomes chord·u + i·sway·(u − p), plus a
-    normal noise with the variance `blur` along each axis.
+    Before each frame the course is multiplied by `rotation`. The step u then becomes
+    chord·u + i·sway·(u − p), plus a normal noise with the variance `blur` along each axis.
     """
 
     rotation: Planar = Planar(1.0)
@@ -116,7 +122,7 @@ def log_likelihood(motion: RingSteps, added: Additions, steps: KernelTable) -> L
     per_unit = 1 / motion.unit
     added = _in_units(added, per_unit)
     maps = [_branch_map(each, added) for each in motion.branches]
-    frame = RingFrame(maps, added.shift, added.sigma**2, motion.merging)
+    frame = RingFrame(maps, added.shift, motion.error_gain * added.sigma**2, motion.merging)
 
     def advance(
         carried: tuple[RingState, Lanes, Product], entry: Entry

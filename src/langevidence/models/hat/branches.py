@@ -37,6 +37,8 @@ _SURPRISE = 1.244
 _BENDS = 70.0
 # At this turning, the steps are halfway from lying on a ring to being normal.
 _BLURRED = 3.0
+# At this turning the steps are all but normal, and the corrections have faded to a half.
+_NORMAL = 15.0
 # The polynomials' variables are at mid-range at this turning, number of relaxations and masking.
 # All are usual for cells that are filmed well enough to show a ring.
 _USUAL_TURNING, _USUAL_RELAXATIONS, _USUAL_MASKING = 0.4, 4.0, 0.1
@@ -75,7 +77,8 @@ class RingShape(NamedTuple):
 
     def monomials(self) -> list[Lanes]:
         """List the terms of the corrections' polynomials. Their four variables lie between −1 and
-        1 for any Hat, so the corrections are bounded."""
+        1 for any Hat, so the corrections are bounded. They fade away where the steps become normal,
+        since the formulas need none there."""
         variables = [
             2 * np.sqrt(self.breadth) / _BROADEST - 1,
             (self.turning - _USUAL_TURNING) / (self.turning + _USUAL_TURNING),
@@ -83,7 +86,8 @@ class RingShape(NamedTuple):
             (self.masking - _USUAL_MASKING) / (self.masking + _USUAL_MASKING),
         ]
         terms = combinations_with_replacement([1.0, *variables], DEGREE)
-        return [math.prod(factors) for factors in terms]
+        fade = 1 / (1 + (self.turning / _NORMAL) ** 2)
+        return [fade * math.prod(factors) for factors in terms]
 
 
 def ring_steps(
@@ -92,21 +96,22 @@ def ring_steps(
     """Return the ring filter's description of a Hat's steps, when noise of the variance `masking`
     (µm², along one axis) hides them.
 
-    `corrections` are the tabulated polynomials' values, unless others are given. There are three for
+    `corrections` are the tabulated polynomials' values, unless others are given. There are four for
     the whole filter, and then one for each coefficient of each branch.
     """
     shape = RingShape.of(ring, dt, masking)
     if corrections is None:
         monomials = shape.monomials()
         corrections = [dot(line, monomials) for line in TABLE]
-    (first, along, gain, *others), size = corrections, len(Branch._fields)
+    (first, along, lever, error, *others), size = corrections, len(Branch._fields)
     return RingSteps(
         unit=dt * np.sqrt(ring.mean_square_speed * shape.step_share),
         branches=[
             _branch(shape, Branch(*others[i : i + size])) for i in range(0, len(others), size)
         ],
         first_variance=np.exp(first) / 2,
-        merging=Merging(1 / (1 + np.exp(-along)), np.exp(gain)),
+        merging=Merging(1 / (1 + np.exp(-along)), np.exp(lever)),
+        error_gain=np.exp(error),
     )
 
 
@@ -124,9 +129,15 @@ def _branch(shape: RingShape, correction: Branch) -> Branch:
     spread = np.sqrt(
         breadth / 4 + bends
     )  # This is about the relative spread of the steps' lengths.
-    lost = k / (k + 2) * np.exp(correction.kept)
+    usual = k / (k + 2)
+    lost = usual * np.exp(correction.kept)
+    # The course loses the share (1 + θ)·lost of itself in a frame, and is stable if that lies
+    # between 0 and 2. So the correction of θ applies to the odds of half of that share.
+    half = (1 + _LEAD) * usual / 2
+    course_lost = 2 * half / (half + (1 - half) * np.exp(-correction.lead))
     radius = lost * np.exp(spread * correction.radius) / np.sqrt(1 + (turning / _BLURRED) ** 2)
-    blur = _SURPRISE * turning / (1 + k + _SURPRISE * k**2 / 2) / shape.step_share + bends
+    free = _SURPRISE * turning / shape.step_share
+    blur = (1 - 2 * bends) * free / (1 + k + _SURPRISE * k**2 / 2) + bends
     grip = 1 / (_SURPRISE * turning + breadth / 2)
     angle = np.sqrt(turning / (1 + turning))  # This is the scale of a frame's turn, in radians.
     veer = angle * correction.veer
@@ -137,7 +148,7 @@ def _branch(shape: RingShape, correction: Branch) -> Branch:
         grip=grip * np.exp(correction.grip),
         kept=1 - lost,
         blur=blur * np.exp(correction.blur),
-        lead=_LEAD + correction.lead,
+        lead=course_lost / lost - 1,
         veer=veer,
         curl=angle * correction.curl,
     )

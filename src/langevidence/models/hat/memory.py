@@ -13,6 +13,8 @@ kernel. Over longer ones w averages away, and the ring of v shows. With v_brief 
 between sets of parameters in compiled code. `dt` is the frame interval, and units are µm and s.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from langevidence.core.arrays import Array
@@ -32,10 +34,11 @@ class HatMemory(RingLaw):
     `gamma_brief`."""
 
     law = "Hat-memory"
-    # Scaled to the data, the brief velocity is at least a fifth of the cells' speed, and lasts from
-    # a tenth of a frame to five frames. A fainter one would leave the law a Hat in all but name.
+    # Scaled to the data, each part is at least a fifth of the cells' speed, since a fainter one
+    # would leave a simpler law in all but name. The brief one lasts from 0.1 to 5 frames.
     dynamics = (
-        *RingLaw.dynamics,
+        *RingLaw.dynamics[:-1],
+        replace(RingLaw.dynamics[-1], when_scaled=(0.2, 30.0)),
         Parameter("v_brief", (1e-2, 1e2), length=1, time=-1, when_scaled=(0.2, 10.0)),
         Parameter("gamma_brief", WIDE, time=-1, when_scaled=(2.0, 100.0)),
     )

@@ -31,7 +31,7 @@ from langevidence.models.traits import is_persistent
 
 # Scaled to the data, a frame lasts 0.1 and the speed is 1. These bounds then reach from a memory of
 # a thousand frames to a hundredth of one, and from no ring to a speed that is steady within 2%.
-_SCALED_BOUNDS = {"D": (1e-2, 1e3), "gamma": (1e-2, 1e4), "v_r": (0.03, 30.0)}
+_SCALED_BOUNDS = {"D": (1e-2, 1e3), "gamma": (1e-2, 1e4), "v_r": (0.1, 30.0)}
 
 
 class RingLaw(FormulaLaw):
