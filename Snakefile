@@ -77,6 +77,12 @@ rule telling_apart:
         "results/synthetic/figures/telling_apart.png",
 
 
+# This asks whether one Hat-memory law gives the paper's sequence of best laws.
+rule sequence:
+    input:
+        "results/synthetic/figures/sequence.png",
+
+
 # This tests `compare_laws` on simulated populations whose law is known.
 rule known_laws:
     input:

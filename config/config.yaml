@@ -52,4 +52,5 @@ synthetic:
   designs: { experiments: 200 }
   planning: { experiments: 5 }
   known_laws: { populations: 20, cells: 60, points: 60 }
+  sequence: { searched: 12, confirmed: 261 }
   telling_apart: { tracks: 10, points: [20, 50, 100, 200, 500] }

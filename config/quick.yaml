@@ -15,4 +15,5 @@ synthetic:
   designs: { experiments: 1 }
   planning: { experiments: 1 }
   known_laws: { populations: 1, cells: 10, points: 20 }
+  sequence: { searched: 1, confirmed: 4 }
   telling_apart: { tracks: 1, points: [20, 50] }

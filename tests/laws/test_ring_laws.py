@@ -232,3 +232,10 @@ def test_the_derived_quantities_of_a_thin_ring():
 def test_the_laws_exist_in_the_plane_alone(name):
     seen = [le.get_model(name).seen_through(Observation(True, True, axes)) for axes in (1, 2, 3)]
     assert [each is not None for each in seen] == [False, True, False]
+
+
+def test_thin_rings_and_very_precise_positions_are_flagged():
+    cases = [(3, 4, 0.15), (3, 4, 0.02), (3, 40, 0.02), (12, 4, 0.15), (12, 0.1, 0.15)]
+    rows = np.array([[*Ring.with_moments(1, memory, z), sigma] for z, memory, sigma in cases])
+    flagged = le.get_model("Hat-mixture+noise").doubts(rows, 1.0)["ring_low"]
+    assert flagged.tolist() == [False, True, False, True, False]

@@ -75,6 +75,7 @@ def test_quick_config_makes_every_figure_in_the_docs(quick):
     documented -= {
         *on_request,
         "recovery",
+        "sequence",
         "questions",
     }  # Only the protocol extended asks questions.
     for suffix in ("png", "pdf"):

@@ -428,6 +428,9 @@ properties:
       planning:
         <<: *closed
         properties: { experiments: *count }
+      sequence:
+        <<: *closed
+        properties: { searched: *count, confirmed: *count }
       known_laws:
         <<: *closed
         properties: { populations: *count, cells: *count, points: { type: integer, minimum: 5 } }

@@ -20,6 +20,7 @@ class Kind(StrEnum):
     STIFF_CUT = "stiff_cut"  # The exact Hat skipped its stiffest parameters, so is too low.
     ACTIVITY_LOW = "activity_low"  # The Activity law's approximation is probably too low.
     TUMBLES_LOW = "tumbles_low"  # That of Run-and-tumble is probably too low.
+    RING_LOW = "ring_low"  # That of the ring filter, for the Hat and its kin, is probably too low.
     CONTESTED = "contested"  # A rival that is approximated too low might be the best model.
     POOR_FIT = "poor_fit"  # The best model fails a test of fit.
     UNFIT = "unfit"  # The track cannot be fitted, and has no evidence.
@@ -34,6 +35,7 @@ _HARMLESS = (
     Kind.STIFF_CUT,
     Kind.ACTIVITY_LOW,
     Kind.TUMBLES_LOW,
+    Kind.RING_LOW,
     Kind.CONTESTED,
     Kind.POOR_FIT,
 )

@@ -152,6 +152,7 @@ FIGURES = (
     Entry("studies.exact_hat", SYNTHETIC, ("exact_hat",), when=_goes_beyond_the_paper),
     Entry("studies.planning", SYNTHETIC, ("planning",), when=_only_on_request),
     Entry("studies.position_error", SYNTHETIC, ("position_error",), when=_goes_beyond_the_paper),
+    Entry("studies.sequence", SYNTHETIC, ("sequence",), when=_only_on_request),
     Entry("studies.telling_apart", SYNTHETIC, ("telling_apart",), when=_only_on_request),
 )
 

@@ -63,4 +63,5 @@ STUDIES = {
     ),
     "telling_apart": Study("telling_apart", tuple(EXTENDED.models)),
     "known_laws": Study("known_laws", (*LAWS, "Limit-cycle"), uses_estimator=False),
+    "sequence": Study("sequence", ("Hat-memory",)),
 }

@@ -16,13 +16,14 @@ from dataclasses import replace
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.core.flags import Kind
 from langevidence.core.questions import Question
 from langevidence.filters.lanes.loops import KernelTable
 from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ring.mixture import Additions, log_likelihood, step_table
 from langevidence.filters.ring.planar import Planar
 from langevidence.models.formula import Formula
-from langevidence.models.hat.branches import ring_steps
+from langevidence.models.hat.branches import RingShape, ring_steps
 from langevidence.models.hat.dynamics import HatLaw, Ring
 from langevidence.models.model import FormulaLaw
 from langevidence.models.observation import Observation, steps_between
@@ -32,6 +33,13 @@ from langevidence.models.traits import is_persistent
 # Scaled to the data, a frame lasts 0.1 and the speed is 1. These bounds then reach from a memory of
 # a thousand frames to a hundredth of one, and from no ring to a speed that is steady within 2%.
 _SCALED_BOUNDS = {"D": (1e-2, 1e3), "gamma": (1e-2, 1e4), "v_r": (0.1, 30.0)}
+# Above this sharpness the speed is steady within 6%, and the filter loses 0.01 to 0.02 nats a step.
+_THIN = 8.0
+# It loses as much from this sharpness on, if the turning is above _BENT and the masking below
+# _PRECISE (see RingShape). Such precise positions show how each bend has shortened its step.
+_CLEAR, _BENT, _PRECISE = 2.0, 0.2, 0.05**2
+# Above this turning the steps are nearly normal, and the filter loses little whatever the ring.
+_TANGLED = 4.0
 
 
 class RingLaw(FormulaLaw):
@@ -78,6 +86,14 @@ class RingLaw(FormulaLaw):
             "speed_time": (1 / float(ring.relaxation_rate), "s"),
             "sharpness": (float(ring.sharpness), ""),
         }
+
+    def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
+        """Mark the rows at which the filter loses about 0.01 nats a step or more, under their
+        flag's name."""
+        ring = self.ring(values := self.named(rows))
+        shape = RingShape.of(ring, dt, self.additions(values, dt).masking)
+        is_bent = (ring.sharpness > _CLEAR) & (shape.turning > _BENT) & (shape.masking < _PRECISE)
+        return {Kind.RING_LOW: (is_bent | (ring.sharpness > _THIN)) & (shape.turning < _TANGLED)}
 
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:
         """Answer the yes-or-no questions about a cell for each row. It is persistent if the

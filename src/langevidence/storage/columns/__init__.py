@@ -13,6 +13,7 @@ from langevidence.storage.columns import (
     fits,
     horizon,
     law_fit,
+    sequence,
     studies,
 )
 from langevidence.storage.columns.common import LABELS, TRACK_INDEX, TRACK_POINTS, Column, Table
@@ -30,6 +31,7 @@ TABLES = {
         datasets,
         comparison,
         law_fit,
+        sequence,
         studies,
     )
     for name, table in module.TABLES.items()
