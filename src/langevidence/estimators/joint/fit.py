@@ -107,14 +107,19 @@ def _require_fittable(model: Model, cells: Sequence[CellTrack]) -> None:
 
 
 def _quantiles(drawn: JointSample, shares: list[float]) -> Array:
-    """Return the posterior's quantiles of each coordinate, of shape (shares, coordinates). Each
-    draw's weight is taken to be centred on it, and spread evenly up to its neighbours."""
+    """Return the posterior's quantiles of each coordinate, of shape (shares, coordinates).
+
+    Each draw's weight is taken to be centred on it. The i-th of n equal draws then stands at the
+    share (i − ½)/n, though on average i/(n + 1) of the posterior lies below it. The shares are
+    moved outward by that difference, or intervals from few draws would be too narrow.
+    """
     is_inside = np.isfinite(drawn.log_weights)
     points, weights = drawn.points[is_inside], drawn.weights()[is_inside]
+    places = np.add(shares, np.subtract(shares, 1 / 2) * (weights @ weights))
     found = np.empty((len(shares), points.shape[1]))
     for i, order in enumerate(np.argsort(points.T)):
         below = weights[order].cumsum() - weights[order] / 2
-        found[:, i] = np.interp(shares, below, points[order, i])
+        found[:, i] = np.interp(places, below, points[order, i])
     return found
 
 
