@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from langevidence.filters.lanes.functions import dot
+from langevidence.filters.lanes.functions import dot, polynomial
 from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ring.frame import Merging
 from langevidence.filters.ring.mixture import Branch, RingSteps
@@ -42,6 +42,9 @@ _NORMAL = 15.0
 # The polynomials' variables are at mid-range at this turning, number of relaxations and masking.
 # All are usual for cells that are filmed well enough to show a ring.
 _USUAL_TURNING, _USUAL_RELAXATIONS, _USUAL_MASKING = 0.4, 4.0, 0.1
+# A broad ring forgets its velocity sooner than a thin one, by this polynomial in its breadth. That
+# is within 4% of the rate of `Ring.matched_ou`, whose table cannot be compiled.
+_FORGETTING = (1.0, 2.35, -1.27)
 # This is the root of the breadth at v_r = 0, which is its largest value, √(π/2 − 1).
 _BROADEST = 0.7555
 
@@ -72,7 +75,7 @@ class RingShape(NamedTuple):
     def step_share(self) -> Lanes:
         """This is about ⟨|step|²⟩/(⟨|v|²⟩·dt²). It is a Padé approximant of 2(e⁻ˣ + x − 1)/x²,
         which holds for a velocity that is forgotten x times in a frame."""
-        x = self.turning * (1 + self.breadth)
+        x = self.turning * polynomial(self.breadth, _FORGETTING)
         return (1 + x / 6) / (1 + x / 2 + x**2 / 12)
 
     def monomials(self) -> list[Lanes]:
