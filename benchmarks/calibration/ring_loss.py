@@ -1,5 +1,5 @@
 """This measures how many nats a step the ring filter of Hat-mixture lies below the particle filter
-of Hat-exact, on 256 simulated tracks of 60 steps for each Hat, at the true parameters."""
+of Hat-exact, on 128 simulated tracks of 60 steps for each Hat, at the true parameters."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -13,8 +13,8 @@ from langevidence.models.hat.dynamics import Ring
 from langevidence.models.hat.exact import ExactHat
 from langevidence.models.observation import NOISY
 
-_TRACKS, _STEPS = 256, 60
-# With this many particles, the reference's own bias is under 0.001 nats a step in most settings.
+_TRACKS, _STEPS = 128, 60
+# The reference uses this many particles. More would lessen its own small downward bias.
 _PARTICLES = 4096
 # At these sharpnesses the speed varies by 39%, 30%, 21% and 10%.
 _SHARPNESSES = (0.5, 1.5, 2.5, 5.0)

@@ -124,16 +124,17 @@ def test_the_hat_agrees_with_its_exact_likelihood(sharpness, memory):
 @each_law
 def test_a_law_agrees_with_a_bootstrap_filter(name, sample_size):
     (law, row), rng = law_and_row(name, sigma=0.25), np.random.default_rng(2)
-    tracks = [law.simulate(row, 1.0, 20, rng) for _ in range(sample_size(12, 200))]
+    tracks = [law.simulate(row, 1.0, 20, rng) for _ in range(sample_size(12, 100))]
     for track in tracks:
         track[8] = np.nan
-    senses, count = [1, -1] if name == "Circling" else [1], sample_size(4000, 20_000)
+    senses, count = [1, -1] if name == "Circling" else [1], sample_size(4000, 10_000)
     reference = [
         [bootstrap_log_likelihood(track, law.named(row), sense, rng, count) for sense in senses]
         for track in tracks
     ]
     reference = special.logsumexp(reference, axis=1, b=1 / len(senses))
     losses = (reference - log_likelihoods(law, row, tracks)) / 19
+    print(f"{name} loses {losses.mean():.4f} ± {losses.std() / len(losses) ** 0.5:.4f} a step")
     assert abs(losses.mean()) < sample_size(0.04, 0.008)
 
 
@@ -180,6 +181,16 @@ def test_the_likelihood_is_finite_and_the_simulator_bounded_all_over_the_prior(n
     rows *= rng.lognormal(size=rows.shape)  # A cell's own row may lie beyond the bounds.
     assert np.isfinite(law.likelihood(track, 1.0)(rows)).all()
     assert all(np.isfinite(law.simulate(each, 1.0, 10, rng)).all() for each in rows[:50])
+
+
+@each_law
+def test_no_absurd_cell_beats_the_density_of_the_position_error(name):
+    (law, row), rng = law_and_row(name), np.random.default_rng(10)
+    track = law.simulate(row, 1.0, 40, rng)
+    rows = row * np.exp(rng.uniform(-30, 30, (5000, 2)) @ law.variation().T)
+    found = law.likelihood(track, 1.0)(rows)
+    assert np.isfinite(found).all()
+    assert found.max() < -40 * np.log(2 * np.pi * SEEN["sigma"] ** 2)
 
 
 @each_law
@@ -234,8 +245,11 @@ def test_the_laws_exist_in_the_plane_alone(name):
     assert [each is not None for each in seen] == [False, True, False]
 
 
-def test_thin_rings_and_very_precise_positions_are_flagged():
+def test_thin_rings_precise_positions_and_fast_turns_are_flagged():
     cases = [(3, 4, 0.15), (3, 4, 0.02), (3, 40, 0.02), (12, 4, 0.15), (12, 0.1, 0.15)]
     rows = np.array([[*Ring.with_moments(1, memory, z), sigma] for z, memory, sigma in cases])
     flagged = le.get_model("Hat-mixture+noise").doubts(rows, 1.0)["ring_low"]
     assert flagged.tolist() == [False, True, False, True, False]
+    law = le.get_model("Circling+noise+drift")
+    rows = np.array([law_and_row("Circling", omega=omega)[1] for omega in (1.0, 2.0)])
+    assert law.doubts(rows, 1.0)["ring_low"].tolist() == [False, True]

@@ -47,6 +47,10 @@ from langevidence.filters.ring.planar import (
     real_part,
 )
 
+# No variance counts as smaller than this share of a typical step's square. That is far finer than
+# any track, but keeps rounding from making a variance negative at absurd parameters.
+FINEST = 1e-10
+
 
 class Branch(NamedTuple):
     """A Branch is one way to take a step. Its lengths are in the `unit` of its RingSteps."""
@@ -122,7 +126,8 @@ def log_likelihood(motion: RingSteps, added: Additions, steps: KernelTable) -> L
     per_unit = 1 / motion.unit
     added = _in_units(added, per_unit)
     maps = [_branch_map(each, added) for each in motion.branches]
-    frame = RingFrame(maps, added.shift, motion.error_gain * added.sigma**2, motion.merging)
+    error = motion.error_gain * added.sigma**2 + FINEST * (1 + added.masking)
+    frame = RingFrame(maps, added.shift, error, motion.merging)
 
     def advance(
         carried: tuple[RingState, Lanes, Product], entry: Entry

@@ -22,7 +22,7 @@ import numpy as np
 from langevidence.filters.lanes.functions import dot, polynomial
 from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ring.frame import Merging
-from langevidence.filters.ring.mixture import Branch, RingSteps
+from langevidence.filters.ring.mixture import FINEST, Branch, RingSteps
 from langevidence.models.hat.dynamics import Ring
 from langevidence.models.hat.ring_table import TABLE
 
@@ -64,7 +64,9 @@ class RingShape(NamedTuple):
         stationary state, var |v|² = 2D/γ − ⟨|v|²⟩·(⟨|v|²⟩ − v_r²)."""
         mean = ring.mean_square_speed
         variance = 2 * ring.D / ring.gamma - mean * (mean - ring.v_r**2)
-        return cls(variance / mean**2, ring.D * dt / mean, masking / (mean * dt**2))
+        return cls(
+            variance / mean**2 + FINEST, ring.D * dt / mean + FINEST, masking / (mean * dt**2)
+        )
 
     @property
     def relaxations(self) -> Lanes:

@@ -17,6 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.core.flags import Kind
 from langevidence.filters.lanes.loops import KernelTable
 from langevidence.filters.lanes.value import Lanes
 from langevidence.filters.ring.mixture import Turn, log_likelihood
@@ -34,6 +35,9 @@ _HALF_BLURRED = 3.75
 # A simulation turns the Hat's displacement in each of this many parts of a frame as a whole. Up to
 # half a turn in a frame, that changes the steps by less than 1%.
 _PARTS = 8
+# A fit is flagged above this turn in a frame, in radians. The filter treats the turn to first
+# order, and at 2 radians it makes D about 10% too high.
+_FASTEST = 1.5
 
 
 class Circling(RingLaw):
@@ -65,6 +69,11 @@ class Circling(RingLaw):
         parts *= np.sinc(angle / (2 * np.pi)) * np.exp(1j * angle * np.arange(len(parts)))
         moves = parts.reshape(steps, _PARTS).sum(axis=1)
         return np.column_stack([moves.real, moves.imag])
+
+    def doubts(self, rows: Array, dt: float) -> dict[str, Array]:
+        """Mark the rows that the Hat marks, and those that turn too far in a frame."""
+        is_fast = self.named(rows)["omega"] * dt > _FASTEST
+        return {Kind.RING_LOW: super().doubts(rows, dt)[Kind.RING_LOW] | is_fast}
 
     def guesses(
         self, tracks: Sequence[Array], intervals: Sequence[float]

@@ -28,6 +28,8 @@ from langevidence.models.observation import PLANE
 from langevidence.models.parameters import WIDE, Parameter, Values
 from langevidence.models.traits import of_spectrum
 
+_D, _GAMMA, _V_R = RingLaw.dynamics
+
 
 class HatMemory(RingLaw):
     """This is a Hat plus a velocity of the typical size `v_brief`, which fades at the rate
@@ -35,10 +37,12 @@ class HatMemory(RingLaw):
 
     law = "Hat-memory"
     # Scaled to the data, each part is at least a fifth of the cells' speed, since a fainter one
-    # would leave a simpler law in all but name. The brief one lasts from 0.1 to 5 frames.
+    # would leave a simpler law in all but name. The brief one lasts from 0.1 to 5 frames. A Hat at
+    # the cells' speed keeps its direction for about a frame or more, or the two could swap roles.
     dynamics = (
-        *RingLaw.dynamics[:-1],
-        replace(RingLaw.dynamics[-1], when_scaled=(0.2, 30.0)),
+        replace(_D, when_scaled=(1e-3, 10.0)),
+        _GAMMA,
+        replace(_V_R, when_scaled=(0.2, 30.0)),
         Parameter("v_brief", (1e-2, 1e2), length=1, time=-1, when_scaled=(0.2, 10.0)),
         Parameter("gamma_brief", WIDE, time=-1, when_scaled=(2.0, 100.0)),
     )
