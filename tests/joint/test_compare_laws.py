@@ -8,7 +8,8 @@ import pytest
 from scipy.special import softmax
 
 import langevidence as le
-from langevidence.population.joint.cells import cells_by_condition
+from langevidence.comparison.all_cells.verdicts import _on_understated
+from langevidence.population.joint.cells import cells_by_condition, tracks_among
 from langevidence.studies.simulation.populations import KNOWN_LAWS, simulate_population
 
 TRAPPED = le.Equation(
@@ -114,9 +115,9 @@ def test_cells_on_a_line_get_one_axis_and_lose_the_laws_of_the_plane():
     assert first.verdicts["axes"][0] == 1
     assert "Anisotropic cannot be fitted along one axis" in first.verdicts["verdict"][0]
     assert second.evidence["log_z"][0] == pytest.approx(first.evidence["log_z"][0], abs=1e-3)
-    with pytest.raises(le.InputError, match="whose number of axes is 1"):
+    with pytest.raises(le.InputError, match="Anisotropic cannot be fitted along one axis"):
         le.compare_laws(along_x, laws="Anisotropic")
-    with pytest.raises(le.InputError, match="No cell moves along y"):
+    with pytest.raises(le.InputError, match="no y that changes"):
         le.compare_laws(along_x, axes="y")
 
 
@@ -134,6 +135,7 @@ def test_a_track_is_split_where_a_step_is_no_measure_of_its_motion():
     (group,) = cells_by_condition([replace(first, breaks={9: 0.0}), *others], "test")
     assert group.ids[:2] == [first.id, f"{first.id} from frame 10"]
     assert [len(cell.positions) for cell in group.cells] == [10, 10, 20, 20, 20]
+    assert tracks_among(group.ids) == 4
 
 
 def test_a_users_equation_wins_on_cells_that_share_one_trap():
@@ -154,6 +156,46 @@ def test_a_users_model_with_a_built_in_name_stands_beside_its_namesake():
     result = le.compare_laws(tracks_of("OU", 9, cells=8, points=20), [mine], laws="OU")
     medians = result.parameters.query("parameter == 'D'").set_index("law")["median"]
     assert medians["OU (yours)"] == pytest.approx(medians["OU"], rel=0.2)
+
+
+def test_a_condition_that_no_law_suits_is_still_answered():
+    tracks = tracks_of("OU", 10, "plane", cells=4, points=12)
+    tracks += tracks_of("OU", 11, "line", cells=4, points=12, axes=1)
+    verdicts = le.compare_laws(tracks, laws="Anisotropic").verdicts.set_index("condition")
+    assert verdicts["verdict"]["line"] == "Anisotropic cannot be fitted along one axis."
+    assert verdicts["best"].tolist() == ["Anisotropic", ""]
+
+
+def test_a_track_that_keeps_to_one_slice_is_compared_with_the_others():
+    tracks = tracks_of("OU", 12, cells=6, points=20, axes=3)
+    tracks[0] = replace(tracks[0], z=np.full(20, 5.0))
+    result = le.compare_laws(tracks, laws="OU")
+    assert result.verdicts[["axes", "cells"]].iloc[0].tolist() == [3, 6]
+    assert np.isfinite(result.evidence["log_z"][0])
+
+
+def test_the_answer_says_why_a_users_model_is_left_out_or_handicapped():
+    parameters = [le.Parameter("D", (1e-9, 1e-3)), le.Parameter("gamma", (1e-4, 1e-1))]
+    noise = lambda D: (2 * D) ** 0.5  # noqa: E731
+    models = [
+        le.DriftModel("Exact", parameters, lambda v, gamma: -gamma * v),
+        le.Equation("Alike", parameters, force=lambda v, gamma: -gamma * v, noise=noise),
+        le.Equation("Void", parameters, force=lambda v: np.log(-1 - v**2), noise=noise),
+    ]
+    result = le.compare_laws(tracks_of("OU", 13, cells=4, points=12), models, laws="OU")
+    assert set(result.evidence["law"]) == set(result.parameters["law"]) == {"OU", "Alike"}
+    verdict = result.verdicts["verdict"][0]
+    assert "Exact cannot take position error. An Equation can." in verdict
+    assert "Alike had the same parameters in every cell" in verdict
+    assert "Void cannot give these tracks" in verdict
+
+
+@pytest.mark.parametrize(("behind", "is_named"), [(2, False), (20, True), (200, False)])
+def test_a_rival_is_named_if_its_approximation_could_have_cost_it_the_win(behind, is_named):
+    rows = [("OU", 0.0, ""), ("Hat", -behind, "ring_low"), ("MK", -20.0, "")]
+    evidence = pd.DataFrame(rows, columns=["law", "log_z", "flags"])
+    said = " ".join(_on_understated(evidence, steps=1_000))
+    assert said.startswith("The evidence of Hat is approximate") == is_named
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,17 @@ import pytest
 from langevidence.comparison.all_cells.laws import LAWS, NamedLaw
 from langevidence.comparison.settings import Settings
 from langevidence.figures.laws import recovery
+from langevidence.models.observation import Observation
 from langevidence.studies import known_laws
 from langevidence.studies.simulation.populations import MINUTE, simulate_population
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_each_model_at_its_true_values_moves_as_the_independent_simulator_does(law):
-    rng, model = np.random.default_rng(0), NamedLaw(law, law).on_axes(2)
+    rng, model = (
+        np.random.default_rng(0),
+        NamedLaw(law, law).unobserved().seen_through(Observation(True, True)),
+    )
     population = simulate_population(law, rng, 600, 40, pace_spread=0, time_spread=0)
     values = known_laws.true_values(law, population.sigma)
     unlisted = {"Activity": {"coupling": 0}, "Fractional": {"reference_lag": MINUTE}}

@@ -104,6 +104,20 @@ def test_a_report_leads_its_laws_with_the_answer_and_shows_where_it_fails(tmp_pa
     assert curves.query("statistic == 'turn'")["end"].max() == 180
 
 
+def test_a_law_that_fails_costs_an_analysis_none_of_its_other_results(tmp_path):
+    (tmp_path / "broken.py").write_text(
+        "import langevidence as le\n"
+        "class Broken(type(le.get_model('OU'))):\n"
+        "    law = 'Broken'\n"
+        "    def simulate(self, *arguments): raise NotImplementedError\n"
+        "model = Broken()\n"
+    )
+    tracks = simulate_population("OU", np.random.default_rng(0), cells=4, points=12).tracks("a")
+    analysis = le.analyse(tracks, laws=["OU", tmp_path / "broken.py"], law_tracks=0)
+    assert analysis.laws.evidence["law"].tolist() == ["OU"]
+    assert "Broken failed: NotImplementedError()." in analysis.laws.verdicts["verdict"][0]
+
+
 def test_a_model_object_is_refused_where_options_are_recorded():
     with pytest.raises(le.InputError, match="pass the model to compare_laws"):
         AnalysisOptions(laws=[le.get_model("OU")])

@@ -30,7 +30,7 @@ CONDITIONS = "<u>", "=1+1", "$a_b$"
 BRIEF = {"law_tracks": 0}
 OPTIONS = [
     *("--samples", "samples.csv", "--pixel-size", "1", "--control", "=1+1", "--direction", "+x"),
-    *("--chains", "2", "--draws", "20", "--law-tracks", "1"),
+    *("--chains", "2", "--draws", "20", "--law-tracks", "1", "--laws", "OU,MK"),
 ]
 
 
@@ -110,6 +110,7 @@ def test_the_tables_have_their_promised_columns(lab):
             "measures",
             "paths",
             "curves",
+            "law_evidence",
             "laws",
         )
         assert kinds == ({".png", ".pdf", ".csv"} if is_drawn else set()), name

@@ -35,7 +35,9 @@ def test_the_shares_depend_neither_on_the_seed_nor_on_the_order_of_tracks():
     """These tracks are short, lie on whole pixels, and are too many for all to be compared."""
     tracks = cells("OU", 30, 16, np.random.default_rng(0), pixel=0.3)
     usual, other, backwards = (
-        le.analyse(each, law_points=10, law_tracks=10, seed=seed, cores=1).tables["law_shares"]
+        le.analyse(each, law_points=10, law_tracks=10, laws="none", seed=seed, cores=1).tables[
+            "law_shares"
+        ]
         for each, seed in ((tracks, 0), (tracks, 5), (tracks[::-1], 0))
     )
     pd.testing.assert_frame_equal(other, usual)

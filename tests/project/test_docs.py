@@ -101,7 +101,7 @@ def test_the_tutorial_finds_a_drift_along_x_and_none_along_y(tmp_path):
     shutil.copytree(PROJECT / "config", tmp_path / "config")
     further_arguments = {
         "workflow": ["--config", f"download_source={shared('data/galvanotaxis')}"],
-        "analyse": ["--law-tracks", 1, "--cores", 1],
+        "analyse": ["--law-tracks", 1, "--laws", "OU", "--cores", 1],
     }
     commands = follow(tutorial_halves()[1], tmp_path, further_arguments)
     assert commands == ["workflow", "inspect", "analyse"]

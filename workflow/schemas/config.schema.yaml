@@ -319,8 +319,8 @@ properties:
     <<: *count
   priors:
     title: >-
-      The bounds of a parameter's prior, or a fixed value, for each model under its full name, as in
-      `{OU: {D: [1e-9, 100]}, OU+noise: {gamma: 0.01}}`
+      The bounds of a parameter's prior on single tracks, or a fixed value, for each model under its
+      full name, as in `{OU: {D: [1e-9, 100]}, OU+noise: {gamma: 0.01}}`
     type: object
     additionalProperties:
       type: object

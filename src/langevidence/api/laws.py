@@ -1,6 +1,7 @@
 """The library's way to compare laws of motion on all of a condition's cells together."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from langevidence.comparison.all_cells.laws import (
@@ -10,7 +11,6 @@ from langevidence.comparison.all_cells.laws import (
     named_laws,
 )
 from langevidence.core.errors import InputError
-from langevidence.core.prose import in_a_row
 from langevidence.models.model import Model, ModelLike
 from langevidence.population.joint.cells import placed_tracks_of
 from langevidence.population.joint.comparison import compare_on_all_cells
@@ -37,7 +37,7 @@ def compare_laws(
 
     tracks: the tracks from `read_tracks`. They need five points, and may have gaps.
     models: further laws to compare, each as an `Equation`, another `Model`, or the path of a Python
-        file that defines one.
+        file that defines one. A model that cannot take position error is left out.
     laws: the built-in laws to compare, by name. The default is all of BM, OU, MK, Hat, Activity,
         Trap, Circling, Anisotropic, Run-and-tumble, Fractional and Hat-memory.
     axes: "x", "y", "z", "xy" or "xyz". By default all axes of the tracks are used, and cells that
@@ -49,7 +49,7 @@ def compare_laws(
     options: min_points, min_displacement, max_gap and screen choose the tracks and steps, as they
         do for `analyse`.
     """
-    added = [models] if isinstance(models, str | Model) else models
+    added = [models] if isinstance(models, str | Path | Model) else models
     if not (chosen := named_laws(listed_laws(laws), added)):
         raise InputError("There is no law to compare. Name some in `laws`, or give `models`.")
     conditions = placed_tracks_of(tracks, "compare_laws", axes, **options)
@@ -57,10 +57,8 @@ def compare_laws(
         conditions, chosen, seed, checked_cells("cells", cells) or ALL, cores
     )
     if tables["law_evidence"].empty:
-        counts = in_a_row(sorted({str(each.axes) for each in conditions.values()}), "or")
         raise InputError(
-            f"{in_a_row([law.name for law in chosen])} cannot be fitted to these tracks, whose "
-            f"number of axes is {counts}. Give other `axes` or other laws. A model of your own "
-            "must also bridge any missed frames, unless you set max_gap=0."
+            f"No law could be fitted. {tables['law_verdicts']['verdict'].iloc[0]} Give other "
+            "`laws`, `models` or `axes`."
         )
     return LawComparison(tables)

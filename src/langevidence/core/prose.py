@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Collection, Iterable
 
+# Text for a terminal is wrapped at this many characters.
+TERMINAL_WIDTH = 100
+
 
 def counted(number: int, noun: str) -> str:
     """Write a number with its noun, as in "1 track" or "1,200 tracks"."""

@@ -83,7 +83,7 @@ ALL_CELLS = Stage(
     job_cost=5_000,
     position_cost=5,
     is_named_by_content=True,
-    announcement="Now comparing laws of motion on a sample, which --law-tracks 0 skips.",
+    announcement="Now comparing laws of motion on all cells together, which --laws none skips.",
 )
 # The first stage gives the findings, which the command prints before it starts the others.
 STAGES = (
@@ -104,6 +104,6 @@ STAGES = (
         fitting_module="langevidence.population.laws",
         title="Fitting laws to single tracks",
         job_cost=90_000,
-        announcement="Now comparing them track by track.",
+        announcement="Now comparing laws on single tracks, which --law-tracks 0 skips.",
     ),
 )

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from langevidence.comparison.all_cells.laws import LAWS, USUAL_LAWS
 from langevidence.core.errors import InputError
-from langevidence.core.prose import counted, in_a_row
+from langevidence.core.prose import TERMINAL_WIDTH, counted, in_a_row
 from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.report.wording import Finding
@@ -18,9 +18,6 @@ from langevidence.storage.tables import Tables, as_text, rows_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Text for a terminal is wrapped at this many characters.
-_LINE = 100
 
 
 class LawComparison:
@@ -120,7 +117,9 @@ def _subject(row: Any) -> str:
 
 def wrapped(findings: list[Finding]) -> list[str]:
     """Write each finding as a paragraph for a terminal."""
-    return [textwrap.fill(": ".join(each), _LINE, subsequent_indent="  ") for each in findings]
+    return [
+        textwrap.fill(": ".join(each), TERMINAL_WIDTH, subsequent_indent="  ") for each in findings
+    ]
 
 
 def on_further_laws(results: Results) -> str:
@@ -147,5 +146,5 @@ def summary_of_laws(results: Results) -> str:
     verdicts = results.law_verdicts
     lines = wrapped(findings_on_laws(verdicts[:MANY]))
     if not verdicts["fits"].all():
-        lines += textwrap.wrap(on_further_laws(results), _LINE)
+        lines += textwrap.wrap(on_further_laws(results), TERMINAL_WIDTH)
     return "\n".join(lines)

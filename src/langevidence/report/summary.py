@@ -11,7 +11,7 @@ import textwrap
 from collections.abc import Iterator
 
 from langevidence.core.notices import merged, notices_in
-from langevidence.core.prose import counted, in_a_row
+from langevidence.core.prose import TERMINAL_WIDTH, counted, in_a_row
 from langevidence.core.units import time_scale
 from langevidence.population.design import Design
 from langevidence.population.limits import ON_SECONDARY, ON_SHAPE
@@ -39,8 +39,6 @@ _OVERTURNING = (
     *(CALIBRATION, "smoothed", "duplicates", "stage_shake", "interpolated"),
     *(kind.value for kind in (*FILLS, *OF_THE_RECORDING)),
 )
-# Text for a terminal is wrapped at this many characters.
-_LINE = 100
 # With at least this many conditions that show no clear change, they share one sentence, so that
 # they do not bury the others.
 _ALIKE = 3
@@ -50,7 +48,7 @@ def summary(results: Results) -> str:
     """Return the overview, the findings, the warnings and the secondary quantities, as wrapped text
     for a terminal."""
     paragraphs = [overview(results), "", *map(": ".join, findings(results))]
-    lines = [textwrap.fill(text, _LINE, subsequent_indent="  ") for text in paragraphs]
+    lines = [textwrap.fill(text, TERMINAL_WIDTH, subsequent_indent="  ") for text in paragraphs]
     notes = {
         "Keep in mind": warnings_beside_findings(results),
         "Notes on the data": other_checks(results),
@@ -63,7 +61,7 @@ def summary(results: Results) -> str:
     for heading, texts in notes.items():
         lines += ["", heading] if texts else []
         lines += [
-            textwrap.fill(text, _LINE, initial_indent="  - ", subsequent_indent="    ")
+            textwrap.fill(text, TERMINAL_WIDTH, initial_indent="  - ", subsequent_indent="    ")
             for text in texts
         ]
     return "\n".join(lines)

@@ -3,6 +3,8 @@
 That is the work of one job. A row holds one value for each of a model's parameters.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -11,28 +13,55 @@ from langevidence.comparison.all_cells.group import CellGroup
 from langevidence.comparison.all_cells.kinds import split_by_factors
 from langevidence.comparison.all_cells.laws import NamedLaw
 from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
 from langevidence.core.seeds import stream
 from langevidence.estimators.joint.fit import fit_jointly
 from langevidence.estimators.joint.result import CellTrack, JointFit
+from langevidence.models.model import Model, is_position_error
+from langevidence.models.observation import Observation
 from langevidence.storage.tables import Tables, from_rows
+from langevidence.tracks.track import Track
 
+# A job takes its random numbers from this seed, and not from the user's, as the comparison of
+# single tracks does. They only choose the points at which integrals are taken, and the tracks that
+# the test of fit simulates.
+_SEED = 0
+# A note names a number of axes by these words.
+_WHERE = {1: "along one axis", 2: "in the plane", 3: "in 3-D"}
 # These columns say whose fit a table's rows belong to.
 _WHOSE = ("condition", "law")
 # The median and the central 95% interval are these quantiles.
 _QUANTILES = (0.5, 0.025, 0.975)
 
 
+def fit_job(job: str, tracks: Sequence[Track], jobs: pd.DataFrame) -> Tables:
+    """Run the job that has this key in the table `law_jobs`, and return its row of that table with
+    the tables of `fit_law`.
+
+    A job is one part of an analysis or a workflow. So if its law fails, such as through a fault in
+    a user's model, the failure becomes a note and the other results are still made.
+    """
+    (planned,) = (own := jobs[jobs["key"] == job]).itertuples()
+    law, group = NamedLaw(planned.law, planned.source), CellGroup.of(tracks, planned.axes)
+    try:
+        return {"law_jobs": own} | fit_law(group, law, _SEED)
+    except Exception as error:
+        reason = str(error) if isinstance(error, InputError) else repr(error)
+        return {"law_jobs": own} | _labelled(_note(f"failed: {reason.rstrip('.')}"), group, law)
+
+
 def fit_law(group: CellGroup, law: NamedLaw, seed: int) -> Tables:
     """Fit a law to a group of cells, and return its rows of each table.
 
-    The evidence lacks its `probability`, which depends on the other laws. There are no tables if
-    the law does not exist on the group's axes, or cannot bridge the group's missed frames.
+    The evidence lacks its `probability`, which depends on the other laws. A law that cannot
+    describe these cells gets only a row of `law_notes`, which says why.
     """
-    model = law.on_axes(group.axes)
-    has_gaps = any(np.isnan(cell.positions).any() for cell in group.cells)
-    if model is None or (has_gaps and not model.allows_gaps):
-        return {}
+    model = _observed(law.unobserved(), group)
+    if isinstance(model, str):
+        return _labelled(_note(model), group, law)
     fit = fit_jointly(model, group.cells, group.scale, stream(seed, "all cells", law.name))
+    if not np.isfinite(fit.log_z):
+        return _labelled(_note("cannot give these tracks, at any parameters tried"), group, law)
     goodness = judge_fit(fit, group.cells, stream(seed, "test of fit", law.name))
     evidence = [(fit.log_z, fit.error, goodness.fits, fit.flags)]
     tables = {
@@ -41,6 +70,36 @@ def fit_law(group: CellGroup, law: NamedLaw, seed: int) -> Tables:
         "law_likelihoods": _cells(group, fit),
         **goodness.tables,
     }
+    if len(group.cells) > 1 and not model.variation().size:
+        tables |= _note(
+            "had the same parameters in every cell, which is a handicap if cells differ. Give the "
+            "parameters their units, or name some in an Equation's `varies`"
+        )
+    return _labelled(tables, group, law)
+
+
+def _observed(model: Model, group: CellGroup) -> Model | str:
+    """Return the model on the group's axes, with position error, and with a drift if it can take
+    one. If it cannot describe the group, return the reason, as words that follow its name."""
+    has_own_error = any(map(is_position_error, model.names))
+    if not has_own_error and model.with_noise() is None:
+        return "cannot take position error. An Equation can"
+    wanted = [Observation(True, drift, group.axes) for drift in (True, False)]
+    wanted += [Observation(axes=group.axes)] * has_own_error
+    seen = next(filter(None, map(model.seen_through, wanted)), None)
+    if seen is None:
+        return f"cannot be fitted {_WHERE[group.axes]}"
+    if not seen.allows_gaps and any(np.isnan(cell.positions).any() for cell in group.cells):
+        return "cannot bridge missed frames. With max_gap=0, tracks are cut at those"
+    return seen
+
+
+def _note(words: str) -> Tables:
+    return {"law_notes": from_rows("law_notes", [(words,)], without=_WHOSE)}
+
+
+def _labelled(tables: Tables, group: CellGroup, law: NamedLaw) -> Tables:
+    """Put the condition and the law before the columns of each table."""
     return {
         name: table.assign(condition=group.condition, law=law.name)[[*_WHOSE, *table]]
         for name, table in tables.items()

@@ -10,7 +10,7 @@ best, so two kinds are more often missed than invented.
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,10 @@ from scipy.special import logsumexp, softmax
 
 from langevidence.comparison.protocols import DECISIVE
 from langevidence.core.arrays import Array
-from langevidence.estimators.joint.result import JointFit
 from langevidence.storage.tables import from_rows
+
+if TYPE_CHECKING:
+    from langevidence.estimators.joint.result import JointFit
 
 # The share w is integrated over these values, under a uniform prior.
 _SHARES = (np.arange(100) + 0.5) / 100
@@ -51,7 +53,7 @@ class _Mixture(NamedTuple):
     memberships: Array
 
 
-def split_by_factors(fit: JointFit) -> Array:
+def split_by_factors(fit: "JointFit") -> Array:
     """Fit two normal groups with one covariance to the cells' factors, and return by how much each
     cell's ln L under each group exceeds that under the fit, in the shape (2, cells).
 
@@ -76,7 +78,7 @@ def split_by_factors(fit: JointFit) -> Array:
     return _given_groups(*sites, means, covariance)[0] - as_one
 
 
-def _standardised_sites(fit: JointFit) -> tuple[Array, Array]:
+def _standardised_sites(fit: "JointFit") -> tuple[Array, Array]:
     """Return the shifts h and precisions Λ of the cells' likelihoods, for factors that are scaled
     and turned to be standard normal over cells, with their widest axis last.
 

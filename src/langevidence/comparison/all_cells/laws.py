@@ -48,21 +48,11 @@ class NamedLaw(NamedTuple):
     def is_built_in(self) -> bool:
         return isinstance(self.source, str) and self.source in LAWS
 
-    def on_axes(self, axes: int) -> "Model | None":
-        """Build the model with position error and a drift, on so many axes.
-
-        A user's model that cannot take both gets what it can. The result is None if the law does
-        not exist in that many dimensions.
-        """
+    def unobserved(self) -> "Model":
+        """Build the law's model as its source gives it, with no position error or drift added."""
         from langevidence.models.catalogue import get_model
-        from langevidence.models.observation import Observation
 
-        source = _FITTED_AS.get(self.name, self.name) if self.is_built_in else self.source
-        model = get_model(source)
-        for noise, drift in [(True, True), (True, False), (False, False)]:
-            if (seen := model.seen_through(Observation(noise, drift, axes))) is not None:
-                return seen
-        return None
+        return get_model(_FITTED_AS.get(self.name, self.name) if self.is_built_in else self.source)
 
 
 def listed_laws(given: "ModelLike | Iterable[ModelLike]") -> "list[ModelLike]":

@@ -13,7 +13,7 @@ from langevidence.comparison.all_cells.kinds import two_kinds
 from langevidence.comparison.all_cells.laws import LAWS
 from langevidence.comparison.all_cells.misses import misses_in_words
 from langevidence.comparison.protocols import DECISIVE
-from langevidence.core.flags import is_trusted, parse_flags
+from langevidence.core.flags import Kind, has_kind, is_trusted, parse_flags
 from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import rounded
 from langevidence.storage.columns.all_cells import RESULTS, SAMPLE
@@ -25,6 +25,11 @@ _NOTABLE_RATIO = 1.3
 # It mentions the correlation of successive steps if that differs by this much, as it does when a
 # memory of two frames doubles.
 _NOTABLE_CORRELATION = 0.15
+# These flags say that a law's approximate likelihood is probably too low.
+_UNDERSTATED = (Kind.ACTIVITY_LOW, Kind.TUMBLES_LOW, Kind.RING_LOW)
+# Where they are raised, a likelihood loses up to about this many nats a step on its own law's
+# cells.
+_MOST_LOST = 0.04
 
 
 def weigh_laws(jobs: pd.DataFrame, fits: Iterable[Tables]) -> Tables:
@@ -33,30 +38,32 @@ def weigh_laws(jobs: pd.DataFrame, fits: Iterable[Tables]) -> Tables:
     jobs: the table `law_jobs`, which lists every condition and law that was to be fitted.
     fits: what `fit_law` returned for each.
     """
-    empty = {name: from_rows(name, []) for name in (*RESULTS, "law_likelihoods")}
-    tables = stack([empty, *fits])
-    parts = []
-    for condition, planned in jobs.groupby("condition", sort=False):
-        own = {name: rows_with(table, condition=condition) for name, table in tables.items()}
-        if len(own["law_evidence"]):
-            parts.append(_of_condition(planned, own))
+    empty = {name: from_rows(name, []) for name in (*RESULTS, "law_likelihoods", "law_notes")}
+    tables, parts = stack([empty, *fits]), []
+    for job in jobs.drop_duplicates("condition").itertuples():
+        own = {name: rows_with(tables[name], condition=job.condition) for name in empty}
+        parts.append(_of_condition(job, own))
     return stack([{name: empty[name] for name in RESULTS}, *parts])
 
 
-def _of_condition(planned: pd.DataFrame, fitted: Tables) -> Tables:
-    """Complete one condition's tables, with its laws in the order of their evidence."""
+def _of_condition(job: Any, fitted: Tables) -> Tables:
+    """Complete one condition's tables, with its laws in the order of their evidence. `job` is one
+    of its rows of `law_jobs`."""
+    sample = job.condition, *(getattr(job, column.name) for column in SAMPLE)
+    notes = list(_on_notes(fitted["law_notes"]))
+    if fitted["law_evidence"].empty:
+        return {"law_verdicts": from_rows("law_verdicts", [(*sample, "", False, " ".join(notes))])}
     evidence = fitted["law_evidence"].sort_values("log_z", ascending=False, kind="stable")
     evidence = evidence.assign(probability=softmax(evidence["log_z"].to_numpy(float)))
-    best, job = next(evidence.itertuples()), planned.iloc[0]
-    kinds = two_kinds(evidence, fitted["law_likelihoods"])
+    best, kinds = next(evidence.itertuples()), two_kinds(evidence, fitted["law_likelihoods"])
     sentences = [
         *_on_best(evidence, rows_with(fitted["law_misses"], law=best.law)),
         *_on_doubts(evidence),
+        *_on_understated(evidence, job.steps),
         *_on_kinds(kinds),
-        *_on_left_out(planned[~planned["law"].isin(evidence["law"])], job["axes"]),
+        *notes,
     ]
-    sample = (job[column.name] for column in SAMPLE)
-    verdict = job["condition"], *sample, best.law, best.fits, " ".join(sentences)
+    verdict = *sample, best.law, best.fits, " ".join(sentences)
     return {name: fitted[name] for name in RESULTS} | {
         "law_evidence": evidence[names_of("law_evidence")],
         "law_verdicts": from_rows("law_verdicts", [verdict]),
@@ -129,12 +136,24 @@ def _on_doubts(evidence: pd.DataFrame) -> Iterator[str]:
             yield f"The fit of {row.law} is in doubt: it is flagged {in_a_row(doubts)}."
 
 
-def _on_left_out(left_out: pd.DataFrame, axes: int) -> Iterator[str]:
-    """Yield a sentence that names the laws in these rows of `law_jobs`, which could not be
-    fitted."""
-    is_built_in = left_out["law"].isin(LAWS)
-    where = {1: "along one axis", 2: "in the plane", 3: "in 3-D"}[axes]
-    if names := list(left_out["law"][is_built_in]):
-        yield f"{in_a_row(names)} cannot be fitted {where}."
-    if names := list(left_out["law"][~is_built_in]):
-        yield f"{in_a_row(names)} cannot be fitted {where}, or cannot bridge missed frames."
+def _on_understated(evidence: pd.DataFrame, steps: int) -> Iterator[str]:
+    """Yield a sentence on the rivals that might win but for their approximate likelihoods, given
+    the number of steps that were compared."""
+    best, *others = evidence.itertuples()
+    rivals = [
+        each.law
+        for each in others
+        if has_kind(parse_flags(each.flags), *_UNDERSTATED)
+        and DECISIVE < best.log_z - each.log_z < _MOST_LOST * steps
+    ]
+    if rivals:
+        yield (
+            f"The evidence of {in_a_row(rivals)} is approximate here, and may be too low by enough "
+            "to change the winner."
+        )
+
+
+def _on_notes(notes: pd.DataFrame) -> Iterator[str]:
+    """Yield a sentence for each different note in the table `law_notes`, which names its laws."""
+    for note, own in notes.groupby("note", sort=False):
+        yield f"{in_a_row(list(own['law']))} {note}."

@@ -1,4 +1,4 @@
-"""This module chooses the tracks and the coordinates on which an equation of motion is fitted.
+"""This module chooses the tracks and the coordinates on which laws are fitted to all cells.
 
 The tracks are those that the estimates of `analyse` use: cleaned, screened for tracking errors,
 and without the cells that never move. A track is split wherever the screen has taken out a step.
@@ -8,21 +8,24 @@ depend on them.
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from langevidence.comparison.all_cells.group import CellGroup
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import group_sums
-from langevidence.core.prose import in_a_row
 from langevidence.population.cohort import Cohort
 from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
 from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track, checked_tracks
 
+if TYPE_CHECKING:
+    from langevidence.comparison.all_cells.group import CellGroup
+
+# A later piece of a split track has the track's id, then these words, and then its first frame.
+_LATER_PIECE = " from frame "
 # A user may ask for any of these sets of axes.
 AXES = ("x", "y", "z", "xy", "xyz")
 # These options of `analyse` decide which tracks and steps are used.
@@ -39,8 +42,11 @@ class Placed(NamedTuple):
 
 def cells_by_condition(
     tracks: Iterable[Track], function: str, axes: str | None = None, **options: Any
-) -> list[CellGroup]:
+) -> "list[CellGroup]":
     """Return a group of cells for each condition that `placed_tracks_of` gives."""
+    # This loads the models, which an analysis without laws does without.
+    from langevidence.comparison.all_cells.group import CellGroup
+
     placed = placed_tracks_of(tracks, function, axes, **options)
     return [CellGroup.of(*each) for each in placed.values()]
 
@@ -65,15 +71,16 @@ def placed_tracks_of(
     use_z = axes is None or "z" in axes
     settings = AnalysisSettings(analysis=AnalysisOptions(use_z=use_z, **options))
     cohort = Cohort(*prepare(checked_tracks(tracks, function), settings), settings)
-    if axes and "z" in axes and cohort.kept.axes < len("xyz"):
-        raise InputError(
-            f"axes is {axes!r}, but not every track has a z that changes. Leave z out."
-        )
+    for axis in axes or "":
+        column = "xyz".index(axis)
+        if column >= cohort.kept.axes or not cohort.kept.varies(column).any():
+            raise InputError(
+                f"axes is {axes!r}, but the tracks have no {axis} that changes. Leave {axis} out."
+            )
     if not (placed := placed_tracks(cohort, axes)):
-        along = f" along {in_a_row(axes)}" if axes else ""
         raise InputError(
-            f"No cell moves{along} beyond its position error, so there is no motion to describe. "
-            f"Check the tracks with `langevidence inspect`{', or give other axes' if axes else ''}."
+            "No cell moves beyond its position error, so there is no motion to describe. Check the "
+            "tracks with `langevidence inspect`."
         )
     return placed
 
@@ -96,13 +103,17 @@ def placed_tracks(cohort: Cohort, axes: str | None = None) -> dict[str, Placed]:
             coordinates = coordinates[:, ["xyz".index(axis) for axis in axes]]
         elif track.condition in cohort.line_conditions:
             coordinates = track.positions @ _along_line(angles[track.id])[:, None]
-        # A coordinate that never changes has no finite likelihood.
-        if np.ptp(coordinates, axis=0).all():
+        if np.ptp(coordinates, axis=0).any():
             by_condition.setdefault(track.condition, []).append(_at(track, coordinates))
     return {
         name: Placed(_with_unique_ids(tracks), len(axes) if axes else cohort.axes_of(name))
         for name, tracks in by_condition.items()
     }
+
+
+def tracks_among(ids: Iterable[str]) -> int:
+    """Count the tracks from which the pieces with these ids come."""
+    return len({id.partition(_LATER_PIECE)[0] for id in ids})
 
 
 def _from_origin(points: Points) -> Array:
@@ -135,6 +146,6 @@ def _with_unique_ids(pieces: list[Track]) -> list[Track]:
     """Add its first frame to the id of each piece that follows another of the same track."""
     earlier_ids = [None, *(piece.id for piece in pieces)]
     return [
-        replace(piece, id=f"{piece.id} from frame {piece.frames[0]}") if piece.id == id else piece
+        replace(piece, id=f"{piece.id}{_LATER_PIECE}{piece.frames[0]}") if piece.id == id else piece
         for piece, id in zip(pieces, earlier_ids, strict=False)
     ]

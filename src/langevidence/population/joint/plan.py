@@ -11,7 +11,7 @@ import pandas as pd
 
 from langevidence.comparison.all_cells.laws import ALL, NamedLaw
 from langevidence.population.cohort import digest_of
-from langevidence.population.joint.cells import Placed
+from langevidence.population.joint.cells import Placed, tracks_among
 from langevidence.population.laws import in_turn
 from langevidence.storage.tables import from_rows
 from langevidence.tracks.track import Track
@@ -43,7 +43,7 @@ def plan_jobs(
     tracks, rows = {}, []
     for condition, (available, axes) in conditions.items():
         sample = _sample(available, cells, steps)
-        sizes = len(sample), _steps_in(sample), len(available), _steps_in(available)
+        sizes = *_tracks_and_steps(sample), *_tracks_and_steps(available)
         content = digest_of(sample, condition, axes, sizes)
         for law in laws:
             key = f"{law.name.partition(' ')[0]}-{_digest(content, law)}"
@@ -69,6 +69,10 @@ def _sample(tracks: list[Track], cells: int | str | None, steps: int) -> list[Tr
     totals = accumulate((min(len(track), longest) - 1 for track in drawn), initial=0)
     pairs = zip(drawn, totals, strict=False)
     return [track.part(slice(longest)) for track, before in pairs if before < steps]
+
+
+def _tracks_and_steps(pieces: Sequence[Track]) -> tuple[int, int]:
+    return tracks_among(piece.id for piece in pieces), _steps_in(pieces)
 
 
 def _steps_in(tracks: Sequence[Track]) -> int:

@@ -6,7 +6,8 @@ add only seconds to an analysis. The options `laws` and `law_cells` ask for more
 
 from collections.abc import Mapping, Sequence
 
-from langevidence.comparison.all_cells.laws import USUAL_LAWS, NamedLaw, named_laws
+from langevidence.comparison.all_cells.laws import USUAL_LAWS, named_laws
+from langevidence.comparison.all_cells.verdicts import weigh_laws
 from langevidence.population.cohort import Cohort
 from langevidence.population.joint.cells import placed_tracks
 from langevidence.population.joint.plan import Plan, plan_jobs
@@ -14,9 +15,8 @@ from langevidence.population.labels import control_of
 from langevidence.storage.tables import Tables, from_rows, stack
 from langevidence.tracks.track import Track
 
-# The stage takes its random numbers from this seed, and not from the user's, as the comparison of
-# single tracks does. They only choose the points at which integrals are taken, and the tracks that
-# the test of fit simulates.
+# Positions on a grid are moved within their pixels by this seed, and not by the user's, so that the
+# answer is the same at every seed.
 _SEED = 0
 # By default, each condition's sample has about this many steps. That tells most laws apart, and
 # costs a second or two.
@@ -50,17 +50,12 @@ def _plan(cohort: Cohort) -> Plan:
 
 def fit(job: str, tracks: Sequence[Track], shared: Tables) -> Tables:
     """Fit and test the law of the job with this key. Its tables include its row of `law_jobs`."""
-    from langevidence.comparison.all_cells.fitting import fit_law
-    from langevidence.comparison.all_cells.group import CellGroup
+    from langevidence.comparison.all_cells.fitting import fit_job  # This loads the models.
 
-    planned = shared["law_jobs"][shared["law_jobs"]["key"] == job]
-    law = NamedLaw(planned["law"].item(), planned["source"].item())
-    return {"law_jobs": planned} | fit_law(CellGroup.of(tracks, planned["axes"].item()), law, _SEED)
+    return fit_job(job, tracks, shared["law_jobs"])
 
 
-def conclude(cohort: Cohort | None, fits: Mapping[str, Tables]) -> Tables:
+def conclude(cohort: Cohort, fits: Mapping[str, Tables]) -> Tables:
     """Return the tables on each condition's laws, their parameters and their fit."""
-    from langevidence.comparison.all_cells.verdicts import weigh_laws
-
     jobs = stack([{"law_jobs": from_rows("law_jobs", [])}, *fits.values()])["law_jobs"]
     return weigh_laws(jobs, fits.values())

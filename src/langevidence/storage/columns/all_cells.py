@@ -71,7 +71,7 @@ TABLES = {
         [
             CONDITION,
             *SAMPLE,
-            Column("best", "The law with the highest evidence"),
+            Column("best", "The law with the highest evidence; empty if none could be fitted"),
             Column("fits", "Whether that law passes the test of fit"),
             Column("verdict", "The answer in words"),
         ],
@@ -98,6 +98,14 @@ TABLES = {
             ),
             Column("first_group", "Its ln L if its factors are of the first of two groups", "nat"),
             Column("second_group", "Its ln L if they are of the second", "nat"),
+        ],
+    ),
+    "law_notes": Table(
+        "condition and law that was left out, or whose fit needs a remark",
+        [
+            CONDITION,
+            LAW,
+            Column("note", "The reason or remark, as words that follow the law's name"),
         ],
     ),
     "law_jobs": Table(
