@@ -29,6 +29,7 @@ PARTS = (
 LONG = (
     *("scale", "memory", "recovery", "analysis", "plate"),
     *("shortfall", "ring_loss", "switching", "release", "paper", "all_laws"),
+    *("equations", "equation_scale"),
 )
 
 

@@ -24,7 +24,7 @@ from langevidence.comparison.equations.terms import Term, candidate_terms, recor
 from langevidence.core.arrays import Array
 from langevidence.core.flags import Flag, Flags, Kind
 from langevidence.core.threads import one_thread
-from langevidence.models.model import STRENGTH, Model
+from langevidence.models.model import STRENGTH
 from langevidence.models.observation import DRIFTS, ERRORS, Observation
 from langevidence.models.parameters import Parameter
 from langevidence.models.user.equation import Equation
@@ -58,7 +58,7 @@ class Finding(NamedTuple):
     group: CellGroup
     equation: ChosenEquation
     # This is the equation with the position error and any drift, and `row` is its fit.
-    observed: Model
+    observed: Equation
     row: Array
     tables: Tables
 

@@ -18,6 +18,8 @@ from langevidence.models.observation import LINE
 # All subsets of the terms are weighed, so each further term doubles that work. With this many it
 # takes about a second.
 _MOST_TERMS = 16
+# A term's degree in x or in v is sought among these.
+_POWERS = np.arange(-4, 10)
 
 ON_A_LINE: dict[str, Callable[..., Any]] = {
     "1": lambda x: np.ones(len(x)),
@@ -110,7 +112,8 @@ def _degrees(term: Term, axes: int) -> tuple[int, int] | None:
     values, degrees = term.at(states), []
     for factors in ([2, 1], [1, 2]):
         doubled = term.at(states * np.repeat(factors, axes)[:, None])
-        powers = (n for n in range(-4, 10) if np.allclose(doubled, 2.0**n * values, 1e-9, 0, True))
-        degrees.append(next(powers, None))
+        expected = 2.0 ** _POWERS[:, None, None] * values
+        fits = np.isclose(doubled, expected, rtol=1e-9, atol=0, equal_nan=True).all(axis=(1, 2))
+        degrees.append(int(_POWERS[fits.argmax()]) if fits.any() else None)
     in_x, in_v = degrees
     return None if in_x is None or in_v is None else (in_x, in_v)

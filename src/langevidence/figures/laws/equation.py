@@ -2,7 +2,8 @@
 over position and velocity, and the lines are a few real tracks, or their simulated twins. In the
 plane, that is the force along x on a cell that lies on the x axis and moves along it. The last two
 panels show two of the tracks over time, or all as paths in the plane. A twin is the typical
-cell, and starts where its real track does."""
+cell, and starts where its real track does. If the force does not depend on the position, all
+tracks are moved to start at the origin."""
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ def draw(tables: Tables) -> Figure:
     figure, panels = grid(len(conditions), 4, height=1.85)
     for condition, row in zip(conditions, panels, strict=True):
         force, tracks = (rows_with(tables[name], condition=condition) for name in TABLES)
-        clock = Clock.for_frames(tracks["time"].iloc[1])
+        clock = Clock.for_frames(tracks["time"].diff().median())
         _draw_force(figure, row[:2], force, tracks, clock)
         _draw_tracks(row[2:], tracks, clock)
         for panel, source in zip(row, _SOURCES * 2, strict=True):

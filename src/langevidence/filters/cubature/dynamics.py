@@ -93,6 +93,11 @@ class Dynamics:
         """The equation has this many independent white noises."""
         return self.noise.shape[1] if len(self.noise.shape) == 2 else self.axes
 
+    @property
+    def uses_position(self) -> bool:
+        """This is true if the force or the noise depends on x."""
+        return Dependence.ON_X in self.dependence(self.force) | self.dependence(self.noise)
+
     def at(self, row: Sequence[Lanes]) -> BoundDynamics:
         """Bind the equation to one row of parameters."""
         force, noise = (

@@ -14,13 +14,13 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, require_positive
-from langevidence.filters.cubature.dynamics import Dependence, Dynamics
+from langevidence.filters.cubature.dynamics import Dynamics
 from langevidence.filters.cubature.filtering import FilterInput, log_likelihood, style_for
 from langevidence.filters.cubature.information import TrackBatches
 from langevidence.filters.cubature.simulation import Launch, simulate_path, simulate_twin
 from langevidence.filters.lanes.recording import nearest, place_of_function, record
 from langevidence.models.formula import Formula
-from langevidence.models.model import Likelihood, Model
+from langevidence.models.model import Likelihood
 from langevidence.models.observation import FULL, LINE, NOISY, PLANE, SPACE, Observation
 from langevidence.models.parameters import Parameter
 from langevidence.models.user.common import UserModel
@@ -88,7 +88,7 @@ class Equation(UserModel):
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(cloudpickle.loads(state))
 
-    def seen_through(self, observation: Observation) -> Model | None:
+    def seen_through(self, observation: Observation) -> "Equation | None":
         """Return the equation with this position error, drift and axes, or None if its functions
         do not work on that many axes.
 
@@ -102,7 +102,7 @@ class Equation(UserModel):
                 raise
             return None
 
-    def with_noise(self) -> Model:
+    def with_noise(self) -> "Equation":
         return self._copy(self.observation | NOISY, None)
 
     def variation(self) -> Array:
@@ -151,8 +151,7 @@ class Equation(UserModel):
                 f"A cell runs away to infinity under {self.name} at these parameters, or the force "
                 f"is too stiff for dt = {dt:g}. Check the force's signs, or raise `substeps`."
             )
-        uses = dynamics.dependence(dynamics.force) | dynamics.dependence(dynamics.noise)
-        origin = 0.0 if Dependence.ON_X in uses else path[_WARM_UP]
+        origin = 0.0 if dynamics.uses_position else path[_WARM_UP]
         errors = self.observation.errors(self.named(row)) * rng.standard_normal((steps + 1, axes))
         return path[_WARM_UP:] - origin + errors
 

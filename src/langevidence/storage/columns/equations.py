@@ -6,7 +6,12 @@ cell's position and v its velocity. The chosen equation is the most probable sub
 
 from langevidence.storage.columns.common import CONDITION, RANGE, TRACK, UNIT, Column, Table
 
-_X = Column("x", "The position along the first axis, from the target or the movie's mean", "µm")
+_X = Column(
+    "x",
+    "The position along the first axis. It counts from the target or the movie's mean, or from "
+    "the track's start if the force does not depend on it",
+    "µm",
+)
 _V_X = Column("v_x", "The velocity along the first axis", "µm s⁻¹")
 
 TABLES = {
