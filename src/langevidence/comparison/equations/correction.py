@@ -31,7 +31,8 @@ _FINER = 4
 _MOST_LOST = 0.05
 
 # A bias is too large to be taken off by one linear step if it is worth more than this many nats for
-# each step of the tracks. That is as much as a noise that is wrong by a third.
+# each step of the tracks. That is as much as a noise that is wrong by a third. One more nat
+# for each parameter is left to chance.
 _LARGEST = 0.03
 
 
@@ -78,6 +79,6 @@ def measure_bias(
     chi_square = total @ np.linalg.solve(scatter + np.eye(size), total)
     weight = (1 - size / max(chi_square, size)) / _TWINS
     gain = weight**2 * total @ np.linalg.solve(marginal.precision, total) / 2
-    if gain > _LARGEST * scoring.tracks.steps_seen.sum():
+    if gain > _LARGEST * scoring.tracks.steps_seen.sum() + size:
         return ScoreBias.none(size, BIASED)
     return ScoreBias(weight * total, weight**2 * scatter, ())

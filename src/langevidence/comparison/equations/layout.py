@@ -4,7 +4,8 @@ their priors to the tracks, so that no probability depends on the units.
 A row holds the parameters' values in µm and s: the terms' coefficients, the growth of the noise
 with speed, the centre from which x counts, the first velocity's standard deviation, the strength D
 of the noise, the position errors, and any drift.
- A point holds a coordinate z for each, whose prior is standard normal. A signed parameter
+
+A point holds a coordinate z for each parameter, whose prior is standard normal. A signed parameter
 is width·z, and a positive one is usual·exp(width·z). The growth is like a signed one, but keeps
 only the positive half of its prior.
 

@@ -63,7 +63,7 @@ class MixedFit(NamedTuple):
     expansion: Expansion  # This is taken at each cell's own row, in the point's coordinates.
 
     def objective(self) -> float:
-        """Return the objective, in nats."""
+        """Return the objective without the factors' volume, in nats."""
         penalty = np.vdot(self.factors @ np.linalg.inv(self.covariance), self.factors)
         return float(self.expansion.log_likelihood.sum() - (penalty + self.point @ self.point) / 2)
 
@@ -102,10 +102,8 @@ class Scoring(NamedTuple):
 
     def start(self) -> MixedFit:
         """Return the state without any force, in which all cells are typical."""
-        point, factors = (
-            np.zeros(len(self.layout.width)),
-            np.zeros((len(self.tracks.steps_seen), 3)),
-        )
+        point = np.zeros(len(self.layout.width))
+        factors = np.zeros((len(self.tracks.inputs), 3))
         return self.at(point, factors, _FIRST_SPREAD**2 * np.eye(3))
 
     def at(self, point: Array, factors: Array, covariance: Array) -> MixedFit:
@@ -127,7 +125,10 @@ class Scoring(NamedTuple):
 
     def climb(self, fit: MixedFit, is_free: Array, tolerance: float) -> tuple[MixedFit, bool]:
         """Improve a fit in the free coordinates, until a round promises less than `tolerance` nats.
-        Return it, and whether it got that far."""
+        Return it, and whether it got that far.
+
+        The `caution` is curvature that failed moves have shown the cells' expansions to lack.
+        """
         caution, failures = np.zeros_like(fit.expansion.information), 0
         for _ in range(_MOST_ROUNDS):
             step = self._newton_step(cautious := _with_caution(fit, caution), is_free)
@@ -206,12 +207,12 @@ class Scoring(NamedTuple):
         _, score, information, _ = fit.expansion
         shifts, covariance = self.layout.shifts(fit.point), fit.covariance
         precisions = shifts.T @ information @ shifts
-        pulls = ((score - information @ move) @ shifts)[..., None] + precisions @ fit.factors[
-            ..., None
-        ]
+        # Each cell's ln L is pullᵀ·u − uᵀ·precision·u/2 in its factors u, up to a constant.
+        pulls = (score - information @ move) @ shifts
+        pulls += np.einsum("cij,cj->ci", precisions, fit.factors)
         for _ in range(_EM_STEPS):
             covariances = np.linalg.inv(precisions + np.linalg.inv(covariance))
-            means = (covariances @ pulls)[..., 0]
+            means = np.einsum("cij,cj->ci", covariances, pulls)
             squares = means.T @ means + covariances.sum(axis=0) + _LEAST_SPREAD**2 * np.eye(3)
             covariance = squares / (len(means) + 1)
             shrunk = np.minimum(_MOST_SPREAD / np.sqrt(np.diag(covariance)), 1)

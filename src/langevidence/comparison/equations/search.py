@@ -92,10 +92,8 @@ def _visit(
     marginal, terms = scoring.marginal(fit), scoring.layout.optional
     # A fit that has stalled still has a steep gradient, along which the expansion is no guide.
     own, among = marginal.gradient * is_kept, marginal.precision[np.ix_(is_kept, is_kept)]
-    gain, trusted = (
-        own[is_kept] @ np.linalg.solve(among, own[is_kept]) / 2,
-        _ROUGH * len(fit.factors),
-    )
+    gain = own[is_kept] @ np.linalg.solve(among, own[is_kept]) / 2
+    trusted = _ROUGH * len(fit.factors)
     gradient = marginal.gradient - own * (1 - np.sqrt(trusted / max(gain, trusted)))
     mean = fit.point + np.linalg.solve(marginal.precision, gradient - bias.gradient)
     subsets = weigh_subsets(terms, mean, tempered_precision(scoring, fit, marginal, bias.variance))
