@@ -17,6 +17,7 @@ _HOMES = {
     "DriftModel": "models.user.drift",
     "Equation": "models.user.equation",
     "Fit": "estimators.fit",
+    "FoundEquations": "api.equations",
     "InputError": "core.errors",
     "LawComparison": "report.laws",
     "LinearModel": "models.user.linear",

@@ -143,7 +143,7 @@ def test_varies_names_the_factors_of_a_cell():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"varies": ["gama"]}, "Did you mean gamma"),
+        ({"varies": ["gama"]}, "Did you mean 'gamma'"),
         ({"parameters": [D, le.Parameter("sigma", (1, 2))]}, "rename the parameter sigma"),
         ({"force": lambda v: -v if v[0] > 0 else v}, r"test_equation.py, line \d+.*np.where"),
         ({"force": lambda v: np.outer(v, [1, 2])}, "a number for each axis"),
@@ -172,6 +172,15 @@ def test_a_fit_is_flagged_where_the_filter_is_wrong(model, row, expected):
     seen = model.seen_through(Observation(noise=True, axes=1))
     flags = [name for name, rows in seen.doubts(np.array([[*row, 0.4]]), 1.0).items() if rows.all()]
     assert any(expected in name for name in flags) if expected else not flags
+
+
+@pytest.mark.parametrize("target", [(500, 500), None])
+def test_on_single_tracks_x_counts_from_the_target_or_the_mean(target):
+    positions = le.simulate(WELL, {"D": 1, "gamma": 0.5, "k": 0.3}, 1.0, 40)
+    track = le.Track("a", np.arange(41), positions + 500, 1.0, target=target)
+    table = le.compare([track], "published", intervals=[1], models=[WELL], min_points=30)
+    expected = le.evidence(WELL, positions - (0 if target else positions.mean(axis=0)), 1.0)
+    assert table.set_index("model")["log_z"]["Mine"] == pytest.approx(expected.log_z, abs=0.15)
 
 
 def test_the_evidence_of_one_track_and_of_many_is_that_of_the_built_in_law(tmp_path):

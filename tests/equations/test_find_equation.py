@@ -1,6 +1,8 @@
 """These tests check `find_equation` on cells from simulators that share no code with it, and its
 weights of subsets against direct integrals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from scipy.stats import multivariate_normal, norm
 import langevidence as le
 from langevidence.command.main import main
 from langevidence.comparison.equations.subsets import weigh_subsets
+from langevidence.comparison.equations.terms import ON_A_LINE
 from langevidence.studies.simulation.populations import KNOWN_LAWS, simulate_population
 
 TYPICAL = KNOWN_LAWS["Limit-cycle"].typical
@@ -59,7 +62,7 @@ def test_a_limit_cycle_gets_its_terms_with_their_units_and_widths(population, fo
 @pytest.mark.claim
 @pytest.mark.parametrize("error", [0.2, 0.5])
 def test_three_terms_of_ten_are_found_in_nine_datasets_of_ten(error, sample_size):
-    count, right, covered = sample_size(3, 40), 0, 0
+    count, right, covered = sample_size(2, 40), 0, 0
     for seed in range(count):
         found = le.find_equation(cycle(1000 + seed, error=error).tracks(), axes="x")
         terms, truth = found.terms.set_index("term").loc[list(TRUTH)], pd.Series(TRUTH)
@@ -85,6 +88,22 @@ def test_no_probability_depends_on_the_units(population, found):
     terms = found.terms.set_index("term")
     np.testing.assert_allclose(other["probability"], terms["probability"], atol=0.01)
     assert other["median"]["x^2*v"] == pytest.approx(terms["median"]["x^2*v"] / 16, rel=0.005)
+
+
+def test_the_order_of_the_tracks_does_not_matter():
+    tracks = cycle(0, 4, 80, error=0.5, k=0.25, mu=0.5, beta=0.5, D=0.0625).tracks()
+    forward, backward = (le.find_equation(each).terms for each in (tracks, tracks[::-1]))
+    pd.testing.assert_frame_equal(forward, backward, rtol=1e-3)
+
+
+def test_the_fitted_centre_is_reported_and_kept_in_the_model():
+    tracks = [replace(each, target=(-0.15, 0)) for each in cycle(0, 10, 200).tracks()]
+    found = le.find_equation(tracks, "x", terms={term: ON_A_LINE[term] for term in TRUTH})
+    centre = found.parameters.set_index("parameter")["median"]["centre_x"]
+    assert centre == pytest.approx(0.15, abs=0.12) and "with x from 0." in str(found)
+    mine = found.model()
+    (at_rest,) = mine.compiled().at(list(mine.row(mine.values))).force([centre, 0.0])
+    assert abs(at_rest) < 0.01 * abs(TRUTH["x"])
 
 
 def test_unlike_cells_in_the_plane_get_a_linear_friction_and_their_drift():

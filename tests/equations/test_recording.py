@@ -94,7 +94,7 @@ REFUSED = [
     (lambda a: special.gamma(a), r"gamma\(\)"),
     (lambda v: v[3], "IndexError"),
     (lambda v: np.interp(v, [0, 1], [0, 1]), "elementwise functions|numpy's functions"),
-    (lambda v, A: v, "Did you mean a"),
+    (lambda v, A: v, "Did you mean 'a'"),
     (lambda v: None, "must return numbers"),
     (lambda v: [v, 1], "must return numbers"),
     (into_floats, "zeros_like"),

@@ -18,7 +18,7 @@ def run_search(files: Sequence[Path], out: Path, options: Mapping[str, Any]) -> 
     options: the command's other options by name, with None or False for those that were not given.
     """
     dataset = given(options)
-    own = {
+    own: dict[str, Any] = {
         key: dataset.pop(key)
         for key in ("min_points", "min_displacement", "substeps")
         if key in dataset

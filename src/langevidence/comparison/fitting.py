@@ -168,11 +168,14 @@ def _outcomes(
     tests: Sequence[FitTest],
 ) -> Iterator[_Outcome]:
     """Fit and test the model on one chunk of tracks, and give each track's outcome in their
-    order."""
+    order. For an equation whose force depends on the position, that counts from the target."""
     with_z, cases, fits = model.observation.axes == SPACE, [], dict[int, Fit | UnfitTrackError]()
     for i, track in enumerate(tracks):
         rng = stream(seed, track.id, len(track), model.name)
-        cases.append(case := Case(track.filled(with_z), track.frame_interval, rng))
+        positions = track.filled(with_z)
+        if track.target and getattr(model, "uses_position", False):
+            positions = positions - track.target[: positions.shape[1]]
+        cases.append(case := Case(positions, track.frame_interval, rng))
         try:
             require_fittable(case.positions)
             require_gaps_allowed(model, case.positions)

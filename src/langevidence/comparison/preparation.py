@@ -1,10 +1,14 @@
 """This stage makes tracks ready to be fitted under a protocol, a named way of comparing models."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from langevidence.comparison.sampling import Source
 from langevidence.comparison.settings import Settings
+from langevidence.core.arrays import Array
 from langevidence.tracks.cleaning import Cleaner, on_one_clock
 from langevidence.tracks.flaws.fills import find_fillings, with_gaps
 from langevidence.tracks.grid import dithered_track, find_grids
@@ -17,15 +21,28 @@ def prepared(source: Source, cleaner: Cleaner, settings: Settings) -> Iterator[T
     Positions that a tracker filled in for a lost cell become gaps, and `cleaner` cuts or drops
     tracks and logs that. z is kept only if the protocol and the settings use it and every track has
     it, so that all models see the same axes. If the protocol asks for it, positions that lie on a
-    grid, such as whole pixels, are moved at random within their grid cells.
+    grid, such as whole pixels, are moved at random within their grid cells. A track without a
+    target gets its movie's mean position as one, since a model's force may count from there.
     """
     protocol = settings.protocol
     in_space = protocol.uses_z and settings.use_z and all(t.z is not None for t in source())
     fillings = find_fillings(source())
     grids = find_grids(with_gaps(source(), fillings)) if protocol.loosens_grids else None
+    means = _mean_by_movie(with_gaps(source(), fillings), 3 if in_space else 2)
     for track in cleaner.clean(on_one_clock(with_gaps(source(), fillings))):
-        track = track if in_space or track.z is None else replace(track, z=None)
+        given = track.target or ()
+        target = (*given, *means[track.movie][len(given) :])
+        track = replace(track, z=track.z if in_space else None, target=target)
         yield track if grids is None else dithered_track(track, grids, settings.seed)
+
+
+def _mean_by_movie(tracks: Iterable[Track], axes: int) -> dict[str, Array]:
+    """Return each movie's mean position over all its points, of shape (axes,)."""
+    sums, counts = defaultdict[str, Array](lambda: np.zeros(axes)), Counter[str]()
+    for track in tracks:
+        sums[track.movie] += track.points()[:, :axes].sum(axis=0)
+        counts[track.movie] += len(track)
+    return {movie: total / max(counts[movie], 1) for movie, total in sums.items()}
 
 
 def note_on_z(settings: Settings, has_z: Iterable[bool]) -> str:

@@ -21,9 +21,12 @@ from langevidence.filters.cubature.filtering import FilterInput
 from langevidence.filters.cubature.simulation import simulate_twin
 from langevidence.models.user.equation import BIASED, RUNS_AWAY
 
-# Each cell gets this many simulated twins. Their own scatter then adds at most a quarter to the
-# variance of an estimate.
-_TWINS = 4
+# Each cell gets at least this many simulated twins. Their scatter then adds at most a quarter to
+# the variance of an estimate.
+_FEWEST_TWINS = 4
+# Small datasets get more, up to this many steps in all, which take about a tenth of a second.
+_TWIN_STEPS = 24_000
+_MOST_TWINS = 32  # With this many for each cell, their scatter no longer counts.
 # A twin takes this many substeps for each of the filter's, which leaves it a sixteenth of the
 # filter's error from them.
 _FINER = 4
@@ -62,7 +65,9 @@ def measure_bias(
     marginal = scoring.marginal(fit)
     kept = scoring.left_by_factors(fit, marginal)
     total, scatter, lost = np.zeros(size), np.zeros((size, size)), 0
-    for _ in range(_TWINS):
+    steps = scoring.tracks.steps_seen.sum()
+    count = int(np.clip(_TWIN_STEPS // steps, _FEWEST_TWINS, _MOST_TWINS))
+    for _ in range(count):
         twins = [
             FilterInput.of(
                 simulate_twin(dynamics, row, *cell, _FINER * substeps, rng), cell.dt, substeps
@@ -74,11 +79,11 @@ def measure_bias(
         total += np.einsum("cp,cpq->q", found.score[is_sound], kept[is_sound])
         scatter += (kept[is_sound].mT @ found.scatter[is_sound] @ kept[is_sound]).sum(axis=0)
         lost += np.count_nonzero(~is_sound)
-    if lost > _MOST_LOST * _TWINS * len(cells):
+    if lost > _MOST_LOST * count * len(cells):
         return ScoreBias.none(size, RUNS_AWAY)
     chi_square = total @ np.linalg.solve(scatter + np.eye(size), total)
-    weight = (1 - size / max(chi_square, size)) / _TWINS
+    weight = (1 - size / max(chi_square, size)) / count
     gain = weight**2 * total @ np.linalg.solve(marginal.precision, total) / 2
-    if gain > _LARGEST * scoring.tracks.steps_seen.sum() + size:
+    if gain > _LARGEST * steps + size:
         return ScoreBias.none(size, BIASED)
     return ScoreBias(weight * total, weight**2 * scatter, ())

@@ -13,6 +13,7 @@ import numpy as np
 
 from langevidence.comparison.all_cells.group import CellGroup
 from langevidence.comparison.equations.layout import (
+    CENTRE,
     GROWTH,
     Layout,
     coefficient_name,
@@ -69,8 +70,10 @@ def find_for_group(
 ) -> Finding:
     """Weigh these terms, or the default ones, on a group of cells. The tables are `equations`,
     `equation_terms` and `equation_parameters`."""
-    layout = lay_out(candidate_terms(terms, group.axes), group.cells)
-    search = search_terms(layout, group.cells, substeps)
+    # The search draws random numbers, which would otherwise depend on the order of the tracks.
+    cells = sorted(group.cells, key=lambda cell: np.nanmean(cell.positions, axis=0).tolist())
+    layout = lay_out(candidate_terms(terms, group.axes), cells)
+    search = search_terms(layout, cells, substeps)
     names = [each.name for each in layout.parameters]
     values = dict(
         zip(names, layout.rows(search.subsets.means[search.leader]).tolist(), strict=True)
@@ -85,7 +88,10 @@ def find_for_group(
     steps = sum(np.count_nonzero(~np.isnan(cell.positions[1:, 0])) for cell in group.cells)
     probability = search.subsets.probabilities[search.leader]
     sizes = group.axes, len(group.cells), steps
-    summary = group.condition, *sizes, _as_text(chosen, equation.values), probability, flags
+    text = _as_text(chosen, equation.values)
+    if equation.uses_position:
+        text += f", with x from {', '.join(f'{values[name]:.3g}' for name in CENTRE[: group.axes])}"
+    summary = group.condition, *sizes, text, probability, flags
     tables = {"equations": from_rows("equations", [summary])}
     return Finding(group, equation, observed, row, tables | _estimates(group, layout, search))
 
@@ -93,7 +99,7 @@ def find_for_group(
 def _as_model(
     layout: Layout, chosen: list[Term], values: dict[str, float], group: CellGroup, substeps: int
 ) -> ChosenEquation:
-    """Build the equation of the chosen terms, on the group's axes."""
+    """Build the equation of the chosen terms, on the group's axes. Their centre is fixed in it."""
     by_name = {each.name: each for each in layout.parameters}
     parameters = [by_name[name] for name in (*map(coefficient_name, chosen), STRENGTH)]
     noise: Callable[..., Any] = partial(growing_noise, growth=0.0)
@@ -101,8 +107,10 @@ def _as_model(
         low, high = (each / group.scale.dt for each in _GROWTH_RANGE)
         parameters, noise = [*parameters, Parameter(GROWTH, (low, high), time=-1)], growing_noise
 
+    centre = np.array([values.get(name, 0.0) for name in CENTRE])
+
     def force(x: Any, v: Any, **coefficients: Any) -> Any:
-        total = np.zeros_like(v)
+        total, x = np.zeros_like(v), x - centre[: len(x)]
         for term in chosen:
             vector = recorded_term(term.name, term.function, len(x))([*x, *v])
             total += coefficients[coefficient_name(term)] * np.array(vector)
@@ -145,7 +153,7 @@ def _estimates(group: CellGroup, layout: Layout, search: Search) -> Tables:
     probabilities[layout.optional :] = 1
     estimates = layout.rows(np.array([subsets.quantiles(i) for i in range(size)]).T).T
     estimates[layout.optional - 1] = np.maximum(estimates[layout.optional - 1], 0)
-    shown = {STRENGTH, GROWTH, *(each.name for each in (*ERRORS, *DRIFTS))}
+    shown = {STRENGTH, GROWTH, *CENTRE, *(each.name for each in (*ERRORS, *DRIFTS))}
     terms = [
         (group.condition, term.name, probabilities[i], term.unit, *estimates[i])
         for i, term in enumerate(layout.terms)

@@ -31,6 +31,8 @@ from langevidence.models.parameters import VELOCITY_NOISE, WIDE, Parameter, Shap
 from langevidence.models.user.equation import observed_places
 
 GROWTH = "growth"  # The noise's strength is D plus this parameter times |v|².
+# These parameters give the point from which the terms count x.
+CENTRE = ("centre_x", "centre_y", "centre_z")
 # The prior of D is centred on the noise that changes the velocity's variance by this share of its
 # mean square in a frame, as under a memory of about eight frames.
 _USUAL_NOISE = 0.25
@@ -109,7 +111,7 @@ def lay_out(terms: list[Term], cells: Sequence[CellTrack]) -> Layout:
             for term, each in zip(terms, values, strict=True)
         ),
         _signed(GROWTH, 1 / (axes * dt), 0, -1),
-        *(_signed(f"centre_{axis}", unsure, 1, 0) for axis in "xyz"[:axes]),
+        *(_signed(name, unsure, 1, 0) for name in CENTRE[:axes]),
         _positive(FIRST_SPEED, speed, _FIRST_SPEED_WIDTH),
         _positive(VELOCITY_NOISE, _USUAL_NOISE * speed**2 / (2 * dt), _NOISE_WIDTH),
         *(

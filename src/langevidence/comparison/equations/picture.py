@@ -27,7 +27,7 @@ def picture_tables(finding: Finding, seed: int) -> Tables:
     lengths = np.array([len(cell.positions) for cell in cells])
     longer = np.flatnonzero(lengths >= np.median(lengths))
     # If the place does not matter, tracks that start together are easier to compare.
-    is_placed = finding.observed.compiled().uses_position
+    is_placed = finding.observed.uses_position
     for number in np.unique(longer[np.linspace(0, len(longer) - 1, _TRACKS).astype(int)]):
         real, dt = cells[number].positions[:_FRAMES], cells[number].dt
         real = real if is_placed else real - real[0]

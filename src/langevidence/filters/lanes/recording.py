@@ -11,7 +11,6 @@ import math
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from langevidence.core.errors import InputError
+from langevidence.core.prose import did_you_mean
 from langevidence.filters.lanes.symbols import Step, Symbol, SymbolArray, Tape
 from langevidence.filters.lanes.value import Lanes, TracingError
 
@@ -119,13 +119,6 @@ def place_of_function(function: Callable[..., Any]) -> str:
     return f"{code.co_filename}, line {code.co_firstlineno}" if code else type(function).__name__
 
 
-def nearest(name: str, names: Sequence[str]) -> str:
-    """Ask whether the nearest of the names was meant, or return an empty text if none is near."""
-    by_lower_case = {each.lower(): each for each in names}
-    close = get_close_matches(name.lower(), by_lower_case, 1)
-    return f" Did you mean {by_lower_case[close[0]]}?" if close else ""
-
-
 def _arguments_of(function: Callable[..., Any], names: tuple[str, ...], title: str) -> set[str]:
     """Return those of the names that a function takes. Raise an InputError if it needs another."""
     if not callable(function):
@@ -139,7 +132,7 @@ def _arguments_of(function: Callable[..., Any], names: tuple[str, ...], title: s
         elif each.default is each.empty:
             raise InputError(
                 f"{title} ({place_of_function(function)}) takes {each.name}, but it can only be "
-                f"given {', '.join(names)}, by name.{nearest(each.name, names)}"
+                f"given {', '.join(names)}, by name. {did_you_mean(each.name, names)}".rstrip()
             )
     return taken
 

@@ -1,1 +1,1 @@
-"""This package holds the models that users define, by matrices or by a force on the velocity."""
+"""This package holds the models that users define, by a force and a noise or by matrices."""

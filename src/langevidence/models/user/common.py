@@ -1,4 +1,4 @@
-"""This module holds what the two kinds of user's model, LinearModel and DriftModel, share."""
+"""This module holds what a user's Equation, LinearModel and DriftModel share."""
 
 import re
 from collections.abc import Sequence

@@ -14,11 +14,12 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, require_positive
+from langevidence.core.prose import did_you_mean
 from langevidence.filters.cubature.dynamics import Dynamics
 from langevidence.filters.cubature.filtering import FilterInput, log_likelihood, style_for
 from langevidence.filters.cubature.information import TrackBatches
 from langevidence.filters.cubature.simulation import Launch, simulate_path, simulate_twin
-from langevidence.filters.lanes.recording import nearest, place_of_function, record
+from langevidence.filters.lanes.recording import place_of_function, record
 from langevidence.models.formula import Formula
 from langevidence.models.model import Likelihood
 from langevidence.models.observation import FULL, LINE, NOISY, PLANE, SPACE, Observation
@@ -87,6 +88,11 @@ class Equation(UserModel):
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(cloudpickle.loads(state))
+
+    @property
+    def uses_position(self) -> bool:
+        """This is true if the force or the noise depends on x."""
+        return self.compiled().uses_position
 
     def seen_through(self, observation: Observation) -> "Equation | None":
         """Return the equation with this position error, drift and axes, or None if its functions
@@ -186,7 +192,7 @@ class Equation(UserModel):
             if name not in self.names:
                 raise InputError(
                     f"{self.law}: varies names {name!r}, but the parameters are "
-                    f"{', '.join(self.names)}.{nearest(str(name), self.names)}"
+                    f"{', '.join(self.names)}. {did_you_mean(name, self.names)}".rstrip()
                 )
         return names
 

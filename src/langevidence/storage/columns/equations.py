@@ -49,7 +49,8 @@ TABLES = {
             Column(
                 "parameter",
                 "D, the strength of the noise; growth, its rise with the squared speed; sigma, "
-                "the position error; or a drift",
+                "the position error; a drift; or a coordinate of the centre from which the terms "
+                "count x, relative to the target or the movie's mean",
             ),
             Column("probability", "The probability that it is not zero. Only growth may be zero"),
             UNIT,
