@@ -95,5 +95,5 @@ def _run_file(path: Path, _content: bytes) -> Model:
     that an edited file is run again rather than taken from the cache."""
     model = runpy.run_path(str(path)).get("model")
     if not isinstance(model, Model):
-        raise InputError(f"{path} must set `model` to a LinearModel, a DriftModel or a Model.")
+        raise InputError(f"{path} must set `model` to an Equation, a LinearModel or another Model.")
     return model
