@@ -28,7 +28,7 @@ PARTS = (
 # These parts take minutes or more, and run only if they are named.
 LONG = (
     *("scale", "memory", "recovery", "analysis", "plate"),
-    *("shortfall", "ring_loss", "switching", "release", "paper", "all_laws"),
+    *("shortfall", "ring_loss", "switching", "release", "paper", "joint", "all_laws"),
     *("equations", "equation_scale"),
 )
 

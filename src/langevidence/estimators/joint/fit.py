@@ -27,6 +27,11 @@ from langevidence.estimators.priors import Bounds, Scale, make_prior
 from langevidence.estimators.weights import resample
 from langevidence.models.model import Model, SampledModel
 
+# Data with fewer points than this get more draws, in inverse proportion. Their posterior is the
+# farthest from normal, and their draws cost next to nothing.
+_FEW_POINTS = 500
+# They get at most this many times the usual number.
+_MOST_EFFORT = 6
 # A fit keeps this many draws of the typical cell's row, which leaves five beyond each end of a 95%
 # interval.
 _TYPICAL_DRAWS = 200
@@ -54,10 +59,13 @@ def fit_jointly(
     """
     _require_fittable(model, cells)
     prior = JointPrior(make_prior(model, bounds, scale), model.variation())
+    effort = int(
+        np.clip(_FEW_POINTS // sum(len(cell.positions) for cell in cells), 1, _MOST_EFFORT)
+    )
     # The search visits absurd parameters, and treats whatever overflows there as impossible.
     with np.errstate(all="ignore"):
         posterior = JointPosterior.of(model, cells, prior)
-        drawn = sample(posterior, find_modes(model, cells, posterior, scale), rng)
+        drawn = sample(posterior, find_modes(model, cells, posterior, scale), effort, rng)
         log_z, error, effective = evidence_of(posterior, drawn, rng)
         main = drawn.patches[np.bincount(drawn.sources, drawn.weights()).argmax()]
         mode, sites = main.centre[None], main.quadrature.sites

@@ -30,9 +30,11 @@ from langevidence.estimators.joint.quadrature import (
 from langevidence.estimators.joint.settling import SLOPE_SPACING, settle
 from langevidence.estimators.proposals.lattice import lattice
 
-# A patch has this many degrees of freedom. Its tails then cover a skewed posterior, and a normal
-# one in ten dimensions still gets three quarters of the draws' worth.
-_FREEDOM = 10.0
+# A patch has up to this many degrees of freedom. Its tails then cover a skewed posterior, and a
+# normal one in ten dimensions still gets three quarters of the draws' worth.
+_MOST_FREEDOM = 10
+# It has no more than there are cells, as the posterior of a mean has, but at least this many.
+_LEAST_FREEDOM = 3
 # The quadrature is chosen by its errors at this many points. They are the likeliest of the second
 # number of draws, since errors far from a curved ridge do not matter.
 _TRIAL_POINTS, _TRIAL_DRAWS = 4, 8
@@ -55,20 +57,25 @@ class Patch(NamedTuple):
     root: Array  # This lower triangle times its transpose is the inverse of the scale matrix.
     quadrature: Quadrature
 
+    @property
+    def freedom(self) -> int:
+        """This is the distribution's number of degrees of freedom."""
+        return min(max(len(self.quadrature.has_rival), _LEAST_FREEDOM), _MOST_FREEDOM)
+
     def log_density(self, points: Array) -> Array:
         """Return the distribution's ln density at points of shape (n, coordinates)."""
-        size = len(self.centre)
+        size, freedom = len(self.centre), self.freedom
         squares = np.square((points - self.centre) @ self.root).sum(axis=-1)
-        constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
-        constant += np.log(np.diag(self.root)).sum() - size / 2 * math.log(_FREEDOM * math.pi)
-        return constant - (_FREEDOM + size) / 2 * np.log1p(squares / _FREEDOM)
+        constant = math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2)
+        constant += np.log(np.diag(self.root)).sum() - size / 2 * math.log(freedom * math.pi)
+        return constant - (freedom + size) / 2 * np.log1p(squares / freedom)
 
     def draw(self, pairs: int, rng: np.random.Generator) -> Array:
         """Draw evenly spread points, each followed by its mirror image in the centre. The pairs
         cancel most of the noise that a skewed posterior would cause."""
-        size = len(self.centre)
+        size, freedom = len(self.centre), self.freedom
         fractions = (lattice(size + 1, pairs) + rng.random((size + 1, 1))) % 1
-        scaled = ndtri(fractions[1:]) / np.sqrt(chdtri(_FREEDOM, fractions[0]) / _FREEDOM)
+        scaled = ndtri(fractions[1:]) / np.sqrt(chdtri(freedom, fractions[0]) / freedom)
         moves = np.linalg.solve(self.root.T, scaled).T
         return self.centre + np.stack([moves, -moves], axis=1).reshape(2 * pairs, size)
 

@@ -54,6 +54,8 @@ _CHECKED_ERROR = 0.25
 class JointSample(NamedTuple):
     """These are draws from a mixture of patches. Mirror images are next to each other."""
 
+    # The numbers of draws and of checks are this many times the usual ones, and the budget too.
+    effort: int
     patches: list[Patch]
     # This is the index of the draw at which each patch was placed, or −1 for a mode of the search.
     seeds: list[int]
@@ -71,10 +73,12 @@ class JointSample(NamedTuple):
         return weights / weights.sum()
 
 
-def sample(posterior: JointPosterior, modes: list[Mode], rng: np.random.Generator) -> JointSample:
+def sample(
+    posterior: JointPosterior, modes: list[Mode], effort: int, rng: np.random.Generator
+) -> JointSample:
     """Draw from a patch at each mode, and add patches until the evidence is precise enough."""
     none = np.empty(0, int)
-    drawn = JointSample([], [], np.empty((0, posterior.prior.size)), none, none, none, none)
+    drawn = JointSample(effort, [], [], np.empty((0, posterior.prior.size)), none, none, none, none)
     first = patch_at_mode(posterior, modes[0], rng)
     for patch in [first, *(patch_like(first, mode) for mode in modes[1:])]:
         drawn = _with_patch(posterior, drawn, patch, -1, rng)
@@ -103,7 +107,7 @@ def _with_patch(
 ) -> JointSample:
     """Add draws from a new patch, and weigh all draws against the mixture of all patches."""
     pairs = 0 if drawn.patches else round(_FIRST_PAIRS / math.sqrt(patch.quadrature.cost()))
-    new = patch.draw(max(pairs, _LATER_PAIRS), rng)
+    new = patch.draw(drawn.effort * max(pairs, _LATER_PAIRS), rng)
     patches, seeds, points = [*drawn.patches, patch], [*drawn.seeds, seed], np.r_[drawn.points, new]
     sources = np.r_[drawn.sources, np.full(len(new), len(drawn.patches))]
     values = np.r_[drawn.log_likelihoods, log_likelihoods(posterior, patch.quadrature, new)]
@@ -113,7 +117,7 @@ def _with_patch(
     densities = values + posterior.prior.log_density(points)
     plain, fair = (densities - np.logaddexp.reduce(each) for each in (terms, fair_terms))
     fair = np.minimum(fair, plain.max() + _FAIR_EXCESS)
-    return JointSample(patches, seeds, points, sources, values, plain, fair)
+    return JointSample(drawn.effort, patches, seeds, points, sources, values, plain, fair)
 
 
 def _patch_for(
@@ -133,11 +137,13 @@ def _patch_for(
 def _is_finished(drawn: JointSample) -> bool:
     """Tell whether the sample is good enough, or has cost all that it may."""
     costs = [patch.quadrature.cost() for patch in drawn.patches]
-    if np.take(costs, drawn.sources).sum() + _PATCH_COST * len(costs) > _BUDGET:
+    if np.take(costs, drawn.sources).sum() + _PATCH_COST * len(costs) > drawn.effort * _BUDGET:
         return True
     integral = _integral(drawn.fair_log_weights)
     if len(costs) > 1:
-        return len(costs) >= _FEWEST_PATCHES and integral.error < _TARGET_ERROR
+        return len(costs) >= _FEWEST_PATCHES and integral.error < _TARGET_ERROR / math.sqrt(
+            drawn.effort
+        )
     weights = drawn.weights()
     is_loose = (weights @ (drawn.points - weights @ drawn.points) ** 2 > _LOOSE**2).any()
     return integral.ess > (_VERY_EVEN if is_loose else _EVEN) * len(weights) / 2
@@ -159,7 +165,7 @@ def _quadrature_correction(
     """
     gains: list[float] = []
     for _ in range(2):
-        for i in resample(drawn.weights(), _CHECKS, rng):
+        for i in resample(drawn.weights(), drawn.effort * _CHECKS, rng):
             quadrature = drawn.patches[drawn.sources[i]].quadrature
             values = accurate_values(posterior, quadrature, drawn.points[i], rng)
             gains.append(values.sum() - drawn.log_likelihoods[i])

@@ -36,8 +36,9 @@ _RETREAT = 0.3
 # A fresh site starts from the best node of the rule of this order, which reaches 2.9 standard
 # deviations from the typical cell.
 _SCAN_ORDER = 5
-# It starts with this precision, which makes q about as wide as a step between those nodes.
-_FRESH_PRECISION = 16.0
+# It starts with this precision, so that q is a sixteenth wide and sees only the slope and the
+# curvature where it stands. A wider one might come to rest across two modes.
+_FRESH_PRECISION = 256.0
 # It is then fitted for up to this many rounds, enough to reach a cell 1,000 times slower than most.
 _FRESH_ROUNDS = 10
 # That ends at this promise in nats, since the first step of a climb will refit it.
@@ -64,6 +65,7 @@ def settle(
     posterior: JointPosterior, sites: Sites, point: Array, rounds: int, tolerance: float = SETTLED
 ) -> Settled:
     """Refit the sites at a point, for up to so many rounds. No cell's bound falls."""
+    given = sites
     shifts, precisions = sites.shifts_at(point[None])[..., 0].T.copy(), sites.precisions.copy()
     sites = Sites(point[: posterior.prior.free], shifts, sites.couplings, precisions)
     best, shares = _probe(posterior, sites, point), np.ones(len(shifts))
@@ -80,7 +82,10 @@ def settle(
             (shifts, precisions, *best), (tried.shifts, tried.precisions, *found), strict=True
         ):
             kept[active[is_better]] = new[is_better]
-    return Settled(sites, best.bounds)
+    # The couplings change with the precisions, so that q follows θ just as closely as before.
+    of_prior = posterior.prior.factor_precision(point)
+    lags = np.linalg.solve(given.precisions + of_prior, given.couplings)
+    return Settled(sites._replace(couplings=(precisions + of_prior) @ lags), best.bounds)
 
 
 def settle_afresh(posterior: JointPosterior, point: Array) -> Settled:
