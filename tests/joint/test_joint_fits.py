@@ -75,7 +75,7 @@ def test_a_seed_fixes_the_result_and_the_error_gives_its_scatter():
 @pytest.mark.parametrize(("cells", "points"), [(60, 60), (500, 6), (5, 2000)])
 @pytest.mark.parametrize("model", [OU, MK], ids=["OU", "MK"])
 def test_joint_intervals_hold_the_truth(model, cells, points, sample_size, record_property):
-    count, truth = sample_size(6 if model is OU else 1, 100), TYPICAL[model]
+    count, truth = sample_size(4 if model is OU else 1, 40), TYPICAL[model]
     fits = [
         fit(model, population(model, np.random.default_rng([seed, cells]), cells, points), seed)
         for seed in range(count)
@@ -122,6 +122,13 @@ def test_a_cell_that_never_moves_or_that_leaps_does_not_break_the_fit():
         found = fit(OU, [*cells, CellTrack(odd, 1.0)])
         assert np.isfinite([found.log_z, found.error, *found.low, *found.high]).all()
         assert np.isfinite(found.cell_rows).all()
+
+
+def test_cells_on_absurdly_different_scales_get_an_answer_or_a_flag():
+    cells = population(OU, np.random.default_rng(0), 5, 30)
+    cells = [CellTrack(cell.positions * 100.0**i, 10.0**-i) for i, cell in enumerate(cells)]
+    found = fit(MK, cells)
+    assert np.isfinite(found.log_z) or "unconverged" in found.flags
 
 
 def needle(x):

@@ -143,14 +143,14 @@ def test_any_number_of_factors_is_integrated(size, factors):
         assert np.mean([fit.spread[k] for fit in fits]) == pytest.approx(spread, rel=0.1)
 
 
-def test_both_modes_of_a_cell_count():
-    """One mode of each cell alone would lose about 13 nats."""
+def test_both_modes_of_a_cell_count_and_are_flagged():
     model = Readings(1, 1, noise=0.05, echo=1.0)
     readings = 0.5 + 0.9 * np.random.default_rng(0).standard_normal((30, 1))
     log_z, interval, _ = on_grids(lambda x: model.log_density(readings, x), -REACH, REACH)
     fits = fits_of(model, cells_of(readings))
     assert_evidence(fits, log_z, error=0.01)
     assert_interval(fits, 0, interval)
+    assert fits[0].flags == ("several_modes",)
 
 
 def test_a_posterior_that_presses_against_a_bound_is_integrated_and_flagged():

@@ -15,6 +15,8 @@ class Kind(StrEnum):
 
     UNCONVERGED = "unconverged"  # The estimate did not reach its target error.
     PRIOR_EDGE = "prior_edge"  # The posterior presses against a bound of the prior.
+    # Some cells fit in two distinct ways, so the fit of all cells may have missed its best mode.
+    SEVERAL_MODES = "several_modes"
     HAT_FOLDED = "hat_folded"  # Frames are so coarse that the Hat's approximation fails.
     HAT_COARSE = "hat_coarse"  # Frames are so coarse that it understates the Hat.
     STIFF_CUT = "stiff_cut"  # The exact Hat skipped its stiffest parameters, so is too low.
@@ -32,6 +34,7 @@ APPROXIMATE = (Kind.HAT_FOLDED, Kind.HAT_COARSE)
 # from a user's model, it could be too high.
 _HARMLESS = (
     Kind.PRIOR_EDGE,
+    Kind.SEVERAL_MODES,
     Kind.STIFF_CUT,
     Kind.ACTIVITY_LOW,
     Kind.TUMBLES_LOW,

@@ -169,7 +169,8 @@ class Model(ABC):
 
     def twins(self, rows: Array, dt: float) -> list[Array]:
         """Return arrays like `rows` whose parameters may fit a track about as well, though they lie
-        in another mode of the posterior. The estimator searches there too."""
+        in another mode of the posterior. The estimator searches there too, but for all cells
+        together only if the mode lies at an edge of the prior."""
         return []
 
     def traits(self, rows: Array, dt: float) -> dict[Question, Array | bool]:

@@ -5,5 +5,11 @@ its pace and its time scale, which are normal over cells with a covariance Σ. T
 
     Z = ∫ p(θ, Σ) Π over cells [ ∫ L(track | θ, u) N(u; 0, Σ) du ] dθ dΣ
 
-so the prior counts once, however many cells there are.
+so the prior counts once, however many cells there are. `fit.py` is the entry. The modules build on
+each other in this order:
+
+- `prior`, `likelihoods` and `rules` give the prior, the tracks' likelihoods and quadrature rules.
+- `cells`, `settling` and `quadrature` compute the inner integral, over each cell's factors.
+- `expansion`, `climb`, `modes`, `starts` and `search` find the modes of θ and Σ.
+- `patches` and `sampling` compute the outer integral.
 """

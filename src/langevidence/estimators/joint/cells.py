@@ -53,9 +53,13 @@ class Sites(NamedTuple):
     @classmethod
     def blank(cls, posterior: JointPosterior) -> "Sites":
         """Return sites that know nothing of the tracks, so that q is N(0, Σ)."""
-        prior = posterior.prior
-        shape = posterior.likelihoods.cells, prior.factors
-        return cls(*map(np.zeros, [prior.free, shape, (*shape, prior.free), (*shape, shape[1])]))
+        cells, factors, free = (
+            posterior.likelihoods.cells,
+            posterior.prior.factors,
+            posterior.prior.free,
+        )
+        shapes = (free,), (cells, factors), (cells, factors, free), (cells, factors, factors)
+        return cls(*(np.zeros(shape) for shape in shapes))
 
     def part(self, chosen: Array | slice) -> "Sites":
         """Return the sites of the chosen cells."""

@@ -47,6 +47,9 @@ _FIRST_DAMPING = 0.1
 _EASING = 4.0
 # A shortened step raises the damping from at least this, which is about the barrier's curvature.
 _LEAST_DAMPING = 0.1
+# This share of each coordinate's own curvature is added to the precision, so that rounding cannot
+# make it singular.
+_ROUNDING = 1e-12
 # After each move, the sites are refitted for up to this many rounds.
 _ROUNDS = 2
 # A site is left as it is if it promises less than this share of what the step promises a cell, and
@@ -142,12 +145,13 @@ def precision_of(prior: JointPrior, point: Array, information: Array) -> Array:
 
     Where the likelihood curves upward, its curvature is mirrored, so that a step leads uphill.
     """
+    information = np.where(np.isfinite(information), information, 0)
     of_prior = prior.is_normal + (point - prior.lower) ** -2 + (prior.upper - point) ** -2
     # In these units the mirroring does not depend on the scales of the coordinates.
     units = np.sqrt(np.abs(np.diag(information)) + of_prior)
     values, vectors = np.linalg.eigh(information / np.outer(units, units))
     vectors *= units[:, None]
-    return (vectors * np.abs(values)) @ vectors.T + np.diag(of_prior)
+    return (vectors * (np.abs(values) + _ROUNDING)) @ vectors.T + np.diag(of_prior)
 
 
 def newton_move(prior: JointPrior, point: Array, gradient: Array, precision: Array) -> Array:

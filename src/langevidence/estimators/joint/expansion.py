@@ -52,9 +52,9 @@ def coupled(posterior: JointPosterior, sites: Sites, point: Array) -> tuple[Site
     prior, nodes = posterior.prior, axial_rule(posterior.prior.factors)
     factors = place(prior, sites, point[None], nodes.nodes).factors
     by_typical, by_factors = _slopes(posterior, factors, point)
-    centres, _, regress = regression(factors, nodes.weights)
-    precisions, projections = downward(regress @ by_factors)
     of_prior = prior.factor_precision(point)
+    centres, regress = regression(factors, nodes.weights, sites.precisions + of_prior)
+    precisions, projections = downward(regress @ by_factors)
     # A small change dx moves the mean of a cell's q by −lags·dx.
     lags = np.linalg.solve(precisions + of_prior, projections @ regress @ by_typical)
     pulls = nodes.weights @ by_factors - centres @ of_prior
@@ -97,7 +97,7 @@ def _along_covariance(
     bends = np.einsum("cab,bcjn->acjn", sites.precisions, moves)
     changes = ((slopes.transpose(2, 0, 1)[..., None] - bends / 2) * moves).sum(axis=0)
     bounds = (nodes.weights @ (changes + log_ratios)).sum(axis=0)
-    pushes = np.tensordot(sites.couplings, nodes.weights @ moves, [(1, 0), (0, 1)])
+    pushes = np.tensordot(sites.couplings, nodes.weights @ moves, ((1, 0), (0, 1)))
     return _gradients(bounds, size), _information(bounds, size), _gradients(pushes, size)
 
 

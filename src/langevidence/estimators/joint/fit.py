@@ -1,9 +1,8 @@
 """This module fits one model to many cells together, and sums up the result.
 
-The steps are to find the posterior's modes (`search.py`), to draw weighted points around them
-(`sampling.py`), and to correct for the error with which each cell's factors were integrated out.
-A point holds the coordinates of the typical parameters and of the factors' covariance. A row holds
-a value for each of the model's parameters, in µm and s.
+The steps are to find the posterior's modes (`search.py`), and to draw weighted points around them
+(`sampling.py`). A point holds the coordinates of the typical parameters and of the covariance of
+the cells' factors. A row holds a value for each of the model's parameters, in µm and s.
 """
 
 import math
@@ -24,13 +23,13 @@ from langevidence.estimators.joint.result import CellTrack, JointFit
 from langevidence.estimators.joint.sampling import JointSample, evidence_of, sample
 from langevidence.estimators.joint.search import find_modes
 from langevidence.estimators.priors import Bounds, Scale, make_prior
-from langevidence.estimators.weights import resample
+from langevidence.estimators.weights import Integral, resample
 from langevidence.models.model import Model, SampledModel
 
 # Data with fewer points than this get more draws, in inverse proportion. Their posterior is the
 # farthest from normal, and their draws cost next to nothing.
 _FEW_POINTS = 500
-# They get at most this many times the usual number.
+# They get at most this many times the usual number, which about doubles the time of a fit.
 _MOST_EFFORT = 6
 # A fit keeps this many draws of the typical cell's row, which leaves five beyond each end of a 95%
 # interval.
@@ -45,7 +44,6 @@ _LARGEST_ERROR = 1.0
 _FEWEST_EFFECTIVE = 5.0
 
 
-@one_thread()
 def fit_jointly(
     model: Model,
     cells: Sequence[CellTrack],
@@ -59,46 +57,16 @@ def fit_jointly(
     """
     _require_fittable(model, cells)
     prior = JointPrior(make_prior(model, bounds, scale), model.variation())
-    effort = int(
-        np.clip(_FEW_POINTS // sum(len(cell.positions) for cell in cells), 1, _MOST_EFFORT)
-    )
+    points = sum(len(cell.positions) for cell in cells)
+    effort = min(max(_FEW_POINTS // points, 1), _MOST_EFFORT)
     # The search visits absurd parameters, and treats whatever overflows there as impossible.
-    with np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         posterior = JointPosterior.of(model, cells, prior)
         drawn = sample(posterior, find_modes(model, cells, posterior, scale), effort, rng)
-        log_z, error, effective = evidence_of(posterior, drawn, rng)
-        main = drawn.patches[np.bincount(drawn.sources, drawn.weights()).argmax()]
-        mode, sites = main.centre[None], main.quadrature.sites
-        of_cells = cell_values(posterior, main.quadrature, mode)[:, 0]
-        chosen = rng.permutation(resample(drawn.weights(), _TYPICAL_DRAWS, rng))
-        cell_rows = _cell_rows(prior, drawn, chosen[:_CELL_DRAWS], rng)
-
-    if log_z < IMPOSSIBLE / 2:
-        log_z, error = -math.inf, math.inf
-    is_converged = error <= _LARGEST_ERROR and effective >= _FEWEST_EFFECTIVE
-    rows, root = prior.rows(drawn.points[chosen]), prior.roots(mode)[..., 0]
-    quantiles = prior.rows(_quantiles(drawn, [0.025, 0.5, 0.975, *EDGE_QUANTILES]))
-    low, median, high = quantiles[:3]
-    spreads = np.linalg.norm(
-        np.tensordot(prior.powers, prior.roots(drawn.points[chosen]), 1), axis=1
-    )
-    flags = [] if is_converged else [Flag(Kind.UNCONVERGED)]
-    return JointFit(
-        model=model,
-        log_z=log_z,
-        error=error,
-        median=median,
-        low=low,
-        high=high,
-        spread=np.median(spreads, axis=1),
-        typical_rows=rows,
-        cell_rows=cell_rows,
-        cell_log_likelihoods=of_cells,
-        factor_shifts=sites.shifts_at(mode)[..., 0].T,
-        factor_precisions=sites.precisions,
-        factor_covariance=root @ root.T,
-        flags=(*flags, *posterior_flags(model, prior.typical, scale.dt, rows, quantiles[3:])),
-    )
+        evidence = evidence_of(posterior, drawn, rng)
+        if evidence.log_z < IMPOSSIBLE / 2:
+            evidence = Integral(-math.inf, math.inf, 0.0)
+        return _summary(model, posterior, drawn, evidence, scale.dt, rng)
 
 
 def _require_fittable(model: Model, cells: Sequence[CellTrack]) -> None:
@@ -112,6 +80,46 @@ def _require_fittable(model: Model, cells: Sequence[CellTrack]) -> None:
         raise InputError(f"There are no tracks to fit {model.name} to.")
     if not model.allows_gaps and any(np.isnan(cell.positions).any() for cell in cells):
         raise InputError(f"{model.name} cannot take missed frames. Cut the tracks at their gaps.")
+
+
+def _summary(
+    model: Model,
+    posterior: JointPosterior,
+    drawn: JointSample,
+    evidence: Integral,
+    dt: float,
+    rng: np.random.Generator,
+) -> JointFit:
+    """Sum up the weighted draws. The centre of the patch with the most weight stands for the mode.
+    `dt` is the usual frame interval, in s."""
+    prior = posterior.prior
+    centre, _, quadrature = drawn.patches[np.bincount(drawn.sources, drawn.weights()).argmax()]
+    mode, root = centre[None], prior.roots(centre[None])[..., 0]
+    chosen = rng.permutation(resample(drawn.weights(), _TYPICAL_DRAWS, rng))
+    rows, roots = prior.rows(drawn.points[chosen]), prior.roots(drawn.points[chosen])
+    quantiles = prior.rows(_quantiles(drawn, [0.025, 0.5, 0.975, *EDGE_QUANTILES]))
+    low, median, high = quantiles[:3]
+
+    is_converged = evidence.error <= _LARGEST_ERROR and evidence.ess >= _FEWEST_EFFECTIVE
+    flags = [] if is_converged else [Flag(Kind.UNCONVERGED)]
+    flags += [Flag(Kind.SEVERAL_MODES)] if quadrature.has_rival.any() else []
+    flags += posterior_flags(model, prior.typical, dt, rows, quantiles[3:])
+    return JointFit(
+        model=model,
+        log_z=evidence.log_z,
+        error=evidence.error,
+        median=median,
+        low=low,
+        high=high,
+        spread=np.median(np.linalg.norm(np.tensordot(prior.powers, roots, 1), axis=1), axis=1),
+        typical_rows=rows,
+        cell_rows=_cell_rows(prior, drawn, chosen[:_CELL_DRAWS], rng),
+        cell_log_likelihoods=cell_values(posterior, quadrature, mode)[:, 0],
+        factor_shifts=quadrature.sites.shifts_at(mode)[..., 0].T,
+        factor_precisions=quadrature.sites.precisions,
+        factor_covariance=root @ root.T,
+        flags=tuple(flags),
+    )
 
 
 def _quantiles(drawn: JointSample, shares: list[float]) -> Array:

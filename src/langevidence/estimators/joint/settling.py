@@ -31,6 +31,9 @@ _LONGEST_MOVE = 1.0
 # A site is left alone once it promises less than this many nats, which puts q within a seventh of
 # its own width of the best one.
 SETTLED = 0.01
+# A site's precision is at most this. No track fixes a factor so closely, and under an absurd row
+# the nodes of a sharper site could not be told apart.
+_SHARPEST = 1e9
 # After a move that lowers its bound, a cell tries this share of that move.
 _RETREAT = 0.3
 # A fresh site starts from the best node of the rule of this order, which reaches 2.9 standard
@@ -116,27 +119,25 @@ def slopes_of(values: Array) -> Array:
     return (values[..., 1:] - values[..., :1]) * is_sound / SLOPE_SPACING
 
 
-def regression(factors: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Return the mean and the covariance of each cell's nodes, and a matrix that regresses on them.
+def regression(factors: Array, weights: Array, precisions: Array) -> tuple[Array, Array]:
+    """Return the mean of each cell's nodes, and a matrix that regresses on them.
 
-    `factors` has the shape (factors, cells, nodes, 1), and the results have the cells first. The
-    matrix times a gradient at the nodes is minus its mean derivative by u (Price 1958, IRE
-    Transactions on Information Theory).
+    `factors` has the shape (factors, cells, nodes, 1), and `precisions` are those of each cell's q.
+    The results have the cells first. The matrix times a gradient at the nodes is minus its mean
+    derivative by u (Price 1958, IRE Transactions on Information Theory).
     """
     by_node = factors[..., 0].transpose(1, 2, 0)
     centres = weights @ by_node
-    offsets = by_node - centres[:, None]
-    weighted = offsets.mT * weights
-    covariances = weighted @ offsets
-    return centres, covariances, -np.linalg.solve(covariances, weighted)
+    return centres, precisions @ ((centres[:, None] - by_node).mT * weights)
 
 
 def downward(precisions: Array) -> tuple[Array, Array]:
     """Make curvatures symmetric and leave out the directions in which they bend upward. Return them
     with the projections on the other directions, both as (cells, factors, factors)."""
-    values, vectors = np.linalg.eigh((precisions + precisions.mT) / 2)
+    both = precisions + precisions.mT
+    values, vectors = np.linalg.eigh(np.where(np.isfinite(both), both / 2, 0))
     kept = vectors * (values > 0)[:, None]
-    return (kept * values[:, None]) @ kept.mT, kept @ kept.mT
+    return (kept * np.minimum(values, _SHARPEST)[:, None]) @ kept.mT, kept @ kept.mT
 
 
 def _probe(posterior: JointPosterior, sites: Sites, point: Array) -> _Probe:
@@ -147,14 +148,15 @@ def _probe(posterior: JointPosterior, sites: Sites, point: Array) -> _Probe:
     values = posterior.likelihoods(prior.cell_rows(point[None], factors + nudges[:, None, None]))
     bounds, slopes = (values[..., 0] + log_ratios[..., 0]) @ nodes.weights, slopes_of(values)
 
-    centres, covariances, regress = regression(factors, nodes.weights)
-    precisions, of_prior = downward(regress @ slopes)[0], prior.factor_precision(point)
+    of_prior = prior.factor_precision(point)
+    centres, regress = regression(factors, nodes.weights, sites.precisions + of_prior)
+    precisions = downward(regress @ slopes)[0]
     total, pulls = precisions + of_prior, nodes.weights @ slopes - centres @ of_prior
     moves = np.linalg.solve(total, pulls[..., None])[..., 0]
     moves *= np.minimum(1, _LONGEST_MOVE / np.sqrt(np.vecdot(moves, moves)))[:, None]
     moves[np.isnan(moves)] = 0
     # The promise is the Kullback-Leibler divergence of the present q from the proposed one.
-    change = total @ covariances
+    change = np.linalg.solve(sites.precisions + of_prior, total)
     reshaping = np.trace(change, 0, 1, 2) - prior.factors - np.linalg.slogdet(change).logabsdet
     shifts = np.vecdot(total, (centres + moves)[:, None])
     return _Probe(bounds, shifts, precisions, (np.vecdot(moves, pulls) + reshaping) / 2)
