@@ -8,7 +8,7 @@ import pytest
 from scipy.special import softmax
 
 import langevidence as le
-from langevidence.comparison.all_cells.verdicts import _on_understated
+from langevidence.comparison.all_cells.verdicts import _on_doubts, _on_understated
 from langevidence.population.joint.cells import cells_by_condition, tracks_among
 from langevidence.studies.simulation.populations import KNOWN_LAWS, simulate_population
 
@@ -80,17 +80,48 @@ def test_the_answer_names_the_condition_the_sample_and_the_law(two_conditions):
     assert "OU is the best of 2 laws" in text
     assert "nats ahead of BM" in text
     assert "<b>wandering (30 tracks" in two_conditions._repr_html_()
-    assert len(two_conditions.plot_evidence().axes) == 2
+    widths = [panel.get_position().width for panel in two_conditions.plot_evidence().axes]
+    assert len(widths) == 2
+    assert min(widths) > 0.35
     titles = [panel.get_title() for panel in two_conditions.plot_fit("BM").axes]
     assert any("persistent: BM does not fit" in title for title in titles)
     with pytest.raises(le.InputError, match="Give one of OU or BM"):
         two_conditions.plot_fit("Trap")
 
 
+def test_a_comparison_is_saved_with_a_file_for_each_table_that_has_rows(two_conditions, tmp_path):
+    for _ in range(2):
+        two_conditions.save(tmp_path)
+    stored = le.read_tables(tmp_path / "laws.h5")["law_evidence"]
+    np.testing.assert_array_equal(stored["log_z"], two_conditions.evidence["log_z"])
+    assert list(pd.read_csv(tmp_path / "law_parameters.csv")) == list(two_conditions.parameters)
+    assert (tmp_path / "law_kinds.csv").exists() == bool(len(two_conditions.kinds))
+
+
+def test_a_miss_on_interpolated_tracks_comes_with_that_caveat():
+    tracks = tracks_of("OU", 14, cells=20, points=41)
+    for track in tracks:
+        track.positions[1::2] = (track.positions[:-1:2] + track.positions[2::2]) / 2
+    verdict = le.compare_laws(tracks, laws="OU").verdicts["verdict"][0]
+    assert verdict.startswith("OU does not fit")
+    assert "Some positions look smoothed or interpolated" in verdict
+
+
+def test_flags_are_put_in_words_for_the_best_law_and_the_users():
+    rows = [
+        ("OU", "prior_edge:sigma"),
+        ("MK", "unconverged"),
+        ("Mine", "prior_edge:D;prior_edge:k;odd"),
+    ]
+    (said,) = _on_doubts(pd.DataFrame(rows, columns=["law", "flags"]))
+    assert said.startswith("The fit of Mine is in doubt: the prior cuts off D and k, so check")
+    assert said.endswith("; it is flagged odd.")
+
+
 def test_no_law_that_fits_is_an_answer():
     result = le.compare_laws(tracks_of("Circling", 2, cells=30), laws=["BM", "OU"])
     assert not result.evidence["fits"].any()
-    assert "None of these 2 laws fits. The best is OU, but " in result.verdicts["verdict"][0]
+    assert "Neither law fits. The best is OU, " in result.verdicts["verdict"][0]
     assert set(result.misses["law"]) == {"BM", "OU"}
 
 

@@ -85,7 +85,7 @@ def test_a_report_leads_its_laws_with_the_answer_and_shows_where_it_fails(tmp_pa
     le.analyse(tracks, laws="BM,OU", law_tracks=0, out=tmp_path)
     analysis = le.load(tmp_path)
     assert analysis.laws.evidence["law"].nunique() == 2
-    assert "None of these 2 laws fits" in " ".join(str(analysis).split())
+    assert "Neither law fits" in " ".join(str(analysis).split())
     assert len(analysis.plot_law_fit().axes) == 5
 
     with pytest.MonkeyPatch.context() as patch:
@@ -94,7 +94,7 @@ def test_a_report_leads_its_laws_with_the_answer_and_shows_where_it_fails(tmp_pa
     section = (tmp_path / "report.html").read_text("utf-8").split('<section id="laws">')[1]
     assert section.split("<p>")[1].startswith("<b>control (25 tracks, 975 steps):</b>")
     assert "<b>&lt;b&gt;turning (25 tracks" in section
-    assert "D (µm²/min³)" in html.unescape(section)
+    assert "D (µm²/min" in html.unescape(section)
 
     stored, shown = analysis.tables["law_parameters"], as_shown(analysis, "law_parameters")
     is_noise = stored["unit"] == "µm² s⁻³"

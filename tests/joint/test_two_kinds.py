@@ -57,6 +57,8 @@ def test_cells_with_and_without_a_memory_are_of_two_kinds():
     assert result.kinds["share"].tolist() == pytest.approx([2 / 3, 1 / 3], abs=0.06)
     persistent, wandering = result.kinds["step_correlation"]
     assert persistent > 0.5 > 0.1 > wandering
+    cells = result.tables["cell_kinds"]
+    assert (cells["track"].str.startswith("BM") == (cells["kind"] == 2)).mean() > 0.9
     assert "The cells seem to be of two kinds" in str(result).replace("\n  ", " ")
 
 

@@ -43,7 +43,8 @@ def compare_laws(
     axes: "x", "y", "z", "xy" or "xyz". By default all axes of the tracks are used, and cells that
         run along lines get the one axis of their line.
     cells: the most tracks to take of each condition, as a sample that is even over replicates.
-    seed: the seed of the random numbers. It moves an evidence by about its stated error.
+    seed: the seed of the random numbers. It moves an evidence by about its stated error, and
+        does not change the sample.
     cores: the most processes to use. By default there may be one for each available core. It
         changes no result.
     options: min_points, min_displacement, max_gap and screen choose the tracks and steps, as they
@@ -61,4 +62,4 @@ def compare_laws(
             f"No law could be fitted. {tables['law_verdicts']['verdict'].iloc[0]} Give other "
             "`laws`, `models` or `axes`."
         )
-    return LawComparison(tables)
+    return LawComparison(tables, seed)

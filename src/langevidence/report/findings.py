@@ -41,6 +41,7 @@ def findings(results: Path, dataset: str, protocols: Sequence[str], has_laws: bo
     if has_laws:
         verdicts = read_joined([folder / "laws.h5"], "law_verdicts")["law_verdicts"]
         lines += ["", *wrapped(findings_on_laws(verdicts.assign(condition="All cells together")))]
+        lines += ["", "Track by track, under each protocol's own models and assumptions:"]
     for protocol in protocols:
         comparison = read_joined([folder / protocol / "comparison.h5"], *_COUNTED)
         lines += ["", protocol, *_answers(comparison), *_selection(comparison)]
@@ -55,6 +56,9 @@ def findings(results: Path, dataset: str, protocols: Sequence[str], has_laws: bo
         for text in warnings
     ]
     lines += ["", f"Report:    {results / 'report.html'}"]
+    lines += [
+        f"All cells: {folder / 'law_evidence.csv'}, and {folder / 'all_cells/figures'}"
+    ] * has_laws
     lines += [f"Verdicts:  {folder / protocols[-1] / 'verdicts.csv'}", f"All else:  {folder}"]
     return "\n".join(lines)
 

@@ -2,6 +2,7 @@
 and writes that answer for a terminal and a report."""
 
 import textwrap
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,7 +14,10 @@ from langevidence.core.prose import TERMINAL_WIDTH, counted, in_a_row
 from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.report.wording import Finding
+from langevidence.storage import store
 from langevidence.storage.columns.all_cells import RESULTS
+from langevidence.storage.files import export_csv
+from langevidence.storage.folder import Folder
 from langevidence.storage.tables import Tables, as_text, rows_with
 
 if TYPE_CHECKING:
@@ -27,8 +31,8 @@ class LawComparison:
     s, and the dict `tables` holds them all by name.
     """
 
-    def __init__(self, tables: Tables) -> None:
-        self.tables = {name: as_text(tables[name]) for name in RESULTS}
+    def __init__(self, tables: Tables, seed: int = 0) -> None:
+        self.tables, self.seed = {name: as_text(tables[name]) for name in RESULTS}, seed
 
     @property
     def evidence(self) -> pd.DataFrame:
@@ -55,8 +59,24 @@ class LawComparison:
     @property
     def kinds(self) -> pd.DataFrame:
         """This table has the share and the law of each kind of cell, for conditions whose cells
-        seem to be of two kinds."""
+        seem to be of two kinds. The table `cell_kinds` says which cell is of which."""
         return self.tables["law_kinds"]
+
+    def save(self, folder: str | Path) -> None:
+        """Write all tables to laws.h5, which `read_tables` opens, and each that has rows as CSV.
+
+        folder: the folder to write to, which is made if it does not exist. A file in it that
+            langevidence did not write is never replaced.
+        """
+        out = Folder(folder)
+        stored, csv_files = out.path / "laws.h5", [out.path / f"{name}.csv" for name in RESULTS]
+        with out.claimed([stored, *csv_files]):
+            with out.writing(stored) as partial, store.create(partial, {}, self.seed) as file:
+                file.add_tables(self.tables)
+            out.remove(csv_files)
+            for path in (path for path in csv_files if len(self.tables[path.stem])):
+                with out.writing(path) as partial:
+                    export_csv(self.tables[path.stem], partial)
 
     def plot_evidence(self) -> "Figure":
         """Plot how far each law lies behind the best one, and whether it fits."""

@@ -101,9 +101,11 @@ def of_data(results: Results) -> dict[str, Any]:
 
 
 def of_best_laws(results: Results) -> TextTable:
-    """Write the parameters of the law that is best for all of each featured condition's cells."""
-    best = results.law_verdicts.rename(columns={"best": "law"})[["condition", "law"]]
-    best = best[best["condition"].isin(results.featured)]
+    """Write the parameters of the law that is best for all of each featured condition's cells, if
+    it fits them."""
+    verdicts = results.law_verdicts.rename(columns={"best": "law"})
+    is_shown = verdicts["condition"].isin(results.featured) & verdicts["fits"].astype(bool)
+    best = verdicts.loc[is_shown, ["condition", "law"]]
     rows = []
     for row in best.merge(results.tables["law_parameters"]).itertuples() if len(best) else ():
         unit, factor = results.clock.converted(row.unit)

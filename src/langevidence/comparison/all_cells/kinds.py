@@ -18,7 +18,7 @@ from scipy.special import logsumexp, softmax
 
 from langevidence.comparison.protocols import DECISIVE
 from langevidence.core.arrays import Array
-from langevidence.storage.tables import from_rows
+from langevidence.storage.tables import Tables, from_rows
 
 if TYPE_CHECKING:
     from langevidence.estimators.joint.result import JointFit
@@ -116,9 +116,10 @@ def _given_groups(
     return (exponents - np.linalg.slogdet(widening)[1]) / 2, means[:, None] + moves, uncertain
 
 
-def two_kinds(evidence: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-    """Return one condition's two rows of the table `law_kinds`, or none if its cells seem to be of
-    one kind. The arguments are its rows of `law_evidence` and `law_likelihoods`.
+def two_kinds(evidence: pd.DataFrame, cells: pd.DataFrame) -> Tables:
+    """Return one condition's rows of the tables `law_kinds` and `cell_kinds`, which are none if its
+    cells seem to be of one kind. The arguments are its rows of `law_evidence` and
+    `law_likelihoods`.
 
     Two kinds are reported if their mixture's evidence is decisively above that of every single law,
     neither kind is small, and most cells clearly belong to one of them.
@@ -131,15 +132,20 @@ def two_kinds(evidence: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
         if each.log_z > log_z.max() + DECISIVE and _are_distinct(each.memberships)
     ]
     if not mixtures:
-        return from_rows("law_kinds", [])
+        return {name: from_rows(name, []) for name in ("law_kinds", "cell_kinds")}
     best = max(mixtures, key=lambda each: each.log_z)
-    measured, rows = by_law[best.laws[0]], []
+    order = np.argsort(-best.memberships.sum(axis=1))
+    measured, memberships, rows = by_law[best.laws[0]], best.memberships[order], []
     gain, condition = best.log_z - log_z.max(), evidence["condition"].iloc[0]
-    for law, weights in zip(best.laws, best.memberships, strict=True):
+    for kind, (place, weights) in enumerate(zip(order, memberships, strict=True), start=1):
         speed = np.exp(np.average(np.log(measured["step_speed"]), weights=weights))
         correlation = np.average(measured["step_correlation"], weights=weights)
-        rows.append((condition, law, weights.mean(), speed, correlation, gain))
-    return from_rows("law_kinds", rows).sort_values("share", ascending=False)
+        rows.append((condition, kind, best.laws[place], weights.mean(), speed, correlation, gain))
+    of_cells = {"kind": 1 + memberships.argmax(axis=0), "probability": memberships.max(axis=0)}
+    return {
+        "law_kinds": from_rows("law_kinds", rows),
+        "cell_kinds": measured[["condition", "track"]].assign(**of_cells),
+    }
 
 
 def _mixtures(log_z: pd.Series, by_law: dict[str, pd.DataFrame]) -> Iterator[_Mixture]:

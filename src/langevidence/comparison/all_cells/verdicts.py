@@ -13,7 +13,7 @@ from langevidence.comparison.all_cells.kinds import two_kinds
 from langevidence.comparison.all_cells.laws import LAWS
 from langevidence.comparison.all_cells.misses import misses_in_words
 from langevidence.comparison.protocols import DECISIVE
-from langevidence.core.flags import Kind, has_kind, is_trusted, parse_flags
+from langevidence.core.flags import Flags, Kind, has_kind, is_trusted, parse_flags
 from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import rounded
 from langevidence.storage.columns.all_cells import RESULTS, SAMPLE
@@ -25,6 +25,15 @@ _NOTABLE_RATIO = 1.3
 # It mentions the correlation of successive steps if that differs by this much, as it does when a
 # memory of two frames doubles.
 _NOTABLE_CORRELATION = 0.15
+# A verdict on a law that does not fit adds this, where it applies.
+_PROCESSED = "Some positions look smoothed or interpolated, which no law allows for."
+# Each kind of flag puts a fit in doubt in these words. {} stands for the parameters that it names.
+_DOUBTS: dict[str, str] = {
+    Kind.UNCONVERGED: "its evidence did not converge",
+    Kind.PRIOR_EDGE: "the prior cuts off {}, so check those bounds and their units",
+    "filter_biased": "the filter biases {}",
+    "runs_away": "its simulated cells run away",
+}
 # These flags say that a law's approximate likelihood is probably too low.
 _UNDERSTATED = (Kind.ACTIVITY_LOW, Kind.TUMBLES_LOW, Kind.RING_LOW)
 # Where they are raised, a likelihood loses up to about this many nats a step on its own law's
@@ -58,16 +67,17 @@ def _of_condition(job: Any, fitted: Tables) -> Tables:
     best, kinds = next(evidence.itertuples()), two_kinds(evidence, fitted["law_likelihoods"])
     sentences = [
         *_on_best(evidence, rows_with(fitted["law_misses"], law=best.law)),
+        *[_PROCESSED] * (job.is_processed and not best.fits),
         *_on_doubts(evidence),
         *_on_understated(evidence, job.steps),
-        *_on_kinds(kinds),
+        *_on_kinds(kinds["law_kinds"]),
         *notes,
     ]
     verdict = *sample, best.law, best.fits, " ".join(sentences)
     return {name: fitted[name] for name in RESULTS} | {
         "law_evidence": evidence[names_of("law_evidence")],
         "law_verdicts": from_rows("law_verdicts", [verdict]),
-        "law_kinds": kinds,
+        **kinds,
     }
 
 
@@ -87,7 +97,8 @@ def _on_best(evidence: pd.DataFrame, misses: pd.DataFrame) -> Iterator[str]:
         yield f"But it does not fit: {missed}."
         yield f"{fitting[0].law} passes the test of fit, {_behind(best, fitting[0])}."
     else:
-        yield f"None of these {laws} fits. The best is {best.law}, but {missed}."
+        yield f"None of these {laws} fits." if others[1:] else "Neither law fits."
+        yield f"The best is {best.law}, {_lead(best, others)}, but {missed}."
 
 
 def _lead(best: Any, others: list[Any]) -> str:
@@ -118,7 +129,7 @@ def _on_kinds(kinds: pd.DataFrame) -> Iterator[str]:
     how = f"{smaller.share:.0%} stand apart from the rest in pace or time scale"
     if larger.law != smaller.law:
         how = f"{larger.share:.0%} are closer to {larger.law}, and the rest to {smaller.law}"
-    yield f"The cells seem to be of two kinds: {how}."
+    yield f"The cells seem to be of two kinds, which gains {rounded(larger.gain, 2)} nats: {how}."
     if not 1 / _NOTABLE_RATIO < (ratio := smaller.step_speed / larger.step_speed) < _NOTABLE_RATIO:
         yield f"The rarer kind's steps are {rounded(ratio, 2)} times as long."
     if abs(smaller.step_correlation - larger.step_correlation) > _NOTABLE_CORRELATION:
@@ -129,11 +140,29 @@ def _on_kinds(kinds: pd.DataFrame) -> Iterator[str]:
 
 def _on_doubts(evidence: pd.DataFrame) -> Iterator[str]:
     """Yield a sentence for the best law, and for each of the user's, if its flags put its evidence
-    or its parameters in doubt."""
+    or its parameters in doubt.
+
+    A built-in law's prior is wide, so a parameter at its edge is merely one that the cells do not
+    need. That is mentioned only for a user's law.
+    """
     for place, row in enumerate(evidence.itertuples()):
-        doubts = [flag for flag in parse_flags(row.flags) if not is_trusted((flag,))]
-        if doubts and (place == 0 or row.law not in LAWS):
-            yield f"The fit of {row.law} is in doubt: it is flagged {in_a_row(doubts)}."
+        flags, is_users = parse_flags(row.flags), row.law not in LAWS
+        kinds = dict.fromkeys(
+            flag.kind
+            for flag in flags
+            if not is_trusted((flag,)) or (is_users and flag.kind == Kind.PRIOR_EDGE)
+        )
+        if kinds and (place == 0 or is_users):
+            doubts = "; ".join(_doubt(kind, flags) for kind in kinds)
+            yield f"The fit of {row.law} is in doubt: {doubts}."
+
+
+def _doubt(kind: str, flags: Flags) -> str:
+    """Put the flags of one kind into words. A kind that a user's model has made up is only
+    named."""
+    if kind not in _DOUBTS:
+        return f"it is flagged {kind}"
+    return _DOUBTS[kind].format(in_a_row([flag.detail for flag in flags if flag.kind == kind]))
 
 
 def _on_understated(evidence: pd.DataFrame, steps: int) -> Iterator[str]:

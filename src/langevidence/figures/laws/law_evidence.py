@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from langevidence.comparison.protocols import DECISIVE
+from langevidence.core.units import rounded
 from langevidence.figures.common.style import (
     GREY,
     INK,
@@ -35,6 +36,8 @@ _MARKS = {
     True: {"marker": "o", "color": "#0072B2", "label": "Fits"},
     False: {"marker": "x", "color": RED, "label": "Does not fit"},
 }
+# The axis reaches this many times as far as the last law, which leaves room for its number.
+_ROOM_FOR_LABELS = 8
 # A verdict above the figure is wrapped at this many characters, which fill its width.
 _LINE = 115
 
@@ -72,11 +75,14 @@ def _draw_condition(panel: Axes, evidence: pd.DataFrame) -> None:
         (evidence["log_z"].max() - evidence["log_z"]).to_numpy(),
         np.arange(len(evidence)),
     )
-    farthest = max(10 * DECISIVE, 2 * behind[np.isfinite(behind)].max(initial=0))
-    panel.hlines(places, 0, np.minimum(behind, farthest), GREY, lw=1)
+    farthest = max(10 * DECISIVE, _ROOM_FOR_LABELS * behind.max())
+    panel.hlines(places, 0, behind, GREY, lw=1)
     for fits, mark in _MARKS.items():
         own = (evidence["fits"] == fits).to_numpy()
-        panel.plot(behind[own], places[own], linestyle="", markersize=4.5, clip_on=False, **mark)
+        panel.plot(behind[own], places[own], linestyle="", markersize=4.5, **mark)
+    beside = {"xytext": (5, 0), "textcoords": "offset points", "va": "center", "fontsize": 6}
+    for nats, place in zip(behind[1:], places[1:], strict=True):
+        panel.annotate(rounded(nats, 2), (nats, place), color="0.35", **beside)
     panel.axvline(DECISIVE, color=INK, lw=0.6, linestyle="--")
     panel.set_xscale("symlog", linthresh=DECISIVE, linscale=0.5)
     decades = 10.0 ** np.arange(1, math.log10(farthest), 1 + (farthest > 1e4))
@@ -84,5 +90,5 @@ def _draw_condition(panel: Axes, evidence: pd.DataFrame) -> None:
     panel.set_xticks([], minor=True)
     panel.xaxis.set_major_formatter(plain_number)
     panel.set_yticks(places, [without_tex(shortened(law, 20)) for law in evidence["law"]])
-    panel.set(xlim=(-0.4, farthest), ylim=(len(places) - 0.4, -0.6))
-    panel.set_xlabel("ln Z behind the best law (nats)")
+    panel.set(xlim=(-0.8, farthest), ylim=(len(places) - 0.4, -0.6))
+    panel.set_xlabel("Nats behind the best law")

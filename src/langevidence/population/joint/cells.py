@@ -38,6 +38,8 @@ class Placed(NamedTuple):
     # The first `axes` of each track's x, y and z are the fitted ones, and any others are zero.
     tracks: list[Track]
     axes: int
+    # This is true if the checks of the data have found smoothed or interpolated positions.
+    is_processed: bool = False
 
 
 def cells_by_condition(
@@ -48,7 +50,7 @@ def cells_by_condition(
     from langevidence.comparison.all_cells.group import CellGroup
 
     placed = placed_tracks_of(tracks, function, axes, **options)
-    return [CellGroup.of(*each) for each in placed.values()]
+    return [CellGroup.of(each.tracks, each.axes) for each in placed.values()]
 
 
 def placed_tracks_of(
@@ -105,8 +107,11 @@ def placed_tracks(cohort: Cohort, axes: str | None = None) -> dict[str, Placed]:
             coordinates = track.positions @ _along_line(angles[track.id])[:, None]
         if np.ptp(coordinates, axis=0).any():
             by_condition.setdefault(track.condition, []).append(_at(track, coordinates))
+    is_processed = bool(cohort.prepared["checks"]["check"].isin(["smoothed", "interpolated"]).any())
     return {
-        name: Placed(_with_unique_ids(tracks), len(axes) if axes else cohort.axes_of(name))
+        name: Placed(
+            _with_unique_ids(tracks), len(axes or "") or cohort.axes_of(name), is_processed
+        )
         for name, tracks in by_condition.items()
     }
 

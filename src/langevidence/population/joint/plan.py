@@ -41,14 +41,14 @@ def plan_jobs(
         many tracks as make up about `steps` steps.
     """
     tracks, rows = {}, []
-    for condition, (available, axes) in conditions.items():
+    for condition, (available, axes, is_processed) in conditions.items():
         sample = _sample(available, cells, steps)
         sizes = *_tracks_and_steps(sample), *_tracks_and_steps(available)
-        content = digest_of(sample, condition, axes, sizes)
+        content = digest_of(sample, condition, axes, sizes, is_processed)
         for law in laws:
             key = f"{law.name.partition(' ')[0]}-{_digest(content, law)}"
             tracks[key] = sample
-            rows.append((key, condition, law.name, str(law.source), axes, *sizes))
+            rows.append((key, condition, law.name, str(law.source), axes, *sizes, is_processed))
     return Plan(tracks, from_rows("law_jobs", rows))
 
 

@@ -18,6 +18,7 @@ from langevidence.storage.columns.common import (
 )
 
 LAW = Column("law", "The law's name")
+_KIND = Column("kind", "1 for the commoner kind of cell, and 2 for the rarer")
 # These plain measures say how two kinds of cell differ. Both include the position error.
 _PLAIN = (
     Column("step_speed", "The root-mean-square speed from frame to frame", "µm s⁻¹"),
@@ -33,7 +34,7 @@ SAMPLE = (
 )
 # A comparison gives these tables. law_fit.py declares the last two.
 RESULTS = (
-    *("law_verdicts", "law_evidence", "law_parameters", "law_kinds"),
+    *("law_verdicts", "law_evidence", "law_parameters", "law_kinds", "cell_kinds"),
     *("law_misses", "law_curves"),
 )
 
@@ -80,10 +81,20 @@ TABLES = {
         "kind of cell, in a condition whose cells seem to be of two kinds",
         [
             CONDITION,
+            _KIND,
             LAW._replace(meaning="The law that this kind follows"),
             Column("share", "This kind's share of the cells"),
             *_PLAIN,
             Column("gain", "By how much ln Z of two kinds exceeds that of the best one law", "nat"),
+        ],
+    ),
+    "cell_kinds": Table(
+        "compared track, in a condition whose cells seem to be of two kinds",
+        [
+            CONDITION,
+            TRACK,
+            _KIND,
+            Column("probability", "The probability that the cell is of this, its likelier kind"),
         ],
     ),
     "law_likelihoods": Table(
@@ -116,6 +127,10 @@ TABLES = {
             LAW,
             Column("source", "The built-in law's name, or the path of the user's file"),
             *SAMPLE,
+            Column(
+                "is_processed",
+                "Whether some of the experiment's positions look smoothed or interpolated",
+            ),
         ],
     ),
 }
