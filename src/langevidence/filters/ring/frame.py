@@ -10,10 +10,9 @@ draws a heading e, a unit vector that has a von Mises distribution with the pull
 Each branch has its own b, F and noise, and two reaches that are equally likely: one veers to the
 left of e, and one to the right. Given e, all is linear and normal, with the same variance in every
 direction. So the logarithm of the step's density is linear in e, and the density's mean over e is a
-Bessel function. After each observation the branches and
-headings are merged into one mean and covariance (assumed-density filtering; Maybeck 1982,
-Stochastic Models, Estimation, and Control, volume 2, Academic Press). Merging is approximate, but
-each frame's prediction is a true density.
+Bessel function. After each observation the branches and headings are merged into one mean and
+covariance (assumed-density filtering; Maybeck 1982, Stochastic Models, Estimation, and Control,
+volume 2, Academic Press). Merging is approximate, but each frame's prediction is a true density.
 
 `Lanes` annotates a quantity with one number for each set of parameters; read it as one float. All
 lengths are in one unit, which the caller chooses so that a typical step is 1.

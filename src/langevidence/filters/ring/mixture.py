@@ -73,8 +73,8 @@ class RingSteps(NamedTuple):
     branches: list[Branch]
     first_variance: Lanes  # The first course has this variance along each axis, in units squared.
     merging: Merging
-    # The position error's variance is multiplied by this, which is within a few percent of 1. It
-    # makes up for the merging, which would otherwise bias the estimate of that error.
+    # The position error's variance is multiplied by this, which is near 1. That makes up for the
+    # merging, which would otherwise bias the estimate of that error.
     error_gain: Lanes
 
 

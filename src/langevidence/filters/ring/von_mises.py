@@ -66,7 +66,7 @@ def _series() -> tuple[list[float], list[float]]:
     acrosses = i1e(kappa) / (kappa * i0e(kappa) * t)
 
     def through(*values: float) -> list[float]:
-        return Polynomial.fit(nodes, values, _DEGREE).convert().coef.tolist()
+        return list(map(float, Polynomial.fit(nodes, values, _DEGREE).convert().coef))
 
     return (
         through(math.exp(-_KNEE), *factors, 1 / math.sqrt(2 * math.pi * _KNEE)),

@@ -7,7 +7,7 @@ frame, and how much noise hides the steps. The last matters only because the fil
 
 Each coefficient is a simple formula that has the right order of magnitude in every limit, with a
 correction. The corrections are polynomials. `benchmarks/calibration/ring_table.py` fits them once,
-by maximum likelihood on simulated Hat tracks, and writes them to `ring_table.py`.
+by maximum likelihood on simulated tracks, and writes them to `ring_table.py`.
 
 `Lanes` annotates one number, or one for each set of parameters. `dt` is the frame interval in s.
 """
@@ -26,8 +26,8 @@ from langevidence.filters.ring.mixture import FINEST, Branch, RingSteps
 from langevidence.models.hat.dynamics import Ring
 from langevidence.models.hat.ring_table import TABLE
 
-# The corrections are polynomials of this degree.
-DEGREE = 3
+# The corrections are polynomials of this degree, which gives each of them 35 coefficients.
+_DEGREE = 3
 # Frame means of a Brownian velocity are best predicted with this lead θ, which is 2 − √3.
 _LEAD = 0.268
 # The error of that prediction has this variance along each axis, in units of D·dt.
@@ -90,7 +90,7 @@ class RingShape(NamedTuple):
             (self.relaxations - _USUAL_RELAXATIONS) / (self.relaxations + _USUAL_RELAXATIONS),
             (self.masking - _USUAL_MASKING) / (self.masking + _USUAL_MASKING),
         ]
-        terms = combinations_with_replacement([1.0, *variables], DEGREE)
+        terms = combinations_with_replacement([1.0, *variables], _DEGREE)
         fade = 1 / (1 + (self.turning / _NORMAL) ** 2)
         return [fade * math.prod(factors) for factors in terms]
 
@@ -131,9 +131,8 @@ def _branch(shape: RingShape, correction: Branch) -> Branch:
     """
     breadth, turning, k = shape.breadth, shape.turning, shape.relaxations
     bends = turning**2 / (_BENDS + 2 * turning**2)
-    spread = np.sqrt(
-        breadth / 4 + bends
-    )  # This is about the relative spread of the steps' lengths.
+    # This is about the relative spread of the steps' lengths.
+    spread = np.sqrt(breadth / 4 + bends)
     usual = k / (k + 2)
     lost = usual * np.exp(correction.kept)
     # The course loses the share (1 + θ)·lost of itself in a frame, and is stable if that lies

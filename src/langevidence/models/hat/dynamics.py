@@ -43,9 +43,10 @@ _MOST_SUBSTEPS = 2e9
 _FEWEST_FRAMES = 100
 # The test of fit simulates tracks only if each takes fewer substeps than this, a few milliseconds.
 _QUICK_SUBSTEPS = 2e5
-# A quick simulation has this many substeps for each relaxation time of the speed,
+# A quick simulation has this many substeps for each relaxation time of the speed. The
+# splitting's error falls as the square of this number.
 _QUICK_PER_RELAXATION = 5
-# but at most this many in a frame. A stiffer ring has a speed so steady that its changes hardly
+# It has at most this many in a frame. A stiffer ring has a speed so steady that its changes hardly
 # show in the steps.
 _QUICK_PER_FRAME = 200
 # In one of its substeps the velocity forgets at most this share of its direction. Where that would
