@@ -54,3 +54,10 @@ def test_the_study_finds_a_trap_and_draws_it(monkeypatch):
     assert (estimates["median"] / estimates["true_value"]).between(0.6, 1.6).all()
     (count,) = recovery.draw(tables).axes[0].texts
     assert (count.get_text(), int(count.get_position()[0])) == ("1", list(LAWS).index("Trap"))
+
+
+def test_a_limit_cycle_has_no_true_law_and_its_winner_is_a_misfit(monkeypatch):
+    monkeypatch.setattr(known_laws, "LAWS", ("Trap",))
+    tables = known_laws.run("Limit-cycle", Settings(), populations=1, cells=30, points=60)
+    rates = tables["known_rates"].iloc[0]
+    assert (rates["found"], rates["intervals"], rates["rival_misfits"]) == (0, 0, 1)

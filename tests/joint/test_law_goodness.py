@@ -6,10 +6,11 @@ The fits are made by hand from known parameters, so the tests do not depend on t
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from langevidence.comparison.all_cells.goodness import MOST_CELLS, judge_fit
-from langevidence.comparison.all_cells.misses import misses_in_words
+from langevidence.comparison.all_cells.goodness import judge_fit
+from langevidence.comparison.all_cells.misses import misses_in_words, worst_misses
 from langevidence.estimators.joint.result import CellTrack, JointFit
 from langevidence.figures.laws import misses
 from langevidence.models.observation import Observation
@@ -65,7 +66,6 @@ def test_an_msd_that_is_a_few_per_cent_off_still_fits_very_many_cells():
     rng = np.random.default_rng(2)
     goodness = judged(simulate_population("OU", rng, 5000, 20), rng, D=1.06 * 0.125)
     assert goodness.fits
-    assert goodness.cells == MOST_CELLS
 
 
 def test_a_miss_is_measured_and_put_into_words():
@@ -76,11 +76,29 @@ def test_a_miss_is_measured_and_put_into_words():
     (miss,) = tables["law_misses"].itertuples()
     assert miss.simulated / miss.measured == pytest.approx(2, rel=0.1)
     ratio = f"{miss.simulated / miss.measured:.1f}"
-    assert miss.description == f"its MSD at {miss.start / 60:g} min is {ratio} times the cells'"
+    assert miss.description == (
+        f"the cells spread less than it predicts (its MSD at a lag of {miss.start / 60:g} min is "
+        f"{ratio} times theirs)"
+    )
     assert misses_in_words(tables["law_misses"]) == miss.description
     curves = tables["law_curves"]
     is_outside = ~curves["measured"].between(curves["low"], curves["high"])
     assert is_outside.equals(curves["miss"] > 1)
+
+
+def test_the_worst_misses_are_joined_into_one_clause():
+    rows = [
+        ("step", 0.0, 0.25, 0.34, 0.06, 3.0),
+        ("step", 0.8, 1.2, 0.1, 0.2, 2.5),
+        ("velocity_correlation", 480.0, 480.0, -0.15, 0.14, 2.0),
+        ("turn", 25.0, 50.0, 0.21, 0.25, 0.9),
+    ]
+    columns = ["statistic", "start", "end", "measured", "simulated", "miss"]
+    assert misses_in_words(worst_misses(pd.DataFrame(rows, columns=columns)), most=3) == (
+        "the cells move at under 25% of their usual speed more often than it predicts (34% of "
+        "their steps, against its 6%), and they keep their direction less than it predicts (the "
+        "velocity correlation at a lag of 8 min is −0.15, against its 0.14)"
+    )
 
 
 def test_the_band_is_as_wide_as_chance():

@@ -49,11 +49,10 @@ def trial(generator: str, number: int, seed: int, cells: int, points: int) -> Ta
     worst = found["law_curves"].groupby("law", as_index=False)["miss"].max()
     estimates = rows_with(found["law_parameters"], law=generator)
     truth = true_values(generator, population.sigma) if generator in LAWS else {}
+    estimates = estimates.assign(true_value=estimates["parameter"].map(truth).astype(float))
     tables = {
         "known_evidence": found["law_evidence"].merge(worst),
-        "known_parameters": estimates.assign(true_value=estimates["parameter"].map(truth)).dropna(
-            subset="true_value"
-        ),
+        "known_parameters": estimates.dropna(subset="true_value"),
     }
     tables = {name: t.assign(population=number)[names_of(name)] for name, t in tables.items()}
     return labelled(tables, generator=generator)

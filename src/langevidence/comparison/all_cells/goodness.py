@@ -48,7 +48,6 @@ class Goodness(NamedTuple):
     """This is the result of the test of one law on one condition's cells."""
 
     fits: bool
-    cells: int  # This many cells were tested.
     # These are the tables `law_curves` and `law_misses`, without the columns condition and law.
     tables: Tables
 
@@ -69,7 +68,7 @@ def judge_fit(fit: JointFit, cells: Sequence[CellTrack], rng: np.random.Generato
         parts.append(_curves(measure(versions), interval, FALSE_ALARMS / len(groups), rng))
     curves = pd.concat(parts, ignore_index=True)
     misses = worst_misses(curves)
-    return Goodness(misses.empty, len(tested), {"law_curves": curves, "law_misses": misses})
+    return Goodness(misses.empty, {"law_curves": curves, "law_misses": misses})
 
 
 def _sample(cells: Sequence[CellTrack], rng: np.random.Generator) -> Array:

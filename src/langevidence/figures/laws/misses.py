@@ -62,6 +62,7 @@ def draw(tables: Tables) -> Figure:
             say_empty(panel, "No law was tested")
         return figure
     clock = Clock.for_frames(min(curves["interval"].iloc[0] for curves in rows))
+    clock = clock.for_axis(max(rows_with(each, statistic="msd")["start"].max() for each in rows))
     has_intervals = len(rows) > len({curves["condition"].iloc[0] for curves in rows})
     for row, curves in zip(panels, rows, strict=True):
         for panel, statistic in zip(row, (*_ALWAYS, _furthest_other(curves)), strict=True):
@@ -91,7 +92,8 @@ def caption(tables: Tables) -> str:
         if has_misses
         else "No point lies outside it.",
         "The mean squared displacement (MSD) is a geometric mean over cells. A step's length is "
-        "divided by the root-mean-square step of its own track. The last panel shows whichever of "
+        "divided by the root-mean-square step of its own track. The bins of lengths and of angles "
+        "are drawn equally wide, though they are not. The last panel shows whichever of "
         "the test's other curves the law is furthest from.",
         *(words for name, words in _MEANINGS.items() if name in others),
     ]
@@ -102,7 +104,7 @@ def _rows(tables: Tables) -> list[pd.DataFrame]:
     """List the curves of each condition's best law, with a table for each frame interval."""
     evidence = tables["law_evidence"].dropna(subset="log_z")
     best = evidence.loc[evidence.groupby("condition", sort=False)["log_z"].idxmax()]
-    curves = best[["condition", "law"]].merge(tables["law_curves"])
+    curves = tables["law_curves"].merge(best[["condition", "law"]])
     return [own for _, own in curves.groupby(["condition", "interval"], sort=False)]
 
 
@@ -134,7 +136,6 @@ def _draw_curve(panel: Axes, curve: pd.DataFrame, clock: Clock) -> None:
     statistic = curve["statistic"].iloc[0]
     values = curve[["measured", "simulated", "low", "high"]].to_numpy().T
     if STATISTICS[statistic].is_by_lag:
-        clock = clock.for_axis(curve["start"].max())
         x, (measured, simulated, low, high) = curve["start"].to_numpy() / clock.seconds, values
         panel.fill_between(x, low, high, color=SKY, alpha=0.35, lw=0)
         panel.plot(x, simulated, color=_LAW_COLOUR)
