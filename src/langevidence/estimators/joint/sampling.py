@@ -25,8 +25,8 @@ _FIRST_PAIRS = 56
 # Each later patch gives this many. Many small patches follow a ridge better than a few large ones.
 _LATER_PAIRS = 20
 # One patch is enough if its draws are worth this share of as many equally weighted ones. That is
-# half of what a normal posterior would give.
-_EVEN = 0.37
+# two thirds of what a normal posterior would give.
+_EVEN = 0.5
 # If a coordinate's standard deviation is above this, the posterior is seldom near normal.
 _LOOSE = 0.5
 # One patch is then enough only at this share.
