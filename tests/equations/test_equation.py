@@ -28,7 +28,7 @@ WELL = equation(lambda x, v, D, gamma, k: -gamma * v - k * x, (D, GAMMA, K))
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3])
-@pytest.mark.parametrize(("gamma", "sigma"), [(0.005, 0.1), (0.05, 0.0), (0.25, 1.0)])
+@pytest.mark.parametrize(("gamma", "sigma"), [(0.005, 0.1), (0.05, 0.0), (0.25, 1.0), (6.0, 0.1)])
 def test_ou_as_an_equation_has_the_built_in_likelihood(axes, gamma, sigma):
     values = {"D": gamma, "gamma": gamma, "sigma": sigma, "drift_x": 0.4}
     values |= [{}, {"drift_y": -0.2}, {"drift_y": 0, "drift_z": 0.1, "sigma_z": 0.6}][axes - 1]
@@ -37,7 +37,7 @@ def test_ou_as_an_equation_has_the_built_in_likelihood(axes, gamma, sigma):
     positions[[1, 20, 21]] = np.nan
     mine = OU.seen_through(line.observation)
     exact = le.log_likelihood(line, positions, 2.0, values)
-    assert le.log_likelihood(mine, positions, 2.0, values) == pytest.approx(exact, abs=0.08)
+    assert le.log_likelihood(mine, positions, 2.0, values) == pytest.approx(exact, abs=0.02)
     row = line.row(values)
     found, expected = (each.innovations(row, positions, 2.0) for each in (mine, line))
     np.testing.assert_allclose(found, expected, atol=0.03)
@@ -164,7 +164,7 @@ def test_a_faulty_equation_is_refused_when_it_is_made(arguments, message):
         (OU, [1, 0.3], None),
         (equation(OU.force, noise=lambda v, D: np.sqrt(2 + D * v**2)), [0.3, 0.5], "biased:D"),
         (equation(lambda v, gamma: -gamma * np.sign(v)), [1, 0.7], "biased:gamma"),
-        (OU, [1, 12], "biased:gamma"),
+        (WELL, [1, 0.3, 30], "biased:k"),
         (equation(lambda v, gamma: gamma * v), [1, 2], "runs_away"),
     ],
 )

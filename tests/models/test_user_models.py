@@ -42,22 +42,25 @@ def positive(*names):
 def test_the_docs_page_runs(documented):
     found = {}
     exec("\n".join(block for block in BLOCKS if not block.startswith("#")), found)
-    assert found["circling"].log_z > found["memory"].log_z + 3
-    assert found["circling"].median["omega"] == pytest.approx(1, rel=0.1)
-    model, lags = le.get_model("circling.py"), np.array([0, 1.0, 3.0])
+    assert found["tether"].log_z > found["free"].log_z + 3
+    assert found["tether"].median["k"] == pytest.approx(0.2, rel=0.6)
+    assert found["laws"].evidence["law"].tolist() == ["Tether", "OU"]
+    assert found["swirl"].log_z > found["memory"].log_z + 3
+    assert found["swirl"].median["omega"] == pytest.approx(1, rel=0.1)
+    model, lags = le.get_model("swirl.py"), np.array([0, 1.0, 3.0])
     expected = 2 * np.exp(-0.1 * lags) * np.cos(lags)
     np.testing.assert_allclose(model.vacf(model.row(found["truth"]), lags), expected, atol=1e-9)
-    assert found["table"].set_index("model")["log_z"].idxmax() == "Circling+noise"
+    assert found["table"].set_index("model")["log_z"].idxmax() == "Swirl+noise"
     assert found["friction"].median == pytest.approx({"D": 1, "mu": 2}, rel=0.25)
     assert found["jumps"].median["size"] == pytest.approx(0.5, rel=0.15)
     assert found["jumps"].log_z > found["brownian"].log_z + 3
 
 
-def test_circling_matches_a_dense_gaussian(documented):
+def test_swirl_matches_a_dense_gaussian(documented):
     values = {"D": 0.3, "gamma": 0.4, "omega": 2.0, "sigma": 0.1}
     positions, model = (
-        le.simulate("circling.py", values, 0.3, 150),
-        le.get_model("circling.py+noise"),
+        le.simulate("swirl.py", values, 0.3, 150),
+        le.get_model("swirl.py+noise"),
     )
     positions[[5, 90, 91]] = np.nan
     dense = dense_log_likelihood(lambda lags: model.msd(model.row(values), lags), positions, 0.3)
@@ -94,10 +97,10 @@ def test_a_cubic_drift_gives_the_built_in_hat():
 
 
 def test_the_workflow_takes_them_up(documented):
-    small_project(documented, 2, models=["circling.py", "friction.py"])
+    small_project(documented, 2, models=["swirl.py", "friction.py"])
     snakemake(documented, "results/datasets/own/published/figures/bayes_factors.png")
-    assert list(pd.read_csv(EVIDENCE)["model"].unique()[4:]) == ["Circling", "Friction"]
-    small_project(documented, models=["circling.py", "friction.py"], protocols=["noise_aware"])
+    assert list(pd.read_csv(EVIDENCE)["model"].unique()[4:]) == ["Swirl", "Friction"]
+    small_project(documented, models=["swirl.py", "friction.py"], protocols=["noise_aware"])
     assert "noise_aware leaves out friction.py" in snakemake(documented, "--dry-run")
 
 
@@ -129,13 +132,13 @@ class Blurred(le.Model):
 
 
 def test_a_users_own_bounds_are_never_rescaled(documented):
-    tracks, models = tracks_of("OU", VALUES["OU"], 1, 0.5, 20), [Blurred(), "circling.py"]
+    tracks, models = tracks_of("OU", VALUES["OU"], 1, 0.5, 20), [Blurred(), "swirl.py"]
     options = {"intervals": [0.5], "models": models, "tables": True, "target_error": 0.3}
     priors = le.compare(tracks, "noise_aware", **options, **ANY)["priors"]
     bounds = {(row.model, row.parameter): (row.lower, row.upper) for row in priors.itertuples()}
     assert (bounds["Blurred", "gamma"], bounds["Blurred", "sigma"]) == ((0.5, 2), (1e-3, 10))
-    assert bounds["Circling+noise", "gamma"] == (1e-4, 10)
-    assert bounds["Circling+noise", "sigma"] == bounds["OU+noise", "sigma"] != (1e-3, 10)
+    assert bounds["Swirl+noise", "gamma"] == (1e-4, 10)
+    assert bounds["Swirl+noise", "sigma"] == bounds["OU+noise", "sigma"] != (1e-3, 10)
 
 
 def test_mistakes_are_explained(tmp_path):

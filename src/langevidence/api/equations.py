@@ -18,9 +18,9 @@ from langevidence.comparison.equations.findings import (
 from langevidence.comparison.equations.picture import picture_tables
 from langevidence.core.errors import InputError
 from langevidence.core.flags import Kind
-from langevidence.core.prose import counted, in_a_row
+from langevidence.core.prose import TERMINAL_WIDTH, counted, in_a_row
 from langevidence.models.user.equation import BIASED, RUNS_AWAY, SUBSTEPS, checked_substeps
-from langevidence.population.joint.cells import cells_by_condition
+from langevidence.population.joint.cells import cells_by_condition, tracks_among
 from langevidence.storage import store
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
@@ -30,7 +30,6 @@ from langevidence.tracks.track import Track
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LINE = 100  # Text for a terminal is wrapped at this many characters.
 _EXPORTED = ("equations", "equation_terms", "equation_parameters")
 _DOUBTS = {
     Kind.UNCONVERGED: "The search did not settle, so the probabilities are rough.",
@@ -39,6 +38,14 @@ _DOUBTS = {
     RUNS_AWAY: "Simulated cells run away under this equation, so it is at best a rough guide.",
     BIASED: "The likelihood's approximation is poor here, so the terms and numbers may be wrong.",
 }
+_ON_POSITION = (
+    "x is relative to the target, or else to the movie's mean position, which means little for "
+    "cells that roam freely."
+)
+_CLOSING = (
+    "Lengths are in µm and times in s. The best of the candidates may still fit badly, so test it "
+    "with compare_laws(tracks, models=[found.model()])."
+)
 
 
 class FoundEquations:
@@ -51,7 +58,8 @@ class FoundEquations:
     def __init__(self, findings: Sequence[Finding], settings: Mapping[str, Any], seed: int) -> None:
         self._findings, self._settings, self._seed = findings, settings, seed
         tables = stack(each.tables for each in findings)
-        self.tables = tables | {"equations": as_text(tables["equations"])}
+        counts = [tracks_among(each.group.ids) for each in findings]
+        self.tables = tables | {"equations": as_text(tables["equations"]).assign(tracks=counts)}
 
     @property
     def terms(self) -> pd.DataFrame:
@@ -123,8 +131,8 @@ class FoundEquations:
                 figure.savefig(partial, format=path.suffix[1:])
 
     def __repr__(self) -> str:
-        rows = (next(each.tables["equations"].itertuples()) for each in self._findings)
-        return "\n".join([*map(_in_words, rows), "Lengths are in µm and times in s."])
+        closing = textwrap.fill(_CLOSING, TERMINAL_WIDTH)
+        return "\n".join([*map(_in_words, self._findings), closing])
 
     @cached_property
     def _pictured(self) -> Tables:
@@ -172,11 +180,16 @@ def equation_files(folder: Path) -> list[Path]:
     return [*own, *(folder / f"{name}.csv" for name in _EXPORTED)]
 
 
-def _in_words(row: Any) -> str:
-    """Write one row of the table `equations` for a terminal."""
-    subject = "The cells" if row.condition == "all" else row.condition
-    sizes = f"{counted(row.tracks, 'track')}, {counted(row.steps, 'step')}"
-    remarks = [f"These terms have a probability of {row.probability:.2f}."]
-    remarks += [_DOUBTS[flag] for flag in row.flags]
-    paragraph = textwrap.fill(" ".join(remarks), _LINE, initial_indent="  ", subsequent_indent="  ")
-    return f"{subject} ({sizes}):\n  {row.equation}\n{paragraph}"
+def _in_words(finding: Finding) -> str:
+    """Write one condition's equation for a terminal, with any doubts before it."""
+    row = finding.tables["equations"].iloc[0]
+    subject = "The cells" if row["condition"] == "all" else row["condition"]
+    sizes = f"{counted(tracks_among(finding.group.ids), 'track')}, {counted(row['steps'], 'step')}"
+    after = f"Among the candidates, these terms have a probability of {row['probability']:.2f}."
+    if finding.equation.uses_position:
+        after += f" {_ON_POSITION}"
+    doubts, remarks = (
+        textwrap.wrap(text, TERMINAL_WIDTH, initial_indent="  ", subsequent_indent="  ")
+        for text in (" ".join(_DOUBTS[flag] for flag in row["flags"]), after)
+    )
+    return "\n".join([f"{subject} ({sizes}):", *doubts, f"  {row['equation']}", *remarks])

@@ -30,32 +30,30 @@ def draw(tables: Tables) -> Figure:
     for condition, row in zip(conditions, panels, strict=True):
         force, tracks = (rows_with(tables[name], condition=condition) for name in TABLES)
         clock = Clock.for_frames(tracks["time"].diff().median())
-        _draw_force(figure, row[:2], force, tracks, clock)
+        _draw_force(figure, row[:2], force, tracks)
         _draw_tracks(row[2:], tracks, clock)
-        for panel, source in zip(row, _SOURCES * 2, strict=True):
-            title(panel, source.capitalize())
+        for panel, source in zip(row, ("Real tracks", "Simulated") * 2, strict=True):
+            title(panel, source)
         if len(conditions) > 1:
             name = without_tex(shortened(condition, 24))
             row[0].set_ylabel(f"{name}\n{row[0].get_ylabel()}")
     return figure
 
 
-def _draw_force(
-    figure: Figure, panels: Array, force: pd.DataFrame, tracks: pd.DataFrame, clock: Clock
-) -> None:
+def _draw_force(figure: Figure, panels: Array, force: pd.DataFrame, tracks: pd.DataFrame) -> None:
     """Draw the force under the real tracks in one panel, and under the simulated in the other."""
-    table = force.pivot(index="v_x", columns="x", values="force") * clock.factor(-2)
-    x, v = table.columns.to_numpy(), table.index.to_numpy() * clock.factor(-1)
+    table = force.pivot(index="v_x", columns="x", values="force")
+    x, v = table.columns.to_numpy(), table.index.to_numpy()
     reach = np.nanquantile(abs(table.to_numpy()), _SPANNED) or 1.0
     levels = MaxNLocator(_LEVELS, symmetric=True).tick_values(-reach, reach)
     for panel, source in zip(panels, _SOURCES, strict=True):
         bands = panel.contourf(x, v, table, levels, cmap="RdBu_r", extend="both", alpha=0.75)
         for _, track in rows_with(tracks, source=source).groupby("track"):
-            panel.plot(track["x"], track["v_x"] * clock.factor(-1), color=INK, lw=0.3, alpha=0.7)
+            panel.plot(track["x"], track["v_x"], color=INK, lw=0.3, alpha=0.7)
         panel.set(xlim=x[[0, -1]], ylim=v[[0, -1]], xlabel="x (µm)")
-    panels[0].set_ylabel(with_unit("v", clock.unit(1, -1)))
+    panels[0].set_ylabel("Velocity along x (µm/s)")
     panels[1].tick_params(labelleft=False)
-    label = with_unit("Force", clock.unit(1, -2))
+    label = "Fitted force (µm/s²)"
     figure.colorbar(bands, ax=panels[1], label=label, ticks=MaxNLocator(4, symmetric=True))
 
 

@@ -18,6 +18,9 @@ from langevidence.filters.lanes.triangles import Triangle
 from langevidence.filters.lanes.value import Lanes
 
 Vector: TypeAlias = list[Lanes]
+# This is added to the noise's intensity, in µm²/s³, so that an axis without noise divides by no
+# zero. It is far below any real one.
+_LEAST_INTENSITY = 1e-100
 
 
 class Dependence(Flag):
@@ -44,26 +47,16 @@ class BoundDynamics(NamedTuple):
         lines = self.noise(state)
         return [[dot(line, other) for other in lines[: i + 1]] for i, line in enumerate(lines)]
 
-    def moved(self, state: Sequence[Lanes], h: Lanes) -> list[Lanes]:
-        """Advance (x, v) by the time h without noise, by Heun's method in Nyström's form.
-
-        With f the force now, and f′ the force at (x + h·ẋ + h²f/2, v + h·f), the result is
-
-            x + h·ẋ + h²(2f + f′)/6,    v + h(f + f′)/2.
-        """
-        axes = len(self.drift)
-        x, v, now = state[:axes], state[axes:], self.force(state)
-        x = [x[i] + h * self._speed(v[i], i) + h * h / 2 * now[i] for i in range(axes)]
-        v = [v[i] + h * now[i] for i in range(axes)]
-        change = [later - first for later, first in zip(self.force(x + v), now, strict=True)]
-        return [
-            *(x[i] + h * h / 6 * change[i] for i in range(axes)),
-            *(v[i] + h / 2 * change[i] for i in range(axes)),
+    def along(self, position: Vector, axis: int, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+        """For the velocities ±u along one axis, return the even and the odd part of the force along
+        it, and the mean intensity G of the noise, which is kept above zero."""
+        states = [
+            [*position, *(sign * u if i == axis else 0.0 for i in range(len(position)))]
+            for sign in (1.0, -1.0)
         ]
-
-    def _speed(self, velocity: Lanes, axis: int) -> Lanes:
-        """Return ẋ = v + drift along one axis, at no cost if there is no drift."""
-        return dot([1.0], [self.drift[axis]], velocity)
+        ahead, behind = (self.force(state)[axis] for state in states)
+        intensity = sum(self.intensity(state)[axis][axis] for state in states) / 2
+        return (ahead + behind) / 2, (ahead - behind) / 2, intensity + _LEAST_INTENSITY
 
 
 @dataclass(frozen=True)

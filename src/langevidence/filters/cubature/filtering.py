@@ -4,8 +4,8 @@ filter (Arasaratnam, Haykin and Hurd 2010, IEEE Transactions on Signal Processin
 The filter's belief about the state (x, v), of n numbers, is a normal distribution. Its 2n cubature
 points lie √n standard deviations either side of the mean, along the columns of the covariance's
 Cholesky factor. Their average is exact for polynomials up to degree three. In each substep of a
-frame the noise widens the belief, the points move under the force, and the belief takes their mean
-and covariance. Each position that was seen then corrects it, as in Kalman's filter.
+frame the points move under the force, the belief takes their mean and covariance, and the noise
+widens it before and after. Each position that was seen then corrects it, as in Kalman's filter.
 
 `Lanes` annotates a number that may differ between rows of parameters; read it as one float.
 """
@@ -19,6 +19,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.filters.cubature.dynamics import BoundDynamics, Dynamics, Vector
 from langevidence.filters.cubature.first_velocity import NEARLY_ZERO, NODES, first_velocity
+from langevidence.filters.cubature.substep import substep_of
 from langevidence.filters.lanes.functions import dot, where
 from langevidence.filters.lanes.kernel import Style
 from langevidence.filters.lanes.loops import fold, scan
@@ -42,9 +43,7 @@ class FilterInput(NamedTuple):
     frames: Any
     dt: Lanes  # This is the frame interval, in s.
     speed: Lanes  # This is the root mean square secant velocity along one axis, in µm/s.
-    # For each substep, this is the share of a substep's noise that is added before it. The noise
-    # is split evenly about each move, so the first has a half, and a half follows the last.
-    shares: Any
+    substeps: Any  # This table has an empty line for each substep of a frame.
     nodes: Any  # This is the table of speeds that `first_velocity` integrates over.
 
     @classmethod
@@ -52,8 +51,7 @@ class FilterInput(NamedTuple):
         """Prepare positions of shape (frames, axes), with NaN for a missed frame."""
         is_seen = ~np.isnan(positions[:, 0])
         frames = np.column_stack([np.where(is_seen[:, None], positions, 0.0), is_seen])
-        shares = np.array([0.5] + [1.0] * (substeps - 1))[:, None]
-        return cls(frames, float(dt), secant_speed(positions, dt), shares, NODES)
+        return cls(frames, float(dt), secant_speed(positions, dt), np.zeros((substeps, 1)), NODES)
 
 
 class Belief(NamedTuple):
@@ -110,7 +108,10 @@ def _filter(
 
     That function returns the new belief, and what `write_innovations` writes for the frame.
     """
-    bound, h = dynamics.at(row), given.dt / given.shares.length
+    bound = dynamics.at(row)
+    # A tiny shift keeps the cubature points off x = 0.
+    position = [x + NEARLY_ZERO * given.speed * given.dt for x in given.frames[0][: dynamics.axes]]
+    step = substep_of(dynamics, bound, position, given.speed, given.dt / given.substeps.length)
     least = _LEAST_ERROR * given.speed * given.dt
     error_variances = [each * each + least * least for each in bound.errors]
 
@@ -126,16 +127,16 @@ def _filter(
     is_additive = not dynamics.dependence(dynamics.noise)
     constant = bound.intensity([0.0] * 2 * dynamics.axes) if is_additive else []
 
-    def substep(state: tuple[Belief, Triangle], share: Entry) -> tuple[Belief, Triangle]:
-        widened = _widened(state[0], constant or state[1], 0.0, share[0] * h)
-        points = [bound.moved(point, h) for point in _points(widened)]
-        return _moments(points), [] if constant else intensity(points)
+    def substep(state: tuple[Belief, Triangle], _: Entry) -> tuple[Belief, Triangle]:
+        kicked = _widened(state[0], constant or state[1], 0.0, 0.0, step.kick)
+        points = [step.moved(bound, point) for point in _points(kicked)]
+        later = [] if constant else intensity(points)
+        shares = step.of_position, step.of_both, step.kick
+        return _widened(_moments(points), constant or later, *shares), later
 
     def advance(belief: Belief, frame: Entry) -> tuple[Belief, tuple[Vector, Vector]]:
         start = belief, [] if constant else intensity(_points(belief))
-        belief, last = fold(substep, start, given.shares)
-        # Noise that comes in kicks spreads a free position by G·h²·dt/6 too much over a frame.
-        belief = _widened(belief, constant or last, -h * h * given.dt / 6, h / 2)
+        belief, _ = fold(substep, start, given.substeps)
         errors, log_widths = [], []
         for axis, variance in enumerate(error_variances):
             belief, error, log_width = _corrected(belief, axis, frame[axis], variance, frame[-1])
@@ -143,20 +144,22 @@ def _filter(
             log_widths.append(log_width)
         return belief, (errors, log_widths)
 
-    return _first_belief(dynamics, bound, given, error_variances), advance
+    return _first_belief(dynamics, bound, given, position, error_variances), advance
 
 
 def _first_belief(
-    dynamics: Dynamics, bound: BoundDynamics, given: FilterInput, error_variances: Vector
+    dynamics: Dynamics,
+    bound: BoundDynamics,
+    given: FilterInput,
+    position: Vector,
+    error_variances: Vector,
 ) -> Belief:
     """Return the belief at the first frame, whose position is known to within its error."""
     axes = dynamics.axes
-    # A tiny shift and a tiny correlation keep the cubature points off x = 0 and v = 0.
-    position = [x + NEARLY_ZERO * given.speed * given.dt for x in given.frames[0][:axes]]
     mean, variances = first_velocity(dynamics, bound, position, given.speed, given.nodes)
     diagonal = [*error_variances, *variances]
     covariance: Triangle = [[0.0] * i + [each] for i, each in enumerate(diagonal)]
-    for i in range(axes):
+    for i in range(axes):  # A tiny correlation keeps the cubature points off v = 0.
         covariance[axes + i][i] = NEARLY_ZERO * np.sqrt(error_variances[i] * variances[i])
     return Belief([*position, *mean], covariance)
 
@@ -192,13 +195,19 @@ def _mean(numbers: list[Lanes]) -> Lanes:
 
 
 @sparse
-def _widened(belief: Belief, intensity: Triangle, of_position: Lanes, of_velocity: Lanes) -> Belief:
-    """Add these multiples of the noise's intensity to the covariances of x and of v."""
+def _widened(
+    belief: Belief, intensity: Triangle, of_position: Lanes, of_both: Lanes, of_velocity: Lanes
+) -> Belief:
+    """Add these multiples of the noise's intensity to the covariances of x, of x with v, and of
+    v."""
     covariance, axes = [list(line) for line in belief.covariance], len(intensity)
     for i, line in enumerate(intensity):
         for j, each in enumerate(line):
             covariance[i][j] = covariance[i][j] + of_position * each
             covariance[axes + i][axes + j] = covariance[axes + i][axes + j] + of_velocity * each
+        for j in range(axes):
+            each = intensity[max(i, j)][min(i, j)]
+            covariance[axes + i][j] = covariance[axes + i][j] + of_both * each
     return Belief(belief.mean, covariance)
 
 

@@ -27,9 +27,6 @@ NEARLY_ZERO = 1e-7
 # The mean velocity is kept within this many times the track's own speed. A linear response to a
 # constant force would exceed that only where it is wrong.
 _FASTEST_MEAN = 3.0
-# This is added to the noise's intensity, in µm²/s³, so that an axis without noise divides by no
-# zero. It is far below any real one.
-_LEAST_INTENSITY = 1e-100
 
 
 class _Sums(NamedTuple):
@@ -68,7 +65,7 @@ def first_velocity(
         return [0.0 for _ in axes], variances
     means, limit = [], _FASTEST_MEAN * speed
     for axis in axes:
-        constant, _, intensity = _along(bound, position, axis, NEARLY_ZERO * speed)
+        constant, _, intensity = bound.along(position, axis, NEARLY_ZERO * speed)
         means.append(
             np.minimum(np.maximum(2 * constant * variances[axis] / intensity, -limit), limit)
         )
@@ -87,7 +84,7 @@ def _stationary_variance(
 
     def add_node(sums: _Sums, node: Entry) -> _Sums:
         u = speed * node[0]
-        _, force, intensity = _along(bound, position, axis, u)
+        _, force, intensity = bound.along(position, axis, u)
         slope = 2 * force / intensity
         exponent = sums.exponent + (u - sums.speed) * (slope + sums.slope) / 2
         # All terms are counted relative to the largest so far, so that none overflows.
@@ -101,15 +98,3 @@ def _stationary_variance(
     first = add_node(_Sums(speed * nodes[0][0], 0.0, 0.0, 0.0, 0.0), nodes[0])
     sums = fold(add_node, first, nodes[1:])
     return sums.squares / (len(position) * sums.mass)
-
-
-def _along(bound: BoundDynamics, position: Vector, axis: int, u: Lanes) -> tuple[Lanes, ...]:
-    """For the velocities ±u along one axis, return the even and the odd part of the force along it,
-    and the mean intensity G of the noise, which is kept above zero."""
-    forward, backward = (
-        [*position, *(sign * u if i == axis else 0.0 for i in range(len(position)))]
-        for sign in (1.0, -1.0)
-    )
-    ahead, behind = bound.force(forward)[axis], bound.force(backward)[axis]
-    intensity = (bound.intensity(forward)[axis][axis] + bound.intensity(backward)[axis][axis]) / 2
-    return (ahead + behind) / 2, (ahead - behind) / 2, intensity + _LEAST_INTENSITY

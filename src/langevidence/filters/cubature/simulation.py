@@ -14,6 +14,7 @@ from langevidence.core.arrays import Array
 from langevidence.filters.cubature.dynamics import Dynamics, Vector
 from langevidence.filters.cubature.filtering import secant_speed
 from langevidence.filters.cubature.first_velocity import NEARLY_ZERO, NODES, first_velocity
+from langevidence.filters.cubature.substep import substep_of
 from langevidence.filters.lanes.functions import dot
 from langevidence.filters.lanes.kernel import Style, kernel
 from langevidence.filters.lanes.loops import scan
@@ -100,6 +101,7 @@ def _write_path(
     """
     bound, axes, root_h = dynamics.at(row), dynamics.axes, np.sqrt(h)
     position = [x + NEARLY_ZERO * speed * dt for x in start[0]]
+    step = substep_of(dynamics, bound, position, speed, h)
     means, variances = first_velocity(dynamics, bound, position, speed, nodes)
     intensity, velocity = bound.intensity([*position, *[speed] * axes]), []
     for i, (secant, normal) in enumerate(zip(start[1], start[2], strict=True)):
@@ -115,7 +117,7 @@ def _write_path(
         kicked = [
             dot(line, kicks, v) for line, v in zip(bound.noise(state), state[axes:], strict=True)
         ]
-        state = bound.moved([*state[:axes], *kicked], h)
+        state = step.moved(bound, [*state[:axes], *kicked])
         return state, state[:axes]
 
     scan(substep, [*position, *velocity], normals, into=into)

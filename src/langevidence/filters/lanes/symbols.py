@@ -75,9 +75,9 @@ class Symbol(NDArrayOperatorsMixin):
         "np.maximum, and np.stack([...])."
     )
     __float__ = __int__ = __index__ = __round__ = __trunc__ = _refused(
-        "It needs a plain number, as float(), round(), the module `math`, an index and an array "
-        "of floats do. Use numpy's functions, such as np.exp for math.exp, and build an array "
-        "with np.array([...]) or np.zeros_like(v)."
+        "It turns a value into a Python number, as the module `math`, float(), round(), an index "
+        "and an array of floats do. Use numpy in place of `math`, such as np.exp for math.exp, and "
+        "build an array with np.array([...]) or np.zeros_like(v)."
     )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:

@@ -28,7 +28,7 @@ from langevidence.models.user.common import UserModel
 from langevidence.models.user.filter_bias import biased_parameters
 
 # The filter divides a frame into this many substeps by default. That gives the parameters of a
-# velocity that lasts for two frames or more to within 1%.
+# cell that swings once in six frames or more to within 1%.
 SUBSTEPS = 4
 # A simulation takes this many substeps for each of the filter's, so that its own error is far less.
 _FINER = 8
@@ -107,6 +107,14 @@ class Equation(UserModel):
             if observation.axes == self.observation.axes:
                 raise
             return None
+
+    def objection(self, axes: int) -> str:
+        """Say why the equation does not work on this many axes, or return an empty text."""
+        try:
+            self._on(Observation(axes=axes))
+        except InputError as error:
+            return str(error)
+        return ""
 
     def with_noise(self) -> "Equation":
         return self._copy(self.observation | NOISY, None)
@@ -199,15 +207,10 @@ class Equation(UserModel):
     def _usual_axes(self) -> int:
         """Return 2 if the functions work in the plane, and else the number of axes on which they
         do. If there is none, raise the error that they give in the plane."""
-        errors = []
         for axes in (PLANE, LINE, SPACE):
-            try:
-                self._on(Observation(axes=axes))
-            except InputError as error:
-                errors.append(error)
-            else:
+            if not self.objection(axes):
                 return axes
-        raise errors[0]
+        raise InputError(self.objection(PLANE))
 
     def _on(self, observation: Observation) -> Dynamics:
         """Record the functions on the observation's axes, and check the shapes that they return."""
@@ -217,8 +220,9 @@ class Equation(UserModel):
         noise = record(self.noise, shapes, f"The noise of {self.law}")
         if len(force.outputs) != axes:
             raise InputError(
-                f"The force of {self.law} ({place_of_function(self.force)}) must return a number "
-                f"for each axis, but on {axes} axes its result has the shape {force.shape}."
+                f"The force of {self.law} ({place_of_function(self.force)}) must return a vector, "
+                f"with a number for each axis, but on {axes} axes its result has the shape "
+                f"{force.shape}."
             )
         if noise.shape not in ((), (1,)) and (noise.shape[0] != axes or len(noise.shape) > 2):
             raise InputError(

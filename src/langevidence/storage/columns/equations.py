@@ -38,7 +38,10 @@ TABLES = {
             Column("term", "The term, such as x^2*v"),
             Column("probability", "The probability that the force has this term"),
             UNIT,
-            Column("median", "The typical cell's coefficient, if the force has this term"),
+            Column(
+                "median",
+                "The typical cell's coefficient, averaged over the equations that have this term",
+            ),
             *RANGE,
         ],
     ),
