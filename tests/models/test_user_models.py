@@ -97,9 +97,9 @@ def test_a_cubic_drift_gives_the_built_in_hat():
 
 
 def test_the_workflow_takes_them_up(documented):
-    small_project(documented, 2, models=["swirl.py", "friction.py"])
+    small_project(documented, 2, models=["swirl.py", "friction.py", "tether.py"])
     snakemake(documented, "results/datasets/own/published/figures/bayes_factors.png")
-    assert list(pd.read_csv(EVIDENCE)["model"].unique()[4:]) == ["Swirl", "Friction"]
+    assert list(pd.read_csv(EVIDENCE)["model"].unique()[4:]) == ["Swirl", "Friction", "Tether"]
     small_project(documented, models=["swirl.py", "friction.py"], protocols=["noise_aware"])
     assert "noise_aware leaves out friction.py" in snakemake(documented, "--dry-run")
 

@@ -9,17 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from langevidence.comparison.equations.findings import (
-    NO_PERSISTENCE,
-    ChosenEquation,
-    Finding,
-    find_for_group,
-)
+from langevidence.comparison.equations.findings import ChosenEquation, Finding, find_for_group
 from langevidence.comparison.equations.picture import picture_tables
 from langevidence.core.errors import InputError
 from langevidence.core.flags import Kind
 from langevidence.core.prose import TERMINAL_WIDTH, counted, in_a_row
-from langevidence.models.user.equation import BIASED, RUNS_AWAY, SUBSTEPS, checked_substeps
+from langevidence.models.user.equation import SUBSTEPS, checked_substeps
 from langevidence.population.joint.cells import cells_by_condition, tracks_among
 from langevidence.storage import store
 from langevidence.storage.files import export_csv
@@ -33,10 +28,10 @@ if TYPE_CHECKING:
 _EXPORTED = ("equations", "equation_terms", "equation_parameters")
 _DOUBTS = {
     Kind.UNCONVERGED: "The search did not settle, so the probabilities are rough.",
-    NO_PERSISTENCE: "The cells forget their velocity within half a frame, so these frames cannot "
-    "show its equation.",
-    RUNS_AWAY: "Simulated cells run away under this equation, so it is at best a rough guide.",
-    BIASED: "The likelihood's approximation is poor here, so the terms and numbers may be wrong.",
+    Kind.NO_PERSISTENCE: "The cells forget their velocity within half a frame, so these frames "
+    "cannot show its equation.",
+    Kind.RUNS_AWAY: "Simulated cells run away under this equation, so it is only a rough guide.",
+    Kind.FILTER_BIASED: "The likelihood is inexact here, so the terms and numbers may be wrong.",
 }
 _ON_POSITION = (
     "x is relative to the target, or else to the movie's mean position, which means little for "

@@ -23,6 +23,9 @@ class Kind(StrEnum):
     ACTIVITY_LOW = "activity_low"  # The Activity law's approximation is probably too low.
     TUMBLES_LOW = "tumbles_low"  # That of Run-and-tumble is probably too low.
     RING_LOW = "ring_low"  # That of the ring filter, for the Hat and its kin, is probably too low.
+    FILTER_BIASED = "filter_biased"  # An Equation's likelihood gets a parameter wrong.
+    RUNS_AWAY = "runs_away"  # Cells that are simulated from an Equation's fit go to infinity.
+    NO_PERSISTENCE = "no_persistence"  # Frames are too long to show the velocity's equation.
     CONTESTED = "contested"  # A rival that is approximated too low might be the best model.
     POOR_FIT = "poor_fit"  # The best model fails a test of fit.
     UNFIT = "unfit"  # The track cannot be fitted, and has no evidence.

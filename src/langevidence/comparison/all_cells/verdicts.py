@@ -31,8 +31,9 @@ _PROCESSED = "Some positions look smoothed or interpolated, which no law allows 
 _DOUBTS: dict[str, str] = {
     Kind.UNCONVERGED: "its evidence did not converge",
     Kind.PRIOR_EDGE: "the prior cuts off {}, so check those bounds and their units",
-    "filter_biased": "the filter biases {}",
-    "runs_away": "its simulated cells run away",
+    Kind.FILTER_BIASED: "its approximate likelihood gets {} wrong, which more `substeps` or a "
+    "smoother force may mend",
+    Kind.RUNS_AWAY: "its simulated cells run away, so check the signs in its force",
 }
 # These flags say that a law's approximate likelihood is probably too low.
 _UNDERSTATED = (Kind.ACTIVITY_LOW, Kind.TUMBLES_LOW, Kind.RING_LOW)

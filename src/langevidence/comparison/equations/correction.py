@@ -14,12 +14,11 @@ import numpy as np
 
 from langevidence.comparison.equations.scoring import MixedFit, Scoring
 from langevidence.core.arrays import Array
-from langevidence.core.flags import Flag, Flags
+from langevidence.core.flags import Flag, Flags, Kind
 from langevidence.core.seeds import stream
 from langevidence.estimators.joint.result import CellTrack
 from langevidence.filters.cubature.filtering import FilterInput
 from langevidence.filters.cubature.simulation import simulate_twin
-from langevidence.models.user.equation import BIASED, RUNS_AWAY
 
 # Each cell gets at least this many simulated twins. Their scatter then adds at most a quarter to
 # the variance of an estimate.
@@ -80,10 +79,10 @@ def measure_bias(
         scatter += (kept[is_sound].mT @ found.scatter[is_sound] @ kept[is_sound]).sum(axis=0)
         lost += np.count_nonzero(~is_sound)
     if lost > _MOST_LOST * count * len(cells):
-        return ScoreBias.none(size, RUNS_AWAY)
+        return ScoreBias.none(size, Kind.RUNS_AWAY)
     chi_square = total @ np.linalg.solve(scatter + np.eye(size), total)
     weight = (1 - size / max(chi_square, size)) / count
     gain = weight**2 * total @ np.linalg.solve(marginal.precision, total) / 2
     if gain > _LARGEST * steps + size:
-        return ScoreBias.none(size, BIASED)
+        return ScoreBias.none(size, Kind.FILTER_BIASED)
     return ScoreBias(weight * total, weight**2 * scatter, ())

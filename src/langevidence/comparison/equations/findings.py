@@ -31,9 +31,8 @@ from langevidence.models.parameters import Parameter
 from langevidence.models.user.equation import Equation
 from langevidence.storage.tables import Tables, from_rows
 
-# This flag says that the velocity is forgotten too soon for the frames to show its equation.
-NO_PERSISTENCE = "no_persistence"
-# It is raised if the friction's time is shorter than this many frames.
+# A friction whose time is shorter than this many frames is flagged, since the frames cannot then
+# show the velocity's equation.
 _SHORTEST_MEMORY = 0.5
 # In the chosen equation, the growth of the noise has a log-uniform prior between these multiples of
 # the frame rate. The lower changes nothing that a track could show.
@@ -93,7 +92,8 @@ def find_for_group(
         text += f", with x from {', '.join(f'{values[name]:.3g}' for name in CENTRE[: group.axes])}"
     summary = group.condition, *sizes, text, probability, flags
     tables = {"equations": from_rows("equations", [summary])}
-    return Finding(group, equation, observed, row, tables | _estimates(group, layout, search))
+    estimates = _estimates(group, layout, search, equation.uses_position)
+    return Finding(group, equation, observed, row, tables | estimates)
 
 
 def _as_model(
@@ -141,19 +141,19 @@ def _flags(search: Search, chosen: list[Term], values: dict[str, float], dt: flo
     flags = [] if search.is_converged else [Flag(Kind.UNCONVERGED)]
     friction = -sum(values[coefficient_name(term)] for term in chosen if term.degrees == (0, 1))
     if friction * dt * _SHORTEST_MEMORY > 1:
-        flags.append(Flag(NO_PERSISTENCE))
+        flags.append(Flag(Kind.NO_PERSISTENCE))
     return (*flags, *search.flags)
 
 
-def _estimates(group: CellGroup, layout: Layout, search: Search) -> Tables:
+def _estimates(group: CellGroup, layout: Layout, search: Search, uses_position: bool) -> Tables:
     """Tabulate the probability and the interval of every term, and of the other parameters that a
-    user would ask for."""
+    user would ask for. The centre is among them if the chosen equation `uses_position`."""
     subsets, size = search.subsets, len(layout.parameters)
     probabilities = np.minimum(subsets.probabilities @ subsets.is_kept, 1)
     probabilities[layout.optional :] = 1
     estimates = layout.rows(np.array([subsets.quantiles(i) for i in range(size)]).T).T
     estimates[layout.optional - 1] = np.maximum(estimates[layout.optional - 1], 0)
-    shown = {STRENGTH, GROWTH, *CENTRE, *(each.name for each in (*ERRORS, *DRIFTS))}
+    shown = {STRENGTH, GROWTH, *CENTRE * uses_position, *(each.name for each in (*ERRORS, *DRIFTS))}
     terms = [
         (group.condition, term.name, probabilities[i], term.unit, *estimates[i])
         for i, term in enumerate(layout.terms)

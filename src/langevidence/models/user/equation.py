@@ -14,6 +14,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, require_positive
+from langevidence.core.flags import Flag, Kind
 from langevidence.core.prose import did_you_mean
 from langevidence.filters.cubature.dynamics import Dynamics
 from langevidence.filters.cubature.filtering import FilterInput, log_likelihood, style_for
@@ -38,7 +39,6 @@ _WARM_UP = 1000
 # The filter is checked for bias on a simulated track of this many steps, which shows a bias of a
 # tenth in most parameters, and takes some 50 ms.
 _CHECKED_STEPS = 20_000
-BIASED, RUNS_AWAY = "filter_biased", "runs_away"  # These are the kinds of an Equation's flags.
 
 
 class Equation(UserModel):
@@ -183,10 +183,10 @@ class Equation(UserModel):
         try:
             positions = self.simulate(row, dt, _CHECKED_STEPS, np.random.default_rng(0))
         except InputError:
-            return {RUNS_AWAY: everywhere}
+            return {Kind.RUNS_AWAY: everywhere}
         is_biased = biased_parameters(self.compiled(), row, positions, dt, self.substeps)
         own = zip(self.dynamics, is_biased, strict=False)
-        return {f"{BIASED}:{each.name}": everywhere for each, flagged in own if flagged}
+        return {Flag(Kind.FILTER_BIASED, each.name): everywhere for each, flagged in own if flagged}
 
     def _copy(self, observation: Observation, recorded: Dynamics | None) -> "Equation":
         copy = object.__new__(type(self))
