@@ -24,7 +24,8 @@ from langevidence.core.seeds import stream
 from langevidence.filters.ou_frame import one_frame
 from langevidence.models.catalogue import get_model
 from langevidence.models.hat.dynamics import Ring
-from langevidence.models.observation import PLANE
+from langevidence.models.names import model_name
+from langevidence.models.observation import NOISY, PLANE
 from langevidence.storage.tables import Tables, names_of
 from langevidence.studies.simulation.dataset import FRAME_INTERVAL
 from langevidence.studies.simulation.ensembles import Values, log_uniform, simulated_track
@@ -64,7 +65,8 @@ class Candidate(NamedTuple):
         rate, ratio = 1 / self.direction_time, self.direction_time / self.brief_time
         return {
             "Hat-mixture": ring,
-            "Hat-mixture+noise": ring | {"sigma": math.sqrt((brief.stationary + brief.q00) / 2)},
+            model_name("Hat-mixture", NOISY): ring
+            | {"sigma": math.sqrt((brief.stationary + brief.q00) / 2)},
             "MK": {"D": variance * rate * (1 + share * ratio), "d1": rate, "u": ratio, "s": share},
         }
 

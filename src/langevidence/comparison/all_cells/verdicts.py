@@ -35,10 +35,11 @@ _DOUBTS: dict[str, str] = {
     "smoother force may mend",
     Kind.RUNS_AWAY: "its simulated cells run away, so check the signs in its force",
 }
-# These flags say that a law's approximate likelihood is probably too low.
-_UNDERSTATED = (Kind.ACTIVITY_LOW, Kind.TUMBLES_LOW, Kind.RING_LOW)
-# Where they are raised, a likelihood loses up to about this many nats a step on its own law's
-# cells.
+# These flags say that a law's evidence may be too low, since its likelihood is approximate or its
+# best mode may have been missed.
+_UNDERSTATED = (Kind.ACTIVITY_LOW, Kind.TUMBLES_LOW, Kind.RING_LOW, Kind.SEVERAL_MODES)
+# Where they are raised, the evidence was measured to be at most about this many nats a step too
+# low.
 _MOST_LOST = 0.04
 
 

@@ -6,13 +6,15 @@ a search on other tracks. Each further panel is a control that lacks one part of
 from matplotlib.figure import Figure
 
 from langevidence.figures.common.style import MODEL_COLOURS, grid, title
+from langevidence.models.names import model_name
+from langevidence.models.observation import NOISY
 from langevidence.storage.tables import Tables
 
 TABLES = ("sequence",)
 # The controls' panels are named for what they lack, and not for their models.
 _TITLES = {
     "Hat-mixture": "No brief velocity",
-    "Hat-mixture+noise": "Position error instead",
+    model_name("Hat-mixture", NOISY): "Position error instead",
     "MK": "No ring",
 }
 
