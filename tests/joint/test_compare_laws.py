@@ -9,7 +9,8 @@ from scipy.special import softmax
 
 import langevidence as le
 from langevidence.comparison.all_cells.verdicts import _on_doubts, _on_understated
-from langevidence.population.joint.cells import cells_by_condition, tracks_among
+from langevidence.population.joint.cells import tracks_among
+from langevidence.population.joint.comparison import cells_by_condition
 from langevidence.studies.simulation.populations import KNOWN_LAWS, simulate_population
 
 TRAPPED = le.Equation(
@@ -123,6 +124,7 @@ def test_no_law_that_fits_is_an_answer():
     assert not result.evidence["fits"].any()
     assert "Neither law fits. The best is OU, " in result.verdicts["verdict"][0]
     assert set(result.misses["law"]) == {"BM", "OU"}
+    assert "interpolated" not in result.verdicts["verdict"][0]
 
 
 def test_the_answer_depends_neither_on_the_order_of_tracks_nor_on_the_other_laws():
@@ -158,14 +160,15 @@ def test_positions_count_from_the_target_or_else_from_the_movies_mean():
     assert group.axes == 3
     np.testing.assert_allclose(np.mean([c.positions for c in group.cells], (0, 1)), 0, atol=1e-9)
     (group,) = cells_by_condition([replace(t, target=(900, 40)) for t in tracks], "test", "xy")
-    np.testing.assert_allclose(group.cells[0].positions, tracks[0].positions - (900, 40))
+    first = group.cells[group.ids.index(tracks[0].id)]
+    np.testing.assert_allclose(first.positions, tracks[0].positions - (900, 40))
 
 
 def test_a_track_is_split_where_a_step_is_no_measure_of_its_motion():
     first, *others = tracks_of("OU", 7, cells=4, points=20)
     (group,) = cells_by_condition([replace(first, breaks={9: 0.0}), *others], "test")
-    assert group.ids[:2] == [first.id, f"{first.id} from frame 10"]
-    assert [len(cell.positions) for cell in group.cells] == [10, 10, 20, 20, 20]
+    lengths = {id: len(cell.positions) for id, cell in zip(group.ids, group.cells, strict=True)}
+    assert lengths == {first.id: 10, f"{first.id} from frame 10": 10} | {t.id: 20 for t in others}
     assert tracks_among(group.ids) == 4
 
 
@@ -211,6 +214,7 @@ def test_the_answer_says_why_a_users_model_is_left_out_or_handicapped():
     models = [
         le.DriftModel("Exact", parameters, lambda v, gamma: -gamma * v),
         le.Equation("Alike", parameters, force=lambda v, gamma: -gamma * v, noise=noise),
+        le.Equation("Scalar", parameters, force=lambda v: -np.linalg.norm(v), noise=noise),
         le.Equation("Void", parameters, force=lambda v: np.log(-1 - v**2), noise=noise),
     ]
     result = le.compare_laws(tracks_of("OU", 13, cells=4, points=12), models, laws="OU")
@@ -218,6 +222,7 @@ def test_the_answer_says_why_a_users_model_is_left_out_or_handicapped():
     verdict = result.verdicts["verdict"][0]
     assert "Exact cannot take position error. An Equation can." in verdict
     assert "Alike had the same parameters in every cell" in verdict
+    assert "vector" in verdict.partition("Scalar cannot be fitted in the plane. ")[2]
     assert "Void cannot give these tracks" in verdict
 
 
@@ -245,6 +250,12 @@ def test_a_rival_is_named_if_its_approximation_could_have_cost_it_the_win(behind
 def test_bad_arguments_are_explained(arguments, message):
     with pytest.raises(le.InputError, match=message):
         le.compare_laws(tracks_of("OU", 0, cells=3, points=8), **arguments)
+
+
+def test_a_signed_parameter_under_the_default_prior_is_told_which_shape_to_take():
+    mine = le.Equation("Signed", [le.Parameter("a", (-1, 1))], lambda v, a: a * v, lambda: 1.0)
+    with pytest.raises(le.InputError, match='needs shape="uniform"'):
+        le.compare_laws(tracks_of("OU", 0, cells=3, points=8), [mine], laws="none")
 
 
 def test_a_table_in_place_of_tracks_is_explained():

@@ -15,7 +15,8 @@ from langevidence.core.errors import InputError
 from langevidence.core.flags import Kind
 from langevidence.core.prose import TERMINAL_WIDTH, counted, in_a_row
 from langevidence.models.user.equation import SUBSTEPS, checked_substeps
-from langevidence.population.joint.cells import cells_by_condition, tracks_among
+from langevidence.population.joint.cells import tracks_among
+from langevidence.population.joint.comparison import cells_by_condition
 from langevidence.storage import store
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
@@ -140,6 +141,7 @@ def find_equation(
     axes: str | None = None,
     *,
     terms: Mapping[str, Callable[..., Any]] | None = None,
+    cells: int | str = "all",
     substeps: int = SUBSTEPS,
     seed: int = 0,
     **options: Any,
@@ -157,15 +159,17 @@ def find_equation(
     terms: up to 16 candidates, as a dict from a name to a function of the vectors x and v. The
         default is the ten monomials up to degree 3 on one axis, and the eight isotropic terms up to
         degree 3 on more.
+    cells: the most tracks to take of each condition, as a sample that is even over replicates.
     substeps: the number of parts into which the likelihood divides a frame.
     seed: the seed of the figure's simulated tracks. No estimate depends on it.
     options: min_points, min_displacement, max_gap and screen choose the tracks and steps, as they
         do for `analyse`.
     """
     substeps = checked_substeps(substeps)
-    groups = cells_by_condition(tracks, "find_equation", axes, **options)
+    groups = cells_by_condition(tracks, "find_equation", axes, cells, **options)
     findings = [find_for_group(group, terms, substeps) for group in groups]
-    return FoundEquations(findings, {"axes": axes, "substeps": substeps, **options}, seed)
+    settings = {"axes": axes, "cells": cells, "substeps": substeps, **options}
+    return FoundEquations(findings, settings, seed)
 
 
 def equation_files(folder: Path) -> list[Path]:

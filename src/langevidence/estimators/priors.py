@@ -231,7 +231,9 @@ def _checked_bounds(model: Model, parameter: Parameter, bounds: Any) -> tuple[fl
     ):
         return lower, upper
     order, kind = ("0 < lower", "positive") if parameter.is_positive else ("lower", "finite")
+    may_be_signed = parameter.is_positive and parameter not in model.scaled_to_data() and lower <= 0
+    signed = ' A parameter that may be 0 or negative needs shape="uniform".' * may_be_signed
     raise InputError(
         f"The prior of {parameter.name} in {model.name} is {bounds!r}. Give [lower, upper] with "
-        f"{order} < upper, or one {kind} number to fix it."
+        f"{order} < upper, or one {kind} number to fix it.{signed}"
     )

@@ -19,6 +19,7 @@ from langevidence.estimators.joint.fit import fit_jointly
 from langevidence.estimators.joint.result import CellTrack, JointFit
 from langevidence.models.model import Model, is_position_error
 from langevidence.models.observation import Observation
+from langevidence.models.user.equation import Equation
 from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.track import Track
 
@@ -88,7 +89,8 @@ def _observed(model: Model, group: CellGroup) -> Model | str:
     wanted += [Observation(axes=group.axes)] * has_own_error
     seen = next(filter(None, map(model.seen_through, wanted)), None)
     if seen is None:
-        return f"cannot be fitted {_WHERE[group.axes]}"
+        why = model.objection(group.axes) if isinstance(model, Equation) else ""
+        return f"cannot be fitted {_WHERE[group.axes]}. {why}".rstrip(". ")
     if not seen.allows_gaps and any(np.isnan(cell.positions).any() for cell in group.cells):
         return "cannot bridge missed frames. With max_gap=0, tracks are cut at those"
     return seen

@@ -8,21 +8,19 @@ depend on them.
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import group_sums
+from langevidence.core.notices import notices_in
 from langevidence.population.cohort import Cohort
 from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisOptions, AnalysisSettings
 from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track, checked_tracks
-
-if TYPE_CHECKING:
-    from langevidence.comparison.all_cells.group import CellGroup
 
 # A later piece of a split track has the track's id, then these words, and then its first frame.
 _LATER_PIECE = " from frame "
@@ -40,17 +38,6 @@ class Placed(NamedTuple):
     axes: int
     # This is true if the checks of the data have found smoothed or interpolated positions.
     is_processed: bool = False
-
-
-def cells_by_condition(
-    tracks: Iterable[Track], function: str, axes: str | None = None, **options: Any
-) -> "list[CellGroup]":
-    """Return a group of cells for each condition that `placed_tracks_of` gives."""
-    # This loads the models, which an analysis without laws does without.
-    from langevidence.comparison.all_cells.group import CellGroup
-
-    placed = placed_tracks_of(tracks, function, axes, **options)
-    return [CellGroup.of(each.tracks, each.axes) for each in placed.values()]
 
 
 def placed_tracks_of(
@@ -107,7 +94,8 @@ def placed_tracks(cohort: Cohort, axes: str | None = None) -> dict[str, Placed]:
             coordinates = track.positions @ _along_line(angles[track.id])[:, None]
         if np.ptp(coordinates, axis=0).any():
             by_condition.setdefault(track.condition, []).append(_at(track, coordinates))
-    is_processed = bool(cohort.prepared["checks"]["check"].isin(["smoothed", "interpolated"]).any())
+    notices = notices_in(cohort.prepared["checks"])
+    is_processed = any(notice.kind in ("smoothed", "interpolated") for notice in notices)
     return {
         name: Placed(
             _with_unique_ids(tracks), len(axes or "") or cohort.axes_of(name), is_processed

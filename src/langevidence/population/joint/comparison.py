@@ -1,18 +1,34 @@
-"""This module runs a comparison of laws on all cells on this machine, and stores nothing."""
+"""This module serves the library's functions that fit all cells together. It runs on this machine,
+and stores nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from langevidence.comparison.all_cells.fitting import fit_law
 from langevidence.comparison.all_cells.group import CellGroup
-from langevidence.comparison.all_cells.laws import ALL, NamedLaw
+from langevidence.comparison.all_cells.laws import ALL, NamedLaw, checked_cells
 from langevidence.comparison.all_cells.verdicts import weigh_laws
 from langevidence.population.jobs import in_parallel
-from langevidence.population.joint.cells import Placed
-from langevidence.population.joint.plan import plan_jobs
+from langevidence.population.joint.cells import Placed, placed_tracks_of
+from langevidence.population.joint.plan import plan_jobs, sample_of
 from langevidence.population.pipeline import ALL_CELLS
 from langevidence.storage.tables import Tables
 from langevidence.tracks.track import Track
+
+
+def cells_by_condition(
+    tracks: Iterable[Track],
+    function: str,
+    axes: str | None = None,
+    cells: int | str = ALL,
+    **options: Any,
+) -> list[CellGroup]:
+    """Return a group for each condition that `placed_tracks_of` gives, with at most `cells` of its
+    tracks."""
+    most = checked_cells("cells", cells) or ALL
+    placed = placed_tracks_of(tracks, function, axes, **options).values()
+    return [CellGroup.of(sample_of(each.tracks, most), each.axes) for each in placed]
 
 
 def compare_on_all_cells(

@@ -42,7 +42,7 @@ def plan_jobs(
     """
     tracks, rows = {}, []
     for condition, (available, axes, is_processed) in conditions.items():
-        sample = _sample(available, cells, steps)
+        sample = sample_of(available, cells, steps)
         sizes = *_tracks_and_steps(sample), *_tracks_and_steps(available)
         content = digest_of(sample, condition, axes, sizes, is_processed)
         for law in laws:
@@ -52,7 +52,7 @@ def plan_jobs(
     return Plan(tracks, from_rows("law_jobs", rows))
 
 
-def _sample(tracks: list[Track], cells: int | str | None, steps: int) -> list[Track]:
+def sample_of(tracks: list[Track], cells: int | str | None, steps: int = 0) -> list[Track]:
     """Take a sample of the tracks, as `plan_jobs` describes, which is even over replicates.
 
     Tracks are drawn in the order of a hash of their ids, so the result depends neither on a seed
