@@ -41,13 +41,14 @@ def row_of(name: str, tables: Tables) -> list[str]:
     """Sum up one dataset's comparison as a row of text."""
     evidence, (verdict,) = tables["law_evidence"], tables["law_verdicts"].itertuples()
     best, second, *_ = evidence.itertuples()
+    miss = misses_in_words(rows_with(tables["law_misses"], law=best.law), most=1)
     return [
         name + (" (3-D)" if verdict.axes == len("xyz") else ""),
         f"{verdict.cells:,}",
         best.law,
         f"{rounded(best.log_z - second.log_z, 2)} over {second.law}",
         ", ".join(evidence["law"][evidence["fits"]]) or "None",
-        misses_in_words(rows_with(tables["law_misses"], law=best.law), most=1),
+        miss[:1].upper() + miss[1:],
     ]
 
 
