@@ -77,7 +77,7 @@ def _config_for(files: Sequence[Path], settings: Mapping[str, Any]) -> dict[str,
     protocols = list(dict.fromkeys(dataset.pop("protocols", ())))
     if dataset.pop("no_z", False):
         dataset["use_z"] = False
-    cleaning = {
+    cleaning: dict[str, Any] = {
         key: dataset.pop(key) for key in ("min_points", "min_displacement") if key in dataset
     }
     for_all_cells = _on_all_cells(

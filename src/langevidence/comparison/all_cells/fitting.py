@@ -117,7 +117,8 @@ def _parameters(fit: JointFit) -> list[tuple[str, str, float, float, float, floa
     for name, (_, unit) in derived[0].items():
         if name not in model.names:
             draws = np.array([each[name][0] for each in derived])
-            rows.append((name, unit, *np.quantile(draws, _QUANTILES), _spread_of(name, fit)))
+            median, low, high = np.quantile(draws, _QUANTILES)
+            rows.append((name, unit, median, low, high, _spread_of(name, fit)))
     return rows
 
 

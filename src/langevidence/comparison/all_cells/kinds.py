@@ -88,7 +88,7 @@ def _standardised_sites(fit: "JointFit") -> tuple[Array, Array]:
     variances, axes = np.linalg.eigh(fit.factor_covariance)
     root, identity = axes * np.sqrt(variances.clip(0)), np.eye(len(axes))
     sizes, directions = np.linalg.eigh(root.T @ fit.factor_precisions @ root)
-    along = np.vecdot(directions, (fit.factor_shifts @ root)[:, :, None], axis=1)
+    along = np.vecdot(directions.mT, (fit.factor_shifts @ root)[:, None])
     modes = np.vecdot(directions, (along / (1 + sizes.clip(0)))[:, None])
     precisions = directions * sizes.clip(_LEAST_PRECISION)[:, None] @ directions.mT
     return np.vecdot(identity + precisions, modes[:, None]), precisions

@@ -77,10 +77,10 @@ def measure_bias(
         is_sound = found.log_likelihood > -np.inf
         total += np.einsum("cp,cpq->q", found.score[is_sound], kept[is_sound])
         scatter += (kept[is_sound].mT @ found.scatter[is_sound] @ kept[is_sound]).sum(axis=0)
-        lost += np.count_nonzero(~is_sound)
+        lost += int(np.count_nonzero(~is_sound))
     if lost > _MOST_LOST * count * len(cells):
         return ScoreBias.none(size, Kind.RUNS_AWAY)
-    chi_square = total @ np.linalg.solve(scatter + np.eye(size), total)
+    chi_square = float(total @ np.linalg.solve(scatter + np.eye(size), total))
     weight = (1 - size / max(chi_square, size)) / count
     gain = weight**2 * total @ np.linalg.solve(marginal.precision, total) / 2
     if gain > _LARGEST * steps + size:

@@ -117,7 +117,7 @@ class Scoring(NamedTuple):
             if not len(broken := np.flatnonzero(expansion.log_likelihood == -np.inf)):
                 break
             factors[broken] += _MILDER
-            tracks = self.tracks.like([self.tracks.inputs[i] for i in broken])
+            tracks = self.tracks.like([self.tracks.inputs[i] for i in broken.tolist()])
             again = self.expand(tracks, point, factors[broken])
             for whole, part in zip(expansion, again, strict=True):
                 whole[broken] = part

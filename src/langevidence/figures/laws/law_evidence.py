@@ -5,6 +5,7 @@ and a cross one whose simulated tracks do not look like the real ones."""
 
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ TABLES = ("law_evidence", "law_verdicts")
 # A row of the figure has at most this many panels, which leaves each room for the laws' names.
 _COLUMNS = 3
 # These are the marks of a law that fits and of one that does not.
-_MARKS = {
+_MARKS: dict[bool, dict[str, Any]] = {
     True: {"marker": "o", "color": "#0072B2", "label": "Fits"},
     False: {"marker": "x", "color": RED, "label": "Does not fit"},
 }
@@ -80,9 +81,16 @@ def _draw_condition(panel: Axes, evidence: pd.DataFrame) -> None:
     for fits, mark in _MARKS.items():
         own = (evidence["fits"] == fits).to_numpy()
         panel.plot(behind[own], places[own], linestyle="", markersize=4.5, **mark)
-    beside = {"xytext": (5, 0), "textcoords": "offset points", "va": "center", "fontsize": 6}
     for nats, place in zip(behind[1:], places[1:], strict=True):
-        panel.annotate(rounded(nats, 2), (nats, place), color="0.35", **beside)
+        panel.annotate(
+            rounded(nats, 2),
+            (nats, place),
+            (5, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=6,
+            color="0.35",
+        )
     panel.axvline(DECISIVE, color=INK, lw=0.6, linestyle="--")
     panel.set_xscale("symlog", linthresh=DECISIVE, linscale=0.5)
     decades = 10.0 ** np.arange(1, math.log10(farthest), 1 + (farthest > 1e4))

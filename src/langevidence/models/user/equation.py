@@ -230,7 +230,8 @@ class Equation(UserModel):
                 f"number, one for each axis, or a matrix with a row for each, but on {axes} axes "
                 f"its result has the shape {noise.shape}."
             )
-        return Dynamics(force, noise, len(own), *observed_places(observation, len(own)))
+        errors, drifts = observed_places(observation, len(own))
+        return Dynamics(force, noise, len(own), errors, drifts)
 
 
 def checked_substeps(substeps: int) -> int:

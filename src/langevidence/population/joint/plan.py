@@ -25,7 +25,7 @@ class Plan(NamedTuple):
     """A plan lists the jobs of one comparison."""
 
     # Each job's tracks stand under its key. The jobs of one condition share one list.
-    tracks: dict[str, Sequence[Track]]
+    tracks: Mapping[str, Sequence[Track]]
     jobs: pd.DataFrame  # This is the table `law_jobs`.
 
 
