@@ -148,12 +148,12 @@ def _of_steps(steps: Array, by_lag: Sequence[_Pairs], lengths: Array) -> Iterato
 
 
 def _of_directions(before: Array, after: Array, pairs: _Pairs) -> Iterator[Measured]:
-    """Measure two statistics of the angle θ between pairs of unit vectors, which have the shape
+    """Measure two statistics of the angle φ between pairs of unit vectors, which have the shape
     (axes, versions, pairs).
 
-    The alignment is the mean of cos 2θ. It lasts in cells that keep to an axis, or that run
+    The alignment is the mean of cos 2φ. It lasts in cells that keep to an axis, or that run
     straight between sudden turns. The circling is the length of the mean cross product, which in
-    the plane is |mean of sin θ|. It is large in cells that keep turning to one side, either side.
+    the plane is |mean of sin φ|. It is large in cells that keep turning to one side, either side.
     """
     yield pairs.at_lag("alignment", pairs.mean(2 * _dot(before, after) ** 2 - 1))
     planes = [(0, 1)] if len(before) == PLANE else [(0, 1), (1, 2), (2, 0)]

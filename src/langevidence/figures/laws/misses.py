@@ -37,16 +37,16 @@ _LABELS = {
     "step": "Steps (%)",
     "turn": "Turns (%)",
     "speed_correlation": "Speed correlation",
-    "alignment": "Alignment, ⟨cos 2θ⟩",
-    "circling": "Circling, |⟨sin θ⟩|",
+    "alignment": "Alignment, ⟨cos 2φ⟩",
+    "circling": "Circling, |⟨sin φ⟩|",
 }
 # A distribution has this label on its x axis.
 _BINNED = {"step": "Length ÷ typical", "turn": "Angle (°)"}
 # The caption explains the last panel of a row by these words.
 _MEANINGS = {
     "speed_correlation": "The speed correlation says how alike the lengths of two steps are.",
-    "alignment": "The alignment says how nearly two steps, at an angle θ, lie along one line.",
-    "circling": "Circling says how steadily a cell turns to one side, by an angle θ in each lag.",
+    "alignment": "The alignment says how nearly two steps, at an angle φ, lie along one line.",
+    "circling": "Circling says how steadily a cell turns to one side, by an angle φ in each lag.",
 }
 _LAW_COLOUR = "#0072B2"
 # An experiment that names no conditions has this one, which a title need not mention.

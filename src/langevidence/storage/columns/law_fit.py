@@ -26,8 +26,8 @@ _PLACE = (
         "statistic",
         "msd, the geometric mean over cells of the mean squared displacement in µm²; "
         "velocity_correlation or speed_correlation, of steps or of their lengths; step or turn, "
-        "the share of them in a bin; alignment, the mean of cos 2θ for the angle θ between two "
-        "steps; or circling, the size of a cell's mean of sin θ",
+        "the share of them in a bin; alignment, the mean of cos 2φ for the angle φ between two "
+        "steps; or circling, the size of a cell's mean of sin φ",
     ),
     Column(
         "start",
