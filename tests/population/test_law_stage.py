@@ -46,7 +46,10 @@ def test_the_shares_depend_neither_on_the_seed_nor_on_the_order_of_tracks():
 
 
 def test_the_sample_of_tracks_is_scattered_and_ignores_their_order():
-    tracks, settings = cells("OU", 300, 25, np.random.default_rng(0)), AnalysisSettings()
+    tracks, settings = (
+        cells("OU", 300, 25, np.random.default_rng(0)),
+        AnalysisSettings(analysis=AnalysisOptions(law_tracks=60)),
+    )
     numbers = law_sample(tracks, settings)
     backwards = law_sample(tracks[::-1], replace(settings, seed=3))
     assert sorted(299 - number for number in backwards) == numbers

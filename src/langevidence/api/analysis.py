@@ -69,7 +69,7 @@ def analyse(
     law_cells: the number of each condition's tracks on which they are compared, or "all". By
         default it is a small sample, and among over six conditions only the control is compared.
     law_tracks: the number of single tracks on which laws are also compared one by one. The default
-        is 60. With 0, no laws are compared at all unless `laws` or `law_cells` is set.
+        is 24. With 0, no laws are compared at all unless `laws` or `law_cells` is set.
     law_points: the number of positions that such a track needs. The default is 25.
     chains, draws: the table `population_draws` holds `chains` sets of `draws` draws from each
         posterior. The defaults are 4 and 250, and no estimate depends on them.

@@ -178,7 +178,7 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     "--law-tracks",
     type=click.IntRange(0),
     help="The number of single tracks on which laws are also compared one by one. 0 skips every "
-    "comparison of laws that is not asked for by name. [default: 60]",
+    "comparison of laws that is not asked for by name. [default: 24]",
 )
 @click.option(
     "--chains",

@@ -47,7 +47,7 @@ class AnalysisOptions:
     # sample.
     law_cells: int | str | None = None
     # Laws are also compared on this many single tracks. More take longer, and give narrower shares.
-    law_tracks: int = 60
+    law_tracks: int = 24
     # A track needs this many positions for that, since shorter ones hardly tell laws apart.
     law_points: int = 25
     # The table population_draws has chains × draws of each estimate. No estimate depends on these.
