@@ -66,6 +66,7 @@ def analyse(
         names and levels.
     laws: the laws of motion that are compared on all of a condition's cells together: "all",
         "none", or a list of names and of the paths of Python files that define laws of your own.
+        The default is BM, OU, MK, Activity, Trap and Fractional.
     law_cells: the number of each condition's tracks on which they are compared, or "all". By
         default it is a small sample, and among over six conditions only the control is compared.
     law_tracks: the number of single tracks on which laws are also compared one by one. The default

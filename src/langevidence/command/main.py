@@ -40,7 +40,8 @@ _LAWS = click.option(
     "--laws",
     metavar="LAW,...",
     help="The laws of motion to compare on all cells together: all, none, or a list of names and "
-    "of your own .py files, as in OU,Trap,mine.py.",
+    "of your own .py files, as in OU,Trap,mine.py. [default: six quick ones for analyse, and all "
+    "for run]",
 )
 _LAW_CELLS = click.option(
     "--law-cells",

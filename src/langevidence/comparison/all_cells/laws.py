@@ -29,8 +29,9 @@ LAWS = {
     "Fractional": "has a memory without a time scale, so that it spreads as a power of time",
     "Hat-memory": "holds a preferred speed, with a briefer wobble on top",
 }
-# An analysis compares these unless it is asked for others.
-USUAL_LAWS = ("BM", "OU", "MK", "Activity", "Trap", "Anisotropic", "Fractional")
+# An analysis compares these unless it is asked for others. They exist on any number of axes, and
+# take about a third of the time of all.
+USUAL_LAWS = ("BM", "OU", "MK", "Activity", "Trap", "Fractional")
 # In a list of laws, this word stands for all built-in ones.
 ALL = "all"
 # The quick likelihoods that serve for one track under the Hat lose too much over many, so the law
