@@ -108,6 +108,8 @@ def use_the_models(is_thorough):
     )
     le.evidence(own, short[:, :2], 1.0, target_error=0.3)
     own.innovations(np.array([0.7]), short[:, :2], 1.0)
+    without_formula = le.DriftModel("Own", own.dynamics, lambda v: -v)
+    le.evidence(without_formula, short[:, :2], 1.0, target_error=0.3)
     own = le.Equation("Own", own.dynamics, lambda x, v: -x - v**3, lambda v, D: D + v**2 / 9)
     line, row = own.seen_through(Observation(axes=1)), np.array([0.7])
     line.innovations(row, line.simulate_like(row, short[:, :1], 0.2, rng), 0.2)

@@ -206,7 +206,7 @@ def test_the_workflow_in_space_with_its_figures_and_summary(tmp_path):
     pd.testing.assert_frame_equal(
         pd.read_csv(tmp_path / run / "questions.csv"), expected, check_dtype=False
     )
-    assert "Is it directed?" in findings(tmp_path / "results", "own", ["extended"])
+    assert "Is it directed?" in findings(tmp_path / "results", "own", ["extended"], False)
 
 
 def on_grid(tracks, spacing):

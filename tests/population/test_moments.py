@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 from support import shared
@@ -198,6 +198,7 @@ ODDITIES = {
     ),
     seed=st.integers(0, 1000),
 )
+@example(movies=[("one axis", 1)], seed=1)  # Its D(t) reaches the level only beyond the horizon.
 def test_odd_movies_of_wildly_unlike_cells_get_ordered_finite_estimates(movies, seed):
     rng, tracks = np.random.default_rng(seed), []
     for movie, (oddity, cells) in enumerate(movies):

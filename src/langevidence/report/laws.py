@@ -148,14 +148,14 @@ def on_further_laws(results: Results) -> str:
     options, verdicts = results.settings.analysis, results.law_verdicts
     sentences = []
     if options.laws is None and (others := [law for law in LAWS if law not in USUAL_LAWS]):
-        sentences.append(f"--laws all also compares {in_a_row(others)}.")
+        sentences.append(f"The option --laws all also compares {in_a_row(others)}.")
     has_more_conditions = len(verdicts) < len(results.names) - len(results.cohort.still_conditions)
     has_more_steps = (verdicts["steps"] < verdicts["all_steps"]).any()
     if options.law_cells is None and (has_more_conditions or has_more_steps):
         whose = " of every condition" if has_more_conditions else ""
         sentences.append(
-            f"--law-cells all compares the laws on every track{whose}, which takes longer and "
-            "tells them apart better."
+            f"The option --law-cells all compares the laws on every track{whose}, which takes "
+            "longer and tells them apart better."
         )
     return " ".join(sentences)
 

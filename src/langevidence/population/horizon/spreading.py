@@ -87,9 +87,9 @@ class Spreading(NamedTuple):
         after = int(np.argmax(values >= level))
         if not after:
             return np.append(math.log(curve.lags[0]), np.zeros(len(self.tracks)))
-        lag = float(
-            np.interp(level, values[after - 1 : after + 1], curve.lags[after - 1 : after + 1])
-        )
+        crossing = slice(after - 1, after + 1)
+        # An unresolved D has been raised, so the curve may reach the level only beyond the horizon.
+        lag = min(float(np.interp(level, values[crossing], curve.lags[crossing])), self.horizon)
         around = np.clip([lag / _SLOPE_SPAN, lag * _SLOPE_SPAN], curve.lags[0], self.horizon)
         slope = np.diff(curve.at(around)[0]).item() / level / math.log(around[1] / around[0])
         # The crossing comes later if D at the horizon is larger, or if D at the crossing is

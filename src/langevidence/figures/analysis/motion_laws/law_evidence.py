@@ -28,9 +28,9 @@ def draw(results: Results) -> Figure:
 def caption(results: Results) -> str:
     fits = numbers(results)["fits"]
     return paragraph(
-        "Each bar shows how far a law's log evidence, ln Z, lies behind the best law's. The axis "
-        "is logarithmic beyond the dashed line, where a law is decisively worse, by odds of 20 to "
-        "1.",
+        "Each bar shows how far a law's log evidence, ln Z, lies behind the best law's, in nats. "
+        "The axis is logarithmic beyond the dashed line, where a law is decisively worse, by odds "
+        "of 20 to 1.",
         bool(fits.any()) and "A dot marks a law whose simulated tracks look like the real ones.",
         not fits.all() and "A cross marks a law that fails the test of fit.",
     )
