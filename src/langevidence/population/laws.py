@@ -32,19 +32,24 @@ _LONGEST_COMPARED = 10_000
 
 
 def law_sample(tracks: Sequence[Track], settings: AnalysisSettings) -> list[int]:
-    """Return the numbers of a sample of the long tracks, even over conditions and replicates.
-
-    Tracks are drawn in the order of a hash of their ids, so the sample depends neither on a seed
-    nor on the order of the tracks.
-    """
+    """Return the numbers of a sample of the long tracks, even over conditions and replicates."""
     options = settings.analysis
     long = [i for i, track in enumerate(tracks) if len(track) >= options.law_points]
-    long.sort(key=lambda i: hashlib.sha256(tracks[i].id.encode()).digest())
-    long = in_turn(long, [(tracks[i].condition, tracks[i].replicate) for i in long])
-    return sorted(in_turn(long, [tracks[i].condition for i in long])[: options.law_tracks])
+    long = drawing_order(tracks, long)
+    return sorted(_in_turn(long, [tracks[i].condition for i in long])[: options.law_tracks])
 
 
-def in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
+def drawing_order(tracks: Sequence[Track], numbers: Iterable[int]) -> list[int]:
+    """Put the numbers of some tracks in the order in which a sample draws them.
+
+    The replicates take turns. Within each, tracks come in the order of a hash of their ids, so a
+    sample depends neither on a seed nor on the order in which the tracks were read.
+    """
+    drawn = sorted(numbers, key=lambda i: hashlib.sha256(tracks[i].id.encode()).digest())
+    return _in_turn(drawn, [(tracks[i].condition, tracks[i].replicate) for i in drawn])
+
+
+def _in_turn(items: list[int], groups: Sequence[object]) -> list[int]:
     """Reorder the items so that their groups take turns: the first of each group, then the second
     of each, and so on."""
     seen, turns = Counter[object](), []

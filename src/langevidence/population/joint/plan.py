@@ -12,7 +12,7 @@ import pandas as pd
 from langevidence.comparison.all_cells.laws import ALL, NamedLaw
 from langevidence.population.cohort import digest_of
 from langevidence.population.joint.cells import Placed, tracks_among
-from langevidence.population.laws import in_turn
+from langevidence.population.laws import drawing_order
 from langevidence.storage.tables import from_rows
 from langevidence.tracks.track import Track
 
@@ -53,13 +53,9 @@ def plan_jobs(
 
 
 def sample_of(tracks: list[Track], cells: int | str | None, steps: int = 0) -> list[Track]:
-    """Take a sample of the tracks, as `plan_jobs` describes, which is even over replicates.
-
-    Tracks are drawn in the order of a hash of their ids, so the result depends neither on a seed
-    nor on the order in which they were read.
-    """
-    drawn = sorted(tracks, key=lambda track: hashlib.sha256(track.id.encode()).digest())
-    drawn = [drawn[i] for i in in_turn(list(range(len(drawn))), [t.replicate for t in drawn])]
+    """Take a sample of one condition's tracks, as `plan_jobs` describes. It is even over
+    replicates, and depends neither on a seed nor on the tracks' order."""
+    drawn = [tracks[i] for i in drawing_order(tracks, range(len(tracks)))]
     if cells is not None:
         return drawn if isinstance(cells, str) else drawn[:cells]
     if _steps_in(drawn) <= steps:
