@@ -16,7 +16,8 @@ from langevidence.models.observation import NOISY
 _TRACKS, _STEPS = 128, 60
 # The reference uses this many particles. More would lessen its own small downward bias.
 _PARTICLES = 4096
-# At these sharpnesses the speed varies by 39%, 30%, 21% and 10%.
+# The simulated Hats have these sharpnesses, v_r²/√(2D/γ). A cell's speed then has a standard
+# deviation of 39%, 30%, 21% and 10% of its mean.
 _SHARPNESSES = (0.5, 1.5, 2.5, 5.0)
 # The direction lasts for these numbers of frames.
 _MEMORIES = (2.0, 4.0, 10.0)

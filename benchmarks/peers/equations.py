@@ -60,7 +60,7 @@ def sfi() -> Method:
     import SFI
 
     basis = SFI.bases.monomials_up_to(3, dim=1, include_v=True, rank="vector")
-    # At x = 2 and v = 3, each monomial has a value of its own.
+    # The order of SFI's monomials is read from their values at x = 2 and v = 3, which all differ.
     values = np.ravel(basis(np.array([[2.0]]), v=np.array([[3.0]])))
     powers = [{2**a * 3**b: (a, b) for a, b in _POWERS}[round(each)] for each in values]
     spans: list[tuple[float, float]] = []

@@ -31,7 +31,8 @@ MOST_FRAMES = 30_000
 _LONGEST_TRACK = 1000
 # Each cell is simulated at least this many times, which adds 15% to the scatter of a difference.
 _FEWEST_REPLICAS = 3
-# At least this many tracks are simulated in all, so that chance is known for a single cell too.
+# The test simulates at least this many tracks over all cells, so that it knows how far a statistic
+# strays by chance even where there is only one cell.
 _FEWEST_TRACKS = 360
 # The limit of chance is a quantile over this many reshuffles, twenty of which then lie beyond it.
 _RESHUFFLES = 2000

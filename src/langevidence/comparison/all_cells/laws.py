@@ -32,7 +32,7 @@ LAWS = {
 # An analysis compares these unless it is asked for others. They exist on any number of axes, and
 # take about a third of the time of all.
 USUAL_LAWS = ("BM", "OU", "MK", "Activity", "Trap", "Fractional")
-# In a list of laws, this word stands for all built-in ones.
+# A user gives this word for every built-in law, or in place of a number for every track.
 ALL = "all"
 # The quick likelihoods that serve for one track under the Hat lose too much over many, so the law
 # is fitted through this model.

@@ -19,7 +19,8 @@ from langevidence.comparison.equations.layout import Layout
 from langevidence.core.arrays import Array
 from langevidence.filters.cubature.information import Expansion, TrackBatches
 
-# At first each factor has this standard deviation over cells, which is usual for real ones.
+# A fit starts with this standard deviation over cells for each factor, such as the logarithm of the
+# pace. Real cells usually differ by about that much.
 _FIRST_SPREAD = 0.2
 # Σ is estimated as if there were one more cell, with factors of this size. That keeps it invertible
 # where the cells are all alike.

@@ -35,7 +35,8 @@ _FINE = 0.01
 # A prediction error beyond this many standard deviations counts as a wild step. Normal errors get
 # that far once in 370 times, and lose 0.5% of their variance by it.
 _USUAL_LIMIT = 3.0
-# At most this many subsets are fitted. True equations need one or two.
+# The search fits at most this many subsets of the terms. Tracks that follow one of the candidate
+# equations need one or two fits.
 _MOST_FITS = 6
 # A subset's predicted optimum is distrusted if the fit there is worse, by this many nats for each
 # cell, than the fit that made the prediction.

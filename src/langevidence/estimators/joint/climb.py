@@ -67,7 +67,8 @@ class ClimbState(NamedTuple):
     # This positive definite matrix is about minus the height's Hessian, where the last step began.
     precision: Array
     damping: float  # This is added to the diagonal of the precision, to shorten the next step.
-    promise: float  # The last step would have gained this many nats, were the height quadratic.
+    # The last step would have raised the ln posterior by this many nats, if that were quadratic.
+    promise: float
 
 
 def init(posterior: JointPosterior, point: Array, sites: Sites | None = None) -> ClimbState:
@@ -147,7 +148,8 @@ def precision_of(prior: JointPrior, point: Array, information: Array) -> Array:
     """
     information = np.where(np.isfinite(information), information, 0)
     of_prior = prior.is_normal + (point - prior.lower) ** -2 + (prior.upper - point) ** -2
-    # In these units the mirroring does not depend on the scales of the coordinates.
+    # The information is scaled before its eigenvalues are made positive, so that the result does
+    # not depend on the scales of the coordinates.
     units = np.sqrt(np.abs(np.diag(information)) + of_prior)
     values, vectors = np.linalg.eigh(information / np.outer(units, units))
     vectors *= units[:, None]

@@ -38,9 +38,10 @@ _ROUGH_TOLERANCE = 1.0
 # A mode is dropped if it lies this many nats below the best on a part of the data. The other cells
 # have been seen to overturn a lead of half as much.
 _OUTRANKED = 25.0
-# On all the data it is dropped at this many nats below the best, since it then holds no weight.
+# A mode is also dropped if it lies this many nats below the best on all the data, since it then
+# adds next to nothing to the evidence.
 _WEIGHTLESS = 7.0
-# At most this many modes are kept, the highest ones.
+# The search keeps at most this many of the posterior's highest modes, as each has to be sampled.
 _MOST_MODES = 3
 # A mode lies at the prior's edge if it is within this share of the box's width from a bound.
 _EDGE = 0.05

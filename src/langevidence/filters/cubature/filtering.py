@@ -224,7 +224,8 @@ def _corrected(
     column = [covariance[max(i, axis)][min(i, axis)] for i in range(len(mean))]
     variance = column[axis] + error_variance
     weight, error = is_seen / variance, position - mean[axis]
-    # In this axis's own line and column the difference would cancel, so it is taken as a product.
+    # The covariances with the observed position are multiplied by this share. Subtracting the usual
+    # correction from them would lose their digits.
     kept = 1 - is_seen + weight * error_variance
     covariance = [
         [

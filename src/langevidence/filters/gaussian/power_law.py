@@ -70,7 +70,8 @@ def simulate(alpha: float, steps: int, axes: int, rng: np.random.Generator) -> A
     independent (Davies and Harte 1987, Biometrika 74, 95). White noise is then given their powers.
     """
     lags = np.arange(2.0, steps + 1)
-    # In this form, the second difference keeps its digits at long lags.
+    # The steps' covariance is half the second difference of lag^α. It is written with expm1 and
+    # log1p, so that it keeps its digits at long lags.
     later = lags**alpha * sum(np.expm1(alpha * np.log1p(side / lags)) for side in (1, -1)) / 2
     powers = np.fft.hfft(np.concatenate([[1, 2 ** (alpha - 1) - 1], later]))[: steps + 1]
     modes = np.fft.rfft(rng.standard_normal((axes, 2 * steps)))
