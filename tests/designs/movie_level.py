@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 from langevidence.population.conditions.contrasts import Contrasts
-from langevidence.population.conditions.summaries import MovieEstimates
+from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.designs.wells import well_name
 from langevidence.population.quantities import is_signed
 

@@ -37,8 +37,9 @@ from statsmodels.stats.multitest import multipletests
 import langevidence as le
 from langevidence.population.conditions.contrasts import Contrasts, with_q_values
 from langevidence.population.conditions.mixed import ConditionPosterior
+from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.conditions.quantity import Family
-from langevidence.population.conditions.summaries import MovieEstimates, gap_variances
+from langevidence.population.conditions.summaries import gap_variances
 from langevidence.population.design import Design
 from langevidence.population.quantities import QUANTITIES
 from langevidence.storage.tables import rows_with

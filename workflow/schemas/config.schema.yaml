@@ -235,6 +235,18 @@ properties:
         type: ["array", "string", "null"]
         items: { type: string }
         description: Write a list of factors, as in [dose].
+      reference:
+        title: >-
+          The label of tracks that follow fixed objects, such as beads. Their common path is taken
+          for the stage's and is removed from the cells
+        type: ["string", "number", "null"]
+      baselines:
+        title: >-
+          For each measurement of labels, the level that its others are compared with. By default
+          it is the commonest
+        type: ["object", "string", "null"]
+        additionalProperties: *text_or_number
+        description: "Write a mapping, as in {contact: free}."
       rest_speed:
         title: >-
           Steps slower than this count as rest. By default it is a quarter of the mean step speed

@@ -162,6 +162,18 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
     help="The time over which the effective motility, the effective persistence and the MSD's "
     "exponent are measured, as in 30min. [default: about a third of a usual track]",
 )
+@click.option(
+    "--reference",
+    metavar="LABEL",
+    help="The label of tracks that follow fixed objects, such as beads. Their common path is taken "
+    "for the stage's and is removed from the cells.",
+)
+@click.option(
+    "--baselines",
+    metavar="MEASUREMENT=LEVEL,...",
+    help="For a measurement of labels, the level that its others are compared with, as in "
+    "contact=free. [default: the commonest]",
+)
 @_MIN_POINTS
 @_MIN_DISPLACEMENT
 @click.option("--no-z", is_flag=True, help="Use x and y alone, also where tracks have z.")

@@ -157,11 +157,18 @@ FIGURES = (
 )
 
 
-# The report of an analysis shows these figures, in this order.
+# The report of an analysis shows these figures only where one of its topics asks for them.
+OF_TOPICS = tuple(
+    module.rpartition(".")[2]
+    for module in modules_matching("langevidence.figures.analysis.*")
+    if ".space." in module or ".markers." in module
+)
+# These are all the figures that the report of an analysis may show.
 OF_ANALYSIS = (
     *("conditions", "contrasts", "spreading", "plate", "effects", "doses", "groups", "time"),
     *("windows", "distance", "extrapolated", "measures", "paths", "curves", "flaws"),
     *("law_evidence", "law_fit", "laws"),
+    *OF_TOPICS,
 )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from langevidence.core.threads import one_thread
 from langevidence.core.units import Clock
+from langevidence.population.associations.tables import associations_tables
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.draws import cell_fits, draws_of
 from langevidence.population.conditions.estimates import Estimates, estimates_of
@@ -21,18 +22,23 @@ from langevidence.population.conditions.measure_tables import measure_tables
 from langevidence.population.conditions.quantity import Family
 from langevidence.population.conditions.resolution import resolutions
 from langevidence.population.curves import cell_msd, curves_of
+from langevidence.population.dependence.tables import dependence_tables
 from langevidence.population.designs.effects import effects_of, notes_on_factors
 from langevidence.population.designs.plates import notes_on_plate, plate_tables
 from langevidence.population.designs.profiles import profiles_of
 from langevidence.population.designs.subpopulations import subpopulations_of
 from langevidence.population.designs.trends import trends_of
+from langevidence.population.flow.tables import flow_tables
 from langevidence.population.horizon.spreading import changes_in
 from langevidence.population.horizon.tables import horizon_tables, notes_on_horizon
 from langevidence.population.labels import control_of, seems_a_control
 from langevidence.population.limits import limits_of
+from langevidence.population.neighbours.tables import neighbours_tables
+from langevidence.population.orientation.tables import orientation_tables
 from langevidence.population.own_steps.notes import notes_on_own_steps
 from langevidence.population.quantities import QUANTITIES, in_family_order
 from langevidence.population.screening import notes_on_flaws, unscreened_beside
+from langevidence.population.states.tables import states_tables
 from langevidence.population.time.windows import notes_on_windows, time_tables
 from langevidence.storage.tables import Tables, from_rows, rows_with, stack
 from langevidence.tracks.factors import levels_by_condition
@@ -40,6 +46,11 @@ from langevidence.tracks.track import Track
 
 # These tables come from the preparation of the tracks, and are passed on as they are.
 _PASSED_ON = ("files", "movies", "cleaning", "checks", "flaws", "flawed_steps", "lines")
+# Each of these builds the tables of one topic. Its warnings, if any, are in a table `limits`.
+_TOPICS = (
+    *(dependence_tables, neighbours_tables, flow_tables, orientation_tables),
+    *(associations_tables, states_tables),
+)
 
 
 @one_thread()
@@ -55,6 +66,9 @@ def conclude(cohort: Cohort, movies: Mapping[str, Tables]) -> Tables:
     tables = {"cell_msd": cell_msd(cohort.tracks)}
     data = FittedCohort(cohort, groups_of(cohort, movies), QUANTITIES)
     tables |= {"changes": data.shared(changes_in), **horizon_tables(data)}
+    topics = stack(build(data) for build in _TOPICS)
+    topic_limits = topics.pop("limits", from_rows("limits", []))
+    tables |= topics
     estimates = Estimates(data, list(Family))
     conditions, contrasts = estimates.conditions(), estimates.contrasts()
     persistence = rows_with(conditions, quantity="persistence_time").set_index("condition")
@@ -101,6 +115,7 @@ def conclude(cohort: Cohort, movies: Mapping[str, Tables]) -> Tables:
         notes_on_own_steps(data, control, clock),
         cohort.prepared["limits"],
         dose_limits,
+        topic_limits,
         from_rows("limits", notes),
     )
     return tables | stack({"limits": each} for each in limits)

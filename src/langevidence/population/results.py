@@ -183,6 +183,18 @@ class Results:
         fall into clear groups."""
         return self.tables["subpopulations"]
 
+    @property
+    def associations(self) -> pd.DataFrame:
+        """This table says how the motion goes with each measurement, such as an area or a contact,
+        within cells and between them."""
+        return self.tables["associations"]
+
+    @property
+    def states(self) -> pd.DataFrame:
+        """This table has the share of time and the mean duration of a bout for each level of a
+        label, and for running and resting."""
+        return self.tables["states"]
+
     def contrast(self, weights: Mapping[Any, float]) -> pd.DataFrame:
         """Compute any weighted comparison of conditions, and return a table with a row for each
         quantity.

@@ -61,6 +61,11 @@ class AnalysisOptions:
     doses: Sequence[str] | None = None
     # The quantities at a horizon are measured at this lag, in s. None leaves it to the tracks.
     horizon: float | None = None
+    # Tracks with this label are fixed objects, such as beads. Their common path is the stage's.
+    reference: str | None = None
+    # This maps a measurement of labels to the level that its others are compared with. By default
+    # that is the commonest.
+    baselines: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         least = {"min_points": 3, "max_gap": 0, "law_tracks": 0, "law_points": 3}
@@ -81,6 +86,10 @@ class AnalysisOptions:
         if self.laws is not None:
             object.__setattr__(self, "laws", laws_by_name(self.laws))
         object.__setattr__(self, "law_cells", checked_cells("law_cells", self.law_cells))
+        if self.reference is not None:
+            object.__setattr__(self, "reference", str(self.reference))
+        if self.baselines is not None:
+            object.__setattr__(self, "baselines", _baselines(self.baselines))
         if self.doses is not None:
             object.__setattr__(self, "doses", _factor_names(self.doses))
 
@@ -101,6 +110,18 @@ def _factor_names(doses: Any) -> list[str]:
         )
     names = [name.strip() for name in names if name.strip()]
     return [] if [name.lower() for name in names] == ["none"] else names
+
+
+def _baselines(given: Any) -> dict[str, str]:
+    """Read the option `baselines` from a mapping, or from text such as "contact=free,phase=G1"."""
+    if isinstance(given, str) and all("=" in pair for pair in given.split(",")):
+        given = dict(pair.split("=", 1) for pair in given.split(","))
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"baselines cannot be {given!r}. Give each measurement of labels the level that its "
+            "others are compared with, as in contact=free."
+        )
+    return {str(name).strip(): str(level).strip() for name, level in given.items()}
 
 
 def _horizon(given: Any) -> float:

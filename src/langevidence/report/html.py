@@ -23,7 +23,7 @@ from langevidence.core.units import time_scale
 from langevidence.figures.analysis.shared import drawn_labels
 from langevidence.figures.common.fonts import lettering_for
 from langevidence.figures.common.style import finished, save, styled
-from langevidence.figures.registry import OF_ANALYSIS, analysis_module, figure_files
+from langevidence.figures.registry import OF_ANALYSIS, OF_TOPICS, analysis_module, figure_files
 from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
 from langevidence.report import summary, tables
@@ -31,6 +31,7 @@ from langevidence.report.browser import MOST_CELLS, cell_browser
 from langevidence.report.laws import findings_on_laws, on_further_laws
 from langevidence.report.methods import methods
 from langevidence.report.references import cited_in
+from langevidence.report.topics.sections import sections_of
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
 from langevidence.storage.recognition import WORKBOOK_FILE
@@ -73,6 +74,10 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters["counted"] = counted
+    sections = sections_of(results)
+    wanted = {name for section in sections for part in section.parts for name in part.figures}
+    drawn = [name for name in OF_ANALYSIS if name in wanted or name not in OF_TOPICS]
+    out.remove(figure_files(figures, {*OF_TOPICS} - wanted))  # An earlier run may have left them.
     page = templates.get_template("report.html").render(
         results=results,
         horizon=results.horizon and time_scale(results.horizon),
@@ -82,7 +87,8 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
         secondary_warnings=summary.warnings_on_secondary(results),
         workbook=WORKBOOK_FILE if (path.parent / WORKBOOK_FILE).is_file() else None,
         checks=summary.other_checks(results) + notes_on_figures(results),
-        figures={name: _figure(results, name, out, figures) for name in OF_ANALYSIS},
+        figures={name: _figure(results, name, out, figures) for name in drawn},
+        sections=sections,
         **tables.of_estimates(results),
         laws=_meanings_of_laws(results),
         law_findings=findings_on_laws(results.law_verdicts),

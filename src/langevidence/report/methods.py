@@ -16,6 +16,7 @@ from langevidence.population.quantities.plain_measures import rest_speed
 from langevidence.population.ranking import LEVEL
 from langevidence.population.results import Results
 from langevidence.report.designs import are_crossed
+from langevidence.report.topics.sections import TOPICS
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import FILLS, OF_THE_RECORDING, PLURALS
 from langevidence.tracks.grid import find_grids
@@ -36,7 +37,8 @@ def methods(results: Results) -> str:
     """Return one paragraph that says how this analysis was done."""
     has_horizon = headline_of(results.conditions) == HEADLINE
     estimates = (_headline, _statistics) if has_horizon else (_fit_alone,)
-    parts = (_tracks, _cuts, _flaws, *estimates, _further_measures, _design, _joint_laws, _laws)
+    further = (_further_measures, _design, *(topic.methods for topic in TOPICS))
+    parts = (_tracks, _cuts, _flaws, *estimates, *further, _joint_laws, _laws)
     return " ".join(text for part in parts for text in part(results))
 
 

@@ -1,5 +1,7 @@
 """These are the works that a report's Methods paragraph may cite."""
 
+from langevidence.report.topics.sections import TOPICS
+
 # Each key is the citation as the paragraph has it, and its value says where the work appeared.
 REFERENCES = {
     "Benjamini and Hochberg 1995": "Journal of the Royal Statistical Society B 57:289",
@@ -23,9 +25,10 @@ REFERENCES = {
     "Vestergaard et al. 2014": "Physical Review E 89:022726",
     "White 1982": "Econometrica 50:1",
     "Whittle 1953": "Arkiv för Matematik 2:423",
+    **{citation: source for topic in TOPICS for citation, source in topic.REFERENCES.items()},
 }
 
 
 def cited_in(text: str) -> dict[str, str]:
     """Return the references that a text cites, by citation and in alphabetical order."""
-    return {citation: source for citation, source in REFERENCES.items() if citation in text}
+    return {each: REFERENCES[each] for each in sorted(REFERENCES) if each in text}

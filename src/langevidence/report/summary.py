@@ -27,6 +27,7 @@ from langevidence.population.results import Results
 from langevidence.report import designs, doses, plates
 from langevidence.report.descriptions import described, on_other_shapes
 from langevidence.report.laws import findings_on_laws
+from langevidence.report.topics.sections import TOPICS
 from langevidence.report.wording import Finding, compared, headline, in_words
 from langevidence.storage.tables import rows_with
 from langevidence.tracks.checks import CALIBRATION
@@ -97,8 +98,8 @@ def findings(results: Results) -> Iterator[Finding]:
 
     Comparisons come first, since they are what an experiment is done for. Only an effect of
     position on a plate goes before them, since it may have caused them. Descriptions of single
-    conditions come last. Among many conditions, only the control and those with groups of cells or
-    changes in time get one.
+    conditions follow, and then the findings on measurements and on space. Among many conditions,
+    only the control and those with groups of cells or changes in time get one.
     """
     yield from plates.on_plate(results)
     if designs.are_crossed(results):
@@ -120,6 +121,8 @@ def findings(results: Results) -> Iterator[Finding]:
         text = "their cells also fall into groups or change with time."
         yield Finding(in_a_row(rest, most=MANY), f"{text} See subpopulations.csv and changes.csv.")
     yield from on_other_shapes(results, told[:MANY])
+    for topic in TOPICS:
+        yield from topic.findings(results)
 
 
 def _leads_with_horizon(results: Results) -> bool:

@@ -38,6 +38,8 @@ _ADDED_COLUMNS: dict[str, dict[str, Any]] = {
         "breaks": "[]",
         "factors": "{}",
         "target": "null",
+        "target_angle": np.nan,
+        "cell": "",
     },
     "tracks/points": {"z": np.nan},
     "warnings": {"check": "reading"},

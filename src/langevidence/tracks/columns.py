@@ -27,6 +27,8 @@ class Labels(NamedTuple):
     grid: Array
     factors: Array
     target: Array
+    target_angle: Array
+    cell: Array
     has_z: Array
 
     @classmethod

@@ -24,6 +24,7 @@ from langevidence.core.groups import (
     rows_in_ranges,
 )
 from langevidence.tracks.columns import Breaks, Labels, Steps
+from langevidence.tracks.measured.values import joined_columns, rows_of_columns
 from langevidence.tracks.track import Track
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ class Points(Sequence[Track]):
     offsets: Array  # (tracks + 1,): track i has the rows from offsets[i] up to offsets[i + 1]
     labels: Labels
     breaks: Breaks = field(default_factory=Breaks)
-    measurements: Mapping[str, Array] = field(default_factory=dict)  # further (points,) columns
+    # These are (points,) columns of numbers or labels, in the form of measured/values.py.
+    measurements: Mapping[str, Array] = field(default_factory=dict)
     # Here `find_grids` keeps its results, by a movie's name and number of points. A selection
     # inherits them, so that only a movie which has lost points is searched again.
     known_grids: "dict[tuple[str, int], list[Grid]]" = field(default_factory=dict, init=False)
@@ -63,7 +65,8 @@ class Points(Sequence[Track]):
             z = [np.full(len(track), np.nan) if track.z is None else track.z for track in tracks]
             positions = np.column_stack([positions, np.concatenate(z)])
         breaks = Breaks.of((track.breaks for track in tracks), frames, offsets)
-        return cls(frames, positions, offsets, labels, breaks)
+        measurements = joined_columns([track.measurements for track in tracks], np.diff(offsets))
+        return cls(frames, positions, offsets, labels, breaks, measurements)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -92,6 +95,7 @@ class Points(Sequence[Track]):
             rows = slice(edges[number], edges[number + 1])
             fields["z"] = self.positions[rows, 2] if fields.pop("has_z") else None
             fields["frames"], fields["positions"] = self.frames[rows], self.positions[rows, :2]
+            fields["measurements"] = rows_of_columns(self.measurements, rows)
             tracks.append(track := object.__new__(Track))
             vars(track).update(fields, breaks=breaks[number])
         return tracks
@@ -145,6 +149,12 @@ class Points(Sequence[Track]):
         """This numbers each track's movie, in the order in which the movies first appear."""
         labels = self.labels
         return numbered(labels.condition, labels.replicate, labels.movie, labels.frame_interval)
+
+    @cached_property
+    def cell_of_track(self) -> Array:
+        """This numbers each track's cell. Tracks share one only if they name the same `cell`."""
+        labels = self.labels
+        return numbered(labels.cell, np.where(labels.cell == "", np.arange(len(self)), -1))
 
     @cached_property
     def tracks_by_movie(self) -> list[Array]:

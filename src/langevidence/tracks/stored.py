@@ -38,6 +38,8 @@ def write_tracks(file: store.Writer, tracks: Iterable[Track]) -> None:
             "breaks": [json.dumps(list(own.items())) for own in batch.breaks_by_track()],
             "factors": [json.dumps(dict(own), default=str) for own in labels.factors],
             "target": [json.dumps(own) for own in labels.target],
+            "target_angle": labels.target_angle.astype(float),
+            "cell": labels.cell.tolist(),
         }
         x, y = batch.positions.T[:2]
         z = batch.positions[:, 2] if batch.axes > 2 else np.full(len(x), np.nan)
@@ -62,6 +64,8 @@ def _table_of(index: pd.DataFrame, rows: pd.DataFrame) -> Points:
         grid=_objects(zip(index["grid_x"], index["grid_y"], strict=True)),
         factors=_objects(map(json.loads, index["factors"])),
         target=_objects(None if target is None else tuple(target) for target in targets),
+        target_angle=_objects(None if np.isnan(each) else each for each in index["target_angle"]),
+        cell=_objects(index["cell"]),
         has_z=index["axes"].to_numpy() != 2,
     )
     frames, offsets = np.array(rows["frame"], np.int64), offsets_of(index["points"].to_numpy())

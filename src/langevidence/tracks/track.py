@@ -13,6 +13,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, require_positive
+from langevidence.tracks.measured.values import checked_columns, rows_of_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,14 @@ class Track:
     position is NaN is dropped.
 
     Tracks that were filmed together share a `movie`, which is also their `replicate` by default.
-    `factors` maps each factor of the experiment to its level, and `target` is a point in µm that
-    the cell may head for.
+    `factors` maps each factor of the experiment to its level. `target` is a point in µm that the
+    cell may head for. With `target_angle` the target is the line through that point in this
+    direction, in degrees from +x toward +y.
+
+    `measurements` maps a name, such as "area" or "contact", to a value for each point or to one
+    value for the whole track. The values are numbers with NaN where one is missing, or else labels
+    with "" there. `cell` is empty unless one cell has several tracks, as when its condition changes
+    along its path. Those tracks then share that name.
 
     `breaks` marks the steps that are no measure of the cell's motion, such as the one over a pause.
     It maps the frame at which each starts to the seconds that it lasts beyond its count of frames.
@@ -46,6 +53,9 @@ class Track:
     breaks: Mapping[int, float] = field(default_factory=dict)
     factors: Mapping[str, str] = field(default_factory=dict)
     target: tuple[float, ...] | None = None
+    target_angle: float | None = None
+    measurements: Mapping[str, Array] = field(default_factory=dict)
+    cell: str = ""
 
     def __post_init__(self) -> None:
         frames, positions = np.asarray(self.frames), np.asarray(self.positions, dtype=float)
@@ -67,6 +77,16 @@ class Track:
             if np.shape(self.target) not in ((2,), (3,)) or not np.isfinite(self.target).all():
                 raise InputError(f"Track {self.id}: give its target as (x, y) or (x, y, z).")
             object.__setattr__(self, "target", tuple(map(float, self.target)))
+        if self.target_angle is not None:
+            if self.target is None or not np.isfinite(self.target_angle):
+                raise InputError(
+                    f"Track {self.id}: a target_angle must be a number of degrees, and needs a "
+                    "target through which the line runs."
+                )
+            object.__setattr__(self, "target_angle", float(self.target_angle))
+        if self.measurements:
+            columns = checked_columns(self.measurements, len(frames), self.id)
+            object.__setattr__(self, "measurements", rows_of_columns(columns, seen))
         if self.breaks:
             object.__setattr__(self, "breaks", _breaks_at_frames(self.breaks, self.frames))
 
@@ -76,7 +96,9 @@ class Track:
     def part(self, rows: slice | Array) -> "Track":
         """Make a track of the points that a slice, a mask or an array of row numbers selects."""
         z = None if self.z is None else self.z[rows]
-        return replace(self, frames=self.frames[rows], positions=self.positions[rows], z=z)
+        frames, positions = self.frames[rows], self.positions[rows]
+        measurements = rows_of_columns(self.measurements, rows)
+        return replace(self, frames=frames, positions=positions, z=z, measurements=measurements)
 
     def measured(self) -> Array:
         """Say for each step whether it measures motion and so is no break, as (points − 1,)."""

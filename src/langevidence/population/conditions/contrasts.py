@@ -17,7 +17,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.population.conditions.fitted import ANY_LAG
 from langevidence.population.conditions.mixed import LEVELS, ConditionPosterior
-from langevidence.population.conditions.summaries import MovieEstimates
+from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.quantities import QUANTITIES
 from langevidence.storage.tables import Tables, names_of
 from langevidence.storage.upgrade import sampled_posteriors

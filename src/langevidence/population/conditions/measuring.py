@@ -18,9 +18,10 @@ from scipy.special import ndtri, stdtrit
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.conditions.quantity import Family, Quantity
 from langevidence.population.conditions.shares import in_order_of
-from langevidence.population.conditions.summaries import MovieEstimates, Summary
+from langevidence.population.conditions.summaries import Summary
 from langevidence.population.design import Design
 from langevidence.tracks.movies import MOVIE
 

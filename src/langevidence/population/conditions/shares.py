@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from langevidence.population.conditions.summaries import MovieEstimates
+from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.design import Design
 
 # The prior on how movies differ in a share p has this scale, in units of √(p(1 − p)). That is ten

@@ -19,7 +19,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.prose import in_a_row
 from langevidence.population.conditions.contrasts import Contrasts
 from langevidence.population.conditions.mixed import LEVELS, ConditionPosterior
-from langevidence.population.conditions.summaries import MovieEstimates
+from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.designs.layout import (
     ACROSS_COLUMNS,
     ACROSS_ROWS,

@@ -17,7 +17,8 @@ from scipy.special import ndtri, stdtrit
 from langevidence.core.arrays import Array
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.measuring import movies_with_still_tracks
-from langevidence.population.conditions.summaries import MovieEstimates, Summary
+from langevidence.population.conditions.movie_estimates import MovieEstimates
+from langevidence.population.conditions.summaries import Summary
 from langevidence.population.horizon.spreading import THEORY_CELLS, Spreading, spreadings
 
 # A movie's steps count as at least this share of its condition's in mean square, so that one in

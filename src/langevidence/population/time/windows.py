@@ -17,7 +17,8 @@ from langevidence.core.prose import in_a_row
 from langevidence.core.units import Clock
 from langevidence.population.conditions.contrasts import Contrasts, declared_bounds, with_q_values
 from langevidence.population.conditions.estimates import Estimates
-from langevidence.population.conditions.summaries import BIAS_CORRELATION, MovieEstimates, Summary
+from langevidence.population.conditions.movie_estimates import BIAS_CORRELATION, MovieEstimates
+from langevidence.population.conditions.summaries import Summary
 from langevidence.population.design import Design
 from langevidence.storage.tables import Tables, from_rows, names_of
 from langevidence.tracks.movies import MOVIE

@@ -15,6 +15,7 @@ from langevidence.storage.columns import (
     law_fit,
     sequence,
     studies,
+    topics,
 )
 from langevidence.storage.columns.common import LABELS, TRACK_INDEX, TRACK_POINTS, Column, Table
 
@@ -26,6 +27,7 @@ TABLES = {
         horizon,
         fits,
         designs,
+        topics,
         all_cells,
         equations,
         datasets,

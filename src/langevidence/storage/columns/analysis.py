@@ -5,7 +5,7 @@ CSV export and the reference pages all follow these declarations. designs.py dec
 factors, doses and time, and fits.py those in which the fits of single movies are kept.
 """
 
-from langevidence.storage.columns import all_cells
+from langevidence.storage.columns import all_cells, topics
 from langevidence.storage.columns.common import (
     CONDITION,
     INTERVAL,
@@ -74,6 +74,7 @@ EXPORTED_WITH_ROWS = (
     "plate_contrasts",
     "horizon",
     "horizon_curves",
+    *topics.TABLES,
     *all_cells.RESULTS,
 )
 EXPORTED = (*ALWAYS_EXPORTED, *EXPORTED_WITH_ROWS)

@@ -141,6 +141,12 @@ TRACK_INDEX = Table(
         Column(
             "target", "The point toward which `drift_toward` is measured, as JSON, or null", "µm"
         ),
+        Column(
+            "target_angle",
+            "The direction of the line through that point, from +x toward +y, if the target is one",
+            "°",
+        ),
+        Column("cell", "The name that the tracks of one cell share, or empty if it has only one"),
     ],
 )
 TRACK_POINTS = Table(

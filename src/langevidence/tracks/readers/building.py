@@ -70,6 +70,8 @@ def build_tracks(
         grid=_objects([(0.0, 0.0)] * len(names)),
         factors=_objects(levels)[path_of_track],
         target=_objects(targets)[spots.track[rows[offsets[:-1]]]],
+        target_angle=_objects([None] * len(names)),
+        cell=_objects([""] * len(names)),
         has_z=np.full(len(names), positions.shape[1] == 3),
     )
     breaks = _pauses(times, rows, offsets, intervals)

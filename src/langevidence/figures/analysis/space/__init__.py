@@ -1,0 +1,1 @@
+"""The figures on how cells move in relation to each other and to the field."""

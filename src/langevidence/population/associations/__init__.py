@@ -1,0 +1,1 @@
+"""This package finds what measurements have to do with the motion."""

@@ -1,0 +1,1 @@
+"""This package finds how many independent cells each movie is worth."""

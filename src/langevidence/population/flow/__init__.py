@@ -1,0 +1,1 @@
+"""This package finds the mean flow of the cells."""

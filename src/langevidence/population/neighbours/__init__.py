@@ -1,0 +1,1 @@
+"""This package finds how cells move with their neighbours."""

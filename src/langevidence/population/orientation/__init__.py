@@ -1,0 +1,1 @@
+"""This package finds the axis along which cells move."""

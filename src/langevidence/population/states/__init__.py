@@ -1,0 +1,1 @@
+"""This package finds the states that cells pass through."""

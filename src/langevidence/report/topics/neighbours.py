@@ -1,0 +1,21 @@
+"""This module writes what the report says on how cells move with their neighbours."""
+
+from collections.abc import Iterator
+
+from langevidence.population.results import Results
+from langevidence.report.topics.part import Part
+from langevidence.report.wording import Finding
+
+REFERENCES: dict[str, str] = {}
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    yield from ()
+
+
+def parts(results: Results) -> Iterator[Part]:
+    yield from ()
+
+
+def methods(results: Results) -> Iterator[str]:
+    yield from ()

@@ -1,0 +1,1 @@
+"""Measurements: what a tracker records beside each position, such as an area or a contact."""

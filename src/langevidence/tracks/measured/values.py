@@ -1,0 +1,80 @@
+"""This module says how the values of a measurement are held in memory.
+
+A measurement is a column beside the positions, with a value for each point. One of numbers is an
+array of floats, with NaN where a value is missing. One of labels is an array of Python strings,
+with "" there.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
+
+
+def holds_labels(column: Array) -> bool:
+    """Tell whether a measurement holds labels, and not numbers."""
+    return column.dtype == object
+
+
+def is_known(column: Array) -> Array:
+    """Say for each value of a measurement whether it is there."""
+    return column != "" if holds_labels(column) else ~np.isnan(column)
+
+
+def checked_columns(given: Mapping[str, Any], points: int, track: str) -> dict[str, Array]:
+    """Bring the measurements that were given for one track into the form of this module. Each must
+    have a value for each of its `points`, or be one value for them all."""
+    columns = {}
+    for name, values in given.items():
+        if np.shape(values) not in ((), (points,)):
+            raise InputError(
+                f"Track {track}: give one value of {name} for each of its {points} points, or one "
+                "value for the whole track."
+            )
+        columns[str(name)] = _as_column(np.broadcast_to(values, points))
+    return columns
+
+
+def rows_of_columns(columns: Mapping[str, Array], rows: slice | Array) -> dict[str, Array]:
+    """Select these rows of every measurement."""
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def joined_columns(parts: Sequence[Mapping[str, Array]], lengths: Array) -> dict[str, Array]:
+    """Join the measurements of several parts, such as tracks, that have these numbers of points.
+
+    A part that lacks a measurement gets missing values. If some parts have labels and others
+    numbers, the numbers become labels.
+    """
+    joined = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        columns = [
+            part[name] if name in part else np.full(length, np.nan)
+            for part, length in zip(parts, lengths.tolist(), strict=True)
+        ]
+        if any(map(holds_labels, columns)):
+            columns = [each if holds_labels(each) else _as_labels(each) for each in columns]
+        joined[name] = np.concatenate(columns)
+    return joined
+
+
+def _as_column(values: Array) -> Array:
+    """Turn a (points,) array of any type into numbers if it holds only those, or else into labels.
+    True and False are labels. An infinite number counts as missing."""
+    kind = "floating" if values.dtype.kind in "iuf" else pd.api.types.infer_dtype(values)
+    if kind not in ("floating", "integer", "mixed-integer-float", "empty"):
+        return _as_labels(values)
+    numbers = np.where(pd.isna(values), np.nan, values).astype(float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _as_labels(values: Array) -> Array:
+    """Write each value as text, and a missing one as ""."""
+    codes, distinct = pd.factorize(values)
+    texts = [f"{each:g}" if isinstance(each, float) else str(each) for each in distinct]
+    # A missing value has the code −1, which picks the last text.
+    return np.array([*texts, ""], object)[codes]
