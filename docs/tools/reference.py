@@ -46,6 +46,11 @@ FAMILIES = {
         "These are measured from the points of each movie, in a way in which position error "
         "cancels.",
     ),
+    Family.SPATIAL: (
+        "Spatial quantities",
+        "These say how the motion is arranged in space, and position error cancels in them too. "
+        "The report shows one only where its value, or a change in it, is clear.",
+    ),
 }
 
 

@@ -4,18 +4,26 @@ The tables here are tables of contrasts, with a row for each comparison and quan
 a p-value that is adjusted for the number of comparisons. Only the leading quantities make a
 finding or decide a ranking: the four of the headline, the drifts and the moving share (see
 quantities/__init__.py).
+
+A spatial quantity, such as the anisotropy, is 0 in most experiments. It joins the leading ones only
+where its value or a change in it passes a stricter test, and is not negligible in size.
 """
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from langevidence.core.arrays import Array
 from langevidence.population.quantities import (
     HEADLINE,
     MOVING,
+    QUANTITIES,
+    SPATIAL,
     headline_of,
     is_leading,
     is_signed,
 )
+from langevidence.storage.tables import Tables
 
 # Among more than so many conditions, some interval would often exclude "no change" by chance. A
 # change is then clear only by its q-value.
@@ -25,6 +33,14 @@ FEW = 4
 MANY = 12
 # A p-value or a q-value counts as significant below this level, which matches the 95% intervals.
 LEVEL = 0.05
+# A change in a spatial quantity is clear below this q-value. The three of them together then add a
+# false change to at most 3% of experiments, however many conditions those have.
+_SPATIAL_CHANGE_LEVEL = 0.01
+# This is the chance that a spatial quantity which is 0 in all conditions is said not to be in some.
+# It is half the usual level, since the report looks for several such patterns without being asked.
+SPATIAL_VALUE_LEVEL = 0.025
+# These tables hold changes in the quantities, with p-values that are adjusted for their number.
+_TABLES_OF_CHANGES = ("contrasts", "effects", "window_contrasts", "dose_shapes")
 
 
 def is_significant(table: pd.DataFrame, by_q: bool) -> pd.Series:
@@ -42,8 +58,60 @@ def is_significant(table: pd.DataFrame, by_q: bool) -> pd.Series:
 
 def is_clear(table: pd.DataFrame, by_q: bool) -> pd.Series:
     """Tell for each contrast whether it makes a finding: it is significant, by its q-value if
-    `by_q` is set, and its quantity is a leading one."""
-    return is_significant(table, by_q) & is_leading(table)
+    `by_q` is set, and its quantity is a leading one. A spatial quantity has its own test."""
+    return is_significant(table, by_q) & is_leading(table) | _is_spatial_change(table)
+
+
+def _is_spatial_change(table: pd.DataFrame) -> pd.Series:
+    """Tell for each contrast whether it is a clear change in a spatial quantity."""
+    is_spatial = table["quantity"].isin(SPATIAL)
+    if not is_spatial.any():
+        return is_spatial
+    medians = table["median"].to_numpy(float, copy=True)
+    np.log(medians, out=medians, where=(table["kind"] == "ratio").to_numpy() & (medians > 0))
+    chances = table["q_value" if "q_value" in table else "adjusted_p"]
+    return is_spatial & (chances < _SPATIAL_CHANGE_LEVEL) & _matters(table, medians)
+
+
+def is_spatial_value(estimates: pd.DataFrame) -> pd.Series:
+    """Tell for each row of the table `conditions` whether it is a spatial quantity's clear value.
+
+    A signed one must differ from 0, with Bonferroni's correction for the number of conditions. A
+    positive one, such as a length, must have an interval that the data close at both ends.
+    """
+    median, low, high = (estimates[name].to_numpy(float) for name in ("median", "low", "high"))
+    level = SPATIAL_VALUE_LEVEL / max(estimates["condition"].nunique(), 1)
+    margin = np.where(median > 0, median - low, high - median)
+    is_beyond_chance = np.abs(median) > margin * ndtri(level / 2) / ndtri(LEVEL / 2)
+    return estimates["quantity"].isin(SPATIAL) & np.where(
+        estimates["quantity"].map(is_signed).astype(bool),
+        is_beyond_chance & _matters(estimates, median),
+        (low > 0) & np.isfinite(high),
+    )
+
+
+def _matters(table: pd.DataFrame, sizes: Array) -> Array:
+    """Tell for each row whether its size, on the estimation scale, is more than negligible."""
+    return np.abs(sizes) >= [QUANTITIES[name].negligible for name in table["quantity"]]
+
+
+def spatial_changes(*tables: pd.DataFrame) -> set[str]:
+    """Name the spatial quantities that clearly change in any of these tables of contrasts."""
+    return {name for table in tables for name in table["quantity"][_is_spatial_change(table)]}
+
+
+def spatial_shown(tables: Tables) -> set[str]:
+    """Name the spatial quantities that an analysis's main tables and figures show: those with a
+    clear value in some condition, or a clear change anywhere."""
+    estimates = tables["conditions"]
+    changed = spatial_changes(*(tables[name] for name in _TABLES_OF_CHANGES))
+    return {*estimates["quantity"][is_spatial_value(estimates)], *changed}
+
+
+def without_unclear_spatial(table: pd.DataFrame, tables: Tables) -> pd.DataFrame:
+    """Leave out a table's rows of the spatial quantities that are clear nowhere in the analysis
+    with these `tables`."""
+    return table[~table["quantity"].isin(set(SPATIAL) - spatial_shown(tables))]
 
 
 def changed_conditions(table: pd.DataFrame, count: int) -> list[str]:
@@ -53,18 +121,21 @@ def changed_conditions(table: pd.DataFrame, count: int) -> list[str]:
 
 def clearest_first(table: pd.DataFrame, key: str) -> list[str]:
     """List the values of the column `key`, such as the conditions, by their smallest p-value. Only
-    the rows of leading quantities count."""
-    smallest = table[is_leading(table)].groupby(key, sort=False)["p_value"].min()
+    the rows of leading quantities count, and the clear changes in spatial ones."""
+    counted = table[is_leading(table) | _is_spatial_change(table)]
+    smallest = counted.groupby(key, sort=False)["p_value"].min()
     return list(smallest.sort_values(kind="stable").index)
 
 
 def key_quantities(estimates: pd.DataFrame, contrasts: pd.DataFrame) -> list[str]:
     """Choose the quantities to show where there is no room for all.
 
-    They are the four of the headline. The drift or moving share whose contrasts are clearest is
-    added if it changes significantly, by its q-value where the table `contrasts` has one.
+    They are the four of the headline. The drift, moving share or spatial quantity whose contrasts
+    are clearest is added if it changes significantly, by its q-value where `contrasts` has one.
     """
-    signed = contrasts[contrasts["quantity"].map(is_signed).astype(bool)]
+    signed = contrasts[
+        contrasts["quantity"].map(is_signed).astype(bool) | _is_spatial_change(contrasts)
+    ]
     if headline_of(estimates) != HEADLINE:
         return _key_quantities_of_the_fit(estimates, signed)
     chances = signed.get("q_value", signed["p_value"])

@@ -17,7 +17,7 @@ from langevidence.population.designs.series import Series
 from langevidence.population.designs.shapes import Shape
 from langevidence.population.designs.trends import Curve
 from langevidence.population.quantities import QUANTITIES, label_of, leading_rows
-from langevidence.population.ranking import MANY
+from langevidence.population.ranking import MANY, spatial_changes
 from langevidence.population.results import Results
 from langevidence.report.plates import beside_a_design
 from langevidence.report.wording import (
@@ -59,10 +59,11 @@ def on_doses(results: Results) -> Iterator[Finding]:
 def _responses(results: Results, series: Series) -> list[Any]:
     """List the series' rows of `dose_shapes` that show a response, with open estimates last.
 
-    Only the leading quantities count. Where those include the speed, the frame speed is listed only
-    if the speed shows no response, or is open.
+    Only the leading quantities count, and spatial ones that clearly change. Where those include the
+    speed, the frame speed is listed only if the speed shows no response, or is open.
     """
-    table = leading_rows(series.rows_in(results.tables, "dose_shapes"))
+    table = series.rows_in(results.tables, "dose_shapes")
+    table = leading_rows(table, spatial_changes(table))
     rows = {row.quantity: row for row in table[table["shape"] != Shape.NONE].itertuples()}
     if "speed" in rows and not is_open(rows["speed"]):
         rows.pop("frame_speed", None)

@@ -26,7 +26,7 @@ from langevidence.population.quantities import (
     only_plain,
     secondary_rows,
 )
-from langevidence.population.ranking import MANY, clearest_first, key_quantities
+from langevidence.population.ranking import MANY, clearest_first, key_quantities, spatial_shown
 from langevidence.population.results import Results
 from langevidence.report.wording import digits_of, in_words, is_unresolved
 from langevidence.storage.tables import rows_with
@@ -119,9 +119,9 @@ def of_best_laws(results: Results) -> TextTable:
 
 
 def _main_rows(results: Results, table: pd.DataFrame) -> pd.DataFrame:
-    """Keep a table's rows of the leading quantities, but for the moving share where nearly every
-    track moves."""
-    table = leading_rows(table)
+    """Keep a table's rows of the leading quantities and the clear spatial ones, but for the moving
+    share where nearly every track moves."""
+    table = leading_rows(table, spatial_shown(results.tables))
     return table if results.partly_still else table[table["quantity"] != MOVING]
 
 

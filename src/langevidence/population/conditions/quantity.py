@@ -45,6 +45,9 @@ class Family(IntEnum):
     FITTED = 0  # These come from the model of motion that is fitted to each movie.
     PLAIN = 1  # These are read straight off the tracks, so position error biases them.
     CORRECTED = 2  # These are measured from the points in a way in which position error cancels.
+    # These say how the motion is arranged in space, and are 0 or absent in most experiments. So the
+    # report shows one only where it is clear (see population/ranking.py).
+    SPATIAL = 3
 
 
 class PooledValues(NamedTuple):
@@ -83,6 +86,9 @@ class Quantity:
     pooled: "Callable[[FittedCohort], PooledValues] | None" = None
     # This is false for a property of whole tracks, which cannot change between windows of time.
     changes_over_time: bool = True
+    # A spatial quantity's value or contrast makes no finding if it is smaller than this, on the
+    # estimation scale. Very many cells would otherwise make any trace of an effect clear.
+    negligible: float = 0.0
     abbreviation: str = ""  # This replaces the label where room is short.
     # The quantities of a family are listed by rising rank, and those without a rank come last.
     rank: float = math.inf

@@ -40,6 +40,7 @@ def _declared() -> dict[str, Quantity]:
 
 
 QUANTITIES = _declared()
+SPATIAL = tuple(name for name, each in QUANTITIES.items() if each.family == Family.SPATIAL)
 
 
 def is_signed(name: str) -> bool:
@@ -87,11 +88,12 @@ def headline_of(table: pd.DataFrame) -> tuple[str, ...]:
 def leading_among(names: Collection[str]) -> list[str]:
     """List those of an analysis's quantities that may make a finding, with the headline first.
 
-    Plain measures never do. The secondary quantities do only where nothing was measured at a
+    Plain measures never do, and the spatial quantities have a rule of their own (see
+    population/ranking.py). The secondary quantities do only where nothing was measured at a
     horizon, and the names then keep their order.
     """
     plain = {name for name, quantity in QUANTITIES.items() if quantity.is_plain}
-    kept = [name for name in names if name not in plain]
+    kept = [name for name in names if name not in plain and name not in SPATIAL]
     if headline_among(names) != HEADLINE:
         return kept
     others = (name for name in kept if name not in (*HEADLINE, *SECONDARY))
@@ -104,10 +106,15 @@ def is_leading(table: pd.DataFrame) -> pd.Series:
     return table["quantity"].isin(leading_among(table["quantity"].unique()))
 
 
-def leading_rows(table: pd.DataFrame) -> pd.DataFrame:
+def leading_rows(table: pd.DataFrame, spatial: Collection[str] = ()) -> pd.DataFrame:
     """Keep a table's rows of the quantities that may make a finding, with the headline's first.
-    The table must have rows of all the quantities of its analysis."""
+
+    The table must have rows of all the quantities of its analysis. A spatial quantity is kept if it
+    is named in `spatial`, or if the table has a column `is_clear` that marks one of its rows.
+    """
+    clear = set(table["quantity"][table["is_clear"].astype(bool)]) if "is_clear" in table else ()
     names = leading_among(table["quantity"].unique())
+    names += [name for name in SPATIAL if name in spatial or name in clear]
     kept = table[table["quantity"].isin(names)]
     if headline_among(names) != HEADLINE:
         return kept
@@ -117,7 +124,7 @@ def leading_rows(table: pd.DataFrame) -> pd.DataFrame:
 def secondary_rows(table: pd.DataFrame) -> pd.DataFrame:
     """Keep a table's rows of the quantities that are reported after the headline. An analysis that
     has measured nothing at a horizon has none."""
-    return without_plain(table[~is_leading(table)])
+    return without_plain(table[~is_leading(table) & ~table["quantity"].isin(SPATIAL)])
 
 
 def in_family_order(table: pd.DataFrame) -> pd.DataFrame:

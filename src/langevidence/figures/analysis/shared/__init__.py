@@ -17,6 +17,7 @@ from langevidence.core.seeds import stream
 from langevidence.core.units import with_unit
 from langevidence.figures.common.style import WIDTH, grid, shortened, without_tex
 from langevidence.population.quantities import MOVING, QUANTITIES, leading_rows
+from langevidence.population.ranking import spatial_shown
 from langevidence.population.results import Results
 from langevidence.storage.tables import rows_with
 from langevidence.tracks.track import Track
@@ -88,9 +89,9 @@ def main_rows(results: Results, table: pd.DataFrame) -> pd.DataFrame:
     """Keep a table's rows of the quantities that the main figures show, with the headline first.
 
     Plain measures and the limits at zero and infinite lag have figures of their own. The moving
-    share is left out where nearly every track moves.
+    share is left out where nearly every track moves, and a spatial quantity unless it is clear.
     """
-    table = leading_rows(table)
+    table = leading_rows(table, spatial_shown(results.tables))
     return table if results.partly_still else table[table["quantity"] != MOVING]
 
 
