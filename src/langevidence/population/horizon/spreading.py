@@ -11,22 +11,15 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of, numbered
 from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.flow.random_steps import RandomSteps, random_steps
+from langevidence.population.flow.random_steps import changes_in as changes_in
 from langevidence.population.horizon.choice import horizon_of, is_reached, longest_lags, shortened
 from langevidence.population.horizon.covariances import step_products
 from langevidence.population.horizon.curve import LagCurve, curves_of, logarithm
-from langevidence.population.horizon.drift import (
-    drift_groups,
-    less_changing_drift,
-    less_steady_drift,
-)
-from langevidence.population.movie.drift import approaches_of
-from langevidence.population.time.changes import STEP, changes_of
-from langevidence.tracks.points import Points
 
 # The covariances are always summed up to this many frames, which the true MSD over one frame needs.
 _FEWEST_LAGS = 3
@@ -145,11 +138,6 @@ def _at_first_horizon(data: FittedCohort) -> tuple[float, dict[str, Spreading]]:
     return horizon, _spreadings_at(data, horizon)
 
 
-def changes_in(data: FittedCohort) -> pd.DataFrame:
-    """Build the table `changes`, which says where the cells' pace or drift changes with time."""
-    return changes_of(data.cohort)
-
-
 def spreadings(data: FittedCohort) -> dict[str, Spreading]:
     """Measure the spreading of each condition whose tracks reach the horizon, by condition."""
     if data is data.whole:
@@ -162,9 +150,11 @@ def spreadings(data: FittedCohort) -> dict[str, Spreading]:
 def _spreadings_at(data: FittedCohort, horizon: float) -> dict[str, Spreading]:
     """Do the work of `spreadings` at this horizon in s."""
     longest = longest_lags(data.points)
+    is_first = horizon == horizon_of(data.whole.points, data.options)
+    random = data.shared(random_steps) if is_first else random_steps(data, horizon)
     parts: dict[str, list[Spreading]] = {}
     for numbers in members_of(numbered(data.points.labels.frame_interval)):
-        for condition, part in _at_one_interval(data, numbers, horizon, longest):
+        for condition, part in _at_one_interval(data, random, numbers, horizon, longest):
             parts.setdefault(condition, []).append(part)
     return {
         name: _joined(parts[name])
@@ -174,7 +164,11 @@ def _spreadings_at(data: FittedCohort, horizon: float) -> dict[str, Spreading]:
 
 
 def _at_one_interval(
-    data: FittedCohort, numbers: Array, horizon: float, longest: Mapping[str, float]
+    data: FittedCohort,
+    random: RandomSteps,
+    numbers: Array,
+    horizon: float,
+    longest: Mapping[str, float],
 ) -> Iterator[tuple[str, Spreading]]:
     """Yield each condition's name and spreading, from the tracks with these numbers, which share a
     frame interval.
@@ -186,44 +180,17 @@ def _at_one_interval(
     if not len(numbers := numbers[has_steps[numbers]]):
         return
     points = data.points.select_tracks(numbers)
-    interval, groups = float(points.labels.frame_interval[0]), drift_groups(points, horizon)
-    moves, changing_axes = _less_drift(data, points, groups)
+    interval, groups = float(points.labels.frame_interval[0]), random.groups[numbers]
+    moves = random.steps.where(np.isin(random.steps.track, numbers)).moves
     frames = max(math.ceil(max(horizon, *longest.values()) / interval), _FEWEST_LAGS)
     products = step_products(points, moves, frames)
     for own in members_of(numbered(points.labels.condition)):
         condition, of_own = points.labels.condition[own[0]], products.of_tracks(own)
-        axes = changing_axes.get(condition, data.cohort.axes_of(condition))
-        drifts = 0 if condition in changing_axes else len(np.unique(groups[own]))
+        axes = random.changing_axes.get(condition, data.cohort.axes_of(condition))
+        drifts = 0 if condition in random.changing_axes else len(np.unique(groups[own]))
         sizes = numbers[own], of_own.pairs[:, 0] * interval, of_own.sums[:, 0]
         curves = curves_of(of_own, interval, axes, drifts, horizon)
         yield condition, Spreading(horizon, longest[condition], interval, axes, *sizes, *curves)
-
-
-def _less_drift(data: FittedCohort, points: Points, groups: Array) -> tuple[Array, dict[str, int]]:
-    """Return the table's adjacent steps without any drift, as (steps, axes). `groups` numbers the
-    tracks that share one. For each condition whose drift changes with time, also return the number
-    of axes that its steps still span."""
-    steps, changes = points.adjacent_steps, data.whole.shared(changes_in)
-    steps = steps._replace(moves=steps.moves - _toward_targets(data, points))
-    steps, axes = less_steady_drift(steps, groups), {}
-    for condition in changes["condition"][changes["quantity"] != STEP].unique():
-        if (is_own := (points.labels.condition == condition)[steps.track]).any():
-            steps.moves[is_own], axes[condition] = less_changing_drift(
-                steps.where(is_own), groups, data.cohort.axes_of(condition)
-            )
-    return steps.moves, axes
-
-
-def _toward_targets(data: FittedCohort, points: Points) -> Array | float:
-    """Return the part of each adjacent step, as (steps, axes), that its condition's drift toward
-    the target explains. It is 0 if the tracks have no targets."""
-    if points.labels.target[0] is None:
-        return 0.0
-    speeds = dict(zip(data.design.conditions, data.intervals("drift_toward")[:, 0], strict=True))
-    of_tracks = np.array([speeds.get(name, 0.0) for name in points.labels.condition])
-    per_frame, steps = of_tracks * points.labels.frame_interval, points.steps
-    moves = approaches_of(points, 0).bearings * per_frame[steps.track, None]
-    return moves[steps.end - steps.start == 1]
 
 
 def _joined(parts: list[Spreading]) -> Spreading:
