@@ -28,8 +28,8 @@ from langevidence.population.designs.plates import notes_on_plate, plate_tables
 from langevidence.population.designs.profiles import profiles_of
 from langevidence.population.designs.subpopulations import subpopulations_of
 from langevidence.population.designs.trends import trends_of
+from langevidence.population.flow.random_steps import changes_in
 from langevidence.population.flow.tables import flow_tables
-from langevidence.population.horizon.spreading import changes_in
 from langevidence.population.horizon.tables import horizon_tables, notes_on_horizon
 from langevidence.population.labels import control_of, seems_a_control
 from langevidence.population.limits import limits_of
