@@ -20,7 +20,7 @@ dependencies:
   - platformdirs>=4.2
   - plotly>=6.0
   - pymatreader>=1.0
-  - python-calamine>=0.4
+  - python-calamine>=0.5.4
   - pyyaml>=6.0
   - scipy>=1.15
   - seaborn-base>=0.13.2
