@@ -60,8 +60,10 @@ def analyse(
     horizon: the lag at which the effective motility, the effective persistence and the exponent of
         the mean squared displacement are measured, in s or as text such as "30min". By default it
         is about a third of a usual track's duration.
-    reference: the label of tracks that follow fixed objects, such as beads. Their common path is
-        taken for the stage's and is removed from the cells, among which they do not count.
+    reference: the label of tracks that follow fixed objects, such as beads. It is a condition, a
+        level of a factor or of a measurement (also as "kind=bead"), or tracks' ids, in which *
+        stands for any text. Their common path is taken for the stage's and is removed from the
+        cells, among which they do not count.
     baselines: for a measurement of labels, the level that its others are compared with, as in
         {"contact": "free"}. By default it is the commonest.
     windows: the edges of windows of time that are also estimated one by one, in s from each

@@ -87,7 +87,7 @@ class AnalysisOptions:
             object.__setattr__(self, "laws", laws_by_name(self.laws))
         object.__setattr__(self, "law_cells", checked_cells("law_cells", self.law_cells))
         if self.reference is not None:
-            object.__setattr__(self, "reference", str(self.reference))
+            object.__setattr__(self, "reference", _between_commas(self.reference))
         if self.baselines is not None:
             object.__setattr__(self, "baselines", _baselines(self.baselines))
         if self.doses is not None:
@@ -110,6 +110,12 @@ def _factor_names(doses: Any) -> list[str]:
         )
     names = [name.strip() for name in names if name.strip()]
     return [] if [name.lower() for name in names] == ["none"] else names
+
+
+def _between_commas(given: Any) -> str:
+    """Write one label, or a collection of them, as one text with commas between the labels."""
+    labels = sorted(given, key=str) if isinstance(given, list | tuple | set) else [given]
+    return ",".join(map(str, labels))
 
 
 def _baselines(given: Any) -> dict[str, str]:
