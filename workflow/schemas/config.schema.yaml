@@ -68,6 +68,13 @@ properties:
           uniqueItems: true
           items: { type: string, minLength: 1 }
           description: Write a list, as in [genotype, dose].
+        measurements:
+          title: >-
+            The columns of numbers or labels, in the tracks' files or the sample sheet, that
+            `analyse` relates to the motion. `phase:label` or `count:number` forces a kind
+          type: ["array", "string"]
+          items: *text_or_number
+          description: Write a list, as in [area, contact, "phase:label"].
         levels:
           title: A level for each factor, which holds for all these files
           type: object
@@ -239,7 +246,7 @@ properties:
         title: >-
           The label of tracks that follow fixed objects, such as beads. Their common path is taken
           for the stage's and is removed from the cells
-        type: ["string", "number", "null"]
+        type: ["string", "number", "array", "null"]
       baselines:
         title: >-
           For each measurement of labels, the level that its others are compared with. By default

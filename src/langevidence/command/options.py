@@ -57,6 +57,14 @@ def _parse_names(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) 
     return [name.strip() for text in texts for name in text.split(",") if name.strip()] or None
 
 
+def _keep_entries(
+    _: click.Context, __: click.Parameter, texts: tuple[str, ...]
+) -> list[str] | None:
+    """List each use of an option, or return None if there are none. The texts are not cut at their
+    commas here, since a column's name may hold one."""
+    return [text.strip() for text in texts if text.strip()] or None
+
+
 def parse_windows(
     ctx: click.Context, param: click.Parameter, text: str | None
 ) -> list[float] | None:
@@ -105,6 +113,14 @@ _READING = [
         metavar="COLUMN,...",
         help="Columns whose combinations of values make the conditions, as in genotype,dose. "
         "The name sheet stands for a workbook's sheets.",
+    ),
+    click.option(
+        "--measurements",
+        multiple=True,
+        callback=_keep_entries,
+        metavar="COLUMN,...",
+        help="Columns of numbers or labels to keep with the points, as in area,contact. "
+        "`analyse` relates them to the motion. Write phase:label or count:number to force a kind.",
     ),
     click.option(
         "--columns",

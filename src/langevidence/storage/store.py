@@ -2,7 +2,8 @@
 
 A file holds named tables under tables/, and may hold tracks. Those are two more tables:
 tracks/index has a row for each track, and tracks/points has their positions one after another. Each
-table is a group with one dataset for each column. The file's attributes say how it was made.
+table is a group with one dataset for each column. tracks/measurements has a further value for each
+position, in a group for each measurement. The file's attributes say how it was made.
 docs/results.md describes the layout for users.
 """
 
@@ -58,6 +59,29 @@ class Writer:
         self._append("tracks/index", TRACK_INDEX, index)
         self._append("tracks/points", TRACK_POINTS, points)
 
+    def add_measurements(self, columns: Mapping[str, Array]) -> None:
+        """Store the measurements of all the tracks, once. Each is a (points,) array of floats, or
+        of objects that are labels.
+
+        The groups are numbered, since a name may hold any character. A label is stored as its index
+        into the dataset `labels`.
+        """
+        for number, (name, values) in enumerate(columns.items()):
+            group = self._file.create_group(f"tracks/measurements/{number}")
+            group.attrs["name"] = name
+            if has_labels := values.dtype == object:
+                codes, labels = pd.factorize(values)
+                group["labels"] = _packed(pd.Series(labels, dtype=object))
+                values = codes.astype(np.min_scalar_type(len(labels)))
+            group.create_dataset(
+                "values",
+                data=values,
+                maxshape=(None,),
+                chunks=(_chunk_length(values),),
+                fletcher32=True,
+                compression="gzip" if has_labels else None,
+            )
+
     def _append(self, name: str, declared: Table, columns: Mapping[str, Any]) -> None:
         """Append the columns to the datasets of the group `name`, making any that do not exist.
         Each dataset is labelled with the unit that `declared` gives its column."""
@@ -75,7 +99,7 @@ class Writer:
                     dtype=h5py.string_dtype() if text else values.dtype,
                     data=values,
                     maxshape=(None,),
-                    chunks=(min(max(len(values), 16), 16384),),
+                    chunks=(_chunk_length(values),),
                     fletcher32=not text,
                     compression="gzip" if values.dtype.kind == "S" else None,
                 ).attrs["unit"] = units.get(column, "") if declared.more else units[column]
@@ -83,6 +107,11 @@ class Writer:
                 dataset = group[key]
                 dataset.resize((len(dataset) + len(values),))
                 dataset[-len(values) :] = values
+
+
+def _chunk_length(values: Array) -> int:
+    """Return the number of rows in each of the pieces in which HDF5 stores a column."""
+    return min(max(len(values), 16), 16384)
 
 
 def _key_of(column: str) -> str:
@@ -172,18 +201,31 @@ def read_index(path: str | Path) -> pd.DataFrame:
 
 def iter_points(
     path: str | Path, start: int, stop: int | None
-) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, dict[str, Array]]]:
     """Yield the stored tracks from number `start` up to `stop` (None for all), a batch at a time.
-    Each batch is a pair of tables: its rows of the index, and all its positions in that order."""
+    Each batch has its rows of the index, all its positions in that order, and their measurements.
+    """
     with _open(path) as file:
         # Track i has the rows of points from offsets[i] up to offsets[i + 1].
         offsets = np.append(0, np.cumsum(file["tracks/index/points"]))
         stop = len(offsets) - 1 if stop is None else min(stop, len(offsets) - 1)
         while start < stop:
             end = min(int(offsets.searchsorted(offsets[start] + _POINTS_A_BATCH)), stop)
-            points = _read(file["tracks/points"], slice(offsets[start], offsets[end]))
-            yield _index(file, slice(start, end)), with_present_columns("tracks/points", points)
+            rows = slice(offsets[start], offsets[end])
+            points = with_present_columns("tracks/points", _read(file["tracks/points"], rows))
+            yield _index(file, slice(start, end)), points, _measurements(file, rows)
             start = end
+
+
+def _measurements(file: "h5py.File", rows: slice) -> dict[str, Array]:
+    """Read these rows of each stored measurement, as floats or as objects that are labels."""
+    groups, columns = file.get("tracks/measurements", {}), {}
+    for group in (groups[number] for number in sorted(groups, key=int)):
+        values = group["values"][rows]
+        if "labels" in group:
+            values = np.array([label.decode() for label in group["labels"][:]], object)[values]
+        columns[group.attrs["name"]] = values
+    return columns
 
 
 def _index(file: "h5py.File", rows: slice = slice(None)) -> pd.DataFrame:

@@ -1,7 +1,8 @@
 """This module writes tracks into a result file, and reads them from it again.
 
 The file has an index with a row for each track, which holds its labels and its number of points,
-and a table with a row for each point. Both are handled in batches, to bound the memory.
+a table with a row for each point, and any measurements. They are handled in batches, to bound the
+memory.
 """
 
 import json
@@ -16,13 +17,19 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import offsets_of
 from langevidence.storage import store
 from langevidence.tracks.columns import Breaks, Labels
+from langevidence.tracks.measured.values import joined_columns
 from langevidence.tracks.movies import batches_of
 from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track
 
 
 def write_tracks(file: store.Writer, tracks: Iterable[Track]) -> None:
-    """Append tracks to an open result file. Breaks, factors and targets are stored as JSON."""
+    """Write all the tracks of an open result file. Breaks, factors and targets are stored as JSON.
+
+    Measurements are written last, since a later batch may bring a new one, or labels for one that
+    had only numbers.
+    """
+    measurements, lengths = [], []
     for batch in batches_of(tracks):
         labels, grids = batch.labels, np.array(batch.labels.grid.tolist(), float)
         index = {
@@ -44,16 +51,19 @@ def write_tracks(file: store.Writer, tracks: Iterable[Track]) -> None:
         x, y = batch.positions.T[:2]
         z = batch.positions[:, 2] if batch.axes > 2 else np.full(len(x), np.nan)
         file.add_points(index, {"frame": batch.frames, "x": x, "y": y, "z": z})
+        measurements.append(batch.measurements)
+        lengths.append(len(x))
+    file.add_measurements(joined_columns(measurements, np.array(lengths)))
 
 
 def iter_tracks(path: str | Path, start: int = 0, stop: int | None = None) -> Iterator[Track]:
     """Yield the tracks of a result file, from the number `start` up to but not including `stop`."""
-    for index, rows in store.iter_points(path, start, stop):
-        yield from _table_of(index, rows)
+    for batch in store.iter_points(path, start, stop):
+        yield from _table_of(*batch)
 
 
-def _table_of(index: pd.DataFrame, rows: pd.DataFrame) -> Points:
-    """Build a table of points from a batch of a result file's index and of its points."""
+def _table_of(index: pd.DataFrame, rows: pd.DataFrame, measurements: dict[str, Array]) -> Points:
+    """Build a table of points from a batch of a result file's index, points and measurements."""
     targets = (json.loads(text) for text in index["target"])
     labels = Labels(
         id=_objects(index["id"]),
@@ -71,7 +81,9 @@ def _table_of(index: pd.DataFrame, rows: pd.DataFrame) -> Points:
     frames, offsets = np.array(rows["frame"], np.int64), offsets_of(index["points"].to_numpy())
     positions = np.column_stack([rows[axis] for axis in ("xyz" if labels.has_z.any() else "xy")])
     breaks = Breaks.of(map(dict, map(json.loads, index["breaks"])), frames, offsets)
-    return Points(frames, positions.astype(float, copy=False), offsets, labels, breaks)
+    return Points(
+        frames, positions.astype(float, copy=False), offsets, labels, breaks, measurements
+    )
 
 
 def _objects(values: Iterable[Any]) -> Array:

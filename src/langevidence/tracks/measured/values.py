@@ -35,7 +35,8 @@ def checked_columns(given: Mapping[str, Any], points: int, track: str) -> dict[s
                 f"Track {track}: give one value of {name} for each of its {points} points, or one "
                 "value for the whole track."
             )
-        columns[str(name)] = _as_column(np.broadcast_to(values, points))
+        column = np.asarray(values) if np.ndim(values) else np.full(points, values)
+        columns[str(name)] = _as_column(column)
     return columns
 
 
@@ -57,7 +58,7 @@ def joined_columns(parts: Sequence[Mapping[str, Array]], lengths: Array) -> dict
             for part, length in zip(parts, lengths.tolist(), strict=True)
         ]
         if any(map(holds_labels, columns)):
-            columns = [each if holds_labels(each) else _as_labels(each) for each in columns]
+            columns = [each if holds_labels(each) else as_labels(each) for each in columns]
         joined[name] = np.concatenate(columns)
     return joined
 
@@ -65,16 +66,20 @@ def joined_columns(parts: Sequence[Mapping[str, Array]], lengths: Array) -> dict
 def _as_column(values: Array) -> Array:
     """Turn a (points,) array of any type into numbers if it holds only those, or else into labels.
     True and False are labels. An infinite number counts as missing."""
-    kind = "floating" if values.dtype.kind in "iuf" else pd.api.types.infer_dtype(values)
-    if kind not in ("floating", "integer", "mixed-integer-float", "empty"):
-        return _as_labels(values)
-    numbers = np.where(pd.isna(values), np.nan, values).astype(float)
+    if values.dtype.kind not in "iuf":
+        if pd.api.types.infer_dtype(values, skipna=False) == "string":
+            return values.astype(object)
+        kind = pd.api.types.infer_dtype(values)
+        if kind not in ("floating", "integer", "mixed-integer-float", "empty"):
+            return as_labels(values)
+        values = np.where(pd.isna(values), np.nan, values)
+    numbers = values.astype(float)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def _as_labels(values: Array) -> Array:
+def as_labels(values: Array) -> Array:
     """Write each value as text, and a missing one as ""."""
     codes, distinct = pd.factorize(values)
-    texts = [f"{each:g}" if isinstance(each, float) else str(each) for each in distinct]
+    texts = [f"{each + 0.0:.15g}" if isinstance(each, float) else str(each) for each in distinct]
     # A missing value has the code −1, which picks the last text.
     return np.array([*texts, ""], object)[codes]

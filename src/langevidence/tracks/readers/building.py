@@ -15,6 +15,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import require_positive
 from langevidence.core.groups import offsets_of, reduce_groups
 from langevidence.tracks.columns import Breaks, Labels
+from langevidence.tracks.measured.values import rows_of_columns
 from langevidence.tracks.points import Points
 from langevidence.tracks.readers.paths import CellPaths
 from langevidence.tracks.readers.spots import Spots, path_of
@@ -75,7 +76,8 @@ def build_tracks(
         has_z=np.full(len(names), positions.shape[1] == 3),
     )
     breaks = _pauses(times, rows, offsets, intervals)
-    points = Points(times.frames[rows], positions, offsets, labels, breaks)
+    measurements = rows_of_columns(spots.measurements, rows)
+    points = Points(times.frames[rows], positions, offsets, labels, breaks, measurements)
     points = points.select_rows(~np.isnan(positions[:, 0]) & ~np.isnan(positions[:, 1]))
     return points.select_tracks(points.lengths > 0)
 

@@ -75,6 +75,8 @@ class ReadOptions:
     samples: the path of a sample sheet, which has a row of options for each file.
     factors: what the experiment varies, each named as a column of the table or the sample sheet.
     levels: for a factor, its value in the whole file.
+    measurements: further columns to keep with the points, as in "area" or "phase:label".
+    is_survey: whether to describe every column that could be a measurement, as `inspect` does.
     target_x, target_y, target_z: a point that the cells may head for, in the positions' unit.
     """
 
@@ -97,8 +99,14 @@ class ReadOptions:
     target_x: float | str | None = None
     target_y: float | str | None = None
     target_z: float | str | None = None
+    measurements: Sequence[str] = ()
+    is_survey: bool = False
 
     def __post_init__(self) -> None:
+        is_one = isinstance(self.measurements, str | int)
+        given = [self.measurements] if is_one else self.measurements
+        entries = map(str.strip, map(str, () if given is None else given))
+        object.__setattr__(self, "measurements", tuple(filter(None, entries)))
         named = self.factors.split(",") if isinstance(self.factors, str) else self.factors or ()
         factors = dict.fromkeys(str(name).strip() for name in [*named, *self.levels])
         object.__setattr__(self, "factors", tuple(filter(None, factors)))

@@ -23,6 +23,8 @@ from langevidence.tracks.factors import crossed
 from langevidence.tracks.readers.building import build_tracks, with_any_position
 from langevidence.tracks.readers.formats.detection import read_spots
 from langevidence.tracks.readers.labelling import conditions_of, levels_of, settle_labels
+from langevidence.tracks.readers.measurements.across_files import Measured, settle_measurements
+from langevidence.tracks.readers.measurements.in_file import Offer, convert_measurements, offers_in
 from langevidence.tracks.readers.numeric.arrays import read_arrays
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.paths import single_cell_paths
@@ -60,6 +62,8 @@ class Reading:
     missing: the parts of the calibration that neither the file nor the user gives.
     doubts: warnings about the calibration, which could overturn every result.
     hint: other numbers in the file that may be its frame interval.
+    measured: what was found of the measurements, in each of its tables.
+    offers: in a survey, the columns that could be measurements.
     """
 
     source: str
@@ -78,6 +82,8 @@ class Reading:
     doubts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     hint: str = ""
+    measured: list[Measured] = field(default_factory=list)
+    offers: list[Offer] = field(default_factory=list)
     tracks: list[Track] = field(default_factory=list)
 
     def remedies(self) -> list[str]:
@@ -104,6 +110,8 @@ def read_tracks(
     frame_interval: float | str | None = None,
     pixel_size: float | str | None = None,
     columns: Mapping[str, str | int] | None = None,
+    *,
+    measurements: Sequence[str] = (),
     **options: Any,
 ) -> list[Track]:
     """Read tracks, and return them in µm and s. Anything doubtful is reported as a TrackWarning.
@@ -115,12 +123,14 @@ def read_tracks(
     pixel_size: the µm in one unit of x and y, likewise.
     columns: a mapping from track, frame or time, x, y, z, movie, condition and replicate to column
         names, spreadsheet letters, or positions counted from 1.
+    measurements: the names of further columns, such as ["area", "contact"], that each track gets
+        as its `measurements`. "phase:label" or "count:number" forces a column's kind.
     options: samples, condition, replicate, factors, levels, target_x, target_y, target_z, z_step,
         decimal, variable, axes, layout, y_file, padding and min_likelihood, as
         docs/reference/settings.md describes them.
     """
     given: dict[str, Any] = {"frame_interval": frame_interval, "pixel_size": pixel_size}
-    settings = ReadOptions(columns=columns or {}, **given, **options)
+    settings = ReadOptions(columns=columns or {}, measurements=measurements, **given, **options)
     if source is None or _is_path(source):
         readings = list(read_files([source] if source else [], settings))
     elif isinstance(source, list | tuple) and source and all(map(_is_path, source)):
@@ -129,6 +139,7 @@ def read_tracks(
         raise InputError("A sample sheet describes files. Give this table a column `condition`.")
     else:
         readings = [read_source(source, settings)]
+        settle_measurements(readings, settings.measurements)
     tracks = crossed([track for reading in readings for track in reading.calibrated_tracks()])
     for kind in ("doubts", "warnings"):
         for reading in readings:
@@ -138,9 +149,14 @@ def read_tracks(
 
 
 def read_files(entries: Sequence[str | Path], options: ReadOptions) -> Iterator[Reading]:
-    """Read, one at a time, each file that these paths, folders or patterns stand for."""
-    for path, name, own_options, row in find_sources(entries, options):
-        yield read_source(path, own_options, name, row)
+    """Read each file that these paths, folders or patterns stand for. They are read one at a time,
+    unless there are measurements, whose kinds and labels depend on all the files."""
+    sources = find_sources(entries, options)
+    readings: Iterable[Reading] = (read_source(p, own, name, row) for p, name, own, row in sources)
+    if options.measurements:
+        readings = list(readings)
+        settle_measurements(readings, options.measurements)
+    yield from readings
 
 
 def read_source(
@@ -161,7 +177,7 @@ def read_source(
         ):
             used |= spots.settings_used | ({"z_step"} if spots.z is not None else set())
             try:
-                _add_table(reading, spots, options, name)
+                _add_table(reading, spots, options, name, row)
             except TargetError:
                 raise
             except InputError as error:
@@ -172,11 +188,14 @@ def read_source(
     return reading
 
 
-def _add_table(reading: Reading, spots: Spots, options: ReadOptions, file: str) -> None:
+def _add_table(
+    reading: Reading, spots: Spots, options: ReadOptions, file: str, row: SampleRow | None
+) -> None:
     """Turn one table of a file into tracks, and add them and all findings to `reading`.
 
-    `file` is the name with which the tracks' ids begin. Without a frame interval or a pixel size no
-    tracks are made, and `reading.missing` says which is lacking.
+    `file` is the name with which the tracks' ids begin, and `row` is its row in any sample sheet.
+    Without a frame interval or a pixel size no tracks are made, and `reading.missing` says which
+    is lacking.
     """
     is_located = ~np.isnan(spots.xy[:, 0]) & ~np.isnan(spots.xy[:, 1])
     has_position = _warn_of_losses(spots, is_located)
@@ -188,6 +207,9 @@ def _add_table(reading: Reading, spots: Spots, options: ReadOptions, file: str) 
     calibration = calibrate(spots, times.interval, options)
     interval, scale, z_scale, _ = calibration
     settle_labels(spots, has_position, options)
+    if options.is_survey:
+        reading.offers += offers_in(spots, options)
+    reading.measured.append(convert_measurements(spots, times.frames, options, row))
     targets = targets_of(spots, options, scale, z_scale) if scale else []
     paths = with_any_position(single_cell_paths(spots, times.frames), is_located)
     levels = levels_of(paths.names, spots, options)

@@ -8,11 +8,13 @@ and its values are its levels. An entry is the text in one row and column.
 import csv
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from langevidence.core.errors import InputError
 from langevidence.storage.files import unguarded
@@ -21,7 +23,13 @@ from langevidence.tracks.readers.formats.head import OLD_EXCEL, ZIP, first_bytes
 from langevidence.tracks.readers.formats.imaris import position_table_in
 from langevidence.tracks.readers.formats.sheets import sheets
 from langevidence.tracks.readers.marks import Marks, mark_shown_by, with_decimal_points
-from langevidence.tracks.readers.options import CALIBRATION, TARGET
+from langevidence.tracks.readers.measurements.kinds import Column, converted
+from langevidence.tracks.readers.measurements.names import (
+    distinct_names,
+    picked_columns,
+    wanted_among,
+)
+from langevidence.tracks.readers.options import CALIBRATION, TARGET, ReadOptions
 from langevidence.tracks.readers.spots import label_of, listed, lookalikes, plain_text
 from langevidence.tracks.readers.table.body import SUMMARY_ROWS
 from langevidence.tracks.readers.table.columns import NAMES, place_of, split_name
@@ -59,6 +67,10 @@ class SampleRow(NamedTuple):
     place: str
     settings: dict[str, Any]
     notes: list[str]
+    # Each measurement has one value here, which holds for the whole file.
+    measurements: Mapping[str, Column] = {}
+    # These are the names of the sheet's columns that have no other role.
+    offered: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -108,21 +120,30 @@ def _ends_with(path: Path, name: str) -> bool:
 
 
 def read_samples(
-    path: Path, factors: Sequence[str] = (), decimal: str | None = None
+    path: Path,
+    factors: Sequence[str] = (),
+    decimal: str | None = None,
+    measurements: Sequence[str] = (),
 ) -> SampleSheet:
     """Read a sample sheet from a text file or a workbook. Its header is the first row that names a
     column of files and at least one other role.
 
-    `factors` names further columns to read. `decimal` is the user's decimal mark, which settles
-    what the sheet's own numbers leave open.
+    `factors` and `measurements` name further columns to read. `decimal` is the user's decimal mark,
+    which settles what the sheet's own numbers leave open.
     """
+    options = ReadOptions(decimal=decimal, measurements=measurements)
     try:
         for separator, rows in _tables(path):
             for place, row in enumerate(rows):
-                if "file" in (places := _places_of_roles(row, factors)) and len(places) > 1:
+                if "file" not in (places := _places_of_roles(row, factors)):
+                    continue
+                if len(places) > 1 or picked_columns(distinct_names(row), options):
                     headings, entries = _file_lines(row, places, rows[place + 1 :], place + 2)
                     notes = _rewrite_numbers(entries, separator, decimal)
-                    return SampleSheet(path, _sample_rows(path, headings, entries, notes))
+                    files = _sample_rows(path, headings, entries, notes)
+                    table = [row, *(rows[line - 1] for line in entries)]
+                    _add_measurements(files, table, places, separator, options)
+                    return SampleSheet(path, files)
         raise InputError("it needs a header with the columns file, condition and replicate.")
     except InputError as error:
         raise InputError(f"The sample sheet {path}: {error}") from None
@@ -259,6 +280,36 @@ def _sample_rows(
                 f"is {twins[0]!r} the same {role} as {twins[1]!r}? Spell them alike, or apart."
             )
     return files
+
+
+def _add_measurements(
+    files: dict[str, SampleRow],
+    table: Sequence[Row],
+    places: dict[str, int],
+    separator: str,
+    options: ReadOptions,
+) -> None:
+    """Give each of `files` its values of the measurements that the sheet has. `table` holds the
+    header and then each file's row, and `places` the columns that have a role."""
+    names = distinct_names(table[0])
+    picked = picked_columns(names, options)
+    numbers = (entry for row in table[1:] for entry in row if is_value(entry))
+    marks = Marks.of(mark_shown_by(numbers), separator, options.decimal)
+    columns = {}
+    for wanted in wanted_among(options.measurements, names):
+        if wanted.name not in picked:
+            continue
+        place = names.index(picked[wanted.name])
+        entries = [row[place] if place < len(row) else "" for row in table[1:]]
+        columns[wanted.name] = converted(np.array(entries, object), wanted, marks)
+    offered = [name for place, name in enumerate(names) if name and place not in places.values()]
+    for number, (file, row) in enumerate(files.items()):
+        # A warning about a whole column is given once, with the first file.
+        own = {
+            name: Column(values[number : number + 1], unit, () if number else notes)
+            for name, (values, unit, notes) in columns.items()
+        }
+        files[file] = row._replace(measurements=own, offered=offered)
 
 
 def _with_levels(values: dict[str, Any]) -> dict[str, Any]:

@@ -48,7 +48,8 @@ def find_sources(entries: Sequence[str | Path], options: ReadOptions) -> list[So
     """
     sheet = None
     if options.samples:
-        sheet = read_samples(Path(options.samples), options.factors, options.decimal)
+        named = options.factors, options.decimal, options.measurements
+        sheet = read_samples(Path(options.samples), *named)
     paths = [path for entry in entries for path in _expanded(Path(entry))]
     if sheet:
         paths = [path for path in paths if path.resolve() != sheet.path.resolve()] or sheet.files()

@@ -16,6 +16,8 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.storage.files import unguarded
+from langevidence.tracks.bouts.changing import Changing
+from langevidence.tracks.readers.marks import Marks
 
 # A warning that begins so explains why a file has no frame interval, so the error about that quotes
 # it.
@@ -76,6 +78,10 @@ class Spots:
     left_out: the numbers of other dropped points, keyed by words that describe them.
     columns: the name of the column that supplied each role, such as x.
     targets: each point's target_x, target_y and target_z, which locate what its cell may head for.
+    changing: the state of each point, if a condition or a factor changes along the paths.
+    offered: the names of the columns that could be measurements, or None if the format has none.
+    measurements: the (points,) entries of those that `picked_columns` picks, in any type.
+    marks: what is known of the decimal mark, for entries that are text.
     hint: other numbers in the file that may be its frame interval.
     settings_used: the names of the options that the file's reader heeds.
     """
@@ -101,6 +107,10 @@ class Spots:
     left_out: dict[str, int] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     targets: dict[str, Coordinate] = field(default_factory=dict)
+    changing: Changing | None = None
+    offered: Sequence[str] | None = None
+    measurements: dict[str, Array] = field(default_factory=dict)
+    marks: Marks = field(default_factory=Marks)
     warnings: list[str] = field(default_factory=list)
     hint: str = ""
     settings_used: set[str] = field(default_factory=set)

@@ -17,6 +17,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.marks import Marks
+from langevidence.tracks.readers.measurements.growing import GrowingMeasurements
 from langevidence.tracks.readers.table.columns import MOVIES, key_of
 from langevidence.tracks.readers.table.contents import (
     NUMERIC_ROLES,
@@ -106,6 +107,7 @@ class Body:
         }
         labelled = self._needed_labels | (set(range(len(header.names))) - self._numbers.keys())
         self._labels = {place: _GrowingLabels() for place in sorted(labelled)}
+        self._measurements = GrowingMeasurements(header)
         self._lines = _GrowingArray(np.int32)
         self._captions = {0: caption}  # Each block's caption is keyed by the block's first row.
         self._count = 0  # This many rows have been kept.
@@ -124,6 +126,8 @@ class Body:
             self._sort_out_columns(rows)
         entries = {place: list(map(itemgetter(place), rows)) for place in self._numbers}
         self._reader.learn([entries[place] for place in self._essential_places()])
+        if not self._count:
+            self._measurements.look_at(rows, self._reader.mark)
         numbers = {}
         for place, column in entries.items():
             name = self._header.label(place)
@@ -132,7 +136,7 @@ class Body:
                 self._table.faults.setdefault(place, fault)
         texts = {
             place: np.fromiter(map(itemgetter(place), rows), object, len(rows))
-            for place in self._labels
+            for place in self._labels.keys() | self._measurements.places()
         }
         self._append(numbers, texts, np.array(lines))
 
@@ -142,12 +146,15 @@ class Body:
         if not self._count or self._in_repeated_header:
             return 0
         filled = text.rstrip("\n")
+        either = self._measurements.places(parsed=True) - self._numbers.keys() - self._labels.keys()
+        written = self._measurements.places(parsed=False) - self._numbers.keys()
         columns = parse_regular_lines(
             filled,
             self._separator,
             len(self._header.names),
             numeric=self._numbers.keys(),
-            textual=self._labels.keys(),
+            textual=self._labels.keys() | written,
+            either=either,
             decimal=self._reader.mark or ".",
         )
         if columns is None or self._has_summary(text, columns) or not self._are_points(columns):
@@ -165,6 +172,7 @@ class Body:
         table = self._table
         table.lines = self._lines.take()
         table.numbers = {place: column.take() for place, column in self._numbers.items()}
+        table.entries, table.marks = self._measurements.take(self._count), marks
         for place in list(self._labels):
             labels = self._labels.pop(place).take()
             if place in self._header.places("time"):
@@ -182,6 +190,7 @@ class Body:
         self._lines.extend(lines)
         for place, column in self._numbers.items():
             column.extend(numbers[place])
+        self._measurements.extend(texts | numbers)
         for place, labels in list(self._labels.items()):
             labels.extend(texts[place])
             is_varied = self._count > _MANY_ROWS and len(labels.code_of) > self._count / 2
@@ -194,8 +203,8 @@ class Body:
         return [place for place in places if place in self._numbers]
 
     def _sort_out_columns(self, first_rows: Sequence[Row]) -> None:
-        """Drop the columns of measurements, which tell no cells apart. Keep clock times such as
-        00:05:00 as text, since they can be understood only when all are known."""
+        """Drop from the labels the columns of fractions, which tell no cells apart. Keep clock
+        times such as 00:05:00 as text, since they can be understood only when all are known."""
         for place in self._labels.keys() - self._needed_labels:
             sample = {row[place] for row in first_rows[:_SAMPLED_ROWS]}
             if sum(map(bool, map(_FRACTION.match, sample))) > _SAMPLED_ROWS / 2:
@@ -208,10 +217,10 @@ class Body:
 
     def _has_summary(self, text: str, columns: dict[int, Array]) -> bool:
         """Say whether any line of a text begins with a word such as "Total". If its first column
-        is among the parsed `columns`, only the distinct entries there need be searched."""
+        is among the labels in `columns`, only the distinct entries there need be searched."""
         if 0 in self._numbers:
             return False
-        beginnings = "\n".join(set(columns[0].tolist())) if 0 in columns else text
+        beginnings = "\n".join(set(columns[0].tolist())) if 0 in self._labels else text
         return bool(_SUMMARY_LINE.search("\n" + beginnings))
 
     def _are_points(self, columns: dict[int, Array]) -> bool:
@@ -271,7 +280,8 @@ class Body:
         """Refuse a repeated header that renames a column in use. The first column is exempt, since
         a comment sign or a byte order mark may stand before its name."""
         names = self._header.names
-        for place in (self._needed_labels | self._numbers.keys()) - {0}:
+        asked = self._measurements.places() - self._header.surveyed
+        for place in (self._needed_labels | self._numbers.keys() | asked) - {0}:
             if place >= len(row) or row[place].strip().lower() != names[place].lower():
                 raise InputError(f"line {line} starts a table with other columns. Split the file.")
 

@@ -66,6 +66,8 @@ class TableContents:
     faults: the error for the first unreadable entry of a numeric column. It is raised only if that
         column turns out to be needed.
     labels: the columns of text.
+    entries: the (rows,) entries of each measurement's column, as they are written.
+    marks: what is known of the decimal mark.
     blocks: the block that each row lies in, if repeated headers or captions such as "Track 3"
         divide the table. A block's text is the id in its caption, or is empty.
     """
@@ -75,6 +77,8 @@ class TableContents:
     numbers: dict[int, Array] = field(default_factory=dict)
     faults: dict[int, InputError] = field(default_factory=dict)
     labels: dict[int, LabelColumn] = field(default_factory=dict)
+    entries: dict[int, Array] = field(default_factory=dict)
+    marks: Marks = field(default_factory=Marks)
     blocks: LabelColumn | None = None
 
     def add_labels(self, place: int, labels: LabelColumn, marks: Marks) -> None:
@@ -118,6 +122,7 @@ class TableContents:
             return
         self.lines = self.lines[rows]
         self.numbers = {place: values[rows] for place, values in self.numbers.items()}
+        self.entries = {place: values[rows] for place, values in self.entries.items()}
         self.labels = {
             place: LabelColumn(codes[rows], values)
             for place, (codes, values) in self.labels.items()

@@ -7,13 +7,14 @@ index, counted from 0. A factor is something that an experiment varies, such as 
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, NoTableError
 from langevidence.core.prose import did_you_mean
+from langevidence.tracks.readers.measurements.names import distinct_names, picked_columns
 from langevidence.tracks.readers.options import COLUMNS_HINT, ReadOptions
 from langevidence.tracks.readers.spots import listed
 from langevidence.tracks.readers.table.columns import (
@@ -44,6 +45,8 @@ class Header:
     units: the unit of each column by its place, or None.
     warnings: what the user should know about how the table was read.
     factors: the place of each factor's column, by the factor's name.
+    measurements: the place of each measurement's column, by the measurement's name.
+    surveyed: the places of the columns that are read only for a survey.
     """
 
     names: Row
@@ -52,6 +55,8 @@ class Header:
     units: dict[int, str | None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     factors: dict[str, int] = field(default_factory=dict)
+    measurements: dict[str, int] = field(default_factory=dict)
+    surveyed: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.units = {place: split_name(name)[1] for place, name in enumerate(self.names)}
@@ -79,6 +84,15 @@ class Header:
                 del self.matches[role]
         if names:
             require_roles(self, {})
+
+    def pick_measurements(self, options: ReadOptions) -> None:
+        """Record the columns of the measurements that the options ask for. They keep any other role
+        that they have, so the tracks are the same with and without them."""
+        offered = distinct_names(self.names)
+        picked = picked_columns(offered, options)
+        self.measurements = {name: offered.index(column) for name, column in picked.items()}
+        asked = picked_columns(offered, replace(options, is_survey=False))
+        self.surveyed = {place for name, place in self.measurements.items() if name not in asked}
 
     def label(self, place: int) -> str:
         """Name a column for a message: by its name, or else by its number counted from 1."""

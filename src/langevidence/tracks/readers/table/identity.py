@@ -12,6 +12,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
+from langevidence.tracks.bouts.changing import Changing
 from langevidence.tracks.readers.spots import Name
 from langevidence.tracks.readers.table.choice import Roles
 from langevidence.tracks.readers.table.columns import MOVIES, SAMPLES, key_of
@@ -40,6 +41,7 @@ class Identity(NamedTuple):
 
     names: list[Name]
     track: Array  # This holds an index into `names` for each row.
+    changing: Changing | None = None
 
 
 @dataclass

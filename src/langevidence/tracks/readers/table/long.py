@@ -16,6 +16,8 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, NoTableError
 from langevidence.core.progress import reported
 from langevidence.tracks.readers.marks import Marks
+from langevidence.tracks.readers.measurements.growing import entries_of
+from langevidence.tracks.readers.measurements.names import distinct_names
 from langevidence.tracks.readers.options import ROLES, TARGET, ReadOptions
 from langevidence.tracks.readers.spots import Coordinate, Name, Spots, track_label
 from langevidence.tracks.readers.table.body import Body, caption_of
@@ -65,6 +67,7 @@ def read_rows(
     head = list(islice(rows, SEARCHED_ROWS))
     header = find_header(head, options, first_column)
     header.claim_factors(options.factor_columns)
+    header.pick_measurements(options)
     captions = ["", *filter(None, map(caption_of, head[: header.first_data]))]
     numbers = NumberReader(options.decimal)
     separator = text.separator if text else ""
@@ -107,7 +110,11 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
     require_roles(header, options.columns)
     if frame.empty:
         raise NoTableError("it has no rows.")
-    table = TableContents(header, np.arange(1, len(frame) + 1))
+    table = TableContents(header, np.arange(1, len(frame) + 1), marks=Marks(likely=options.decimal))
+    header.pick_measurements(options)
+    table.entries = {
+        place: entries_of(frame.iloc[:, place]) for place in header.measurements.values()
+    }
     needed_labels = {*header.places(*TEXT_ROLES), *header.factors.values()}
     for place in range(len(names)):
         column = frame.iloc[:, place]
@@ -119,7 +126,7 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
             codes, values = pd.factorize(column)  # A missing value gets the code −1.
             merged, texts = pd.factorize(np.array([*map(str, values), ""], object))
             labels = LabelColumn(merged.astype(np.int32)[codes], texts.tolist())
-            table.add_labels(place, labels, Marks(likely=options.decimal))
+            table.add_labels(place, labels, table.marks)
     return _to_spots(table, options)
 
 
@@ -190,9 +197,11 @@ def _to_spots(table: TableContents, options: ReadOptions) -> Spots:
     if "y" not in roles:
         _require_no_unnamed_y(table, roles["x"] + 1)
         header.warnings.append("It has x and no y, so its tracks were taken to run along one line.")
+    names, track_of_row, changing = identify(table, roles, numbers[clock], xy)
     spots = Spots(
         "table",
-        *identify(table, roles, numbers[clock], xy),
+        names,
+        track_of_row,
         xy,
         frame=numbers.get("frame"),
         time=numbers.get("time"),
@@ -203,6 +212,10 @@ def _to_spots(table: TableContents, options: ReadOptions) -> Spots:
         untracked=untracked,
         left_out=left_out,
         columns={role: header.label(roles[role]) for role in ROLES if role in roles},
+        changing=changing,
+        offered=distinct_names(header.names),
+        measurements={name: table.entries[place] for name, place in header.measurements.items()},
+        marks=table.marks,
         warnings=header.warnings,
         settings_used={"columns", "decimal"},
     )

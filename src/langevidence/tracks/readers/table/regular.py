@@ -31,12 +31,14 @@ def parse_regular_lines(
     *,
     numeric: Collection[int],
     textual: Collection[int],
+    either: Collection[int] = (),
     decimal: str,
 ) -> dict[int, Array] | None:
     """Parse lines that should each have `width` entries, or return None unless all are regular.
 
     The result maps the places in `numeric` to (rows,) integers or floats, with NaN for a missing
-    value, and those in `textual` to (rows,) strings. `decimal` is the numbers' decimal mark.
+    value, and those in `textual` to (rows,) strings. Those in `either` come as numbers if all their
+    entries are, and otherwise as objects. `decimal` is the numbers' decimal mark.
     """
     if separator == SPACES:
         lines = re.sub("  +", " ", "\n".join(map(single_spaced, lines.split("\n"))))
@@ -52,9 +54,9 @@ def parse_regular_lines(
             sep=separator,
             decimal=decimal,
             header=None,
-            usecols=[*numeric, *textual],
+            usecols=[*numeric, *textual, *either],
             dtype=dict.fromkeys(textual, object),
-            na_values=dict.fromkeys(numeric, _MISSING_SPELLINGS),
+            na_values=dict.fromkeys([*numeric, *either], _MISSING_SPELLINGS),
             keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,

@@ -1,0 +1,109 @@
+"""Converting the measurements of one table to numbers or labels, and describing those on offer.
+
+A measurement is by cell if it never changes along a track, and by frame otherwise. `Spots` holds a
+table's points, a row each. A survey reads every column on offer, only to describe it.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from langevidence.core.arrays import Array
+from langevidence.core.errors import InputError
+from langevidence.tracks.measured.values import holds_labels, is_known
+from langevidence.tracks.readers.measurements.across_files import Measured, settled
+from langevidence.tracks.readers.measurements.kinds import converted
+from langevidence.tracks.readers.measurements.names import Wanted, picked_columns, wanted_among
+from langevidence.tracks.readers.options import ReadOptions
+from langevidence.tracks.readers.samples import SampleRow
+from langevidence.tracks.readers.spots import Spots, is_no_label
+from langevidence.tracks.readers.table.columns import split_name
+
+
+class Offer(NamedTuple):
+    """This describes a column that could be a measurement."""
+
+    name: str
+    holds: str  # This is "numbers" or "labels".
+    by: str  # This is "frame" or "cell".
+
+
+def convert_measurements(
+    spots: Spots, frames: Array, options: ReadOptions, row: SampleRow | None
+) -> Measured:
+    """Leave in `spots` only the measurements that were asked for, as numbers or labels, and return
+    what was found of them. Warnings are added to `spots`.
+
+    `frames` has each point's frame. `row` is the file's row in a sample sheet, whose values hold
+    for all its points and win over the file's own.
+    """
+    offered = [name for name in spots.offered or () if name]
+    in_sheet = row.measurements if row else {}
+    picked, units = picked_columns(offered, options), {}
+    entries, spots.measurements = spots.measurements, {}
+    for wanted in wanted_among(options.measurements, [*offered, *in_sheet]):
+        name = wanted.name
+        if name in in_sheet and (name not in entries or is_known(in_sheet[name].values).all()):
+            column = in_sheet[name]
+            spots.measurements[name] = np.repeat(column.values, len(frames))
+            units[name] = column.unit
+        elif name in entries:
+            column = converted(entries[name], wanted, spots.marks)
+            spots.measurements[name] = _spread_over_cells(column.values, spots.track, frames)
+            units[name] = column.unit or split_name(picked.get(name, ""))[1] or ""
+        else:
+            continue
+        spots.warnings += column.notes
+    own = set(spots.columns.values())
+    others = [name for name in offered if name not in own] + list(row.offered if row else ())
+    return Measured(units, others if others or spots.offered is not None else None)
+
+
+def offers_in(spots: Spots, options: ReadOptions) -> list[Offer]:
+    """Describe the columns of a survey, before `convert_measurements` drops them. Those that have
+    another role, hold nothing or cannot be read are left out."""
+    offered = [name for name in spots.offered or () if name]
+    picked, offers = picked_columns(offered, options), []
+    kinds = dict(wanted_among(options.measurements, offered))
+    for name, entries in spots.measurements.items():
+        if (title := picked.get(name, name)) in spots.columns.values():
+            continue
+        with suppress(InputError):
+            wanted = Wanted(name, kinds.get(name, ""))
+            values, _ = settled(converted(entries, wanted, spots.marks).values, wanted)
+            if (known := is_known(values)).any():
+                holds = "labels" if holds_labels(values) else "numbers"
+                is_fixed = _is_by_cell(values[known], spots.track[known])
+                offers.append(Offer(title, holds, "cell" if is_fixed else "frame"))
+    return offers
+
+
+def _is_by_cell(values: Array, track: Array) -> bool:
+    """Say whether each track has only one of these values, given the track of each."""
+    codes = pd.factorize(values)[0]
+    own = np.zeros(track.max() + 1, int)
+    own[track] = codes
+    return bool((own[track] == codes).all())
+
+
+def _spread_over_cells(values: Array, track: Array, frames: Array) -> Array:
+    """If values are written only on their tracks' first rows, give each to its whole track.
+
+    All arrays are (points,). A row is first if it is so in the file, or lies in its track's
+    earliest frame.
+    """
+    rows = np.flatnonzero(is_known(values))
+    if holds_labels(values):  # A mark such as NA on the other rows is no value either.
+        rows = rows[~pd.Series(values[rows]).isin(filter(is_no_label, set(values))).to_numpy()]
+    if not 0 < len(rows) < len(values):
+        return values
+    first_row, first_frame = np.full((2, track.max() + 1), np.iinfo(np.int64).max)
+    np.minimum.at(first_row, track, np.arange(len(track)))
+    np.minimum.at(first_frame, track, frames)
+    is_first = (rows == first_row[track[rows]]) | (frames[rows] == first_frame[track[rows]])
+    if not (is_first.all() and _is_by_cell(values[rows], track[rows])):
+        return values
+    first_row[track[rows]] = rows
+    return values[first_row[track]]

@@ -1,0 +1,95 @@
+"""Settling which labels of a measurement are one, and which stand for a missing value.
+
+A label is a text such as "G1" or "contact". Each is judged by the other labels of its measurement,
+in all files together: a dash means "negative" beside a plus, but "not scored" beside three phases.
+"""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from langevidence.core.arrays import Array
+from langevidence.core.prose import counted
+from langevidence.tracks.readers.measurements.names import LABEL, Wanted
+from langevidence.tracks.readers.spots import is_no_label, listed
+
+DASH = re.compile(r"[-–—−.]+")
+# These are the ways to write true and false, with those of spreadsheets in other languages.
+_TRUTHS = dict.fromkeys("1 true yes y t wahr ja vrai oui verdadero vero waar".split(), True)  # noqa: SIM905
+_TRUTHS |= dict.fromkeys("0 false no n f falsch nein faux non falso onwaar".split(), False)  # noqa: SIM905
+
+
+def truth_of(label: str) -> bool | None:
+    """Return True for a label such as "yes" or "1", False for its opposites, and otherwise None."""
+    return _TRUTHS.get(label.strip().casefold())
+
+
+def settled_labels(column: Array, wanted: Wanted) -> tuple[Array, list[str]]:
+    """Return a (points,) column of labels with "" for each missing value and one spelling for each
+    label, and any warnings.
+
+    Labels that differ only in case or spaces take their commonest spelling, and so do several ways
+    of writing true or false. If the user has forced the kind on a column of words, they stay as
+    they are written, and "NA" or a dash is a label too.
+    """
+    codes, distinct = pd.factorize(column)
+    counts = dict(zip(distinct.tolist(), np.bincount(codes).tolist(), strict=True))
+    clear = [each for each in counts if not (is_no_label(each) or _is_doubtful(each))]
+    has_words = any(not re.fullmatch(r"[-+.\d]+", each) or "+" in each for each in clear)
+    is_literal = wanted.kind == LABEL and has_words
+    missing = {each for each in counts if _is_missing(each, clear, has_words, is_literal)}
+    kept = sorted(counts.keys() - missing, key=lambda each: (-counts[each], each))
+    is_truth = all(truth_of(each) is not None for each in kept)
+    keys = {each: truth_of(each) if is_truth else _key(each, is_literal) for each in kept}
+    commonest = {keys[each]: each for each in reversed(kept)}
+    final = {each: commonest[keys[each]] for each in kept}
+
+    name, notes = wanted.name, []
+    advice = f"Write {name}:label to keep every label as it is written."
+    if has_words and not is_truth:
+        if doubtful := sorted(filter(_is_doubtful, missing)):
+            notes.append(
+                f"In the measurement {name}, {listed(map(repr, doubtful))} counts as missing, at "
+                f"{counted(sum(map(counts.__getitem__, doubtful)), 'point')}. {advice}"
+            )
+        if merged := [f"{each!r} as {final[each]!r}" for each in kept if final[each] != each]:
+            notes.append(f"The measurement {name} takes {listed(merged, 3)}. {advice}")
+    if len(commonest) == 1 and "" in counts:
+        notes.append(
+            f"The measurement {name} has only the label {kept[0]!r}, and blanks, which count as "
+            "missing. If a blank means its opposite, fill the blanks in."
+        )
+    return np.array([final.get(each, "") for each in counts], object)[codes], notes
+
+
+def _is_doubtful(label: str) -> bool:
+    """Say whether a label marks a missing value in some columns, and is a level in others."""
+    return label == "NA" or label.casefold() == "none" or bool(DASH.fullmatch(label))
+
+
+def _is_missing(label: str, clear: list[str], has_words: bool, is_literal: bool) -> bool:
+    """Say whether a label stands for a missing value, given the column's `clear` labels, which are
+    levels beyond doubt. `has_words` is False if those are all numbers."""
+    if not _is_doubtful(label):
+        return is_no_label(label)
+    if is_literal:
+        return False
+    if not has_words or label == "NA" or {True, False} <= set(map(truth_of, clear)):
+        return True
+    if DASH.fullmatch(label):
+        return len({_key(each, False) for each in clear}) > 1 and "+" not in map(_first, clear)
+    return False
+
+
+def _first(label: str) -> str:
+    return label[:1]
+
+
+def _key(label: str, is_literal: bool) -> str:
+    """Return what all spellings of one label share."""
+    if is_literal:
+        return label
+    plain = unicodedata.normalize("NFKC", label).casefold()
+    return re.sub(r"(?<!\d) | (?!\d)", "", re.sub("[–—−]", "-", plain))
