@@ -189,8 +189,7 @@ def test_true_levels_that_look_missing_stay(labels):
     ("cells", "message"),
     [
         ("left,5", "target_x must be a number"),
-        ("5 mm,5", "target_x is in mm"),
-        ("5,", "it has target_x but no target_y"),
+        ("5 min,5", "target_x is in min"),
     ],
 )
 def test_a_bad_target_is_reported_under_the_sheets_name(tmp_path, cells, message):

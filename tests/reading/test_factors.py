@@ -69,7 +69,7 @@ def test_a_target_is_scaled_with_the_positions(tmp_path):
     table.to_csv(path, index=False)
     assert {track.target for track in read_quietly(path, 1, 0.5)} == {(2, 3)}
     for changed, message in [
-        (table.drop(columns="target_y"), "no target_y"),
+        (table.drop(columns="target_y").assign(target_angle=30), "a point on the line"),
         (table.rename(columns={"x": "x (µm)", "y": "y (µm)", "target_x": "target_x (px)"}), "unit"),
     ]:
         changed.to_csv(path, index=False)

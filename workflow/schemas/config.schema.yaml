@@ -82,14 +82,20 @@ properties:
         target_x:
           title: >-
             The x of a point toward which cells may move, such as a pipette's tip, in the unit of
-            the positions. Without it, a column of that name is used if there is one
+            the positions. Without it, a column of that name is used if there is one. With no
+            target_y, the target is the line at this x, such as the middle of a wound
           <<: *text_or_number
         target_y:
-          title: The y of that point
+          title: The y of that point. With no target_x, the target is the line at this y
           <<: *text_or_number
         target_z:
           title: >-
             The z of that point. Without it, the drift toward the point is measured in the plane
+          <<: *text_or_number
+        target_angle:
+          title: >-
+            With this, the target is the line through that point in this direction, in degrees from
+            +x toward +y
           <<: *text_or_number
         frame_interval:
           title: >-

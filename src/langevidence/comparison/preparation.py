@@ -21,8 +21,8 @@ def prepared(source: Source, cleaner: Cleaner, settings: Settings) -> Iterator[T
     Positions that a tracker filled in for a lost cell become gaps, and `cleaner` cuts or drops
     tracks and logs that. z is kept only if the protocol and the settings use it and every track has
     it, so that all models see the same axes. If the protocol asks for it, positions that lie on a
-    grid, such as whole pixels, are moved at random within their grid cells. A track without a
-    target gets its movie's mean position as one, since a model's force may count from there.
+    grid, such as whole pixels, are moved at random within their grid cells. Each track's
+    target becomes the point that `origin_of` gives, since a model's force may count from there.
     """
     protocol = settings.protocol
     in_space = protocol.uses_z and settings.use_z and all(t.z is not None for t in source())
@@ -30,10 +30,24 @@ def prepared(source: Source, cleaner: Cleaner, settings: Settings) -> Iterator[T
     grids = find_grids(with_gaps(source(), fillings)) if protocol.loosens_grids else None
     means = _mean_by_movie(with_gaps(source(), fillings), 3 if in_space else 2)
     for track in cleaner.clean(on_one_clock(with_gaps(source(), fillings))):
-        given = track.target or ()
-        target = (*given, *means[track.movie][len(given) :])
-        track = replace(track, z=track.z if in_space else None, target=target)
+        origin = tuple(origin_of(track.target, track.target_angle, means[track.movie]))
+        track = replace(track, z=track.z if in_space else None, target=origin, target_angle=None)
         yield track if grids is None else dithered_track(track, grids, settings.seed)
+
+
+def origin_of(target: tuple[float, ...] | None, angle: float | None, mean: Array) -> Array:
+    """Give the point from which a force counts a track's positions, as (axes,) in µm.
+
+    It is the point of the track's target that is nearest to the `mean` position of its movie, or
+    that mean if there is no target. With an `angle` in degrees, the target is a line. A target
+    without a z reaches through all z.
+    """
+    origin = np.array([*(target or ()), *mean[len(target or ()) :]][: len(mean)])
+    if angle is not None:
+        along = np.array([np.cos(np.radians(angle)), np.sin(np.radians(angle))])
+        origin[:2] += along * ((mean - origin)[:2] @ along)
+        origin[2:] = mean[2:]
+    return origin
 
 
 def _mean_by_movie(tracks: Iterable[Track], axes: int) -> dict[str, Array]:

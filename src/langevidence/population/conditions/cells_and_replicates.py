@@ -11,7 +11,7 @@ import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.population.cohort import Cohort
-from langevidence.population.movie.drift import approaches_of
+from langevidence.population.flow.approach import approaches_of
 from langevidence.population.quantities import QUANTITIES, TOWARD, is_signed
 from langevidence.storage.tables import Tables
 from langevidence.tracks.columns import Steps

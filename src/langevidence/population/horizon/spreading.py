@@ -16,7 +16,6 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of, numbered
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.flow.random_steps import RandomSteps, random_steps
-from langevidence.population.flow.random_steps import changes_in as changes_in
 from langevidence.population.horizon.choice import horizon_of, is_reached, longest_lags, shortened
 from langevidence.population.horizon.covariances import step_products
 from langevidence.population.horizon.curve import LagCurve, curves_of, logarithm

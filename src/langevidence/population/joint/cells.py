@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from langevidence.comparison.preparation import origin_of
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import group_sums
@@ -110,14 +111,12 @@ def tracks_among(ids: Iterable[str]) -> int:
 
 
 def _from_origin(points: Points) -> Array:
-    """Give each position less its track's target, or else less the mean position of its movie, in
-    the shape (points, axes). A target without a z leaves z to the mean."""
+    """Give each position less its track's origin, in the shape (points, axes)."""
     movie, count = points.movie_of_track, len(points.tracks_by_movie)
     sums = group_sums(movie, points.sum_by_track(points.positions), count)
     origins = (sums / group_sums(movie, points.lengths, count)[:, None])[movie]
-    for origin, target in zip(origins, points.labels.target, strict=True):
-        if target:
-            origin[: len(target)] = target[: points.axes]
+    if any((labels := points.labels).target):
+        origins = np.array(list(map(origin_of, labels.target, labels.target_angle, origins)))
     return points.positions - origins[points.track_of_row]
 
 
@@ -132,7 +131,8 @@ def _at(track: Track, coordinates: Array) -> Track:
     """Give the track these coordinates, of shape (points, 1 to 3), as its x, y and z."""
     x, y, z = np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])]).T
     has_z = coordinates.shape[1] == len("xyz")
-    return replace(track, positions=np.column_stack([x, y]), z=z if has_z else None, target=None)
+    placed = {"positions": np.column_stack([x, y]), "z": z if has_z else None}
+    return replace(track, **placed, target=None, target_angle=None)
 
 
 def _with_unique_ids(pieces: list[Track]) -> list[Track]:

@@ -2,8 +2,8 @@
 
 A cue's drift grows with a cell's pace, which is its root-mean-square step, and the drift of a
 creeping stage does not. So the drift is fitted as a straight line in the pace. If the cells have a
-target, such as a pipette's tip, a drift toward it is fitted first, in the same way. A bearing is
-the unit vector from a cell to its target.
+target, such as a pipette's tip or the middle of a wound, a drift toward it is fitted first, in the
+same way. A bearing is the unit vector from a cell to the nearest point of its target.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
+from langevidence.population.flow.approach import LEAST_ALIGNMENT, approaches_of, on_the_way
+from langevidence.population.flow.profile import speeds_toward
 from langevidence.population.movie.spectra import step_velocities
 from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track
@@ -22,12 +24,6 @@ from langevidence.tracks.track import Track
 _CELLS_FOR_AN_INTERCEPT = 12
 # No pace counts as less than this share of the mean pace, since weights divide by its square.
 _LEAST_PACE = 1e-4
-# The earlier bearing is taken this many positions back. That is long enough for most cells to
-# forget their velocity, and short enough for the bearing to stay much the same.
-_EARLIER = 30
-# The mean cosine between the two bearings counts as at least this. The drift is divided by it, and
-# it nears 0 for cells that have arrived and mill about their target.
-_LEAST_ALIGNMENT = 0.2
 
 
 class Drift(NamedTuple):
@@ -55,15 +51,6 @@ class Toward(NamedTuple):
     one_sidedness: float
 
 
-class Approach(NamedTuple):
-    """Where the target lies from the middle of each step, and from an earlier position."""
-
-    bearings: Array  # (steps, axes)
-    earlier_bearings: Array  # (steps, axes)
-    distances: Array  # (steps,), in µm
-    earlier_distances: Array  # (steps,), in µm
-
-
 def drift_of(tracks: Sequence[Track]) -> Drift:
     """Fit the drift of tracks that share a frame interval. Each must have at least one step."""
     points = Points.of(tracks)
@@ -71,29 +58,11 @@ def drift_of(tracks: Sequence[Track]) -> Drift:
     measured = _track_means(points, velocities)
     paces = np.sqrt(_track_means(points, np.einsum("sa,sa->s", velocities, velocities)[:, None]))
     paces = np.maximum(paces[:, 0] / paces.mean(), _LEAST_PACE)
-    if points.labels.target[0] is None:
+    if not any(points.labels.target):
         return _line_in_pace(measured, steps, paces)
     toward = _drift_toward(points, velocities, steps, paces)
     rest = _line_in_pace(measured - toward.vectors, steps, paces)
     return rest._replace(measured=measured, fitted=rest.fitted + toward.vectors, toward=toward)
-
-
-def approaches_of(points: Points, earlier: Array | int) -> Approach:
-    """Find the bearing and the distance of the target for each of `points.steps`.
-
-    They are taken from the step's middle, and from the position `earlier` points before its start,
-    or else the track's first. `earlier` is one number, or one for each track. Every track needs a
-    target. One without a z is at the cell's own height.
-    """
-    targets = np.array([(*target, np.nan)[: points.axes] for target in points.labels.target])
-    to_target = np.nan_to_num(np.repeat(targets, points.lengths, axis=0) - points.positions)
-    rows, track = points.steps.row, points.steps.track
-    back = np.broadcast_to(earlier, len(points))[track]
-    from_middle = (to_target[rows] + to_target[rows + 1]) / 2
-    from_earlier = to_target[np.maximum(rows - back, points.offsets[track])]
-    distances = np.linalg.norm([from_middle, from_earlier], axis=2)
-    bearings = [from_middle, from_earlier] / (distances[..., None] + 1e-300)
-    return Approach(*bearings, *distances)
 
 
 def _track_means(points: Points, values: Array) -> Array:
@@ -112,19 +81,25 @@ def _drift_toward(points: Points, velocities: Array, steps: Array, paces: Array)
         mean drift = Σ velocity · earlier bearing / Σ bearing · earlier bearing
 
     Each cell's measurement is that mean plus its own residual, and a line in the pace is fitted to
-    these. `steps` and `paces` are (cells,).
+    these. Cells that have reached a line are left out of it. `steps` and `paces` are (cells,).
     """
-    approach = approaches_of(points, _EARLIER)
+    approach = approaches_of(points)
     products = np.vecdot(approach.earlier_bearings, [velocities, approach.bearings])
+    if any(angle is not None for angle in points.labels.target_angle):
+        is_counted = on_the_way(points, approach)
+        products *= is_counted / is_counted.mean()
     headway, cosines = _track_means(points, products.T).T
-    alignment = max(np.average(cosines, weights=steps), _LEAST_ALIGNMENT)
+    alignment = max(np.average(cosines, weights=steps), LEAST_ALIGNMENT)
     mean = np.average(headway, weights=steps) / alignment
     residuals = headway - mean * cosines
     measured = mean + (residuals - np.average(residuals, weights=steps)) / alignment
     drift = _line_in_pace(measured[:, None], steps, paces)
     bearings = _track_means(points, approach.bearings)
     one_sidedness = float(np.linalg.norm(np.average(bearings, axis=0, weights=steps)))
-    return Toward(drift, drift.fitted * bearings, alignment, one_sidedness)
+    # A cell's velocity is the flow at its distance, plus what its pace adds to the mean.
+    flows = _track_means(points, speeds_toward(points, approach)[:, None] * approach.bearings)
+    by_pace = drift.fitted - np.average(drift.fitted[:, 0], weights=steps)
+    return Toward(drift, flows + by_pace * bearings, alignment, one_sidedness)
 
 
 def _line_in_pace(measured: Array, steps: Array, paces: Array) -> Drift:

@@ -21,7 +21,7 @@ from langevidence.tracks.readers.paths import CellPaths
 from langevidence.tracks.readers.spots import Spots, path_of
 from langevidence.tracks.readers.units.calibration import Calibration
 from langevidence.tracks.readers.units.stretches import FrameTimes, Stretch
-from langevidence.tracks.readers.units.targets import Point
+from langevidence.tracks.readers.units.targets import Targets
 
 
 def with_any_position(paths: CellPaths, is_located: Array) -> CellPaths:
@@ -43,7 +43,7 @@ def build_tracks(
     *,
     given_interval: float | None,
     levels: Sequence[dict[str, str]],
-    targets: Sequence[Point],
+    targets: Targets,
 ) -> Points:
     """Turn paths into tracks in µm and s, whose ids and movies begin with the name `file`.
 
@@ -70,8 +70,8 @@ def build_tracks(
         replicate=_objects(name.replicate or movie_names[name.movie] for name in names),
         grid=_objects([(0.0, 0.0)] * len(names)),
         factors=_objects(levels)[path_of_track],
-        target=_objects(targets)[spots.track[rows[offsets[:-1]]]],
-        target_angle=_objects([None] * len(names)),
+        target=targets.points[spots.track[rows[offsets[:-1]]]],
+        target_angle=targets.angles[spots.track[rows[offsets[:-1]]]],
         cell=_objects([""] * len(names)),
         has_z=np.full(len(names), positions.shape[1] == 3),
     )

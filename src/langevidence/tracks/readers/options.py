@@ -15,8 +15,8 @@ from langevidence.tracks.readers.units.spelling import MICROMETRES, SECONDS, par
 
 # The option `columns` can assign these roles.
 ROLES = ("track", "frame", "time", "x", "y", "z", "movie", "condition", "replicate")
-# These name the coordinates of a point that the cells may head for.
-TARGET = ("target_x", "target_y", "target_z")
+# These place a point or a line that the cells may head for.
+TARGET = ("target_x", "target_y", "target_z", "target_angle")
 # A wide table's series are columns or rows. They run x, y, x, y, or x, y, z, or hold one coordinate
 # of each track.
 LAYOUTS = ("xy_columns", "xy_rows", "xyz_columns", "xyz_rows", "track_columns", "track_rows")
@@ -78,6 +78,8 @@ class ReadOptions:
     measurements: further columns to keep with the points, as in "area" or "phase:label".
     is_survey: whether to describe every column that could be a measurement, as `inspect` does.
     target_x, target_y, target_z: a point that the cells may head for, in the positions' unit.
+        target_x or target_y alone is a line.
+    target_angle: the direction of a line through that point, in degrees from +x toward +y.
     """
 
     frame_interval: float | None = None
@@ -99,6 +101,7 @@ class ReadOptions:
     target_x: float | str | None = None
     target_y: float | str | None = None
     target_z: float | str | None = None
+    target_angle: float | str | None = None
     measurements: Sequence[str] = ()
     is_survey: bool = False
 

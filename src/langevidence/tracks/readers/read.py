@@ -125,9 +125,9 @@ def read_tracks(
         names, spreadsheet letters, or positions counted from 1.
     measurements: the names of further columns, such as ["area", "contact"], that each track gets
         as its `measurements`. "phase:label" or "count:number" forces a column's kind.
-    options: samples, condition, replicate, factors, levels, target_x, target_y, target_z, z_step,
-        decimal, variable, axes, layout, y_file, padding and min_likelihood, as
-        docs/reference/settings.md describes them.
+    options: samples, condition, replicate, factors, levels, target_x, target_y, target_z,
+        target_angle, z_step, decimal, variable, axes, layout, y_file, padding and min_likelihood,
+        as docs/reference/settings.md describes them.
     """
     given: dict[str, Any] = {"frame_interval": frame_interval, "pixel_size": pixel_size}
     settings = ReadOptions(columns=columns or {}, measurements=measurements, **given, **options)
@@ -210,10 +210,10 @@ def _add_table(
     if options.is_survey:
         reading.offers += offers_in(spots, options)
     reading.measured.append(convert_measurements(spots, times.frames, options, row))
-    targets = targets_of(spots, options, scale, z_scale) if scale else []
+    targets = targets_of(spots, options, scale, z_scale) if scale else None
     paths = with_any_position(single_cell_paths(spots, times.frames), is_located)
     levels = levels_of(paths.names, spots, options)
-    if interval and scale and paths.names:
+    if interval and targets and paths.names:
         reading.tracks += build_tracks(
             file,
             spots,

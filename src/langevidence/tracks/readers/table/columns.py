@@ -75,6 +75,7 @@ NAMES = {
     "condition": ["condition", "(metadata)?conditions?(id|name|label)?"],
     "replicate": ["replicate", f"(metadata|bio|biological)?(replicate|repeat|rep){_NUMBER_WORD}?"],
     **{f"target_{axis}": [f"target{axis}|{axis}target"] for axis in "xyz"},
+    "target_angle": ["targetangle(deg(rees?)?)?"],
     "unit": ["unit"],
     "dummy": ["dummy|virtual"],  # btrack and Icy mark their predictions for missed frames so.
     "visible": ["trackvisible|trackvisibility"],  # TrackMate marks filtered tracks so.
