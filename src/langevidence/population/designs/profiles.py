@@ -13,8 +13,8 @@ from scipy.special import stdtrit
 from langevidence.core.arrays import Array
 from langevidence.core.units import unit_label
 from langevidence.population.cohort import Cohort
+from langevidence.population.flow.approach import Approach, approaches_of
 from langevidence.population.intervals import POSITIVE, bounded_interval
-from langevidence.population.movie.drift import Approach, approaches_of
 from langevidence.population.quantities import TOWARD
 from langevidence.storage.tables import from_rows, names_of
 from langevidence.tracks.movies import origins_of
