@@ -17,6 +17,7 @@ from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.groups import Group
 from langevidence.population.conditions.quantity import Quantity
 from langevidence.population.conditions.summaries import Summary, summary_of
+from langevidence.population.dependence.errors import Dependence
 from langevidence.population.direction import unit_vector
 from langevidence.population.movie.shrinkage import GroupEstimate
 from langevidence.tracks.movies import labels_of
@@ -79,6 +80,19 @@ class FittedCohort:
     def direction(self) -> Array | None:
         """This is the unit vector toward the cue that the user has named, if there is one."""
         return unit_vector(self.options.direction, self.axes)
+
+    @cached_property
+    def fitted_dependence(self) -> Dependence:
+        """This says how the fitted tracks move together. A window of time is too short to show that
+        well, and takes it from the whole experiment."""
+        if self._whole:
+            return self._whole.fitted_dependence.on(self.cohort.fitted)
+        return Dependence.of(self.cohort.fitted)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        """This says the same for the table `points`, which also holds the still tracks."""
+        return self.fitted_dependence.on(self.points)
 
     @cached_property
     def groups_by_condition(self) -> list[list[Group]]:

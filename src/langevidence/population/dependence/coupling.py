@@ -1,0 +1,144 @@
+"""This module measures how strongly, and how far, the cells of each movie move together.
+
+The correlation of two cells' steps is fitted as a function of their distance r:
+
+    ρ(r) = A exp(−(r / L)^p) + c
+
+The constant c takes up all that the cells have in common at any distance, such as a cue or a
+shaking stage. The rest is called their coupling. A mean over coupled cells varies 1 + Σρ times as
+much as one over independent cells, where the sum runs over one cell's neighbours (the design effect
+of Kish 1965, Survey Sampling). For squares and products of Gaussian steps the factor is 1 + Σρ².
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from langevidence.core.arrays import Array
+from langevidence.population.dependence.pairs import PairSums, innovations_of, pair_sums
+from langevidence.population.neighbours.field import share_a_field
+from langevidence.tracks.points import Points
+
+# A movie needs this many cells, or it has too few pairs to tell near ones from far ones.
+_FEWEST_CELLS = 6
+# These powers p are tried: a long tail, a smooth flow, and clusters with an edge.
+_POWERS = np.array([2.0, 1.0, 4.0])
+# This many lengths L are tried, which puts them a fifth apart.
+_LENGTHS = 48
+# No curve is tried whose mean over all pairs exceeds this share of its height. The field would hold
+# too few far pairs to tell it from the constant.
+_WIDEST = 0.5
+# Coupling is clear at this many standard errors, in the fast products or in the slow ones. Many
+# lengths are tried, and the slow products are few and skewed. Together these bars pass about one
+# movie of independent cells in a hundred.
+_CLEAR = np.array([3.8, 5.0])
+# A Σρ under this is ignored, since it would widen no interval by a twentieth.
+_LEAST_SUM = 0.1
+# However many pairs a bin holds, its correlation is taken to be uncertain by this share of A,
+# because one movie shows only a few patterns of its flow.
+_PATTERN_ERROR = 0.1
+# The reach is the distance at which the curve has fallen to this share of its height.
+_AT_REACH = 0.3
+# Pairs count as far where the curve is under this share of its height.
+_FAR = 0.05
+# The slow correlation counts as at most this many times the fast one, where differences between
+# pairs are scaled from one to the other. A larger factor would mostly magnify their noise.
+_MOST_DILUTION = 3.0
+
+
+class Coupling(NamedTuple):
+    """This says how one movie's cells move together. The defaults are for independent cells."""
+
+    correlation: float = 0.0  # This is the mean of ρ over all pairs of cells in one frame.
+    squared_correlation: float = 0.0  # This is the mean of ρ².
+    freedom: float = np.inf  # These are the degrees of freedom with which they are known.
+    reach: float = 0.0  # in µm
+    block_frames: int = 0  # The slow correlation is that of sums over so many frames.
+
+
+def couplings_of(points: Points, moves: Array) -> list[Coupling]:
+    """Measure each movie's coupling. `moves` holds the table's adjacent steps as (steps, axes)."""
+    cells = np.bincount(points.movie_of_track)
+    is_tried = share_a_field(points) & (cells >= _FEWEST_CELLS)
+    if not is_tried.any() or not len(moves):
+        return [Coupling()] * len(cells)
+    return [
+        _fitted(pair_sums(each), points.axes) if is_wanted and len(each.cells) else Coupling()
+        for is_wanted, each in zip(is_tried, innovations_of(points, moves), strict=True)
+    ]
+
+
+def _fitted(sums: PairSums, axes: int) -> Coupling:
+    """Fit ρ(r) to one movie's pairs, if near cells are clearly more alike than far ones.
+
+    The shape comes from the time scale that shows it more clearly. The height A is the larger of
+    the two scales', since errors over many frames follow the slow one, which is noisy.
+    """
+    if np.count_nonzero(sums.overlaps) < 2:
+        return Coupling()
+    lengths = np.geomspace(sums.distances[0], sums.distances[-1], _LENGTHS)
+    powers, lengths = (each.ravel() for each in np.meshgrid(_POWERS, lengths))
+    curves = np.exp(-((sums.distances / lengths[:, None]) ** powers[:, None]))
+    means = curves @ sums.overlaps / sums.overlaps.sum()
+    # A curve must be at half its height for some pair, or its height would be a guess.
+    is_tried = (means <= _WIDEST) & (curves[:, np.argmax(sums.overlaps > 0)] > 0.5)
+    if not is_tried.any():
+        return Coupling()
+    curves, contrasts = curves[is_tried], (curves - means[:, None])[is_tried]
+    errors = np.sqrt(contrasts**2 @ sums.chance_variances.T)
+    clarity = contrasts @ sums.products.T / np.where(errors > 0, errors, np.inf) / _CLEAR
+    first, scale = np.unravel_index(np.argmax(clarity), clarity.shape)
+    if clarity[first, scale] < 1:
+        return Coupling()
+
+    correlations = sums.products / sums.overlaps.clip(1)
+    rough = contrasts[first] @ sums.products[scale] / (contrasts[first] ** 2 @ sums.overlaps)
+    chance = sums.chance_variances.sum(axis=1, keepdims=True) / sums.overlaps.sum()
+    weights = sums.overlaps / (chance + sums.overlaps * (_PATTERN_ERROR * rough) ** 2)
+    # Each frame's mean step has taken from a pair's ρ the mean ρ of either cell with all others.
+    seen = curves - 2 * curves @ sums.surroundings.T
+    heights, gains = _lines(seen, correlations[scale], weights[scale])
+    best = int(np.argmax(gains * np.sign(heights)))
+    curve, others = curves[best], sums.neighbours.sum()
+    heights = np.array(
+        [_lines(seen[best], correlations[each], weights[each])[0] for each in (0, 1)]
+    )
+    # It has also taken the share (1 + Σρ) / cells of the variance, by which ρ was divided.
+    heights = heights.clip(0) * others / (others + 1 + heights.clip(0) * (curve @ sums.neighbours))
+    height = min(heights.max(), 1.0)
+    squares = height**2 * curve**2 @ sums.neighbours
+    # The halves show the fast correlation, which position error dilutes.
+    gain = min(height / (heights[0] or np.inf), _MOST_DILUTION)
+    squares += _between_pairs(sums, correlations[0], curve) * gain**2
+    total = max(height * curve @ sums.neighbours, squares)
+    if total < _LEAST_SUM:
+        return Coupling()
+    return Coupling(
+        correlation=min(total / others, _WIDEST),
+        squared_correlation=min(squares / others, _WIDEST),
+        freedom=sums.blocks * axes / means[is_tried][best],
+        reach=lengths[is_tried][best] * (-np.log(_AT_REACH)) ** (1 / powers[is_tried][best]),
+        block_frames=sums.block_frames,
+    )
+
+
+def _lines(curves: Array, values: Array, weights: Array) -> tuple[Array, Array]:
+    """Fit (bins,) values as height · curve + constant, for each of the (..., bins) curves. Give the
+    heights, and how much each fit lowers the weighted sum of squares."""
+    weights = weights / weights.sum()
+    centred = curves - (curves @ weights)[..., None]
+    covariances = centred @ (weights * values)
+    heights = covariances / (centred**2 @ weights)
+    return heights, heights * covariances
+
+
+def _between_pairs(sums: PairSums, correlations: Array, curve: Array) -> float:
+    """Give what Σρ² gains because pairs at one distance differ in ρ.
+
+    They do so where groups mingle, so that only some of a cell's neighbours move with it. Pairs
+    also differ where cells follow a cue unequally, but then the far pairs do so as much.
+    """
+    variances, is_far = sums.mean_squares - correlations**2, curve < _FAR
+    far_overlaps = sums.overlaps * is_far
+    usual = max(variances @ far_overlaps / max(far_overlaps.sum(), 1), 0)
+    return max(float((variances - usual) @ (sums.neighbours * ~is_far)), 0.0)

@@ -1,0 +1,130 @@
+"""This module gives the errors of estimates from cells that may move together.
+
+An error over cells takes each cell for an independent sample. `Dependence` says by what factor such
+a variance is too small, and with how many degrees of freedom the right one is known. For
+independent cells, and for tracks that were not filmed in one field, the factor is exactly 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from langevidence.core.arrays import Array
+from langevidence.core.groups import group_sums, members_of
+from langevidence.population.dependence.coupling import Coupling, couplings_of
+from langevidence.population.dependence.sandwich import (
+    Scores,
+    coupled_variances,
+    regional_variances,
+)
+from langevidence.population.flow.approach import approaches_of
+from langevidence.population.neighbours.field import share_a_field
+from langevidence.tracks.points import Points
+
+# Regions are sought only among this many cells. Fewer could not show them beyond chance.
+_CELLS_FOR_REGIONS = 30
+
+
+class SumVariances(NamedTuple):
+    """These describe the sum of each column of scores in each movie, as (movies, columns)."""
+
+    variances: Array
+    freedom: Array  # These are the degrees of freedom for Student's t, and are at least 1.
+    ratios: Array  # This is the variance over the one that independent cells would give.
+
+
+class Dependence:
+    """This holds how the cells of each movie in a table of points move together.
+
+    `couplings` has an entry for each movie, in the order of `points.movie_of_track`, and
+    `is_one_field` says for each whether its cells were filmed together.
+    """
+
+    def __init__(self, points: Points, couplings: list[Coupling], is_one_field: Array) -> None:
+        self.points, self.couplings, self.is_one_field = points, couplings, is_one_field
+
+    @classmethod
+    def of(cls, points: Points, moves: Array | None = None) -> "Dependence":
+        """Measure the dependence among whole tracks, which should be those of moving cells.
+
+        A drift that is the same everywhere never counts, nor does one toward the tracks' targets.
+        To leave out another mean flow, give the adjacent steps without it as (steps, axes) `moves`.
+        """
+        moves = _less_approach(points) if moves is None else moves
+        return cls(points, couplings_of(points, moves), share_a_field(points))
+
+    def on(self, points: Points) -> "Dependence":
+        """Carry this over to another table of the same movies, such as a window of time."""
+        if points is self.points:
+            return self
+        numbers = {key: number for number, key in enumerate(_movie_keys(self.points))}
+        found = [numbers.get(key, -1) for key in _movie_keys(points)]
+        couplings, is_one_field = [*self.couplings, Coupling()], np.append(self.is_one_field, False)
+        return Dependence(points, [couplings[number] for number in found], is_one_field[found])
+
+    @property
+    def is_coupled(self) -> Array:
+        """This says for each movie whether its cells clearly move with their neighbours."""
+        return np.array([each.correlation > 0 for each in self.couplings], bool)
+
+    def of_sums(self, rows: Array, scores: Array) -> SumVariances:
+        """Give the variance of the sum of (rows, columns) scores in each movie.
+
+        `rows` holds each score's row in the table of points. That of a step is its start, and a
+        row may come more than once. Each movie's mean score is taken off first. For a ratio of sums
+        Σy / Σw, the score is (y − ratio · w) / Σw.
+        """
+        points, count = self.points, len(self.couplings)
+        track = points.track_of_row[rows]
+        movie, cell = points.movie_of_track[track], points.cell_of_track[track]
+        sizes = np.bincount(movie, minlength=count).clip(1)[:, None]
+        scores = scores - (group_sums(movie, scores, count) / sizes)[movie]
+        keys, cell = np.unique(movie * len(points) + cell, return_inverse=True)
+        movie_of_cell = keys // len(points)
+        squares = group_sums(movie_of_cell, group_sums(cell, scores, len(keys)) ** 2, count)
+        cells = np.bincount(movie_of_cell, minlength=count)
+        over_cells = squares * (cells / (cells - 1).clip(1))[:, None]
+        variances = over_cells.copy()
+        freedom = np.ones_like(squares) * (cells - 1).clip(1)[:, None]
+
+        is_tried = self.is_coupled & (cells > 1) | self.is_one_field & (cells >= _CELLS_FOR_REGIONS)
+        by_movie = members_of(movie) if is_tried.any() else []
+        for number in np.flatnonzero(is_tried):
+            own, coupling = by_movie[number], self.couplings[number]
+            own = own[np.lexsort((points.frames[rows[own]], cell[own]))]
+            frames, places = points.frames[rows[own]], np.nan_to_num(points.positions[rows[own]])
+            from_0 = [each - each.min(axis=0) for each in (cell[own], frames, places)]
+            found = Scores._make([*from_0, scores[own]])
+            if coupling.correlation:
+                box = coupling.reach, (coupling.block_frames + 1) // 2
+                wider, fewer = coupled_variances(found, squares[number], *box)
+            else:
+                wider, fewer = regional_variances(found, squares[number])
+            is_wider = wider > over_cells[number]
+            variances[number, is_wider] = wider[is_wider]
+            freedom[number, is_wider] = np.clip(fewer, 1, cells[number] - 1)
+        ratios = np.divide(variances, over_cells, np.ones_like(squares), where=over_cells > 0)
+        return SumVariances(variances, freedom, ratios)
+
+
+def _movie_keys(points: Points) -> list[tuple[object, ...]]:
+    """List the labels that tell the movies apart, in the order of the movies."""
+    labels = points.labels.take(np.unique(points.movie_of_track, return_index=True)[1])
+    columns = labels.condition, labels.replicate, labels.movie, labels.frame_interval
+    return list(zip(*columns, strict=True))
+
+
+def _less_approach(points: Points) -> Array:
+    """Give the adjacent steps, as (steps, axes), less their movie's mean step toward the target."""
+    steps = points.adjacent_steps
+    if not len(steps.row) or points.labels.target[0] is None:
+        return steps.moves
+    bearings = approaches_of(points, 0).bearings[points.steps.end - points.steps.start == 1]
+    movie = points.movie_of_track[steps.track]
+    # A drift that is the same everywhere must not pass for a part of the approach.
+    counts = np.bincount(movie).clip(1)
+    bearings = bearings - (group_sums(movie, bearings, len(counts)) / counts[:, None])[movie]
+    headway, squares = (
+        np.bincount(movie, np.vecdot(bearings, each)) for each in (steps.moves, bearings)
+    )
+    return steps.moves - (headway / np.where(squares > 0, squares, 1))[movie, None] * bearings
