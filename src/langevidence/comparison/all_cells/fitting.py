@@ -35,6 +35,10 @@ _WHOSE = ("condition", "law")
 _QUANTILES = (0.5, 0.025, 0.975)
 
 
+class _UnsuitedLawError(Exception):
+    """A law cannot describe a group of cells. The message says why, after the law's name."""
+
+
 def fit_job(job: str, tracks: Sequence[Track], jobs: pd.DataFrame) -> Tables:
     """Run the job that has this key in the table `law_jobs`, and return its row of that table with
     the tables of `fit_law`.
@@ -57,9 +61,10 @@ def fit_law(group: CellGroup, law: NamedLaw, seed: int) -> Tables:
     The evidence lacks its `probability`, which depends on the other laws. A law that cannot
     describe these cells gets only a row of `law_notes`, which says why.
     """
-    model = _observed(law.unobserved(), group)
-    if isinstance(model, str):
-        return _labelled(_note(model), group, law)
+    try:
+        model = _observed(law.unobserved(), group)
+    except _UnsuitedLawError as reason:
+        return _labelled(_note(str(reason)), group, law)
     fit = fit_jointly(model, group.cells, group.scale, stream(seed, "all cells", law.name))
     if not np.isfinite(fit.log_z):
         return _labelled(_note("cannot give these tracks, at any parameters tried"), group, law)
@@ -79,20 +84,22 @@ def fit_law(group: CellGroup, law: NamedLaw, seed: int) -> Tables:
     return _labelled(tables, group, law)
 
 
-def _observed(model: Model, group: CellGroup) -> Model | str:
+def _observed(model: Model, group: CellGroup) -> Model:
     """Return the model on the group's axes, with position error, and with a drift if it can take
-    one. If it cannot describe the group, return the reason, as words that follow its name."""
+    one. Raise an `_UnsuitedLawError` if it cannot describe the group."""
     has_own_error = any(map(is_position_error, model.names))
     if not has_own_error and model.with_noise() is None:
-        return "cannot take position error. An Equation can"
+        raise _UnsuitedLawError("cannot take position error. An Equation can")
     wanted = [Observation(True, drift, group.axes) for drift in (True, False)]
     wanted += [Observation(axes=group.axes)] * has_own_error
     seen = next(filter(None, map(model.seen_through, wanted)), None)
     if seen is None:
         why = model.objection(group.axes) if isinstance(model, Equation) else ""
-        return f"cannot be fitted {_WHERE[group.axes]}. {why}".rstrip(". ")
+        raise _UnsuitedLawError(f"cannot be fitted {_WHERE[group.axes]}. {why}".rstrip(". "))
     if not seen.allows_gaps and any(np.isnan(cell.positions).any() for cell in group.cells):
-        return "cannot bridge missed frames. With max_gap=0, tracks are cut at those"
+        raise _UnsuitedLawError(
+            "cannot bridge missed frames. With max_gap=0, tracks are cut at those"
+        )
     return seen
 
 
