@@ -1,12 +1,15 @@
 """This is the work of `langevidence inspect`, which says how track files were understood.
 
-For each file it gives the format, the columns, the units, the number of tracks and any warnings. It
-also says whether the commands `analyse` and `run` would accept the tracks.
+For each file it gives the format, the columns, the units, the number of tracks, the measurements on
+offer and any warnings. It also says whether the commands `analyse` and `run` would accept the
+tracks.
 """
 
 import json
 import textwrap
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,7 @@ import numpy as np
 
 from langevidence.core.errors import InputError
 from langevidence.core.notices import Notice, merged
+from langevidence.core.prose import in_a_row
 from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisSettings
 from langevidence.report.findings import grave_warnings
@@ -24,12 +28,15 @@ from langevidence.tracks.dataset import read_options
 from langevidence.tracks.fittable import FEWEST_POINTS
 from langevidence.tracks.flaws.fills import find_fillings, with_gaps, without_fills
 from langevidence.tracks.flaws.notices import notices_of_fills
+from langevidence.tracks.readers.measurements.across_files import settle_measurements
 from langevidence.tracks.readers.read import Reading, read_source
 from langevidence.tracks.readers.sources import find_sources
 from langevidence.tracks.readers.spots import listed
 from langevidence.tracks.track import Track
 
 _NO_STEPS = "No track has positions in two adjacent frames. Check the columns for x, y and frame."
+# The text names this many measurements of each sort, which fill about three lines. JSON has all.
+_MOST_NAMES = 12
 
 
 def inspect_files(entries: Sequence[Path], settings: Mapping[str, Any], as_json: bool) -> None:
@@ -40,13 +47,17 @@ def inspect_files(entries: Sequence[Path], settings: Mapping[str, Any], as_json:
     settings: the command's options on how to read them.
     as_json: True prints JSON, as one object if the user gave one file, and otherwise as a list.
     """
-    sources = find_sources(entries, read_options(settings))
+    sources = find_sources(entries, survey := replace(read_options(settings), is_survey=True))
     readings, faults = [], []
     for path, name, options, row in sources:
         try:
             readings.append(read_source(path, options, name, row))
         except InputError as error:
             faults.append(str(error))
+    try:
+        settle_measurements(readings, survey.measurements if readings else ())
+    except InputError as error:
+        faults.append(str(error))
     is_complete = not faults and not any(reading.missing for reading in readings)
     obstacles = _obstacles([t for each in readings for t in each.tracks]) if is_complete else {}
     ready = [command for command, obstacle in obstacles.items() if not obstacle]
@@ -104,6 +115,7 @@ def _findings(reading: Reading) -> dict[str, Any]:
         "has_z": any(track.z is not None for track in reading.tracks),
         "conditions": reading.conditions,
         "replicates": reading.replicates,
+        "measurements": [each._asdict() for each in {o.name: o for o in reading.offers}.values()],
         "speed_um_per_min": _typical_speed(with_gaps(reading.tracks, fillings)),
         "missing": reading.missing,
         "remedies": reading.remedies(),
@@ -165,10 +177,20 @@ def _lines(file: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("Length unit", unit),
         ("Conditions", listed(file["conditions"], 8)),
         ("Replicates", listed(file["replicates"], 8)),
+        *_measurement_lines(file["measurements"]),
         ("Typical speed", "" if speed is None else f"{_rounded(speed)} µm/min, in x and y"),
         *(("Warning", text) for text in file["warnings"] if text not in file["doubts"]),
         *(("Missing", remedy) for remedy in file["remedies"]),
     ]
+
+
+def _measurement_lines(offers: Sequence[Mapping[str, str]]) -> list[tuple[str, str]]:
+    """Return a line for each sort of measurement on offer, such as the numbers by frame."""
+    sorts = defaultdict[str, list[str]](list)
+    for offer in offers:
+        sorts[f"{offer['holds']} by {offer['by']}"].append(offer["name"])
+    texts = (f"{sort}: {in_a_row(names, most=_MOST_NAMES)}" for sort, names in sorts.items())
+    return [("" if number else "Measurements", text) for number, text in enumerate(texts)]
 
 
 def _totals(files: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:

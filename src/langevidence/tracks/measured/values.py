@@ -33,7 +33,7 @@ def checked_columns(given: Mapping[str, Any], points: int, track: str) -> dict[s
         if np.shape(values) not in ((), (points,)):
             raise InputError(
                 f"Track {track}: give one value of {name} for each of its {points} points, or one "
-                "value for the whole track."
+                "value for the whole track. To select points with their values, use track.part."
             )
         column = np.asarray(values) if np.ndim(values) else np.full(points, values)
         columns[str(name)] = _as_column(column)
@@ -49,7 +49,7 @@ def joined_columns(parts: Sequence[Mapping[str, Array]], lengths: Array) -> dict
     """Join the measurements of several parts, such as tracks, that have these numbers of points.
 
     A part that lacks a measurement gets missing values. If some parts have labels and others
-    numbers, the numbers become labels.
+    numbers, the numbers become labels, unless those labels are only "0" and "1".
     """
     joined = {}
     for name in dict.fromkeys(name for part in parts for name in part):
@@ -57,10 +57,20 @@ def joined_columns(parts: Sequence[Mapping[str, Array]], lengths: Array) -> dict
             part[name] if name in part else np.full(length, np.nan)
             for part, length in zip(parts, lengths.tolist(), strict=True)
         ]
-        if any(map(holds_labels, columns)):
-            columns = [each if holds_labels(each) else as_labels(each) for each in columns]
+        if len(set(map(holds_labels, columns))) > 1:
+            columns = _of_one_kind(columns)
         joined[name] = np.concatenate(columns)
     return joined
+
+
+def _of_one_kind(columns: Sequence[Array]) -> list[Array]:
+    """Bring columns of numbers and of labels to one kind. A column of only 0 and 1 is read as
+    labels, so beside other numbers it becomes numbers again."""
+    labels = {label for each in columns if holds_labels(each) for label in each}
+    numbers = np.concatenate([each for each in columns if not holds_labels(each)])
+    if labels <= {"", "0", "1"} and not np.isin(numbers[is_known(numbers)], (0, 1)).all():
+        return [np.where(is_known(each), each, np.nan).astype(float) for each in columns]
+    return [each if holds_labels(each) else as_labels(each) for each in columns]
 
 
 def _as_column(values: Array) -> Array:

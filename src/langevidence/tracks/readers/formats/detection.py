@@ -7,11 +7,14 @@ own units.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
 from types import ModuleType
+
+import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.core.digest import modules_matching
@@ -25,6 +28,7 @@ from langevidence.tracks.readers.formats.packed import read_gzip, read_zip
 from langevidence.tracks.readers.formats.parquet import is_partitioned, read_partitioned
 from langevidence.tracks.readers.formats.poses import is_poses, read_pose_rows
 from langevidence.tracks.readers.formats.sheets import Sheet, read_workbook
+from langevidence.tracks.readers.measurements.names import picked_columns
 from langevidence.tracks.readers.numeric.utrack import is_utrack_table, read_utrack_table
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Spots
@@ -89,7 +93,10 @@ def _read_text(path: Path, options: ReadOptions) -> Spots:
         text = DelimitedText(file)
         spots = _read_table(text.rows, options, text, path=path)
     labels = ((name.condition, name.replicate, *name.levels.values()) for name in spots.names)
-    spots.warnings += encoding.notes(set(chain.from_iterable(labels)))
+    asked = picked_columns(spots.offered or (), replace(options, is_survey=False))
+    entries = (spots.measurements[name] for name in asked.keys() & spots.measurements.keys())
+    texts = (map(str, pd.unique(each)) for each in entries if each.dtype == object)
+    spots.warnings += encoding.notes(set(chain(*labels, *texts)))
     return spots
 
 

@@ -84,7 +84,8 @@ def settled(values: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     if holds_labels(values):
         values, notes = settled_labels(values, wanted)
     if not (known := is_known(values)).any():
-        return values, [*notes, f"The measurement {wanted.name} has no value at any point."]
+        notes.append(f"The measurement {wanted.name} has no value at any point.")
+        return np.full(len(values), np.nan), notes
     if wanted.kind or holds_labels(values) or not _could_be_codes(numbers := values[known]):
         return values, notes
     if numbers.max() <= 1:

@@ -21,6 +21,7 @@ _AMOUNT = re.compile(
     r"((?:[%‰°]|[^\W\d_])(?:[^\W\d_]|[ ./*·°]|(?<=[mxls])\^?-?[123](?!\d))*)?"
 )
 _INFINITE = re.compile(r"[-+]?(inf(inity)?|∞|1[.,]#inf\d*)", re.IGNORECASE)
+_DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # This matches a whole number whose thousands are grouped by a space, an apostrophe or the mark that
 # is filled in. In India, the groups before the last have two digits.
@@ -64,7 +65,7 @@ def read_amounts(entries: Sequence[str], marks: Marks) -> Amounts:
         # Semicolons alone do not make a point group thousands. Whole numbers beside it do.
         mark = "," if any(map(str.isdigit, digits)) and not marks.is_workbook else None
     amounts = [
-        _amount(found, mark) if found else Amount(np.inf, "") if _INFINITE.fullmatch(text) else None
+        _amount(found, mark) if found else _other_amount(text)
         for text, found in zip(texts, parts, strict=True)
     ]
     return Amounts(amounts, guessed)
@@ -90,6 +91,13 @@ def _plain(entry: str) -> str:
 
 def _marks_that_read(digits: str) -> list[str]:
     return [mark for mark, form in _READABLE.items() if form.fullmatch(digits)]
+
+
+def _other_amount(text: str) -> Amount | None:
+    """Read infinity, or a duration such as 0:05:00 in seconds. Any other text gives None."""
+    if found := _DURATION.fullmatch(text):
+        return Amount(3600 * int(found[1]) + 60 * int(found[2]) + float(found[3]), "s")
+    return Amount(np.inf, "") if _INFINITE.fullmatch(text) else None
 
 
 def _amount(found: re.Match[str], mark: str | None) -> Amount | None:

@@ -14,12 +14,16 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.tracks.measured.values import holds_labels, is_known
 from langevidence.tracks.readers.measurements.across_files import Measured, settled
-from langevidence.tracks.readers.measurements.kinds import converted
+from langevidence.tracks.readers.measurements.kinds import converted, unit_key
 from langevidence.tracks.readers.measurements.names import Wanted, picked_columns, wanted_among
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.samples import SampleRow
 from langevidence.tracks.readers.spots import Spots, is_no_label
 from langevidence.tracks.readers.table.columns import split_name
+
+# A column of more labels than this, each on one row alone, names the points, as ID1234 does. With
+# fewer, it may as well be a type that is written once for each cell.
+_MOST_LABELS = 20
 
 
 class Offer(NamedTuple):
@@ -49,10 +53,12 @@ def convert_measurements(
             column = in_sheet[name]
             spots.measurements[name] = np.repeat(column.values, len(frames))
             units[name] = column.unit
+            if name in entries:
+                spots.warnings.append(f"The file's own {name} is replaced by the sample sheet's.")
         elif name in entries:
             column = converted(entries[name], wanted, spots.marks)
             spots.measurements[name] = _spread_over_cells(column.values, spots.track, frames)
-            units[name] = column.unit or split_name(picked.get(name, ""))[1] or ""
+            units[name] = column.unit or unit_key(split_name(picked.get(name, ""))[1] or "")
         else:
             continue
         spots.warnings += column.notes
@@ -62,8 +68,8 @@ def convert_measurements(
 
 
 def offers_in(spots: Spots, options: ReadOptions) -> list[Offer]:
-    """Describe the columns of a survey, before `convert_measurements` drops them. Those that have
-    another role, hold nothing or cannot be read are left out."""
+    """Describe the columns of a survey, before `convert_measurements` drops them. Those that
+    have another role or cannot be read are left out, and so are those that tell nothing."""
     offered = [name for name in spots.offered or () if name]
     picked, offers = picked_columns(offered, options), []
     kinds = dict(wanted_among(options.measurements, offered))
@@ -73,11 +79,18 @@ def offers_in(spots: Spots, options: ReadOptions) -> list[Offer]:
         with suppress(InputError):
             wanted = Wanted(name, kinds.get(name, ""))
             values, _ = settled(converted(entries, wanted, spots.marks).values, wanted)
-            if (known := is_known(values)).any():
+            known = is_known(values)
+            if known.any() and (name in kinds or _tells_something(values[known])):
                 holds = "labels" if holds_labels(values) else "numbers"
                 is_fixed = _is_by_cell(values[known], spots.track[known])
                 offers.append(Offer(title, holds, "cell" if is_fixed else "frame"))
     return offers
+
+
+def _tells_something(values: Array) -> bool:
+    """Say whether a column's known values vary, and are not a label of its own for each point."""
+    distinct = len(pd.unique(values))
+    return distinct > 1 and not (holds_labels(values) and distinct == len(values) > _MOST_LABELS)
 
 
 def _is_by_cell(values: Array, track: Array) -> bool:

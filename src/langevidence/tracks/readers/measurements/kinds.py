@@ -106,13 +106,12 @@ def _as_numbers(
         elif {each.value for each in amounts if each} <= {0, 1}:
             return None
     values = np.array([each.value if each else np.nan for each in amounts])
-    units = Counter(_unit_key(each.unit) for each in amounts if each and each.unit)
+    units = Counter(unit_key(each.unit) for each in amounts if each and each.unit)
     if wanted.kind != NUMBER and not _are_numbers(values, units, words, counts):
         return None
     if len(units) > 1:
-        written = {_unit_key(each.unit): each.unit for each in amounts if each and each.unit}
         raise InputError(
-            f"the measurement {wanted.name} mixes {in_a_row(list(written.values()), most=4)}. "
+            f"the measurement {wanted.name} mixes {in_a_row(units, most=4)}. "
             f"Convert it to one unit, or write {wanted.name}:label if its entries are labels."
         )
     if not words:
@@ -151,10 +150,10 @@ def _is_missing(text: str) -> bool:
     return is_no_label(text := unguarded(text.strip())) or bool(_NO_NUMBER.fullmatch(text))
 
 
-def _unit_key(unit: str) -> str:
+def unit_key(unit: str) -> str:
     """Spell a unit so that µm², um^2 and µm 2 are alike."""
-    plain = unicodedata.normalize("NFKC", unit).replace("μ", "u")
-    return known_unit(unit) or re.sub(r"[\s^.]", "", plain)
+    plain = unicodedata.normalize("NFKC", unit)
+    return known_unit(unit) or re.sub(r"[\s^.]", "", re.sub("μ|^u(?=[mMlLgs])", "µ", plain))
 
 
 def _finite(numbers: Array, name: str) -> Column:

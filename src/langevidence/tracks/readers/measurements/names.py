@@ -51,7 +51,8 @@ def picked_columns(offered: Sequence[str], options: ReadOptions) -> dict[str, st
                 f"the measurement {name} could be the column {in_a_row(columns, 'or', 6)}. Give "
                 "one of those names in full."
             )
-        picked |= dict.fromkeys([name] if columns else [], "".join(columns))
+        if columns:
+            picked[name] = columns[0]
     if options.is_survey:
         taken = {*picked, *picked.values()}
         picked |= {column: column for column in offered if column and column not in taken}
@@ -89,7 +90,7 @@ def advice_on_absent(name: str, offered: Sequence[str]) -> str:
         return f"Did you mean {in_a_row([repr(by_form[form]) for form in near], 'or')}?"
     if not offered:
         return "There is nothing but the tracks themselves. Export the column with them."
-    return f"On offer are {listed(offered, 12)}; `langevidence inspect` lists them."
+    return f"On offer are {listed(offered, 12)}; `langevidence inspect` describes them."
 
 
 def _in_entry(entry: str, offered: Sequence[str]) -> Iterator[Wanted]:

@@ -18,6 +18,7 @@ import pandas as pd
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.tracks.readers.formats.poses import is_poses, read_pose_frame
+from langevidence.tracks.readers.measurements.names import picked_columns
 from langevidence.tracks.readers.numeric.utrack import is_utrack_matrix, read_utrack_matrix
 from langevidence.tracks.readers.options import AXES_HINT, COLUMNS_HINT, ReadOptions
 from langevidence.tracks.readers.spots import Name, Spots, path_of, shape_of
@@ -90,18 +91,21 @@ def read_each(tracks: Sequence[Any], options: ReadOptions, ids: Sequence[Any] = 
     frame = pd.concat(tables)
     columns = dict(options.columns)
     names = [name if isinstance(name, str) else "" for name in frame.columns]
-    if not any(names) and not columns:
-        if len(names) != 2:
+    # A matrix has no names, although measurements with names may stand beside it.
+    measured = picked_columns(list(filter(None, names)), options).values()
+    is_unnamed = "" in names and {*names} <= {"", *measured} and "x" not in rank_columns(names, {})
+    if is_unnamed and not columns:
+        if names.count("") != 2:
             raise InputError(
-                f"each track is a matrix of {len(names)} columns without names. Number them from 1 "
-                'with `columns` in the config, or as in --columns "time=1,x=2,y=3".'
+                f"each track is a matrix of {names.count('')} columns without names. Number them "
+                'from 1 with `columns` in the config, or as in --columns "time=1,x=2,y=3".'
             )
         columns = {"x": 1, "y": 2}
     roles = rank_columns(names, columns)
     # Two further columns hold each row's item and its number there, to stand in for absent roles.
     frame[-1], frame[-2] = (frame.index.get_level_values(level) for level in (0, 1))
     if "track" not in roles and (
-        len(tables) > 1 or not any(names) or not roles.keys() & {"frame", "time"}
+        len(tables) > 1 or is_unnamed or not roles.keys() & {"frame", "time"}
     ):
         columns["track"] = len(names) + 1
     elif (
@@ -117,6 +121,8 @@ def read_each(tracks: Sequence[Any], options: ReadOptions, ids: Sequence[Any] = 
     )
     added = {str(place + 1) for place in range(len(names), used)}
     spots.columns = {role: name for role, name in spots.columns.items() if name not in added}
+    spots.offered = [name for name in spots.offered or () if name not in added]
+    spots.measurements = {k: v for k, v in spots.measurements.items() if k not in added}
     spots.names = [*spots.names, *empty]
     return spots
 
@@ -181,7 +187,10 @@ def _record_array_frame(data: Array) -> pd.DataFrame:
     itself an array."""
     flat = data.ravel()
     fields = {name: flat[name] for name in flat.dtype.names or () if flat[name].ndim == 1}
-    return pd.DataFrame({k: v.astype(str) if v.dtype.kind == "S" else v for k, v in fields.items()})
+    texts = {
+        k: np.char.decode(v, "utf-8", "replace") for k, v in fields.items() if v.dtype.kind == "S"
+    }
+    return pd.DataFrame(fields | texts)
 
 
 def _all_flat(items: Collection[Any]) -> bool:
@@ -190,7 +199,7 @@ def _all_flat(items: Collection[Any]) -> bool:
 
     def is_flat(item: Any) -> bool:
         series = isinstance(item, list | tuple | pd.Series) or getattr(item, "ndim", 0) == 1
-        return series and len(item) > 0 and np.isscalar(next(iter(item)))
+        return series and len(item) > 0 and pd.api.types.is_scalar(next(iter(item)))
 
     return len(items) > 0 and all(map(is_flat, items))
 

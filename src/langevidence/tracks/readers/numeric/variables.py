@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from langevidence.core.errors import InputError, NoTableError
+from langevidence.tracks.readers.measurements.names import picked_columns
 from langevidence.tracks.readers.numeric.arrays import read_arrays, read_each, require_axes
 from langevidence.tracks.readers.numeric.utrack import (
     MATRIX_FORMAT,
@@ -219,7 +220,8 @@ def _record_tracks(records: Sequence[Record], options: ReadOptions) -> list[Any]
     """Convert each struct to one track's columns.
 
     With fields for x and y, a track is a mapping of all fields that fit its length. Otherwise it is
-    the struct's matrix, whose columns are named x, y and z if a time stands beside it.
+    the struct's matrix, whose columns are named x, y and z if a time stands beside it. Either way
+    it has the fields that the options name as measurements.
     """
     roles = _fields_by_role(records[0], options)
     if {"x", "y"} <= roles.keys():
@@ -234,21 +236,47 @@ def _record_tracks(records: Sequence[Record], options: ReadOptions) -> list[Any]
             for name in records[0]
             if name in roles.values() or all(_is_series(each.get(name), n) for each, n in pairs)
         ]
-        return [_series(record, length, fields) for record, length in pairs]
+        measured = _measured_fields(records, lengths, options)
+        return [_series(*pair, fields) | own for own, pair in zip(measured, pairs, strict=True)]
     matrix = next(name for record in records for name in record if _is_matrix(record[name]))
     tracks: list[Any] = []
-    for record in records:
-        positions = np.atleast_2d(record[matrix])
+    matrices = [np.atleast_2d(record[matrix]) for record in records]
+    measured = _measured_fields(records, list(map(len, matrices)), options)
+    for record, positions, own in zip(records, matrices, measured, strict=True):
         if (
             options.columns
             or positions.shape[1] not in (2, 3)
             or not roles.keys() & {"frame", "time"}
         ):
-            tracks.append(positions)
+            tracks.append(pd.DataFrame(positions).assign(**own) if own else positions)
         else:
             named = _series(record, len(positions), list(roles.values()))
-            tracks.append(named | dict(zip("xyz", positions.T, strict=False)))
+            tracks.append(named | dict(zip("xyz", positions.T, strict=False)) | own)
     return tracks
+
+
+def _measured_fields(
+    records: Sequence[Record], lengths: Sequence[int], options: ReadOptions
+) -> list[dict[str, Any]]:
+    """Return, for each struct, the fields that the options name as measurements, given the length
+    of its track. A field may be a vector, a cell array, a single value, or empty where missing."""
+
+    def entries(value: Any, length: int) -> Any:
+        """Return the (length,) entries of one field, or None if it has another shape."""
+        if isinstance(value, list) and all(np.size(each) < 2 for each in value):
+            value = np.array([np.ravel(v)[0] if np.size(v) else None for v in value], object)
+        if _is_empty(value):
+            return np.full(length, np.nan)
+        return np.resize(value, length) if _is_series(value, length) else None
+
+    with_roles = _fields_by_role(records[0], options).values()
+    others = [name for name in records[0] if name not in with_roles]
+    fields = {
+        name: [entries(each.get(name), n) for each, n in zip(records, lengths, strict=True)]
+        for name in picked_columns(others, options).values()
+    }
+    fitting = {name: own for name, own in fields.items() if all(v is not None for v in own)}
+    return [{name: own[i] for name, own in fitting.items()} for i in range(len(records))]
 
 
 def _is_series(value: Any, length: int) -> bool:

@@ -190,7 +190,7 @@ class Body:
         self._lines.extend(lines)
         for place, column in self._numbers.items():
             column.extend(numbers[place])
-        self._measurements.extend(texts | numbers)
+        self._measurements.extend(numbers | texts)
         for place, labels in list(self._labels.items()):
             labels.extend(texts[place])
             is_varied = self._count > _MANY_ROWS and len(labels.code_of) > self._count / 2
@@ -280,7 +280,7 @@ class Body:
         """Refuse a repeated header that renames a column in use. The first column is exempt, since
         a comment sign or a byte order mark may stand before its name."""
         names = self._header.names
-        asked = self._measurements.places() - self._header.surveyed
+        asked = self._header.measured_places()
         for place in (self._needed_labels | self._numbers.keys() | asked) - {0}:
             if place >= len(row) or row[place].strip().lower() != names[place].lower():
                 raise InputError(f"line {line} starts a table with other columns. Split the file.")

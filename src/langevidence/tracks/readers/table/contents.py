@@ -18,7 +18,7 @@ from langevidence.core.errors import InputError
 from langevidence.tracks.readers.limits import blocks_of
 from langevidence.tracks.readers.marks import Marks, with_decimal_points
 from langevidence.tracks.readers.options import TARGET
-from langevidence.tracks.readers.spots import label_of
+from langevidence.tracks.readers.spots import is_no_label, label_of
 from langevidence.tracks.readers.table.header import Header
 from langevidence.tracks.readers.table.stamps import read_stamps
 
@@ -115,6 +115,13 @@ class TableContents:
         if place in self.faults:
             raise self.faults[place]
         return self.numbers[place]
+
+    def pass_entries_down(self, rows: Array) -> None:
+        """Give the measurements in each of these rows to the next row, where that has a blank."""
+        for place, entries in self.entries.items():
+            givers = rows[[is_no_label(str(entry).strip()) for entry in entries[rows + 1]]]
+            self.entries[place] = entries.copy()  # A DataFrame's own column must stay as it is.
+            self.entries[place][givers + 1] = entries[givers]
 
     def keep(self, rows: Array) -> None:
         """Drop, from every column, the rows that this (rows,) mask does not mark."""

@@ -91,8 +91,11 @@ class Header:
         offered = distinct_names(self.names)
         picked = picked_columns(offered, options)
         self.measurements = {name: offered.index(column) for name, column in picked.items()}
-        asked = picked_columns(offered, replace(options, is_survey=False))
-        self.surveyed = {place for name, place in self.measurements.items() if name not in asked}
+        self.surveyed = set(self.measurements.values()) - _asked_places(self.names, options)
+
+    def measured_places(self) -> set[int]:
+        """Return the places of the measurements that the user has asked for."""
+        return set(self.measurements.values()) - self.surveyed
 
     def label(self, place: int) -> str:
         """Name a column for a message: by its name, or else by its number counted from 1."""
@@ -114,6 +117,14 @@ class Header:
         """Write a sentence that lists the columns, for an error message."""
         named = listed(filter(None, self.names), 12)
         return f"Its columns are: {named}." if named else f"It has {len(self.names)} columns."
+
+
+def _asked_places(names: Row, options: ReadOptions) -> set[int]:
+    """Return the places of the columns that the user has named as measurements."""
+    offered = distinct_names(names)
+    return set(
+        map(offered.index, picked_columns(offered, replace(options, is_survey=False)).values())
+    )
 
 
 def is_blank(row: Row) -> bool:
@@ -144,11 +155,14 @@ def find_header(rows: Sequence[Row], options: ReadOptions, first_column: int = 0
         top, names = later  # Numbers stand beside the header, or in a title above it.
         matches, body = ranked(names), []
 
-    is_placed = {"x", "y"} <= matches.keys() or has_only_x(names, matches)
+    is_placed = {"x", "y"} <= matches.keys() or has_only_x(
+        names, matches, _asked_places(names, options)
+    )
     if not options.columns and not is_placed and (guess := _guess_roles(body, names)):
         header = Header(
             [""] * width, {role: [Match(-1, place)] for role, place in guess.items()}, start
         )
+        header.pick_measurements(options)
         order = ", ".join(f"{role} in column {place + 1}" for role, place in guess.items())
         header.warnings.append(f"No column names were recognised; took {order}. Check this.")
         return header
@@ -160,6 +174,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions, first_column: int = 0
         names = ["", *names]
         matches = ranked(names)
     header = Header(names, matches, top + 1)
+    header.pick_measurements(options)
     require_roles(header, options.columns)
     _read_lower_rows(header, rows)
     return header
@@ -168,7 +183,8 @@ def find_header(rows: Sequence[Row], options: ReadOptions, first_column: int = 0
 def _read_lower_rows(header: Header, rows: Sequence[Row]) -> None:
     """Move `header.first_data` past any further header rows, and take the units that they state."""
     while header.first_data < len(rows) and not header.is_data(row := rows[header.first_data]):
-        if header.names_a_track(row) and sum(bool(entry.strip()) for entry in row) == 1:
+        filled = {place for place, entry in enumerate(row) if entry.strip()}
+        if header.names_a_track(row) and len(filled - header.measured_places()) == 1:
             break
         for column in header.places("x", "y", "z", "time"):
             entry = row[column].strip() if column < len(row) else ""
@@ -189,7 +205,7 @@ def require_roles(header: Header, given: Mapping[str, str | int]) -> None:
     own = header.places(*(given.keys() - _SHAREABLE))
     if len(set(own)) < len(own) or set(own) & set(header.places(*(given.keys() & _SHAREABLE))):
         raise NoTableError("`columns` gives one column two roles. Give each role its own.")
-    if has_only_x(header.names, header.matches):
+    if has_only_x(header.names, header.matches, header.measured_places()):
         return
     placed, timed = {"x", "y"} <= roles, bool({"frame", "time"} & roles)
     if not placed and "trackobjectslabel" in keys:
@@ -210,15 +226,15 @@ def require_roles(header: Header, given: Mapping[str, str | int]) -> None:
         )
 
 
-def has_only_x(names: Row, matches: Matches) -> bool:
+def has_only_x(names: Row, matches: Matches, measured: set[int]) -> bool:
     """Say whether the tracks run along a line: the table has a track, a time and x, and no other
-    column could be a second coordinate."""
+    column could be a second coordinate. Those at the places `measured` are measurements."""
     roles = matches.keys()
     if not ({"track", "x"} <= roles and {"frame", "time"} & roles) or {"y", "z"} & roles:
         return False
     x_at, known = (
         matches["x"][0].place,
-        {match.place for each in matches.values() for match in each},
+        {match.place for each in matches.values() for match in each} | measured,
     )
     unit = split_name(names[x_at])[1]
 

@@ -67,7 +67,6 @@ def read_rows(
     head = list(islice(rows, SEARCHED_ROWS))
     header = find_header(head, options, first_column)
     header.claim_factors(options.factor_columns)
-    header.pick_measurements(options)
     captions = ["", *filter(None, map(caption_of, head[: header.first_data]))]
     numbers = NumberReader(options.decimal)
     separator = text.separator if text else ""
@@ -98,6 +97,7 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
     frame = frame.reset_index(named_levels) if named_levels else frame
     names = [name if isinstance(name, str) else "" for name in frame.columns]
     header = Header(names, rank_columns(names, options.columns))
+    header.pick_measurements(options)
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
     if {"x", "y"} <= header.matches.keys():
         header.claim_factors(options.factor_columns)
@@ -111,7 +111,6 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> Spots:
     if frame.empty:
         raise NoTableError("it has no rows.")
     table = TableContents(header, np.arange(1, len(frame) + 1), marks=Marks(likely=options.decimal))
-    header.pick_measurements(options)
     table.entries = {
         place: entries_of(frame.iloc[:, place]) for place in header.measurements.values()
     }
@@ -250,6 +249,8 @@ def _drop_bare_rows(table: TableContents, x_place: int) -> list[str]:
     for place in table.header.places("track")[:1]:
         codes, values = table.labels[place]
         ids = [values[code] for code in np.setdiff1d(codes[is_bare], codes[~is_bare])]
+        # A bare row that heads a track's points may hold measurements of the whole cell.
+        table.pass_entries_down(np.flatnonzero(is_bare[:-1] & (codes[:-1] == codes[1:])))
     table.keep(~is_bare)
     return list(filter(track_label, ids))
 
