@@ -198,7 +198,8 @@ def pooled(datasets: Mapping[str, Sequence[Track]]) -> list[Track]:
             return track
         replicate = "" if track.replicate == track.movie else track.replicate
         id, movie = f"{label}/{track.id}", f"{label}/{track.movie}"
-        return replace(track, id=id, movie=movie, replicate=replicate)
+        cell = track.cell and f"{label}/{track.cell}"
+        return replace(track, id=id, movie=movie, replicate=replicate, cell=cell)
 
     return [placed(track, label) for label, tracks in datasets.items() for track in tracks]
 

@@ -27,6 +27,7 @@ from langevidence.population.settings import AnalysisSettings
 from langevidence.population.time.edges import require_filmed
 from langevidence.storage.files import guard_notes
 from langevidence.storage.tables import Tables, from_rows, names_of
+from langevidence.tracks.bouts.counts import are_shared, cell_names, notes_on_shared_cells
 from langevidence.tracks.checks import POOLING, notices_of_tracks
 from langevidence.tracks.cleaning import Cleaned
 from langevidence.tracks.factors import levels_by_condition
@@ -85,6 +86,7 @@ def prepare(
         *notices_of_tracks(used),
     ]
     limits = [("z", note) for note in notes_on_z] + _notes_on_labels(movies, log, notices)
+    limits += [("same_cells", note) for note in notes_on_shared_cells(used, notices)]
     return runs.select_tracks(is_used), {
         "files": reading["files"] if reading else from_rows("files", []),
         "cleaning": log,
@@ -168,7 +170,7 @@ def _cleaning_log(points: Points, cleaned: Cleaned, is_used: Array) -> pd.DataFr
     outcomes = cleaned.outcomes.copy()
     outcomes[np.flatnonzero(outcomes == "kept")[~is_used]] = "short"
     lengths = points.lengths, cleaned.runs.lengths
-    columns = points.labels.id, *lengths, cleaned.displacements, outcomes
+    columns = points.labels.id, *lengths, cleaned.displacements, outcomes, cell_names(points)
     return pd.DataFrame(dict(zip(names_of("cleaning"), columns, strict=True)))
 
 
@@ -183,6 +185,7 @@ def _counts_by_movie(labels: pd.DataFrame, log: pd.DataFrame, still: set[str]) -
     is_still = log["track"].isin(still)
     table = labels[MOVIE].assign(read=1, **counts, points_lost=lost)
     table = table.assign(moving=counts["kept"] & ~is_still, still=is_still & ~counts["short"])
+    table = table.assign(shared=are_shared(log, labels["condition"]))
     return table.groupby(MOVIE, sort=False).sum().reset_index()
 
 

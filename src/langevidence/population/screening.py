@@ -24,6 +24,7 @@ from langevidence.population.quantities import (
     label_of,
 )
 from langevidence.storage.tables import from_rows, names_of
+from langevidence.tracks.bouts.counts import count_movies
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import FILLS, OF_THE_FIELD, PLURALS, events_of
 from langevidence.tracks.movies import labels_of
@@ -94,8 +95,8 @@ def _places(cohort: Cohort, events: pd.DataFrame, sizes: list[str]) -> str:
     `sizes` holds the words for each event's size. Flaws that differ only in their movie are named
     together.
     """
-    movies, everywhere = _movie_names(events, cohort), len(cohort.prepared["movies"])
-    alike = movies.groupby([events["frame"], np.array(sizes)], sort=False).agg(list)
+    movies, everywhere = _movie_names(events, cohort), count_movies(cohort.prepared["movies"])
+    alike = movies.groupby([events["frame"], np.array(sizes)], sort=False).unique()
     places = []
     for (frame, size), names in alike.items():
         where = f" in {in_a_row(names, most=3)}"
@@ -112,6 +113,7 @@ def _movie_names(events: pd.DataFrame, cohort: Cohort) -> pd.Series:
     """Name each event's movie. If some movie name is used for several conditions or replicates,
     those are added to every name."""
     movies = cohort.prepared["movies"]
+    movies = movies.assign(condition=movies["condition"].where(movies["shared"] == 0))
     shared = movies.groupby("movie")[["condition", "replicate"]].nunique().max() > 1
     return events[["movie", *shared.index[shared]]].agg(" ".join, axis=1).str.strip()
 

@@ -15,8 +15,10 @@ from langevidence.population.quantities import HEADLINE, headline_of, only_plain
 from langevidence.population.quantities.plain_measures import rest_speed
 from langevidence.population.ranking import LEVEL
 from langevidence.population.results import Results
+from langevidence.population.same_cells.correlations import MOST_CONDITIONS
 from langevidence.report.designs import are_crossed
 from langevidence.report.topics.sections import TOPICS
+from langevidence.tracks.bouts.counts import count_cells, count_movies
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import FILLS, OF_THE_RECORDING, PLURALS
 from langevidence.tracks.grid import find_grids
@@ -51,12 +53,18 @@ def _tracks(results: Results) -> Iterator[str]:
         ("one dimension", "two dimensions", "three dimensions")[n - 1] for n in counts
     )
     still = f" that moved over {options.min_displacement:g} µm" if options.min_displacement else ""
-    yield (
-        f"Tracks were analysed in {axes} with langevidence {results.version}. Of "
-        f"{counted(movies['read'].sum(), 'track')} from {counted(len(movies), 'movie')} with "
-        f"frames {frames} s apart, {len(results.tracks):,} with at least {options.min_points} "
-        f"positions{still} were used."
-    )
+    filmed = f"from {counted(count_movies(movies), 'movie')} with frames {frames} s apart"
+    used = f"{len(results.tracks):,} with at least {options.min_points} positions{still} were used"
+    yield f"Tracks were analysed in {axes} with langevidence {results.version}."
+    if movies["shared"].any():
+        yield (
+            f"The paths of {counted(results.tables['cleaning']['cell'].nunique(), 'cell')} "
+            f"{filmed} were divided by condition, with each step in the condition at its start. Of "
+            f"those {movies['read'].sum():,} parts, {used}, which came from "
+            f"{counted(count_cells(results.tracks), 'cell')}."
+        )
+    else:
+        yield f"Of {counted(movies['read'].sum(), 'track')} {filmed}, {used}."
     if any(grid.spacing for grids in find_grids(results.tracks).values() for grid in grids):
         yield "Positions recorded on a grid were moved at random within their grid cell."
 
@@ -153,6 +161,13 @@ def _statistics(results: Results) -> Iterator[str]:
     if counts.max() > 1:
         number = " to ".join(dict.fromkeys(map(str, (counts.min(), counts.max()))))
         yield f"There were {number} replicates{' of each condition' * (len(counts) > 1)}."
+    if results.tables["movies"]["shared"].any():
+        yield (
+            "Conditions that shared cells had correlated errors, whose correlation was estimated "
+            "from each cell's influence on both."
+            if len(results.names) <= MOST_CONDITIONS
+            else "Conditions shared cells, but their errors were taken as independent."
+        )
     if len(results.names) > 1:
         yield (
             f"Contrasts with {results.control} are ratios, or differences for the exponent and "

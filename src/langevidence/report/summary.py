@@ -30,6 +30,7 @@ from langevidence.report.laws import findings_on_laws
 from langevidence.report.topics.sections import TOPICS
 from langevidence.report.wording import Finding, compared, headline, in_words
 from langevidence.storage.tables import rows_with
+from langevidence.tracks.bouts.counts import count_cells, count_movies
 from langevidence.tracks.checks import CALIBRATION
 from langevidence.tracks.flaws.tally import FILLS, OF_THE_RECORDING
 from langevidence.tracks.movies import labels_of
@@ -77,10 +78,20 @@ def overview(results: Results) -> str:
     axes = " or ".join(
         f"{count}-D" for count in sorted({*map(results.cohort.axes_of, results.names)})
     )
-    text = f"{counted(len(labels), 'cell')} in {axes}, from "
+    cells, movies = count_cells(results.tracks), results.tables["movies"].query("kept > 0")
+    text = f"{counted(cells, 'cell')} in {axes}, from "
     repeats = counted(most, "replicate") if least == most else f"{least} to {most} replicates"
-    text += f"{repeats} of each of {len(replicates)} conditions" if len(replicates) > 1 else repeats
-    text += f"{', paired' if design.is_paired else ''}. Ranges are 95% intervals."
+    if movies["shared"].any():
+        text += (
+            f"{counted(labels['replicate'].nunique(), 'replicate')} "
+            f"({counted(count_movies(movies), 'movie')}), in {len(replicates)} conditions that "
+            "share cells"
+        )
+    elif len(replicates) > 1:
+        text += f"{repeats} of each of {len(replicates)} conditions{', paired' * design.is_paired}"
+    else:
+        text += repeats
+    text += ". Ranges are 95% intervals."
     if results.horizon and _leads_with_horizon(results):
         text += (
             f" The horizon is {time_scale(results.horizon)}: persistence, motility and the "

@@ -50,7 +50,9 @@ _ADDED_COLUMNS: dict[str, dict[str, Any]] = {
     "counts": {"untrusted": 0},
     "conditions": dict.fromkeys(["pooled", "pooled_low", "pooled_high"], np.nan),
     "contrasts": dict.fromkeys(["p_value", "q_value"], np.nan),
-    "movies": {"moving": lambda movies: movies["kept"], "still": 0},
+    "movies": {"moving": lambda movies: movies["kept"], "still": 0, "shared": 0},
+    "movie_estimates": {"correlations": ""},
+    "cleaning": {"cell": lambda log: log["track"]},
 }
 
 # Earlier releases stored a warning as its sentence alone. These patterns find the part of such a

@@ -18,6 +18,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError, require_positive
 from langevidence.core.groups import longest_of_each, reduce_groups
 from langevidence.storage.tables import from_rows
+from langevidence.tracks.bouts.splitting import whole_paths
 from langevidence.tracks.fittable import FEWEST_POINTS
 from langevidence.tracks.movies import batches_of
 from langevidence.tracks.points import Points
@@ -103,7 +104,7 @@ class Cleaner:
 
     def log(self) -> pd.DataFrame:
         """Build the table `cleaning`, with a row for each track that was cleaned so far."""
-        return from_rows("cleaning", self._log)
+        return from_rows("cleaning", ((*row, row[0]) for row in self._log))
 
 
 def strides_for(intervals: Sequence[float] | None, frame_interval: float) -> list[int]:
@@ -149,10 +150,11 @@ class Clocks:
 
 
 def on_one_clock(tracks: Iterable[Track]) -> Iterator[Track]:
-    """Yield the tracks as the comparison of laws needs them: with one frame interval, and with
-    each pause in filming as a run of missed frames. Raise an InputError if the intervals differ."""
+    """Yield the tracks as the comparison of laws needs them: one for each cell, with one frame
+    interval, and with each pause in filming as a run of missed frames. Raise an InputError if the
+    intervals differ."""
     clocks = Clocks()
-    for track in map(clocks.set, tracks):
+    for track in map(clocks.set, whole_paths(tracks)):
         if track.frame_interval != clocks.intervals[0]:
             raise InputError(
                 f"Track {track.id} has a frame interval of {track.frame_interval:g} s, but others "

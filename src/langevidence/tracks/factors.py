@@ -52,7 +52,8 @@ def crossed(tracks: Sequence[Track]) -> list[Track]:
         if is_matched:
             is_same = track.factors == levels[combination]
             return track if is_same else replace(track, factors=levels[combination])
-        is_merged = len(old_conditions[combination]) > 1
+        # A movie whose conditions share cells must keep one name for them all.
+        is_merged = len(old_conditions[combination]) > 1 and not track.cell
         return replace(
             track,
             factors=levels[combination],

@@ -3,6 +3,9 @@
 A movie is a set of tracks that were filmed together, so that their frames count the same time. The
 functions take a table of `Points` or any other sequence of tracks. Some also take a stream: tracks
 that are read one by one because they may not all fit in memory.
+
+Where the condition changes along the cells' paths, the estimates treat each condition's part of a
+movie as a movie. Those parts together are one recording. Any other movie is a recording by itself.
 """
 
 from collections import Counter, defaultdict
@@ -39,6 +42,17 @@ def labels_of(tracks: Sequence[Track]) -> pd.DataFrame:
 def movies_of(tracks: Sequence[Track]) -> list[list[int]]:
     """List the indices of each movie's tracks, with the movies in the order of appearance."""
     return [numbers.tolist() for numbers in Points.of(tracks).tracks_by_movie]
+
+
+def recordings_of(points: Points) -> Array:
+    """Number each track's recording, in the order in which the recordings first appear."""
+    return numbered(*_recording_labels(points.labels), points.labels.frame_interval)
+
+
+def _recording_labels(labels: Labels) -> tuple[Array, Array, Array]:
+    """Give the labels that tell recordings apart. The condition is none of them for the tracks
+    that name their `cell`, since it changes within their movies."""
+    return np.where(labels.cell == "", labels.condition, None), labels.replicate, labels.movie
 
 
 def movies_by_name(tracks: Iterable[Track]) -> Iterator[tuple[str, Iterable[Track]]]:
@@ -115,24 +129,26 @@ def on_time(tracks: Sequence[Track]) -> Points:
     added -= added[points.offsets[points.track_of_row]]
 
     # Only a break between adjacent frames shows at which frame its movie has paused.
-    pauses = pd.DataFrame({"movie": points.movie_of_track[owners], "frame": starts, "extra": extra})
+    recording = recordings_of(points)
+    pauses = pd.DataFrame({"movie": recording[owners], "frame": starts, "extra": extra})
     pauses = pauses[(seconds != 0) & (spans == 1)].drop_duplicates(["movie", "frame"], keep="last")
     delays, first_frames = np.zeros(len(points), np.int64), points.first_frames
+    members = members_of(recording)
     for movie, frame, frames_lost in pauses.itertuples(index=False):
-        numbers = points.tracks_by_movie[movie]
+        numbers = members[movie]
         delays[numbers] += frames_lost * (first_frames[numbers] > frame)
     frames = points.frames + added + delays[points.track_of_row]
     return replace(points, frames=frames, breaks=Breaks(rows, np.zeros(len(rows))))
 
 
 def origins_of(tracks: Sequence[Track]) -> Array:
-    """Give, for each track, the time in s at which its movie's first track begins.
+    """Give, for each track, the time in s at which its recording's first track begins.
 
-    Tracks that differ only in their frame interval count as one movie here.
+    Tracks that differ only in their frame interval count as one recording here.
     """
     points = Points.of(tracks)
     labels = points.labels
-    movies = numbered(labels.condition, labels.replicate, labels.movie)
+    movies = numbered(*_recording_labels(labels))
     origins = np.full(len(points), np.inf)
     np.minimum.at(origins, movies, points.first_frames * labels.frame_interval)
     return origins[movies]

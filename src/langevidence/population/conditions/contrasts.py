@@ -144,12 +144,13 @@ def with_q_values(table: pd.DataFrame, keys: Sequence[str] = ("quantity",)) -> p
     """
     table = table.reset_index(drop=True)
     if not table.duplicated(list(keys)).any():
-        # A single comparison needs no adjustment, which spares the slow import of scipy.stats.
         return table.assign(q_value=table["p_value"])
-    from scipy.stats import false_discovery_control
-
-    p_values = table.dropna(subset="p_value").groupby(list(keys))["p_value"]
-    return table.assign(q_value=p_values.transform(false_discovery_control))
+    # This is written out, since scipy.stats takes longer to import than a small analysis to run.
+    falling = table.dropna(subset="p_value").sort_values("p_value", ascending=False)
+    groups = falling.groupby(list(keys))["p_value"]
+    counts = groups.transform("size")
+    scaled = falling["p_value"] * counts / (counts - groups.cumcount())
+    return table.assign(q_value=scaled.groupby(groups.ngroup()).cummin())
 
 
 def _possible(ends: Array, weights: Array, bounds: tuple[float, float]) -> Array:

@@ -11,6 +11,8 @@ the grid, called a node, the conditions' values are jointly normal. So their pos
 of normal distributions, with one component for each node.
 """
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -144,20 +146,30 @@ class ConditionPosterior(NamedTuple):
 def posterior_of(
     design: Design, values: Array, variances: Array, prior_scale: float
 ) -> ConditionPosterior:
-    """Fit the mixed model to the movies' values and their errors' variances, both (movies,).
+    """Fit the mixed model to the movies' values and their errors' variances, both (movies,)."""
+    return integrated(partial(_at_variances, design, values, variances), design.shown, prior_scale)
 
+
+def integrated(
+    solve: Callable[[Array], tuple[Array, Array, Array, Array]],
+    shown: Sequence[bool],
+    prior_scale: float,
+) -> ConditionPosterior:
+    """Integrate a model over the sizes of those of its three effects that `shown` marks.
+
+    `solve` takes the effects' variances at each node, and gives what `_at_variances` gives.
     The conditions' values have flat priors. Each effect's standard deviation has half a Student's t
     as its prior, with 4 degrees of freedom and the scale `prior_scale` (Gelman 2006, Bayesian
     Analysis 1:515). The grid is even in the logarithms of those standard deviations.
     """
-    count = sum(design.shown)
+    count = sum(shown)
     bounds = np.tile(np.log(_RANGE), (count, 1))
     for _ in range(_ZOOMS + 1):
         axes = [np.linspace(low, high, _NODES[count]) for low, high in bounds]
         logs = np.reshape(np.meshgrid(*axes), (count, _NODES[count] ** count)).T
-        effect_variances = np.zeros((len(logs), len(design.shown)))
-        effect_variances[:, design.shown] = np.square(prior_scale * np.exp(logs))
-        log_likelihood, *normal = _at_variances(design, values, variances, effect_variances)
+        effect_variances = np.zeros((len(logs), len(shown)))
+        effect_variances[:, shown] = np.square(prior_scale * np.exp(logs))
+        log_likelihood, *normal = solve(effect_variances)
         log_density = log_likelihood + (logs - 2.5 * np.log1p(np.exp(2 * logs) / 4)).sum(axis=1)
         kept = log_density > log_density.max() - _NEGLIGIBLE
         spacing = (bounds[:, 1] - bounds[:, 0]) / max(_NODES[count] - 1, 1)

@@ -279,7 +279,8 @@ TABLES = {
         ],
     ),
     "movies": Table(
-        "movie, with its counts of tracks",
+        "movie, with its counts of tracks. A movie whose condition changes along the cells' paths "
+        "has a row for each condition, in which each of its cells counts once",
         [
             CONDITION,
             REPLICATE,
@@ -295,6 +296,7 @@ TABLES = {
             ),
             Column("moving", "The kept tracks that move beyond their position error"),
             Column("still", "The kept tracks that do not, and the tracks left out as constant"),
+            Column("shared", "The kept tracks whose cells also have one in another condition"),
         ],
     ),
     "sampling": Table(
@@ -340,6 +342,11 @@ TABLES = {
                 "The variance of a further error, which the condition's movies have in common",
             ),
             Column("bias", "The standard deviation of an error that is similar in every movie"),
+            Column(
+                "correlations",
+                "Where conditions share cells, the correlation of the value's error with that of "
+                "each condition in the same movie, as JSON; otherwise empty",
+            ),
         ],
     ),
 }

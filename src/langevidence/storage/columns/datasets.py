@@ -62,6 +62,11 @@ TABLES = {
             Column("points", "The number of positions in its longest piece without a long gap"),
             Column("displacement", "How far that piece strays from its start", "µm"),
             Column("outcome", "kept, or why the track was left out, such as short or immobile"),
+            Column(
+                "cell",
+                "The cell's name. It is the track's, unless the condition changes within its "
+                "movie, so that a cell has a track for each condition",
+            ),
         ],
     ),
     "jobs": Table(

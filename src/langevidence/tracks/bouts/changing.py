@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from langevidence.core.arrays import Array
 
+# A reader's warning begins so if a condition or a factor changes along the paths.
+SAME_CELLS = "Along the cells' paths, the column"
+
 
 class State(NamedTuple):
     """This is what the changing columns say of a point."""
@@ -23,3 +26,13 @@ class Changing(NamedTuple):
     codes: Array  # (points,): an index into `states`
     states: Sequence[State]
     columns: Sequence[str]  # These are the names of the columns that change.
+
+
+def advice_on_changing(columns: Sequence[str]) -> str:
+    """Advise reading these columns, whose names may be unknown, as measurements."""
+    names = ",".join(columns) or "NAME"
+    flag = f'"{names}"' if " " in names else names
+    return (
+        "To see what goes with a change within cells, and how long its bouts last, read it among "
+        f"the measurements instead (--measurements {flag})."
+    )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from langevidence.core.arrays import Array
+from langevidence.tracks.bouts.splitting import with_only_pauses
 from langevidence.tracks.flaws.field import field_flaws, pauses_of, steps_over_shared_gaps
 from langevidence.tracks.flaws.outliers import outliers_of
 from langevidence.tracks.flaws.steps import Flaw, Kind
@@ -41,8 +42,11 @@ def find_flaws(points: Points) -> pd.DataFrame:
     from that frame on, and the flaw's size.
     """
     grids, rows = find_grids(points), list[tuple[object, ...]]()
-    for movie in points.movies():
-        if flaws := list(_flaws_of(movie, grids)):
+    paused = with_only_pauses(points)
+    for numbers in points.tracks_by_movie:
+        movie = points.select_tracks(numbers)
+        pauses = pauses_of(movie if paused is points else paused.select_tracks(numbers))
+        if flaws := [*pauses, *_flaws_of(movie, grids)]:
             tracks, kinds, frames, sizes = map(np.array, zip(*flaws, strict=True))
             places = np.maximum(movie.rows_at(tracks, frames - 1) + 1, movie.offsets[tracks])
             x, y = movie.positions[places, :2].T
@@ -62,12 +66,11 @@ def screened(points: Points, flawed: pd.DataFrame) -> Points:
 
 
 def _flaws_of(movie: Points, grids: Mapping[str, list[Grid]]) -> Iterator[Flaw]:
-    """Yield one movie's pauses, flaws of the whole field, spikes and hops, and still tracks.
+    """Yield one movie's flaws of the whole field, spikes and hops, and still tracks.
 
     Each search sees the tracks without what the earlier ones have found. It sees them dithered,
     that is with positions that were rounded to a grid moved at random within its spacing.
     """
-    yield from pauses_of(movie)
     name = movie.labels.movie[0]
     searched = dithered(movie, {name: grids[name]}, _SEED)
     for search in (field_flaws, outliers_of):

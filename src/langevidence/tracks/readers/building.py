@@ -7,6 +7,7 @@ paused during it.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -14,11 +15,14 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import require_positive
 from langevidence.core.groups import offsets_of, reduce_groups
+from langevidence.tracks.bouts.changing import State
+from langevidence.tracks.bouts.splitting import split_by_state
 from langevidence.tracks.columns import Breaks, Labels
 from langevidence.tracks.measured.values import rows_of_columns
 from langevidence.tracks.points import Points
+from langevidence.tracks.readers.labelling import in_state
 from langevidence.tracks.readers.paths import CellPaths
-from langevidence.tracks.readers.spots import Spots, path_of
+from langevidence.tracks.readers.spots import Name, Spots, path_of
 from langevidence.tracks.readers.units.calibration import Calibration
 from langevidence.tracks.readers.units.stretches import FrameTimes, Stretch
 from langevidence.tracks.readers.units.targets import Targets
@@ -50,7 +54,8 @@ def build_tracks(
     A path is cut wherever the rate of filming changes, and its parts get the suffixes #1, #2 and so
     on. Points without a position are left out, as missed frames. `given_interval` is the user's
     frame interval in s. `levels` has an entry for each path, and `targets` for each of
-    `spots.names`.
+    `spots.names`. If a condition or a factor changes along the paths, each gets a track for each
+    of its levels.
     """
     rows = paths.rows
     offsets, intervals = _cut_at_rate_changes(paths, times, given_interval)
@@ -60,10 +65,7 @@ def build_tracks(
     movie_names = {movie: path_of(file, movie) for movie in {name.movie for name in names}}
     positions = _scaled_positions(spots, rows, calibration)
     labels = Labels(
-        id=_objects(
-            f"{file}:{path_of(name.scope, name.id)}{suffix}"
-            for name, suffix in zip(names, suffixes, strict=True)
-        ),
+        id=_ids(file, names, suffixes),
         frame_interval=intervals,
         movie=_objects(movie_names[name.movie] for name in names),
         condition=_objects(name.condition for name in names),
@@ -78,8 +80,43 @@ def build_tracks(
     breaks = _pauses(times, rows, offsets, intervals)
     measurements = rows_of_columns(spots.measurements, rows)
     points = Points(times.frames[rows], positions, offsets, labels, breaks, measurements)
-    points = points.select_rows(~np.isnan(positions[:, 0]) & ~np.isnan(positions[:, 1]))
+    is_located = ~np.isnan(positions[:, 0]) & ~np.isnan(positions[:, 1])
+    points = points.select_rows(is_located)
+    if spots.changing:
+        codes, states, _ = spots.changing
+        return _by_state(points, codes[rows[is_located]], states, file, names, suffixes)
     return points.select_tracks(points.lengths > 0)
+
+
+def _ids(file: str, names: Sequence[Name], suffixes: Sequence[str]) -> Array:
+    """Make the ids of the tracks that have these names and suffixes."""
+    return _objects(
+        f"{file}:{path_of(name.scope, name.id)}{suffix}"
+        for name, suffix in zip(names, suffixes, strict=True)
+    )
+
+
+def _by_state(
+    whole: Points,
+    codes: Array,
+    states: Sequence[State],
+    file: str,
+    names: Sequence[Name],
+    suffixes: Sequence[str],
+) -> Points:
+    """Split whole tracks, which have these names and suffixes, into one for each state that they
+    are in. `codes` holds each point's index into `states`. A whole track's id names the cell."""
+    parts, owners, own_codes = split_by_state(whole, codes)
+    own_states = [states[code] for code in own_codes.tolist()]
+    own_names = list(map(in_state, (names[owner] for owner in owners), own_states))
+    factors = zip(parts.labels.factors, own_states, strict=True)
+    labels = parts.labels._replace(
+        id=_ids(file, own_names, [suffixes[owner] for owner in owners]),
+        condition=_objects(name.condition for name in own_names),
+        factors=_objects({**levels, **state.levels} for levels, state in factors),
+        cell=parts.labels.id,
+    )
+    return replace(parts, labels=labels)
 
 
 def _cut_at_rate_changes(

@@ -21,6 +21,7 @@ from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.formats.head import Head
 from langevidence.tracks.readers.formats.poses import poses
 from langevidence.tracks.readers.limits import require_size
+from langevidence.tracks.readers.measurements.names import picked_columns
 from langevidence.tracks.readers.numeric.variables import read_variables
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Name, Spots, as_parts, listed, spots_of
@@ -81,21 +82,24 @@ def _read_open_file(file: h5py.File, options: ReadOptions) -> list[Spots]:
         )
     try:
         require_unpacked_size(file)
-        return read_variables("HDF5", _arrays_in(file), options)
+        return read_variables("HDF5", _arrays_in(file, options), options)
     except InputError as error:  # As a NoTableError, it lets an archive's images be skipped.
         raise NoTableError(str(error)) from None
 
 
-def _arrays_in(file: h5py.File) -> dict[str, Any]:
-    """Return the file's numeric arrays in nested dicts, one for each group. Links are not
-    followed."""
+def _arrays_in(file: h5py.File, options: ReadOptions) -> dict[str, Any]:
+    """Return the file's numeric arrays, and any others that are asked for as measurements, in
+    nested dicts, one for each group. Links are not followed."""
     import h5py
 
     root: dict[str, Any] = {}
 
     def add(path: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape is not None and item.dtype.kind in "fiuV":
-            *groups, name = path.split("/")
+        if not isinstance(item, h5py.Dataset) or item.shape is None:
+            return
+        *groups, name = path.split("/")
+        kind = item.dtype.kind
+        if kind in "fiuV" or (kind in "bSO" and picked_columns([name], options)):
             holder = root
             for group in groups:
                 holder = holder.setdefault(group, {})

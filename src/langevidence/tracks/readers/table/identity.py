@@ -2,7 +2,8 @@
 
 A long table has a row for each point. A track's id need not be unique in it: ids may restart in
 each movie, well or pasted table. The columns within which an id is unique are its scope. A column's
-role is what it holds, such as the track or x, and its place is its index, counted from 0.
+role is what it holds, such as the track or x, and its place is its index, counted from 0. A
+condition or a factor that changes along a cell's path is in no scope, and names no movie.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.tracks.bouts.changing import Changing
+from langevidence.tracks.bouts.columns import ChangingColumns, changing_columns
 from langevidence.tracks.readers.spots import Name
 from langevidence.tracks.readers.table.choice import Roles
 from langevidence.tracks.readers.table.columns import MOVIES, SAMPLES, key_of
@@ -51,11 +53,14 @@ class _NameColumns:
     scope: list[LabelColumn]
     movie: list[LabelColumn]
 
-    def add_parts(self, part: Array, count: int) -> None:
-        """Add to both a column of part1, part2 and so on, given each row's part number from 0."""
-        column = LabelColumn(part, [f"part{number + 1}" for number in range(count)])
+    def add(self, column: LabelColumn) -> None:
+        """Add a column to both."""
         self.scope.append(column)
         self.movie.append(column)
+
+    def add_parts(self, part: Array, count: int) -> None:
+        """Add to both a column of part1, part2 and so on, given each row's part number from 0."""
+        self.add(LabelColumn(part, [f"part{number + 1}" for number in range(count)]))
 
 
 def movie_columns(table: TableContents) -> list[int]:
@@ -82,23 +87,50 @@ def identify(table: TableContents, roles: Roles, clock: Array, xy: Array) -> Ide
         if role in header.matches:
             roles[role] = header.places(role)[0]
     always, samples = movie_columns(table), _sample_columns(table, roles)
-    naming = _NameColumns([labels[place] for place in always], _movie_names(table, always, samples))
     used = {*roles.values(), *always, *samples, *header.places("distance", "dummy", "visible")}
     spare = {place: column.codes for place, column in labels.items() if place not in used}
 
     if "track" in roles:
         ids = labels[roles["track"]]
     else:
-        key = group_codes(np.zeros(len(clock), np.int8), *(each.codes for each in naming.movie))
+        movie = _movie_names(table, always, samples)
+        key = group_codes(np.zeros(len(clock), np.int8), *(each.codes for each in movie))
         found = find_tracks(table, CandidateTracks(key, clock, xy), spare)
         ids = found if isinstance(found, LabelColumn) else labels[roles.setdefault("track", found)]
+    by_id = CandidateTracks(ids.codes, clock, xy)
+    if along := _changing_along_paths(table, roles, by_id, [*always, *samples], spare):
+        always, samples = ([p for p in each if p not in along.places] for each in (always, samples))
+    naming = _NameColumns([labels[place] for place in always], _movie_names(table, always, samples))
+    if along and along.dishes:
+        naming.add(along.dishes)
     if table.blocks and ids.codes is not table.blocks.codes:
         naming.add_parts(table.blocks.codes, len(table.blocks.values))
         header.warnings.append("The header repeats; each part's ids are kept apart.")
 
     key = group_codes(ids.codes, *(column.codes for column in naming.scope))
     points = _split_shared_ids(table, CandidateTracks(key, clock, xy), naming, samples, spare)
-    return Identity(_track_names(table, roles, ids, naming, points), points.key)
+    names = _track_names(table, roles, ids, naming, points)
+    return Identity(names, points.key, along.changing if along else None)
+
+
+def _changing_along_paths(
+    table: TableContents,
+    roles: Roles,
+    by_id: CandidateTracks,
+    samples: list[int],
+    spare: dict[int, Array],
+) -> ChangingColumns | None:
+    """Find the conditions and factors, among the columns at the places `samples`, that change along
+    the cells' paths. A column that names the movie or the replicate always parts the cells."""
+    header, samples = table.header, list(dict.fromkeys(samples))
+    treatments = {roles.get("condition"), *header.factors.values()}
+    treatments.update(place for place in samples if key_of(header.names[place]) == "condition")
+    treatments.difference_update(header.places("movie", "replicate"))
+    if not (places := [place for place in samples if place in treatments]):
+        return None
+    others = [table.labels[place].codes for place in samples if place not in places]
+    points = by_id.split_by(*others, *([table.blocks.codes] if table.blocks else []))
+    return changing_columns(table, points, places, roles.get("condition"), spare)
 
 
 def _movie_names(table: TableContents, always: list[int], samples: list[int]) -> list[LabelColumn]:
