@@ -55,20 +55,28 @@ def read_amounts(entries: Sequence[str], marks: Marks) -> Amounts:
     texts = list(map(_plain, entries))
     parts = [_AMOUNT.fullmatch(text) for text in texts]
     digits = [found[2] for found in parts if found]
-    shown, guessed = marks_shown(digits), ""
-    if len(shown) == 2:  # Entries were typed with both marks, so neither groups thousands.
-        mark = None
-    elif not (mark := next(iter(shown), marks.proven or marks.likely)):
-        mark = "."
-        guessed = next((each for each in digits if "," in each and _AMBIGUOUS.fullmatch(each)), "")
-    elif not shown and not marks.proven and mark == ",":
-        # Semicolons alone do not make a point group thousands. Whole numbers beside it do.
-        mark = "," if any(map(str.isdigit, digits)) and not marks.is_workbook else None
+    mark, guessed = _mark_of_ambiguous(digits, marks)
     amounts = [
         _amount(found, mark) if found else _other_amount(text)
         for text, found in zip(texts, parts, strict=True)
     ]
     return Amounts(amounts, guessed)
+
+
+def _mark_of_ambiguous(numbers: Sequence[str], marks: Marks) -> tuple[str | None, str]:
+    """Choose the decimal mark with which a column's ambiguous numbers are read, and return it with
+    any number for which that is a mere guess. None means that neither mark groups thousands."""
+    if shown := marks_shown(numbers):
+        # Where a few entries were typed with the other mark, the rest must not become thousands.
+        if not any("," in each and "." in each for each in numbers):
+            shown.update(marks.proven or "." * marks.is_workbook)
+        return (shown.pop() if len(shown) == 1 else None), ""
+    if marks.proven or marks.likely == ".":
+        return marks.proven or ".", ""
+    if marks.likely:
+        # Semicolons alone do not make a point group thousands. Whole numbers beside it do.
+        return ("," if any(map(str.isdigit, numbers)) and not marks.is_workbook else None), ""
+    return ".", next((each for each in numbers if "," in each and _AMBIGUOUS.fullmatch(each)), "")
 
 
 def marks_shown(numbers: Iterable[str]) -> set[str]:

@@ -79,17 +79,14 @@ def _is_missing(label: str, clear: list[str], has_words: bool, is_literal: bool)
     if not has_words or label == "NA" or {True, False} <= set(map(truth_of, clear)):
         return True
     if DASH.fullmatch(label):
-        return len({_key(each, False) for each in clear}) > 1 and "+" not in map(_first, clear)
+        has_plus = any(each.startswith("+") for each in clear)
+        return len({_key(each, False) for each in clear}) > 1 and not has_plus
     return False
-
-
-def _first(label: str) -> str:
-    return label[:1]
 
 
 def _key(label: str, is_literal: bool) -> str:
     """Return what all spellings of one label share."""
     if is_literal:
         return label
-    plain = unicodedata.normalize("NFKC", label).casefold()
+    plain = unicodedata.normalize("NFKC", label).casefold().removesuffix(".")
     return re.sub(r"(?<!\d) | (?!\d)", "", re.sub("[–—−]", "-", plain))
