@@ -1,9 +1,122 @@
-"""This module builds the tables on the states that cells pass through."""
+"""This module builds the tables on the states that cells pass through.
 
+A state is a level of one of the user's labels, or is running or resting as the motion shows it. A
+bout is one unbroken stay in a state.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from langevidence.core.prose import in_a_row
+from langevidence.population.conditions.contrasts import with_q_values
 from langevidence.population.conditions.fitted import FittedCohort
-from langevidence.storage.tables import Tables
+from langevidence.population.design import Design
+from langevidence.population.labels import control_of
+from langevidence.population.states.estimates import (
+    DURATION,
+    SHARE,
+    Columns,
+    State,
+    estimates_and_contrasts,
+)
+from langevidence.population.states.labels import MOST_LEVELS, coded, states_of_label
+from langevidence.population.states.motion import RESTING, RUNNING, states_of_motion
+from langevidence.population.states.scatter import cells_of
+from langevidence.storage.tables import Tables, from_rows, names_of
+from langevidence.tracks.measured.values import holds_labels
+
+# These are the values of the column `source`. The second also names the measurement.
+LABEL, MOTION = "label", "motion"
+# Bouts that last under this many frames get a warning. If both states are so brief, those that fall
+# between frames make the rest look about 50% longer.
+_BRIEF_FRAMES = 3
+# A warning names at most this many states.
+_MOST_NAMED = 4
 
 
 def states_tables(data: FittedCohort) -> Tables:
-    """Build the tables of this topic, by name."""
-    return {}
+    """Build the tables `states` and `state_contrasts`, and the warnings on them in `limits`."""
+    design, points = data.shared(cells_of).design, data.points
+    control = design.conditions.index(control_of(data.cohort.kept, data.cohort.settings.control))
+    found: list[tuple[Columns, State]] = []
+    notes = []
+    for name, column in points.measurements.items():
+        if holds_labels(column):
+            label = coded(column)
+            about = {"measurement": name, "source": LABEL, "distinct": True, "pace": np.nan}
+            found += [(about, state) for state in states_of_label(data, label)]
+            notes += _on_many_levels(name, len(label.levels))
+    name = MOTION
+    while name in points.measurements:
+        name += " (found)"
+    about = {"measurement": name, "source": MOTION, "bouts": np.nan}
+    found += [(about, state) for state in states_of_motion(data)]
+
+    estimates, contrasts = [], []
+    for own, state in found:
+        for measured in state.measures:
+            rows, compared = estimates_and_contrasts(design, control, measured)
+            estimates.append(own | state.further | rows | {"level": state.level})
+            contrasts.append(own | compared | {"level": state.level})
+    if not found or found[-1][0] is not about:
+        estimates += [about | rows for rows in _not_distinct(design)]
+    states = _joined(estimates, names_of("states"))
+    compared_columns = [name for name in names_of("state_contrasts") if name != "q_value"]
+    adjusted = with_q_values(_joined(contrasts, compared_columns), keys=["source"])
+    notes += _on_brief_bouts(states, design)
+    return {
+        "states": states,
+        "state_contrasts": adjusted[names_of("state_contrasts")],
+        "limits": from_rows("limits", [("states", note) for note in notes]),
+    }
+
+
+def _not_distinct(design: Design) -> Iterator[Columns]:
+    """Give the rows on running and resting for an experiment that shows no such states."""
+    rows = {"condition": design.conditions, "median": np.nan, "low": 0.0}
+    for level in (RUNNING, RESTING):
+        for measure, high in ((SHARE, 1.0), (DURATION, np.inf)):
+            own = {"level": level, "measure": measure, "high": high}
+            yield rows | own | {"distinct": False, "pace": np.nan}
+
+
+def _joined(parts: Sequence[Columns], names: list[str]) -> pd.DataFrame:
+    """Stack the named columns of several parts, each of which has a row for some conditions."""
+    if not parts:
+        return pd.DataFrame([], columns=names)
+    return pd.DataFrame(
+        {
+            name: np.concatenate([np.full(len(part["condition"]), part[name]) for part in parts])
+            for name in names
+        }
+    )
+
+
+def _on_many_levels(name: str, count: int) -> Iterator[str]:
+    """Warn if a label has more levels than were measured."""
+    if count > MOST_LEVELS:
+        yield (
+            f"{name} has {count:,} levels, of which only the {MOST_LEVELS} commonest have shares "
+            "and durations. If it describes states, merge its levels into fewer."
+        )
+
+
+def _on_brief_bouts(states: pd.DataFrame, design: Design) -> Iterator[str]:
+    """Warn of the states whose bouts last only a few frames in some condition."""
+    intervals = states["condition"].map(dict(zip(design.conditions, design.intervals, strict=True)))
+    is_brief = (states["measure"] == DURATION) & (states["high"] < _BRIEF_FRAMES * intervals)
+    brief = states[is_brief].drop_duplicates(["measurement", "level"])
+    if names := [name_of_state(row) for row in brief.itertuples()]:
+        yield (
+            f"Bouts of {in_a_row(names, most=_MOST_NAMED)} last under {_BRIEF_FRAMES} frames. "
+            "Briefer ones fall between frames, which makes all bouts look longer, and a label that "
+            "flickers by error makes them look shorter. Filming faster would tell."
+        )
+
+
+def name_of_state(row: Any) -> str:
+    """Name the state in a row of a table, as in "contact = yes" or "resting"."""
+    return str(row.level) if row.source == MOTION else f"{row.measurement} = {row.level}"

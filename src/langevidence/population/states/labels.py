@@ -1,0 +1,171 @@
+"""This module measures the share of time and the mean duration of bouts for each level of a label.
+
+A bout is one unbroken stay in a level. A step is at risk of ending a bout if it leads to the very
+next frame and the label is known at both its ends. It is an ending if the label differs there.
+
+    share    = time in the level / time for which the label is known
+    duration = time of the level's steps at risk / number of its endings
+
+In any stationary process, bouts end at the rate share / duration. So the second line holds whatever
+the distribution of durations, and whichever bouts a track's ends or gaps cut off.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from langevidence.core.arrays import Array
+from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.states.estimates import DURATION, SHARE, Measured, State
+from langevidence.population.states.scatter import Cells, cells_of, dispersions_of, quotients
+
+# Only this many of a label's commonest levels are measured. A label with more is likely to name
+# clones or cells, and not states.
+MOST_LEVELS = 20
+# A movie's estimate is expanded about a value between its own and its condition's. The latter
+# counts for this many independent events, which suits movies that differ by about 35%.
+_BORROWED_EVENTS = 8
+# Where no event was seen, contrasts take this many, so that there is a logarithm.
+_UNSEEN_EVENTS = 0.5
+# None would be seen in 2.5% of experiments if this many independent events were expected.
+_MOST_UNSEEN = -np.log(0.025)
+
+
+class Coded(NamedTuple):
+    """This holds a label as numbers."""
+
+    codes: Array  # (points,): each point's level, or −1 where the label is missing
+    levels: list[str]  # These are the levels' names, with the commonest first.
+
+
+def coded(column: Array) -> Coded:
+    """Number the levels of a (points,) column of labels. Equally common ones go by their names."""
+    codes, levels = pd.factorize(column, sort=True)
+    order = np.argsort(-np.bincount(codes), kind="stable")
+    order = order[levels[order] != ""]
+    numbers = np.full(len(levels), -1)
+    numbers[order] = np.arange(len(order))
+    return Coded(numbers[codes], list(levels[order]))
+
+
+def states_of_label(data: FittedCohort, label: Coded) -> list[State]:
+    """Measure the commonest levels of a label. One that changes along no track has shares only."""
+    points, steps, cells = data.points, data.points.adjacent_steps, data.shared(cells_of)
+    codes, count = label.codes, min(len(label.levels), MOST_LEVELS)
+    if not count:
+        return []
+
+    def tally(track: Array, level: Array, is_counted: Array) -> Array:
+        """Count the marked points or steps of each track and measured level."""
+        places = (track * count + level)[is_counted & (level >= 0) & (level < count)]
+        return np.bincount(places, minlength=len(points) * count).reshape(-1, count).astype(float)
+
+    interval = points.labels.frame_interval[:, None]
+    start, end = codes[steps.row], codes[steps.row + 1]
+    within = interval * tally(points.track_of_row, codes, codes >= 0)
+    known = np.broadcast_to(interval * points.sum_by_track(codes >= 0)[:, None], within.shape)
+    at_risk = interval * tally(steps.track, start, end >= 0)
+    endings = tally(steps.track, start, (end >= 0) & (end != start))
+
+    measures = [_shares(data, within, known, endings)]
+    if endings.any():
+        measures.append(_durations(data, endings, at_risk))
+    seen = _of_conditions(cells, endings)
+    return [
+        State(level, list(own), {"bouts": bouts})
+        for level, bouts, *own in zip(label.levels, seen.T, *measures, strict=False)
+    ]
+
+
+def _of_conditions(cells: Cells, values: Array) -> Array:
+    """Sum (tracks, levels) values over each condition."""
+    return cells.by_condition(cells.by_movie(cells.by_cell(values)))
+
+
+def _shares(data: FittedCohort, within: Array, known: Array, endings: Array) -> list[Measured]:
+    """Estimate each level's share from each track's time within it, time with a known label, and
+    endings; all (tracks, levels).
+
+    The dispersion is the time that makes one independent look at a cell. For exponential bouts and
+    a share p, its inverse is about  1 / a track's length + endings per time / (2 p (1 − p)).
+    """
+    cells = data.shared(cells_of)
+    inside, total, ended = (_of_conditions(cells, each) for each in (within, known, endings))
+    lengths_squared = cells.by_condition(cells.by_movie(cells.by_cell(known) ** 2))
+    rates = quotients(total, lengths_squared)
+    rates += quotients(ended * total, 2 * inside * (total - inside))
+    found = _ratios(data, within, known, quotients(np.ones_like(rates), rates), is_share=True)
+    # A level that is never entered has the share 0, and one that is never left has 1.
+    highest = np.log(np.expm1(found.most_unseen))  # This is the logit of 1 − exp(−most_unseen).
+    never = np.dstack([np.full((*highest.shape, 2), -np.inf), highest])
+    fixed = np.where((inside == 0)[..., None], never, np.nan)
+    fixed = np.where((inside == total)[..., None], -never[..., [0, 2, 1]], fixed)
+    return [
+        Measured(SHARE, *each)
+        for each in zip(found.values.T, found.variances.T, fixed.swapaxes(0, 1), strict=True)
+    ]
+
+
+def _durations(data: FittedCohort, endings: Array, at_risk: Array) -> list[Measured]:
+    """Estimate each level's mean duration from each track's endings and its time at risk, both
+    (tracks, levels). Endings without memory would have a dispersion of 1."""
+    ended = _of_conditions(data.shared(cells_of), endings)
+    found = _ratios(data, endings, at_risk, np.ones_like(ended), is_share=False)
+    fixed = np.full((*ended.shape, 3), np.nan)
+    fixed[ended == 0, 1], fixed[ended == 0, 2] = -np.log(found.most_unseen[ended == 0]), np.inf
+    return [
+        Measured(DURATION, *each)
+        for each in zip(-found.values.T, found.variances.T, fixed.swapaxes(0, 1), strict=True)
+    ]
+
+
+class _Ratios(NamedTuple):
+    """These are the ratios of events to exposure, with a column for each level."""
+
+    values: Array  # (movies, levels): the logit of a share, or ln of a rate in 1/s
+    variances: Array  # (movies, levels)
+    # (conditions, levels): the highest ratio that would be plausible if no event had been seen
+    most_unseen: Array
+
+
+def _ratios(
+    data: FittedCohort, events: Array, exposures: Array, guesses: Array, is_share: bool
+) -> _Ratios:
+    """Estimate each movie's ratio of events to exposure, from (tracks, levels) arrays of both.
+    `guesses` holds the dispersions that a model expects, as (conditions, levels).
+
+    A small movie may have no event, and so no logarithm. Each movie therefore gives the working
+    value of penalised quasi-likelihood (Breslow and Clayton 1993, Journal of the American
+    Statistical Association 88:9), which is the tangent at a ratio μ near its own:
+
+        link(μ) + (own ratio − μ) / V(μ),   with the variance  dispersion / (exposure · V(μ)).
+
+    The link is the logit for a share, with V = μ (1 − μ), and else the logarithm, with V = μ. For a
+    condition of one movie, μ is the movie's own ratio.
+    """
+
+    def unit(ratio: Array) -> Array:
+        return ratio * (1 - ratio) if is_share else ratio
+
+    cells = data.shared(cells_of)
+    condition = cells.design.condition_of_movie
+    hits, times = (cells.by_movie(cells.by_cell(each)) for each in (events, exposures))
+    own, total = quotients(hits, times), cells.by_condition(times)
+    residuals = events - own[cells.movie_of_track] * exposures
+    dispersions = dispersions_of(data, residuals, exposures, unit(own), guesses)
+
+    # This is the ratio that one independent event would make in each condition.
+    of_one = np.where(total > 0, quotients(dispersions.of_conditions, total), 1)
+    pooled = quotients(cells.by_condition(hits), total)
+    least = np.minimum(_UNSEEN_EVENTS * of_one, 0.5 if is_share else np.inf)
+    is_seen = unit(pooled) > 0
+    pooled = np.where(is_seen, pooled, np.where(pooled > 0, 1 - least, least))
+    own = np.where(is_seen[condition], own, pooled[condition])
+    own_events = quotients(times, (dispersions.of_conditions / unit(pooled))[condition])
+    near = (own_events * own + _BORROWED_EVENTS * pooled[condition]) / (own_events + _BORROWED_EVENTS)
+    values = (logit(near) if is_share else np.log(near)) + (own - near) / unit(near)
+    times = np.where(times > 0, times, np.nan)
+    variances = dispersions.of_movies / (times * unit(near))
+    return _Ratios(np.where(times > 0, values, np.nan), variances, _MOST_UNSEEN * of_one)

@@ -1,0 +1,158 @@
+"""This module measures running and resting from the motion itself, with no label.
+
+rest_fit.py fits the two states to stretches of tracks, in batches of one or more movies. This
+module decides whether that is worth trying, and whether the states that it finds are distinct.
+It then turns the fit into shares and durations. With the probabilities a that a run ends after a
+frame and b that a rest does, runs last 1/a frames, rests 1/b, and the odds of resting are a/b.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import expit, log_expit, logit, ndtri
+
+from langevidence.core.arrays import Array
+from langevidence.core.groups import group_sums
+from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.states.estimates import DURATION, SHARE, Measured, State
+from langevidence.population.states.scatter import cells_of, dispersions_of, quotients
+from langevidence.population.states.stretches import Stretches, stretches_of
+
+if TYPE_CHECKING:
+    from langevidence.population.states.rest_fit import RestFit
+
+RUNNING, RESTING = "running", "resting"
+# The states are sought only if the activity spread of some condition is over this. Cells that rest
+# for a tenth of the time have about 0.3, and steady ones under 0.2.
+_LEAST_ACTIVITY = 0.2
+# Cells rest only if their pace falls under this share of that in their runs.
+_FASTEST_REST = 0.5
+# Each state must surely take this share of the time. Less may be a trace of tracking errors.
+_LEAST_SHARE = 0.02
+# The logarithm of each mean duration must have a standard error under this, which takes about six
+# well-seen bouts. Cells that only differ in their pace have none.
+_VAGUEST_DURATION = 0.45
+# The probabilities that a run and a rest end must add up to under this. At 1 a state would say
+# nothing on the next frame's, and would only describe steps whose lengths have long tails.
+_MOST_SWITCHING = 0.7
+# Where the states are not distinct, an upper end on the share of resting is given only under this.
+# A higher one would come from the priors.
+_HARDLY_ANY = 0.1
+_TAIL = float(ndtri(0.975))
+_RUN_TIME, _REST_TIME, _REST_ODDS = range(3)
+
+
+def states_of_motion(data: FittedCohort) -> list[State]:
+    """Measure running and resting. In a condition where they are not distinct, they get no values,
+    except that its cells may be known hardly ever to rest."""
+    cells = data.shared(cells_of)
+    design = cells.design
+    is_moving = ~np.isin(design.conditions, data.cohort.still_conditions)
+    is_unsteady = is_moving & (data.intervals("activity_spread")[:, 0] > np.log(_LEAST_ACTIVITY))
+    if not is_unsteady.any():
+        return []
+    # This imports the compiler of the filters, which is slow and which steady cells never need.
+    from langevidence.population.states.rest_fit import RESTING_PACE, fit_rests
+
+    stretches = stretches_of(data, is_moving)
+    fit = fit_rests(stretches)
+    values, slopes = _measures(fit)
+    errors = np.sqrt(np.einsum("bmp,bpq,bmq->bm", slopes, fit.covariances, slopes))
+    pace = fit.parameters[0, RESTING_PACE]
+    is_slow = pace + _TAIL * fit.shared_errors[0, RESTING_PACE] < np.log(_FASTEST_REST)
+
+    condition = design.condition_of_movie[cells.movie_of_track[stretches.track]]
+    frames = stretches.frames * fit.moving
+
+    def mean(of_batches: Array) -> Array:
+        """Average (batches,) values over each condition's frames."""
+        sums = np.c_[frames * of_batches[stretches.batch], frames]
+        return quotients(*group_sums(condition, sums, len(is_moving)).T)
+
+    is_distinct = is_slow & is_unsteady & (mean(_are_distinct(values, errors)) > 0.5)
+    if not is_distinct.any():
+        return []
+    highest = values[:, _REST_ODDS] + _TAIL * errors[:, _REST_ODDS]
+    hardly_rests = ~is_distinct & (mean(highest < logit(_HARDLY_ANY)) > 0.5)
+
+    of_movies, variances = _of_movies(data, stretches, fit, values, slopes, errors)
+    is_known = np.c_[is_distinct, is_distinct, is_distinct | hardly_rests]
+    of_movies[~is_known[design.condition_of_movie]] = np.nan
+    biases = [abs(mean(each)) for each in np.vecdot(slopes, fit.shared_errors[:, None]).T]
+    free = np.full((len(is_moving), 3), np.nan)
+    bounded = np.where(hardly_rests[:, None], [np.nan, -np.inf, np.nan], np.nan)
+
+    def duration(column: int) -> Measured:
+        in_seconds = of_movies[:, column] + np.log(design.interval_of_movie)
+        return Measured(DURATION, in_seconds, variances[:, column], free, biases[column])
+
+    odds = of_movies[:, _REST_ODDS]
+    resting = Measured(SHARE, odds, variances[:, _REST_ODDS], bounded, biases[_REST_ODDS])
+    running = resting._replace(values=-odds, fixed=-bounded[:, [0, 2, 1]])
+    further = {"distinct": is_distinct}
+    return [
+        State(RUNNING, [running, duration(_RUN_TIME)], further | {"pace": 1.0}),
+        State(RESTING, [resting, duration(_REST_TIME)], further | {"pace": np.exp(pace)}),
+    ]
+
+
+def _measures(fit: "RestFit") -> tuple[Array, Array]:
+    """Give ln of the frames that a run and a rest last, and ln of the odds of resting, as (batches,
+    3). Then give their derivatives by the parameters, as (batches, 3, parameters)."""
+    # The first two parameters are the logits of a and b.
+    logits, sums = fit.parameters[:, :2], np.array([[-1, 0], [0, -1], [1, -1]])
+    slopes = np.zeros((len(logits), len(sums), fit.parameters.shape[1]))
+    slopes[..., :2] = sums * expit(-logits)[:, None]
+    return log_expit(logits) @ sums.T, slopes
+
+
+def _are_distinct(values: Array, errors: Array) -> Array:
+    """Tell for each batch whether its cells are seen to switch between two states that last. The
+    (batches, 3) values are those of `_measures`, with their standard errors."""
+    durations = [_RUN_TIME, _REST_TIME]
+    rarer = abs(values[:, _REST_ODDS]) + _TAIL * errors[:, _REST_ODDS]
+    return (
+        (expit(-rarer) > _LEAST_SHARE)
+        & (errors[:, durations] < _VAGUEST_DURATION).all(axis=1)
+        & (np.exp(-values[:, durations]).sum(axis=1) < _MOST_SWITCHING)
+    )
+
+
+def _of_movies(
+    data: FittedCohort,
+    stretches: Stretches,
+    fit: "RestFit",
+    values: Array,
+    slopes: Array,
+    errors: Array,
+) -> tuple[Array, Array]:
+    """Give each movie's three measures and their variances, both (movies, 3), from those of the
+    batches with their derivatives and standard errors.
+
+    A stretch's influence on its batch's measure is its score times the inverse curvature. A movie
+    that shares a batch departs from it by its own stretches' influences. Their scatter gives the
+    errors (the sandwich estimator; White 1982, Econometrica 50:1), which therefore hold also when
+    durations are not exponential or cells differ in them.
+    """
+    cells, batch, track = data.shared(cells_of), stretches.batch, stretches.track
+    movie, count = cells.movie_of_track[track], len(cells.design.movies)
+    frames = stretches.frames[:, None] * fit.moving[:, None].clip(1e-6)
+    of_batches, of_movies = group_sums(batch, frames, len(values)), group_sums(movie, frames, count)
+    influences = np.vecdot((slopes @ fit.covariances)[batch], fit.scores[:, None])
+    # On this scale, a movie's value is its sum over its frames.
+    terms = influences * of_batches[batch]
+    terms -= frames * (group_sums(batch, terms, len(values)) / of_batches)[batch]
+    offsets = quotients(group_sums(movie, terms, count), of_movies)
+    batch_of_movie = np.zeros(count, int)
+    batch_of_movie[movie] = batch
+
+    # The curvature gives the variance that a frame would have if the model were exact, and the
+    # dispersion says how many times as large it is.
+    units = (errors**2 * of_batches)[batch_of_movie]
+    residuals = group_sums(track, terms - frames * offsets[movie], len(data.points))
+    exposures = np.broadcast_to(group_sums(track, frames, len(data.points)), residuals.shape)
+    guesses = np.ones((len(cells.design.conditions), 3))
+    dispersions = dispersions_of(data, residuals, exposures, units, guesses).of_movies
+    of_movies = np.where(of_movies > 0, of_movies, np.nan)
+    found = np.where(of_movies > 0, values[batch_of_movie] + offsets, np.nan)
+    return found, dispersions * units / of_movies

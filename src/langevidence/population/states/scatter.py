@@ -1,0 +1,90 @@
+"""This module takes the errors of movies' shares and durations from the scatter between cells.
+
+A movie's estimate rests on a sum over its tracks. A track's residual is what it adds to that sum,
+less what the movie's estimate expects of it, and its exposure is the time for which it was watched.
+The variance of the sum is taken to grow in proportion to the exposure, with one factor for each
+condition. That factor is the dispersion (Wedderburn 1974, Biometrika 61:439). Since it comes from
+whole cells, their bouts may have any distribution, and the cells may differ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from langevidence.core.arrays import Array
+from langevidence.core.groups import group_sums, numbered
+from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.conditions.measuring import movies_with_still_tracks
+from langevidence.population.design import Design
+
+# The dispersion that a model of the bouts expects counts for this many cells beside the real ones.
+# That gives a single cell an error, and hardly changes that of ten.
+_GUESSED_CELLS = 3
+
+
+class Cells(NamedTuple):
+    """This says how tracks add up to cells, movies and conditions. A cell that was filmed in
+    several movies counts in each."""
+
+    design: Design  # This holds all movies, also those whose tracks are all still.
+    movie_of_track: Array
+    cell_of_track: Array
+    movie_of_cell: Array
+
+    def by_cell(self, values: Array) -> Array:
+        """Sum (tracks, columns) values over each cell."""
+        return group_sums(self.cell_of_track, values, len(self.movie_of_cell))
+
+    def by_movie(self, values: Array) -> Array:
+        """Sum (cells, columns) values over each movie."""
+        return group_sums(self.movie_of_cell, values, len(self.design.movies))
+
+    def by_condition(self, values: Array) -> Array:
+        """Sum (movies, columns) values over each condition."""
+        return group_sums(self.design.condition_of_movie, values, len(self.design.conditions))
+
+
+def cells_of(data: FittedCohort) -> Cells:
+    """Work out to which cell and movie each of the experiment's tracks belongs."""
+    design, movie = data.shared(movies_with_still_tracks)
+    cell = numbered(movie, data.points.cell_of_track)
+    return Cells(design, movie, cell, movie[np.unique(cell, return_index=True)[1]])
+
+
+def quotients(above: Array, below: Array) -> Array:
+    """Divide two arrays, and give 0 where the divisor is 0."""
+    return above / np.where(below > 0, below, np.inf)
+
+
+class Dispersions(NamedTuple):
+    """These are the dispersions of several sums, each of which has a column."""
+
+    of_conditions: Array  # (conditions, columns): as independent cells would give them
+    # (movies, columns): widened so that a normal interval is as wide as Student's
+    of_movies: Array
+
+
+def dispersions_of(
+    data: FittedCohort, residuals: Array, exposures: Array, units: Array, guesses: Array
+) -> Dispersions:
+    """Estimate φ in  variance of a movie's sum = φ · its exposure · its unit.
+
+    `residuals` and `exposures` are (tracks, columns). `units`, (movies, columns), holds any known
+    factor in each movie's variance, and `guesses`, (conditions, columns), what a model expects of
+    φ. Cells of unequal exposures t count as (Σ t)² / Σ t² equal ones (Kish 1965, Survey Sampling).
+    """
+    cells = data.shared(cells_of)
+    times, squares = cells.by_cell(exposures), cells.by_cell(residuals) ** 2
+    total = cells.by_movie(times)
+    counts = quotients(total**2, cells.by_movie(times**2))
+    # Residuals about the movie's own estimate have lost one cell's worth of their scatter.
+    spare = (counts - 1).clip(0) * (units > 0)
+    expected = cells.by_condition(units * total * quotients(spare, counts))
+    seen = quotients(cells.by_condition(cells.by_movie(squares)), expected)
+    freedom = cells.by_condition(spare)
+    blend = (freedom * seen + _GUESSED_CELLS * guesses) / (freedom + _GUESSED_CELLS)
+    # Where each movie has one cell, the mixed model learns their scatter from the movies.
+    in_all = (cells.by_condition(counts) - 1).clip(0) + _GUESSED_CELLS
+    widened = blend * (stdtrit(in_all, 0.975) / ndtri(0.975)) ** 2
+    return Dispersions(blend, widened[cells.design.condition_of_movie])
