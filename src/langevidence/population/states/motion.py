@@ -38,6 +38,9 @@ _MOST_SWITCHING = 0.7
 # Where the states are not distinct, an upper end on the share of resting is given only under this.
 # A higher one would come from the priors.
 _HARDLY_ANY = 0.1
+# The frames hardly show the briefest bouts, so their number is taken from the model. That leaves
+# about this error in ln duration, since real bouts may be more regular than the model's, or less.
+_SHAPE_ERROR = 0.05
 _TAIL = float(ndtri(0.975))
 _RUN_TIME, _REST_TIME, _REST_ODDS = range(3)
 
@@ -52,14 +55,13 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     if not is_unsteady.any():
         return []
     # This imports the compiler of the filters, which is slow and which steady cells never need.
-    from langevidence.population.states.rest_fit import RESTING_PACE, fit_rests
+    from langevidence.population.states.rest_fit import fit_rests
 
     stretches = stretches_of(data, is_moving)
     fit = fit_rests(stretches)
     values, slopes = _measures(fit)
     errors = np.sqrt(np.einsum("bmp,bpq,bmq->bm", slopes, fit.covariances, slopes))
-    pace = fit.parameters[0, RESTING_PACE]
-    is_slow = pace + _TAIL * fit.shared_errors[0, RESTING_PACE] < np.log(_FASTEST_REST)
+    is_slow = fit.resting_pace(_TAIL) < _FASTEST_REST
 
     condition = design.condition_of_movie[cells.movie_of_track[stretches.track]]
     frames = stretches.frames * fit.moving
@@ -79,6 +81,7 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     is_known = np.c_[is_distinct, is_distinct, is_distinct | hardly_rests]
     of_movies[~is_known[design.condition_of_movie]] = np.nan
     biases = [abs(mean(each)) for each in np.vecdot(slopes, fit.shared_errors[:, None]).T]
+    biases[:_REST_ODDS] = np.hypot(biases[:_REST_ODDS], _SHAPE_ERROR)
     free = np.full((len(is_moving), 3), np.nan)
     bounded = np.where(hardly_rests[:, None], [np.nan, -np.inf, np.nan], np.nan)
 
@@ -92,7 +95,7 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     further = {"distinct": is_distinct}
     return [
         State(RUNNING, [running, duration(_RUN_TIME)], further | {"pace": 1.0}),
-        State(RESTING, [resting, duration(_REST_TIME)], further | {"pace": np.exp(pace)}),
+        State(RESTING, [resting, duration(_REST_TIME)], further | {"pace": fit.resting_pace()}),
     ]
 
 

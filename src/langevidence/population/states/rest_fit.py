@@ -20,7 +20,7 @@ from scipy.special import expit, softmax
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.filters.lanes.arguments import MOST_TRACKS, ByTrack
-from langevidence.filters.lanes.kernel import DOUBLE, Kernel
+from langevidence.filters.lanes.kernel import Kernel, Style
 from langevidence.filters.resting import run_and_rest_likelihood
 from langevidence.population.states.stretches import Stretches
 
@@ -30,10 +30,11 @@ _PRIORS = {
     # These are the logits of the probabilities that a run, and that a rest, ends after a frame.
     "stops": (-2.5, 2.5),
     "starts": (-2.0, 2.5),
-    # These are the logarithms of the position error, the persistence time and the resting pace.
+    # These are the logarithms of the position error and of the persistence time.
     "error": (-1.5, 1.5),
     "persistence": (0.7, 1.5),
-    "resting_pace": (-2.3, 1.0),
+    # This is ln(resting pace + _PACE_OFFSET).
+    "resting_pace": (-2.0, 1.0),
     # A rung at x, from −1 to 1 along the ladder, has the weight exp(tilt·x − narrowness·x²).
     "tilt": (0.0, 8.0),
     "narrowness": (3.0, 8.0),
@@ -42,7 +43,9 @@ _PRIORS = {
     "still": (-4.5, 1.5),
 }
 _MEANS, _DEVIATIONS = np.transpose([*_PRIORS.values()])
-STOPS, STARTS, _ERROR, _, RESTING_PACE, _TILT, _NARROWNESS, _STILL = range(len(_PRIORS))
+_, _, _ERROR, _, _RESTING_PACE, _TILT, _, _ = range(len(_PRIORS))
+# This offset puts a full stop inside the range of its parameter, where Newton's method finds it.
+_PACE_OFFSET = 0.05
 # The filter needs the parameters before this one. The others only weigh the rungs.
 _FILTERED = _TILT
 # These are the places of the rungs that move. With the still one they fill two vector registers.
@@ -57,14 +60,18 @@ _MOST_DEVIATIONS = 4.0
 # Derivatives are finite differences over this much of a parameter.
 _DIFFERENCE = 1e-3
 # One round moves no parameter by more than this many of its prior's standard deviations.
-_LONGEST_MOVE = 0.6
-# The fit takes at most this many rough rounds, which need no second derivatives.
-_ROUGH_ROUNDS = 8
-# It then takes at most this many exact ones, each of which costs over three times as much.
-_EXACT_ROUNDS = 5
-# Rounds of either kind end once the next would gain a batch under this many nats, on average. That
-# is a move of about one standard error, which the last exact round makes almost without fault.
-_TOLERANCE = 0.5
+_LONGEST_MOVE = 0.7
+# A longer move is shortened by adding the priors' precisions to the curvature so many times more.
+_DAMPINGS = np.append(0, 2.0 ** np.arange(-1, 18))
+# A first fit, which only finds a start, takes about this many steps from all batches together.
+_FIRST_STEPS = 2000
+# A fit takes at most this many rounds. Real cells, which no model fits exactly, need about half.
+_MOST_ROUNDS = 12
+# A fit ends with the round that gains a batch under this many nats, on average. That is a move of
+# about two standard errors in all, which Newton's method makes almost without fault.
+_TOLERANCE = 2.0
+# Each operation of the filter waits for the one before, so two registers make it a quarter faster.
+_STYLE = Style(registers=2)
 
 
 class RestFit(NamedTuple):
@@ -78,42 +85,60 @@ class RestFit(NamedTuple):
     shared_errors: Array
     moving: Array  # (stretches,): the probability that each is not one that never moves
 
+    def resting_pace(self, errors: float = 0.0) -> float:
+        """Give the resting pace, moved up by so many of its standard errors."""
+        logarithm = (self.parameters + errors * self.shared_errors)[0, _RESTING_PACE]
+        return max(float(np.exp(logarithm)) - _PACE_OFFSET, 0.0)
+
 
 def fit_rests(stretches: Stretches) -> RestFit:
-    """Find the parameters of highest posterior density, by Newton's method.
+    """Find each batch's parameters of highest posterior density."""
+    first = stretches.pooled(_FIRST_STEPS)
+    start = _MEANS.copy()
+    start[_ERROR] = np.log(max(first.errors[0], _LEAST_FIRST_ERROR))
+    found = _climbed(first, start[None]).parameters
+    return _climbed(stretches, found.repeat(len(stretches.errors), axis=0))
 
-    The first rounds take the scatter of the stretches' scores for the curvature (Berndt, Hall, Hall
-    and Hausman 1974, Annals of Economic and Social Measurement 3:653).
-    """
-    likelihood, batch = _Likelihood(stretches), stretches.batch
-    count = len(stretches.errors)
-    parameters = np.tile(_MEANS, (count, 1))
-    parameters[:, _ERROR] = np.log(stretches.errors.clip(_LEAST_FIRST_ERROR))
+
+def _climbed(stretches: Stretches, parameters: Array) -> RestFit:
+    """Climb the posterior by Newton's method, from these (batches, parameters)."""
+    likelihood, batch, count = _Likelihood(stretches), stretches.batch, len(parameters)
     # Each batch has the same prior on the common resting pace, which must count only once.
     precisions = _DEVIATIONS**-2.0
-    precisions[RESTING_PACE] /= count
-    for is_exact, rounds in ((False, _ROUGH_ROUNDS), (True, _EXACT_ROUNDS)):
-        reach, last = np.full(count, _LONGEST_MOVE), np.full(count, -np.inf)
-        for _ in range(rounds):
-            values, scores, curvatures, moving = likelihood.derivatives(parameters, is_exact)
-            offsets = parameters - _MEANS
-            heights = group_sums(batch, values, count) - offsets**2 @ precisions / 2
-            gradients = group_sums(batch, scores, count) - offsets * precisions
-            moves, covariances, shared = _newton(gradients, _positive(curvatures, precisions))
-            # A batch that has overshot takes shorter moves from then on.
-            reach, last = np.where(heights < last - _TOLERANCE, reach / 2, reach), heights
-            parameters = _moved(parameters, moves, reach)
-            if np.vecdot(gradients, moves).mean() / 2 < _TOLERANCE:
-                break
-    return RestFit(parameters, covariances, scores, shared, moving)
+    precisions[_RESTING_PACE] /= count
+    reach, last = np.full(count, _LONGEST_MOVE), np.full(count, -np.inf)
+    for _ in range(_MOST_ROUNDS):
+        values, scores, curvatures, moving = likelihood.derivatives(parameters)
+        offsets = parameters - _MEANS
+        heights = group_sums(batch, values, count) - offsets**2 @ precisions / 2
+        gradients = group_sums(batch, scores, count) - offsets * precisions
+        curvatures = _positive(curvatures) + np.diag(precisions)
+        # A batch that has overshot takes shorter moves from then on.
+        reach, last = np.where(heights < last - _TOLERANCE, reach / 2, reach), heights
+        moves = _newton(gradients, _damped(curvatures, gradients, reach))[0]
+        parameters = _within_bounds(parameters + moves)
+        if np.vecdot(gradients, parameters - _MEANS - offsets).mean() / 2 < _TOLERANCE:
+            break
+    _, covariances, shared_errors = _newton(gradients, curvatures)
+    return RestFit(parameters, covariances, scores, shared_errors, moving)
 
 
-def _positive(curvatures: Array, precisions: Array) -> Array:
-    """Add the priors' precisions to the likelihood's (batches, parameters, parameters) curvatures.
-    A direction in which the likelihood curves upward counts as curving down as much."""
+def _positive(curvatures: Array) -> Array:
+    """Make (batches, parameters, parameters) curvatures positive. A direction in which the
+    likelihood curves upward counts as curving down as much."""
     scale = np.outer(_DEVIATIONS, _DEVIATIONS)
     sizes, directions = np.linalg.eigh(curvatures * scale)
-    return (directions * abs(sizes)[:, None]) @ directions.mT / scale + np.diag(precisions)
+    return (directions * abs(sizes)[:, None]) @ directions.mT / scale
+
+
+def _damped(curvatures: Array, gradients: Array, reach: Array) -> Array:
+    """Add to each batch's curvature as little as keeps its move within its `reach`, in standard
+    deviations of the priors (Levenberg 1944, Quarterly of Applied Mathematics 2:164). That holds
+    back the vague parameters, and leaves the well-known ones free."""
+    trials = curvatures + _DAMPINGS[:, None, None, None] * np.diag(_DEVIATIONS**-2.0)
+    moves = np.linalg.solve(trials, gradients[None, ..., None])[..., 0]
+    too_long = (abs(moves / _DEVIATIONS).max(axis=2) > reach)[:-1].sum(axis=0)
+    return trials[too_long, np.arange(len(reach))]
 
 
 def _newton(gradients: Array, curvatures: Array) -> tuple[Array, Array, Array]:
@@ -124,21 +149,19 @@ def _newton(gradients: Array, curvatures: Array) -> tuple[Array, Array, Array]:
     precisions. Each other parameter follows by its regression on the resting pace.
     """
     free = np.linalg.inv(curvatures)
-    alone, with_pace = np.vecdot(free, gradients[:, None]), free[:, RESTING_PACE]
-    weights = 1 / with_pace[:, RESTING_PACE]
+    alone, with_pace = np.vecdot(free, gradients[:, None]), free[:, _RESTING_PACE]
+    weights = 1 / with_pace[:, _RESTING_PACE]
     slopes = with_pace * weights[:, None]
-    common = np.average(alone[:, RESTING_PACE], weights=weights)
-    moves = alone + slopes * (common - alone[:, RESTING_PACE, None])
+    common = np.average(alone[:, _RESTING_PACE], weights=weights)
+    moves = alone + slopes * (common - alone[:, _RESTING_PACE, None])
     return moves, free - slopes[:, None] * with_pace[..., None], slopes / np.sqrt(weights.sum())
 
 
-def _moved(parameters: Array, moves: Array, reach: Array) -> Array:
-    """Make each batch's move, shortened so that no parameter goes further than the batch's `reach`,
-    in standard deviations of its prior. The resting pace stays common to all, and under 1."""
-    moves = moves / np.maximum(abs(moves / _DEVIATIONS).max(axis=1) / reach, 1)[:, None]
-    moved = parameters + moves
-    moved[:, RESTING_PACE] = min(moved[:, RESTING_PACE].mean(), 0)
-    return moved.clip(*(_MEANS + sign * _MOST_DEVIATIONS * _DEVIATIONS for sign in (-1, 1)))
+def _within_bounds(parameters: Array) -> Array:
+    """Keep (batches, parameters) near their priors, and rests no faster than runs."""
+    lowest, highest = (_MEANS + sign * _MOST_DEVIATIONS * _DEVIATIONS for sign in (-1, 1))
+    highest[_RESTING_PACE] = 0
+    return parameters.clip(lowest, highest)
 
 
 class _Likelihood:
@@ -154,27 +177,19 @@ class _Likelihood:
         for is_on_line in np.unique(stretches.is_on_line):
             steps = stretches.steps[..., [0, 2]] if is_on_line else stretches.steps
             tables = ByTrack(steps, stretches.frames)
-            kernel = Kernel(run_and_rest_likelihood, _FILTERED + 1, DOUBLE, tables)
+            kernel = Kernel(run_and_rest_likelihood, _FILTERED + 1, _STYLE, tables)
             self._kernels.append((kernel, np.flatnonzero(stretches.is_on_line == is_on_line)))
 
-    def derivatives(self, parameters: Array, is_exact: bool) -> tuple[Array, Array, Array, Array]:
-        """Give each stretch's ln likelihood and score, each batch's curvature, and each stretch's
-        probability of moving at all. `parameters` is (batches, parameters).
-
-        The curvature is minus the second derivative if `is_exact`, and else the scores' scatter.
-        """
+    def derivatives(self, parameters: Array) -> tuple[Array, Array, Array, Array]:
+        """Give each stretch's ln likelihood and score, each batch's curvature (minus the second
+        derivative), and each stretch's probability of moving, at (batches, parameters)."""
         (count, size), batch = parameters.shape, self._batch
         unit, (first, second) = np.eye(size), np.triu_indices(size)
-        shifts = np.vstack([np.zeros(size), unit, *([unit[first] + unit[second]] * is_exact)])
+        shifts = np.vstack([np.zeros(size), unit, unit[first] + unit[second]])
         values, moving = self._at(parameters, _DIFFERENCE * shifts)
         rises = values[:, 1:] - values[:, :1]
         scores = rises[:, :size] / _DIFFERENCE
-        if is_exact:
-            terms = (rises[:, first] + rises[:, second] - rises[:, size:]) / _DIFFERENCE**2
-        else:
-            means = group_sums(batch, scores, count) / np.bincount(batch)[:, None]
-            centred = scores - means[batch]
-            terms = centred[:, first] * centred[:, second]
+        terms = (rises[:, first] + rises[:, second] - rises[:, size:]) / _DIFFERENCE**2
         curvatures = np.empty((count, size, size))
         curvatures[:, first, second] = curvatures[:, second, first] = group_sums(batch, terms, count)
         return values[:, 0], scores, curvatures, moving
@@ -197,6 +212,7 @@ class _Likelihood:
         ln likelihoods have the shape (stretches, sets, rungs)."""
         (count, sets, _), rungs = filtered.shape, self._paces.shape[1]
         natural = np.dstack([expit(filtered[..., :_ERROR]), np.exp(filtered[..., _ERROR:])])
+        natural[..., _RESTING_PACE] -= _PACE_OFFSET
         paces = np.tile(self._paces, sets)[None]
         rows = np.vstack([natural.transpose(2, 0, 1).repeat(rungs, axis=2), paces])
         logs = np.empty((len(self._batch), sets * rungs))

@@ -24,8 +24,8 @@ _LONGEST_STRETCH = 200
 # A movie with this many steps is a batch of its own. Those hold some 60 rests, if a run and a rest
 # together last 30 frames.
 _STEPS_OF_A_BATCH = 2000
-# A larger experiment is thinned to about this many steps, which give durations to about 4%.
-_MOST_STEPS = 24_000
+# A larger experiment is thinned to about this many steps, which give durations to about 5%.
+_MOST_STEPS = 16_000
 # Thinning leaves a condition at least this many steps, so that the wells of a plate still compare.
 _LEAST_STEPS = 2500
 # It also leaves a movie at least this many stretches, whose scatter gives the errors.
@@ -47,6 +47,13 @@ class Stretches(NamedTuple):
     batch: Array  # (stretches,): the number of each one's batch
     log_paces: Array  # (batches, 2): ln of a slow and of a fast cell's running pace, roughly
     errors: Array  # (batches,): a first guess at the position error
+
+    def pooled(self, steps: int) -> "Stretches":
+        """Make one batch of evenly spread stretches that hold about this many steps."""
+        some = slice(None, None, max(int(self.frames.sum()) // steps, 1))
+        kept = [each[some] for each in (self.steps, self.frames, self.is_on_line, self.track)]
+        of_batch = (np.median(each, axis=0)[None] for each in (self.log_paces, self.errors))
+        return Stretches(*kept, np.zeros(len(kept[0]), int), *of_batch)
 
 
 def stretches_of(data: FittedCohort, conditions: Array) -> Stretches:

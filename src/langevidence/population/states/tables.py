@@ -5,7 +5,6 @@ bout is one unbroken stay in a state.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,11 +24,10 @@ from langevidence.population.states.estimates import (
 from langevidence.population.states.labels import MOST_LEVELS, coded, states_of_label
 from langevidence.population.states.motion import RESTING, RUNNING, states_of_motion
 from langevidence.population.states.scatter import cells_of
+from langevidence.population.states.shown import LABEL, MOTION, STATE, name_of_state, shown_states
 from langevidence.storage.tables import Tables, from_rows, names_of
 from langevidence.tracks.measured.values import holds_labels
 
-# These are the values of the column `source`. The second also names the measurement.
-LABEL, MOTION = "label", "motion"
 # Bouts that last under this many frames get a warning. If both states are so brief, those that fall
 # between frames make the rest look about 50% longer.
 _BRIEF_FRAMES = 3
@@ -39,34 +37,37 @@ _MOST_NAMED = 4
 
 def states_tables(data: FittedCohort) -> Tables:
     """Build the tables `states` and `state_contrasts`, and the warnings on them in `limits`."""
-    design, points = data.shared(cells_of).design, data.points
+    design, measurements = data.shared(cells_of).design, data.points.measurements
     control = design.conditions.index(control_of(data.cohort.kept, data.cohort.settings.control))
-    found: list[tuple[Columns, State]] = []
-    notes = []
-    for name, column in points.measurements.items():
+    estimates, contrasts, notes = list[Columns](), list[Columns](), list[str]()
+
+    def add(states: list[State], about: Columns) -> None:
+        """Add the rows of one measurement's states, which all get the columns `about`."""
+        for level, measures, further in states:
+            for measured in measures:
+                own, compared = estimates_and_contrasts(design, control, measured)
+                estimates.append(about | further | own | {"level": level})
+                contrasts.append(about | compared | {"level": level})
+
+    for name, column in measurements.items():
         if holds_labels(column):
             label = coded(column)
             about = {"measurement": name, "source": LABEL, "distinct": True, "pace": np.nan}
-            found += [(about, state) for state in states_of_label(data, label)]
+            add(states_of_label(data, label), about)
             notes += _on_many_levels(name, len(label.levels))
     name = MOTION
-    while name in points.measurements:
+    while name in measurements:
         name += " (found)"
     about = {"measurement": name, "source": MOTION, "bouts": np.nan}
-    found += [(about, state) for state in states_of_motion(data)]
-
-    estimates, contrasts = [], []
-    for own, state in found:
-        for measured in state.measures:
-            rows, compared = estimates_and_contrasts(design, control, measured)
-            estimates.append(own | state.further | rows | {"level": state.level})
-            contrasts.append(own | compared | {"level": state.level})
-    if not found or found[-1][0] is not about:
+    if found := states_of_motion(data):
+        add(found, about)
+    else:
         estimates += [about | rows for rows in _not_distinct(design)]
+
     states = _joined(estimates, names_of("states"))
     compared_columns = [name for name in names_of("state_contrasts") if name != "q_value"]
     adjusted = with_q_values(_joined(contrasts, compared_columns), keys=["source"])
-    notes += _on_brief_bouts(states, design)
+    notes += _on_brief_bouts(shown_states(states), design)
     return {
         "states": states,
         "state_contrasts": adjusted[names_of("state_contrasts")],
@@ -108,15 +109,10 @@ def _on_brief_bouts(states: pd.DataFrame, design: Design) -> Iterator[str]:
     """Warn of the states whose bouts last only a few frames in some condition."""
     intervals = states["condition"].map(dict(zip(design.conditions, design.intervals, strict=True)))
     is_brief = (states["measure"] == DURATION) & (states["high"] < _BRIEF_FRAMES * intervals)
-    brief = states[is_brief].drop_duplicates(["measurement", "level"])
+    brief = states[is_brief].drop_duplicates(STATE)
     if names := [name_of_state(row) for row in brief.itertuples()]:
         yield (
             f"Bouts of {in_a_row(names, most=_MOST_NAMED)} last under {_BRIEF_FRAMES} frames. "
             "Briefer ones fall between frames, which makes all bouts look longer, and a label that "
             "flickers by error makes them look shorter. Filming faster would tell."
         )
-
-
-def name_of_state(row: Any) -> str:
-    """Name the state in a row of a table, as in "contact = yes" or "resting"."""
-    return str(row.level) if row.source == MOTION else f"{row.measurement} = {row.level}"

@@ -1,21 +1,218 @@
-"""This module writes what the report says on the states that cells pass through."""
+"""This module writes what the report says on the states that cells pass through.
 
+A state is a level of one of the user's labels, or is running or resting as the motion shows it. A
+bout is one unbroken stay in a state. A `row` is a named tuple from the table `states` or
+`state_contrasts`, and a `clock` holds the unit of time in which the report is written.
+"""
+
+import math
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from langevidence.core.prose import counted, in_a_row
+from langevidence.core.units import Clock, rounded
+from langevidence.population.ranking import LEVEL
 from langevidence.population.results import Results
+from langevidence.population.states.estimates import DURATION, SHARE
+from langevidence.population.states.motion import RESTING, RUNNING
+from langevidence.population.states.shown import (
+    LABEL,
+    MOTION,
+    STATE,
+    name_of_state,
+    shown_states,
+    telling_levels,
+)
+from langevidence.report.tables import TextTable
 from langevidence.report.topics.part import Part
-from langevidence.report.wording import Finding
+from langevidence.report.wording import Finding, digits_of
+from langevidence.storage.tables import rows_with
 
-REFERENCES: dict[str, str] = {}
+REFERENCES = {"Blom and Bar-Shalom, 1988": "IEEE Transactions on Automatic Control 33, 780."}
+
+# A finding describes at most this many levels of a label, and tells of as many changes.
+_MOST_TOLD = 3
+# At most this many labels are described without a clear change, so as not to bury other findings.
+_MOST_LABELS = 3
+# A contrast makes a finding only beyond this factor, however certain it is.
+_LEAST_FACTOR = 1.1
+# A smaller q-value is written as under this one, since its digits would mean nothing.
+_LEAST_CHANCE = 0.001
 
 
 def findings(results: Results) -> Iterator[Finding]:
-    yield from ()
+    """Yield a finding on each label that changes along tracks or differs between conditions, and
+    one on running and resting if the cells clearly do so."""
+    described = 0
+    for name, rows in shown_states(results.states).groupby("measurement", sort=False):
+        is_motion = rows["source"].iloc[0] == MOTION
+        changes = list(_changes(results, rows))
+        has_bouts = (rows["measure"] == DURATION).any()
+        if changes or is_motion or (has_bouts and described < _MOST_LABELS):
+            described += 1
+            first = _of_motion(results, rows) if is_motion else _of_label(results, rows)
+            subject = "Running and resting" if is_motion else f"States of {name}"
+            yield Finding(subject, " ".join([first, *changes]))
+
+
+def _leading(results: Results, rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Choose the rows of the control, or else of the first condition in which the states were
+    measured. Give them, and the words that name that condition if there are several."""
+    known = set(rows["condition"][rows["distinct"].astype(bool) & rows["median"].notna()])
+    name = next(each for each in results.names if each in known)
+    return rows_with(rows, condition=name), f"in {name}, " if results.names[1:] else ""
+
+
+def _of_label(results: Results, rows: pd.DataFrame) -> str:
+    """Say how much time one condition's cells spend in a label's levels, and in what bouts."""
+    own, where = _leading(results, rows)
+    levels, phrases = telling_levels(own), []
+    for level in levels[:_MOST_TOLD]:
+        share, *durations = rows_with(own, level=level).itertuples()
+        bouts = [_in_words(row, results.clock) for row in durations if not math.isnan(row.median)]
+        phrases.append(
+            f"{level} takes {_in_words(share, results.clock)} of the time"
+            + "".join(f", in bouts of {text}" for text in bouts)
+        )
+    others = len(levels) - len(phrases)
+    more = f" The table of states has {counted(others, 'more level')}." if others else ""
+    return f"{where}the level {'; '.join(phrases)}.{more}"
+
+
+def _of_motion(results: Results, rows: pd.DataFrame) -> str:
+    """Say how much and for how long one condition's cells rest, and where that is not seen."""
+    own, where = _leading(results, rows)
+    texts = {(row.level, row.measure): _in_words(row, results.clock) for row in own.itertuples()}
+    pace = own["pace"].min()
+    speed = f"about {pace:.0%} of their running pace" if pace >= 0.05 else "a standstill"
+    unseen = rows["condition"][~rows["distinct"].astype(bool)].unique()
+    return (
+        f"{where}moving cells rest for {texts[RESTING, SHARE]} of the time, at {speed}. A rest "
+        f"lasts {texts[RESTING, DURATION]} on average, and a run {texts[RUNNING, DURATION]}."
+    ) + (f" No distinct rests show in {in_a_row(unseen, 'or', _MOST_TOLD)}." if len(unseen) else "")
+
+
+def _changes(results: Results, rows: pd.DataFrame) -> Iterator[str]:
+    """Write a sentence on each of the clearest changes in the states of one measurement."""
+    table = _contrasts(results, rows)
+    is_large = np.abs(np.log(table["median"].astype(float))) > np.log(_LEAST_FACTOR)
+    clear = table[(table["q_value"] < LEVEL) & is_large].sort_values("q_value", kind="stable")
+    shares = rows_with(rows, measure=SHARE).set_index(["condition", "level"])["median"]
+    for row in clear[:_MOST_TOLD].itertuples():
+        state, ratio = name_of_state(row), _in_words(row, results.clock)
+        if row.measure == DURATION:
+            value, bracket, interval = ratio.partition(" (")
+            size = f"{value} times as long as in {row.control}{bracket}{interval}"
+            yield f"In {row.condition}, bouts of {state} last {size}."
+        else:
+            own, other = (100 * shares[name, row.level] for name in (row.condition, row.control))
+            own, other = digits_of(own, other, is_ratio=False)
+            yield (
+                f"In {row.condition}, {state} takes {own}% of the time against {other}% in "
+                f"{row.control}, an odds ratio of {ratio}."
+            )
+    if (others := len(clear) - _MOST_TOLD) > 0:
+        yield f"The table state_contrasts has {counted(others, 'more clear change')}."
+
+
+def _contrasts(results: Results, states: pd.DataFrame) -> pd.DataFrame:
+    """Give the contrasts of the states in these rows. Where a measurement has two levels, the share
+    of the first is left out, since it only mirrors that of the second."""
+    table = results.tables["state_contrasts"]
+    told = {
+        (name, level)
+        for name, own in states.groupby("measurement")
+        for level in telling_levels(own)
+    }
+    is_told = pd.MultiIndex.from_frame(table[STATE]).isin(told)
+    is_shown = table["measurement"].isin(states["measurement"])
+    return table[is_shown & (is_told | (table["measure"] == DURATION))]
+
+
+def _in_words(row: Any, clock: Clock) -> str:
+    """Write a share, a duration or a contrast with its interval, as in "9.0 min (7.4 to 11)". With
+    an open end it is written as a bound."""
+    if math.isnan(row.median):
+        return "unresolved"
+    is_ratio = hasattr(row, "kind")
+    if is_ratio:
+        factor, unit, highest = 1.0, "", math.inf
+    elif row.measure == SHARE:
+        factor, unit, highest = 100.0, "%", 1.0
+    else:
+        clock = clock.for_axis(row.low)
+        factor, unit, highest = 1 / clock.seconds, f" {clock.name}", math.inf
+    values = (factor * each for each in (row.median, row.low, row.high))
+    median, low, high = digits_of(*values, is_ratio=is_ratio)
+    if row.low == 0:
+        return f"at most {high}{unit}"
+    return f"at least {low}{unit}" if row.high == highest else f"{median}{unit} ({low} to {high})"
 
 
 def parts(results: Results) -> Iterator[Part]:
-    yield from ()
+    """Yield the part on the shares and durations of all states that are shown."""
+    if (states := shown_states(results.states)).empty:
+        return
+    featured, sources = results.featured, set(states["source"])
+    paragraphs = [
+        "A bout is one unbroken stay in a state. Its mean duration allows for the bouts that a "
+        "track's ends or gaps cut off."
+    ]
+    if MOTION in sources:
+        paragraphs.append(
+            "Running and resting were found from the motion, with its position error allowed for. "
+            "A cell rests while its pace is a small share of that in its own runs, and that share "
+            "is the same in all conditions. Cells that never move are left out. A pace that "
+            "wavers smoothly is also split into these two states."
+        )
+    has_changes = len(rows_with(states, source=LABEL, measure=DURATION)) > 0
+    figures = [*(["states"] if featured[1:] else []), *(["transitions"] if has_changes else [])]
+    tables, footnote = [_laid_out(results, states, featured)], ""
+    if featured[1:]:
+        tables.append(_laid_out(results, _contrasts(results, states), featured[1:]))
+        footnote = (
+            f"The second table compares each condition with {results.control}. The odds of a share "
+            "p are p / (1 − p). A q-value allows for the number of comparisons."
+        )
+    yield Part("Time spent in each state", paragraphs, figures, tables, footnote)
+
+
+def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> TextTable:
+    """Lay out estimates or contrasts with a row for each state and measure, and a column for each
+    of these conditions."""
+    words = {SHARE: "share of time", DURATION: "mean bout"}
+    if "kind" in table:
+        words = {SHARE: "odds ratio of the share", DURATION: "ratio of mean bouts"}
+    lines: dict[str, dict[str, str]] = {}
+    for row in table[table["condition"].isin(conditions)].itertuples():
+        text = _in_words(row, results.clock)
+        if not math.isnan(chance := getattr(row, "q_value", math.nan)):
+            size = f"< {_LEAST_CHANCE}" if chance < _LEAST_CHANCE else f"= {rounded(chance, 2)}"
+            text += ", " + f"q {size}".replace(" ", "\N{NO-BREAK SPACE}")
+        lines.setdefault(f"{name_of_state(row)}: {words[row.measure]}", {})[row.condition] = text
+    rows = [[line, *map(texts.get, conditions)] for line, texts in lines.items()]
+    return TextTable(["", *conditions], rows)
 
 
 def methods(results: Results) -> Iterator[str]:
-    yield from ()
+    """Yield the sentences on how the states that are shown were measured."""
+    states = shown_states(results.states)
+    if len(rows_with(states, source=LABEL, measure=DURATION)):
+        yield (
+            "The mean duration of a labelled state was its time at risk over the number of bouts "
+            "that were seen to end."
+        )
+    if len(rows_with(states, source=MOTION)):
+        yield (
+            "Running and resting were estimated by fitting a persistent random walk whose pace "
+            "switches between two hidden states, with position error, through an interacting "
+            "multiple model filter (Blom and Bar-Shalom, 1988)."
+        )
+    if len(states):
+        yield (
+            "Shares of time in states were compared as odds ratios and durations as ratios, with "
+            "errors from the scatter between cells and the same mixed model."
+        )

@@ -1,0 +1,36 @@
+"""This module chooses and names the states that findings and figures show.
+
+`table` is always the table `states` or `state_contrasts`, or some of its rows. A state is a level of
+one of the user's labels, or is running or resting as the motion shows it.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+# These are the values of the column `source`. The second also names the measurement.
+LABEL, MOTION = "label", "motion"
+# These columns together name a state.
+STATE = ["measurement", "level"]
+# Running and resting are shown only if the resting pace is under this share of the running pace.
+# The pace of most real cells wavers, and a milder change is no news.
+_SHOWN_PACE = 1 / 3
+
+
+def name_of_state(row: Any) -> str:
+    """Name the state in a row of a table, as in "contact = yes" or "resting"."""
+    return str(row.level) if row.source == MOTION else f"{row.measurement} = {row.level}"
+
+
+def shown_states(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the rows of `states` on labels, and those on the motion if its cells clearly rest."""
+    is_label = table["source"] == LABEL
+    rests = (table["pace"][~is_label].astype(float) < _SHOWN_PACE).any()
+    return table[is_label | rests]
+
+
+def telling_levels(table: pd.DataFrame) -> list[str]:
+    """List the levels in one measurement's rows, with the commonest first. Of two levels only the
+    second is listed, since its share implies the other's and it begins where the other ends."""
+    levels = list(table["level"].unique())
+    return levels[1:] if len(levels) == 2 else levels
