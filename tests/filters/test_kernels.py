@@ -34,6 +34,7 @@ from langevidence.filters.lanes import kernel as lanes
 from langevidence.filters.lanes import machine
 from langevidence.filters.lanes.arguments import ByTrack, pack_arguments
 from langevidence.filters.lanes.value import leaves
+from langevidence.filters.resting import run_and_rest_likelihood
 from langevidence.models.catalogue import built_in_laws
 from langevidence.models.model import SampledModel
 from langevidence.models.observation import Observation
@@ -113,6 +114,8 @@ def use_the_models(is_thorough):
     own = le.Equation("Own", own.dynamics, lambda x, v: -x - v**3, lambda v, D: D + v**2 / 9)
     line, row = own.seen_through(Observation(axes=1)), np.array([0.7])
     line.innovations(row, line.simulate_like(row, short[:, :1], 0.2, rng), 0.2)
+    steps = np.c_[np.diff(short[:, :2], axis=0), np.ones(13)] * (np.arange(13) != 5)[:, None]
+    lanes.run(run_and_rest_likelihood, lanes.DOUBLE, rng.uniform(0.1, 0.9, (6, 3)), steps)
 
 
 class Call(NamedTuple):

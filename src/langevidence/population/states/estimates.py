@@ -51,7 +51,9 @@ def estimates_and_contrasts(
     """
     measure, values, variances, fixed, biases = measured
     names, zeros = np.array(design.conditions, object), np.zeros(len(design.conditions))
-    movies = MovieEstimates(design, values, variances, _PRIOR_SCALES[measure], zeros, zeros + biases)
+    movies = MovieEstimates(
+        design, values, variances, _PRIOR_SCALES[measure], zeros, zeros + biases
+    )
     alone, is_other = np.eye(len(names)), np.arange(len(names)) != control
     sums = movies.posterior().of_sums(np.vstack([alone, alone[is_other] - alone[control]]))
     own, ratios = np.split(sums.quantiles(), [len(names)])

@@ -156,6 +156,8 @@ def _of_movies(
     exposures = np.broadcast_to(group_sums(track, frames, len(data.points)), residuals.shape)
     guesses = np.ones((len(cells.design.conditions), 3))
     dispersions = dispersions_of(data, residuals, exposures, units, guesses).of_movies
+    # Where cells never rest their scores vanish, which must not pass for certainty.
+    dispersions = dispersions.clip(1)
     of_movies = np.where(of_movies > 0, of_movies, np.nan)
     found = np.where(of_movies > 0, values[batch_of_movie] + offsets, np.nan)
     return found, dispersions * units / of_movies

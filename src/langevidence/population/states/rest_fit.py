@@ -191,7 +191,9 @@ class _Likelihood:
         scores = rises[:, :size] / _DIFFERENCE
         terms = (rises[:, first] + rises[:, second] - rises[:, size:]) / _DIFFERENCE**2
         curvatures = np.empty((count, size, size))
-        curvatures[:, first, second] = curvatures[:, second, first] = group_sums(batch, terms, count)
+        curvatures[:, first, second] = curvatures[:, second, first] = group_sums(
+            batch, terms, count
+        )
         return values[:, 0], scores, curvatures, moving
 
     def _at(self, parameters: Array, shifts: Array) -> tuple[Array, Array]:
@@ -199,7 +201,9 @@ class _Likelihood:
         to the parameters, and each stretch's probability of moving under the first shift."""
         distinct, places = np.unique(shifts[:, :_FILTERED], axis=0, return_inverse=True)
         logs = self._of_rungs(parameters[:, None, :_FILTERED] + distinct)
-        tilt, narrowness, still = (parameters[:, None] + shifts).T[_FILTERED:, ..., None].swapaxes(1, 2)
+        tilt, narrowness, still = (
+            (parameters[:, None] + shifts).T[_FILTERED:, ..., None].swapaxes(1, 2)
+        )
         of_ladder = softmax(tilt * _RUNGS - narrowness * _RUNGS**2, axis=-1)
         weights = np.dstack([expit(-still) * of_ladder, expit(still)])
         highest = logs.max(axis=2)

@@ -15,6 +15,8 @@ STATE = ["measurement", "level"]
 # Running and resting are shown only if the resting pace is under this share of the running pace.
 # The pace of most real cells wavers, and a milder change is no news.
 _SHOWN_PACE = 1 / 3
+# The page shows at most this many levels of a label, to leave room for other labels.
+_MOST_LEVELS = 6
 
 
 def name_of_state(row: Any) -> str:
@@ -27,6 +29,11 @@ def shown_states(table: pd.DataFrame) -> pd.DataFrame:
     is_label = table["source"] == LABEL
     rests = (table["pace"][~is_label].astype(float) < _SHOWN_PACE).any()
     return table[is_label | rests]
+
+
+def commonest_levels(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the rows of each measurement's commonest levels, which the table lists first."""
+    return table.merge(table[STATE].drop_duplicates().groupby("measurement").head(_MOST_LEVELS))
 
 
 def telling_levels(table: pd.DataFrame) -> list[str]:

@@ -41,19 +41,19 @@ def states_tables(data: FittedCohort) -> Tables:
     control = design.conditions.index(control_of(data.cohort.kept, data.cohort.settings.control))
     estimates, contrasts, notes = list[Columns](), list[Columns](), list[str]()
 
-    def add(states: list[State], about: Columns) -> None:
+    def add(states: list[State], about: Columns, is_compared: bool = True) -> None:
         """Add the rows of one measurement's states, which all get the columns `about`."""
         for level, measures, further in states:
             for measured in measures:
                 own, compared = estimates_and_contrasts(design, control, measured)
                 estimates.append(about | further | own | {"level": level})
-                contrasts.append(about | compared | {"level": level})
+                contrasts.extend([about | compared | {"level": level}] * is_compared)
 
     for name, column in measurements.items():
         if holds_labels(column):
             label = coded(column)
             about = {"measurement": name, "source": LABEL, "distinct": True, "pace": np.nan}
-            add(states_of_label(data, label), about)
+            add(states_of_label(data, label), about, len(label.levels) <= MOST_LEVELS)
             notes += _on_many_levels(name, len(label.levels))
     name = MOTION
     while name in measurements:
@@ -101,7 +101,8 @@ def _on_many_levels(name: str, count: int) -> Iterator[str]:
     if count > MOST_LEVELS:
         yield (
             f"{name} has {count:,} levels, of which only the {MOST_LEVELS} commonest have shares "
-            "and durations. If it describes states, merge its levels into fewer."
+            "and durations, and none is compared between conditions. If it describes states, merge "
+            "its levels into fewer."
         )
 
 

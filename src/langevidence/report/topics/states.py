@@ -22,6 +22,7 @@ from langevidence.population.states.shown import (
     LABEL,
     MOTION,
     STATE,
+    commonest_levels,
     name_of_state,
     shown_states,
     telling_levels,
@@ -31,7 +32,7 @@ from langevidence.report.topics.part import Part
 from langevidence.report.wording import Finding, digits_of
 from langevidence.storage.tables import rows_with
 
-REFERENCES = {"Blom and Bar-Shalom, 1988": "IEEE Transactions on Automatic Control 33, 780."}
+REFERENCES = {"Blom and Bar-Shalom 1988": "IEEE Transactions on Automatic Control 33:780"}
 
 # A finding describes at most this many levels of a label, and tells of as many changes.
 _MOST_TOLD = 3
@@ -74,12 +75,12 @@ def _of_label(results: Results, rows: pd.DataFrame) -> str:
         share, *durations = rows_with(own, level=level).itertuples()
         bouts = [_in_words(row, results.clock) for row in durations if not math.isnan(row.median)]
         phrases.append(
-            f"{level} takes {_in_words(share, results.clock)} of the time"
+            f"{name_of_state(share)} takes {_in_words(share, results.clock)} of the time"
             + "".join(f", in bouts of {text}" for text in bouts)
         )
     others = len(levels) - len(phrases)
     more = f" The table of states has {counted(others, 'more level')}." if others else ""
-    return f"{where}the level {'; '.join(phrases)}.{more}"
+    return f"{where}{'; '.join(phrases)}.{more}"
 
 
 def _of_motion(results: Results, rows: pd.DataFrame) -> str:
@@ -100,7 +101,8 @@ def _changes(results: Results, rows: pd.DataFrame) -> Iterator[str]:
     table = _contrasts(results, rows)
     is_large = np.abs(np.log(table["median"].astype(float))) > np.log(_LEAST_FACTOR)
     clear = table[(table["q_value"] < LEVEL) & is_large].sort_values("q_value", kind="stable")
-    shares = rows_with(rows, measure=SHARE).set_index(["condition", "level"])["median"]
+    shares = rows_with(rows, measure=SHARE).itertuples()
+    texts = {(row.condition, row.level): _in_words(row, results.clock) for row in shares}
     for row in clear[:_MOST_TOLD].itertuples():
         state, ratio = name_of_state(row), _in_words(row, results.clock)
         if row.measure == DURATION:
@@ -108,10 +110,10 @@ def _changes(results: Results, rows: pd.DataFrame) -> Iterator[str]:
             size = f"{value} times as long as in {row.control}{bracket}{interval}"
             yield f"In {row.condition}, bouts of {state} last {size}."
         else:
-            own, other = (100 * shares[name, row.level] for name in (row.condition, row.control))
-            own, other = digits_of(own, other, is_ratio=False)
+            pair = row.condition, row.control
+            own, other = (texts[name, row.level].partition(" (")[0] for name in pair)
             yield (
-                f"In {row.condition}, {state} takes {own}% of the time against {other}% in "
+                f"In {row.condition}, {state} takes {own} of the time against {other} in "
                 f"{row.control}, an odds ratio of {ratio}."
             )
     if (others := len(clear) - _MOST_TOLD) > 0:
@@ -127,9 +129,9 @@ def _contrasts(results: Results, states: pd.DataFrame) -> pd.DataFrame:
         for name, own in states.groupby("measurement")
         for level in telling_levels(own)
     }
-    is_told = pd.MultiIndex.from_frame(table[STATE]).isin(told)
-    is_shown = table["measurement"].isin(states["measurement"])
-    return table[is_shown & (is_told | (table["measure"] == DURATION))]
+    pairs = pd.MultiIndex.from_frame(table[STATE])
+    is_shown = pairs.isin(list(states[STATE].itertuples(index=False)))
+    return table[is_shown & (pairs.isin(told) | (table["measure"] == DURATION))]
 
 
 def _in_words(row: Any, clock: Clock) -> str:
@@ -170,14 +172,18 @@ def parts(results: Results) -> Iterator[Part]:
         )
     has_changes = len(rows_with(states, source=LABEL, measure=DURATION)) > 0
     figures = [*(["states"] if featured[1:] else []), *(["transitions"] if has_changes else [])]
-    tables, footnote = [_laid_out(results, states, featured)], ""
+    listed = commonest_levels(states)
+    tables, notes = [_laid_out(results, listed, featured)], []
     if featured[1:]:
-        tables.append(_laid_out(results, _contrasts(results, states), featured[1:]))
-        footnote = (
+        tables.append(_laid_out(results, _contrasts(results, listed), featured[1:]))
+        notes.append(
             f"The second table compares each condition with {results.control}. The odds of a share "
             "p are p / (1 − p). A q-value allows for the number of comparisons."
         )
-    yield Part("Time spent in each state", paragraphs, figures, tables, footnote)
+    if len(listed) < len(states):
+        notes.append("A label's rarer levels are only in the table states.")
+    tables = [table for table in tables if table.rows]
+    yield Part("Time spent in each state", paragraphs, figures, tables, " ".join(notes))
 
 
 def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> TextTable:
@@ -209,7 +215,7 @@ def methods(results: Results) -> Iterator[str]:
         yield (
             "Running and resting were estimated by fitting a persistent random walk whose pace "
             "switches between two hidden states, with position error, through an interacting "
-            "multiple model filter (Blom and Bar-Shalom, 1988)."
+            "multiple model filter (Blom and Bar-Shalom 1988)."
         )
     if len(states):
         yield (

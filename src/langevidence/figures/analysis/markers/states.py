@@ -14,23 +14,25 @@ from langevidence.figures.common.panels import open_intervals, ratio_axis
 from langevidence.figures.common.style import legend_of
 from langevidence.population.results import Results
 from langevidence.population.states.estimates import DURATION, SHARE
-from langevidence.population.states.shown import STATE, name_of_state, shown_states
+from langevidence.population.states.shown import (
+    STATE,
+    commonest_levels,
+    name_of_state,
+    shown_states,
+)
 from langevidence.storage.tables import rows_with
 
 EMPTY = "The tracks have no label, and the cells are not seen to run and rest in turn."
 # At most this many marks stand under one another, which fill about a page.
 _MOST_MARKS = 60
-# Of a label's levels, at most this many of the commonest are drawn, to leave room for other labels.
-_MOST_LEVELS = 6
 # The marks of one state spread over this share of the distance between two states.
 _SPREAD = 0.7
 
 
 def numbers(results: Results) -> pd.DataFrame:
     """Give the rows of `states` that are drawn."""
-    table = shown_states(results.states)
-    states = table[STATE].drop_duplicates().groupby("measurement").head(_MOST_LEVELS)
-    table = table.merge(states[: _MOST_MARKS // len(results.featured)])
+    table = commonest_levels(shown_states(results.states))
+    table = table.merge(table[STATE].drop_duplicates()[: _MOST_MARKS // len(results.featured)])
     return table[table["condition"].isin(results.featured) & table["median"].notna()]
 
 

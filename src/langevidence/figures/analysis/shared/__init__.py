@@ -53,7 +53,9 @@ def drawn_labels(results: Results) -> list[str]:
     characters can be chosen."""
     flawed, replicates = results.tables["flaws"], results.tables["movies"]["replicate"].unique()
     factors = [word for own in results.levels.values() for item in own.items() for word in item]
-    return [*results.names, *replicates, *flawed["movie"], *dict.fromkeys(factors)]
+    of_states = [*results.states["measurement"], *results.states["level"]]
+    measured = [*results.tracks[0].measurements, *of_states]
+    return [*results.names, *replicates, *flawed["movie"], *dict.fromkeys(factors + measured)]
 
 
 def in_units_shown(results: Results, table: pd.DataFrame, name: str) -> pd.DataFrame:
