@@ -10,6 +10,7 @@ In any stationary process, bouts end at the rate share / duration. So the second
 the distribution of durations, and whichever bouts a track's ends or gaps cut off.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from langevidence.core.arrays import Array
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.states.estimates import DURATION, SHARE, Measured, State
 from langevidence.population.states.scatter import Cells, cells_of, dispersions_of, quotients
+from langevidence.tracks.points import Points
 
 # Only this many of a label's commonest levels are measured. A label with more is likely to name
 # clones or cells, and not states.
@@ -50,33 +52,57 @@ def coded(column: Array) -> Coded:
     return Coded(numbers[codes], list(levels[order]))
 
 
-def states_of_label(data: FittedCohort, label: Coded) -> list[State]:
-    """Measure the commonest levels of a label. One that changes along no track has shares only."""
-    points, steps, cells = data.points, data.points.adjacent_steps, data.shared(cells_of)
-    codes, count = label.codes, min(len(label.levels), MOST_LEVELS)
-    if not count:
+class _Tallies(NamedTuple):
+    """These are the sums over each track for each level, as (tracks, levels). Times are in s."""
+
+    within: Array  # the time in the level
+    known: Array  # the time for which its label is known
+    at_risk: Array
+    endings: Array
+
+
+def states_of_labels(data: FittedCohort, labels: Sequence[Coded]) -> list[list[State]]:
+    """Measure the commonest levels of each label, which must have some. A label that changes along
+    no track has shares only."""
+    if not labels:
         return []
+    # The levels of all labels go through together, which spares a loop over movies for each.
+    tallies = [_tallies(data.points, label) for label in labels]
+    within, known, at_risk, endings = map(np.hstack, zip(*tallies, strict=True))
+    columns = zip(
+        _shares(data, within, known, endings),
+        _durations(data, endings, at_risk),
+        _of_conditions(data.shared(cells_of), endings).T,
+        strict=True,
+    )
+    return [
+        [
+            State(level, [share, duration] if own.endings.any() else [share], {"bouts": bouts})
+            for level, (share, duration, bouts) in zip(
+                label.levels[:MOST_LEVELS], columns, strict=False
+            )
+        ]
+        for label, own in zip(labels, tallies, strict=True)
+    ]
+
+
+def _tallies(points: Points, label: Coded) -> _Tallies:
+    """Count each track's points and steps in the commonest levels of a label."""
+    steps, codes, count = points.adjacent_steps, label.codes, min(len(label.levels), MOST_LEVELS)
 
     def tally(track: Array, level: Array, is_counted: Array) -> Array:
         """Count the marked points or steps of each track and measured level."""
         places = (track * count + level)[is_counted & (level >= 0) & (level < count)]
-        return np.bincount(places, minlength=len(points) * count).reshape(-1, count).astype(float)
+        return np.bincount(places, minlength=len(points) * count).reshape(-1, count)
 
     interval = points.labels.frame_interval[:, None]
     start, end = codes[steps.row], codes[steps.row + 1]
-    within = interval * tally(points.track_of_row, codes, codes >= 0)
-    known = np.broadcast_to(interval * points.sum_by_track(codes >= 0)[:, None], within.shape)
-    at_risk = interval * tally(steps.track, start, end >= 0)
-    endings = tally(steps.track, start, (end >= 0) & (end != start))
-
-    measures = [_shares(data, within, known, endings)]
-    if endings.any():
-        measures.append(_durations(data, endings, at_risk))
-    seen = _of_conditions(cells, endings)
-    return [
-        State(level, list(own), {"bouts": bouts})
-        for level, bouts, *own in zip(label.levels, seen.T, *measures, strict=False)
-    ]
+    return _Tallies(
+        within=interval * tally(points.track_of_row, codes, codes >= 0),
+        known=(interval * points.sum_by_track(codes >= 0)[:, None]).repeat(count, axis=1),
+        at_risk=interval * tally(steps.track, start, end >= 0),
+        endings=tally(steps.track, start, (end >= 0) & (end != start)).astype(float),
+    )
 
 
 def _of_conditions(cells: Cells, values: Array) -> Array:

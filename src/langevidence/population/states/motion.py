@@ -25,8 +25,11 @@ RUNNING, RESTING = "running", "resting"
 # The states are sought only if the activity spread of some condition is over this. Cells that rest
 # for a tenth of the time have about 0.3, and steady ones under 0.2.
 _LEAST_ACTIVITY = 0.2
-# Cells rest only if their pace falls under this share of that in their runs.
-_FASTEST_REST = 0.5
+# A first fit to about this many steps gives the start, and shows whether to go on.
+_FIRST_STEPS = 2000
+# Cells rest only if their pace falls under this share of that in their runs, by at least a standard
+# error. The pace of most real cells wavers, and a milder change is no rest.
+_FASTEST_REST = 1 / 3
 # Each state must surely take this share of the time. Less may be a trace of tracking errors.
 _LEAST_SHARE = 0.02
 # The logarithm of each mean duration must have a standard error under this, which takes about six
@@ -58,12 +61,14 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     from langevidence.population.states.rest_fit import fit_rests
 
     stretches = stretches_of(data, is_moving)
-    fit = fit_rests(stretches)
+    condition = design.condition_of_movie[cells.movie_of_track[stretches.track]]
+    first = fit_rests(stretches.pooled(is_unsteady[condition], _FIRST_STEPS))
+    if first.resting_pace(-1) > _FASTEST_REST:
+        return []
+    fit = fit_rests(stretches, first)
     values, slopes = _measures(fit)
     errors = np.sqrt(np.einsum("bmp,bpq,bmq->bm", slopes, fit.covariances, slopes))
-    is_slow = fit.resting_pace(_TAIL) < _FASTEST_REST
-
-    condition = design.condition_of_movie[cells.movie_of_track[stretches.track]]
+    is_slow = fit.resting_pace(1) < _FASTEST_REST
     frames = stretches.frames * fit.moving
 
     def mean(of_batches: Array) -> Array:

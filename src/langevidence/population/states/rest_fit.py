@@ -63,8 +63,6 @@ _DIFFERENCE = 1e-3
 _LONGEST_MOVE = 0.7
 # A longer move is shortened by adding the priors' precisions to the curvature so many times more.
 _DAMPINGS = np.append(0, 2.0 ** np.arange(-1, 18))
-# A first fit, which only finds a start, takes about this many steps from all batches together.
-_FIRST_STEPS = 2000
 # A fit takes at most this many rounds. Real cells, which no model fits exactly, need about half.
 _MOST_ROUNDS = 12
 # A fit ends with the round that gains a batch under this many nats, on average. That is a move of
@@ -91,17 +89,12 @@ class RestFit(NamedTuple):
         return max(float(np.exp(logarithm)) - _PACE_OFFSET, 0.0)
 
 
-def fit_rests(stretches: Stretches) -> RestFit:
-    """Find each batch's parameters of highest posterior density."""
-    first = stretches.pooled(_FIRST_STEPS)
-    start = _MEANS.copy()
-    start[_ERROR] = np.log(max(first.errors[0], _LEAST_FIRST_ERROR))
-    found = _climbed(first, start[None]).parameters
-    return _climbed(stretches, found.repeat(len(stretches.errors), axis=0))
-
-
-def _climbed(stretches: Stretches, parameters: Array) -> RestFit:
-    """Climb the posterior by Newton's method, from these (batches, parameters)."""
+def fit_rests(stretches: Stretches, start: RestFit | None = None) -> RestFit:
+    """Find each batch's parameters of highest posterior density, by Newton's method. All batches
+    begin at the fit of one batch if that is given as `start`."""
+    parameters = np.tile(start.parameters if start else _MEANS, (len(stretches.errors), 1))
+    if not start:
+        parameters[:, _ERROR] = np.log(stretches.errors.clip(_LEAST_FIRST_ERROR))
     likelihood, batch, count = _Likelihood(stretches), stretches.batch, len(parameters)
     # Each batch has the same prior on the common resting pace, which must count only once.
     precisions = _DEVIATIONS**-2.0
@@ -214,7 +207,7 @@ class _Likelihood:
     def _of_rungs(self, filtered: Array) -> Array:
         """Run the filter for (batches, sets, parameters) at every rung of the batch's ladder. The
         ln likelihoods have the shape (stretches, sets, rungs)."""
-        (count, sets, _), rungs = filtered.shape, self._paces.shape[1]
+        sets, rungs = filtered.shape[1], self._paces.shape[1]
         natural = np.dstack([expit(filtered[..., :_ERROR]), np.exp(filtered[..., _ERROR:])])
         natural[..., _RESTING_PACE] -= _PACE_OFFSET
         paces = np.tile(self._paces, sets)[None]

@@ -61,7 +61,8 @@ class Dispersions(NamedTuple):
     """These are the dispersions of several sums, each of which has a column."""
 
     of_conditions: Array  # (conditions, columns): as independent cells would give them
-    # (movies, columns): widened so that a normal interval is as wide as Student's
+    # (movies, columns): with neighbours allowed for, and widened so that a normal interval is as
+    # wide as Student's
     of_movies: Array
 
 
@@ -86,5 +87,19 @@ def dispersions_of(
     blend = (freedom * seen + _GUESSED_CELLS * guesses) / (freedom + _GUESSED_CELLS)
     # Where each movie has one cell, the mixed model learns their scatter from the movies.
     in_all = (cells.by_condition(counts) - 1).clip(0) + _GUESSED_CELLS
-    widened = blend * (stdtrit(in_all, 0.975) / ndtri(0.975)) ** 2
-    return Dispersions(blend, widened[cells.design.condition_of_movie])
+    ratios, of_neighbourhoods = _with_neighbours(data, residuals, exposures.any(axis=1))
+    condition = cells.design.condition_of_movie
+    widening = stdtrit(np.minimum(in_all[condition], of_neighbourhoods), 0.975) / ndtri(0.975)
+    return Dispersions(blend, blend[condition] * ratios * widening**2)
+
+
+def _with_neighbours(data: FittedCohort, residuals: Array, is_used: Array) -> tuple[Array, Array]:
+    """Give the factor by which alike neighbours raise the variance of each movie's sum of (tracks,
+    columns) residuals, and its degrees of freedom; both (movies, columns). Among independent cells
+    they are 1 and infinite. Each track that `is_used` counts at its middle."""
+    points, cells = data.points, data.shared(cells_of)
+    middles = points.offsets[:-1] + points.lengths // 2
+    found = data.dependence.of_sums(middles[is_used], residuals[is_used])
+    # The design lists the movies by condition, and the table of points as they come.
+    order = points.movie_of_track[np.unique(cells.movie_of_track, return_index=True)[1]]
+    return found.ratios[order], np.where(found.ratios > 1, found.freedom, np.inf)[order]

@@ -1,7 +1,7 @@
 """This module chooses and names the states that findings and figures show.
 
-`table` is always the table `states` or `state_contrasts`, or some of its rows. A state is a level of
-one of the user's labels, or is running or resting as the motion shows it.
+`table` is always the table `states` or `state_contrasts`, or some of its rows. A state is a level
+of one of the user's labels, or is running or resting as the motion shows it.
 """
 
 from typing import Any
@@ -12,9 +12,6 @@ import pandas as pd
 LABEL, MOTION = "label", "motion"
 # These columns together name a state.
 STATE = ["measurement", "level"]
-# Running and resting are shown only if the resting pace is under this share of the running pace.
-# The pace of most real cells wavers, and a milder change is no news.
-_SHOWN_PACE = 1 / 3
 # The page shows at most this many levels of a label, to leave room for other labels.
 _MOST_LEVELS = 6
 
@@ -25,10 +22,10 @@ def name_of_state(row: Any) -> str:
 
 
 def shown_states(table: pd.DataFrame) -> pd.DataFrame:
-    """Keep the rows of `states` on labels, and those on the motion if its cells clearly rest."""
+    """Keep the rows of `states` on labels, and those on running and resting if these are distinct
+    in some condition."""
     is_label = table["source"] == LABEL
-    rests = (table["pace"][~is_label].astype(float) < _SHOWN_PACE).any()
-    return table[is_label | rests]
+    return table[is_label | table["distinct"][~is_label].any()]
 
 
 def commonest_levels(table: pd.DataFrame) -> pd.DataFrame:

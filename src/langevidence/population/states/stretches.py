@@ -48,9 +48,10 @@ class Stretches(NamedTuple):
     log_paces: Array  # (batches, 2): ln of a slow and of a fast cell's running pace, roughly
     errors: Array  # (batches,): a first guess at the position error
 
-    def pooled(self, steps: int) -> "Stretches":
-        """Make one batch of evenly spread stretches that hold about this many steps."""
-        some = slice(None, None, max(int(self.frames.sum()) // steps, 1))
+    def pooled(self, is_offered: Array, steps: int) -> "Stretches":
+        """Make one batch of about this many steps, by an even choice among the stretches that a
+        mask marks."""
+        some = np.flatnonzero(is_offered)[:: max(int(self.frames @ is_offered) // steps, 1)]
         kept = [each[some] for each in (self.steps, self.frames, self.is_on_line, self.track)]
         of_batch = (np.median(each, axis=0)[None] for each in (self.log_paces, self.errors))
         return Stretches(*kept, np.zeros(len(kept[0]), int), *of_batch)
@@ -138,7 +139,7 @@ def _rough_sizes(
         np.nan_to_num(group_quantiles(batch[is_told], logs, count, share))
         for share in (0.05, 0.5, 0.98)
     )
-    # A step at rest has twice the error's variance along each axis, and such steps are the shortest.
+    # A step at rest has twice the error's variance along each axis, and is among the shortest.
     shortest = group_quantiles(batch[stretch], squares / (2 * axes[stretch]), count, 0.2)
     paces = np.exp(usual)
     return paces, np.c_[slow, fast] - usual[:, None], np.sqrt(shortest) / paces

@@ -21,7 +21,7 @@ from langevidence.population.states.estimates import (
     State,
     estimates_and_contrasts,
 )
-from langevidence.population.states.labels import MOST_LEVELS, coded, states_of_label
+from langevidence.population.states.labels import MOST_LEVELS, coded, states_of_labels
 from langevidence.population.states.motion import RESTING, RUNNING, states_of_motion
 from langevidence.population.states.scatter import cells_of
 from langevidence.population.states.shown import LABEL, MOTION, STATE, name_of_state, shown_states
@@ -49,12 +49,13 @@ def states_tables(data: FittedCohort) -> Tables:
                 estimates.append(about | further | own | {"level": level})
                 contrasts.extend([about | compared | {"level": level}] * is_compared)
 
-    for name, column in measurements.items():
-        if holds_labels(column):
-            label = coded(column)
-            about = {"measurement": name, "source": LABEL, "distinct": True, "pace": np.nan}
-            add(states_of_label(data, label), about, len(label.levels) <= MOST_LEVELS)
-            notes += _on_many_levels(name, len(label.levels))
+    labels = {name: coded(column) for name, column in measurements.items() if holds_labels(column)}
+    labels = {name: label for name, label in labels.items() if label.levels}
+    for name, own in zip(labels, states_of_labels(data, [*labels.values()]), strict=True):
+        count = len(labels[name].levels)
+        about = {"measurement": name, "source": LABEL, "distinct": True, "pace": np.nan}
+        add(own, about, is_compared=count <= MOST_LEVELS)
+        notes += _on_many_levels(name, count)
     name = MOTION
     while name in measurements:
         name += " (found)"
@@ -108,7 +109,7 @@ def _on_many_levels(name: str, count: int) -> Iterator[str]:
 
 def _on_brief_bouts(states: pd.DataFrame, design: Design) -> Iterator[str]:
     """Warn of the states whose bouts last only a few frames in some condition."""
-    intervals = states["condition"].map(dict(zip(design.conditions, design.intervals, strict=True)))
+    intervals = design.intervals[pd.Index(design.conditions).get_indexer(states["condition"])]
     is_brief = (states["measure"] == DURATION) & (states["high"] < _BRIEF_FRAMES * intervals)
     brief = states[is_brief].drop_duplicates(STATE)
     if names := [name_of_state(row) for row in brief.itertuples()]:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import BAND, name_of, palette
 from langevidence.figures.analysis.shared.captions import on_featured, paragraph
-from langevidence.figures.common.style import GREY, INK, grid, legend_of, say_empty
+from langevidence.figures.common.style import GREY, INK, grid, legend_of
 from langevidence.population.ranking import FEW
 from langevidence.population.results import Results
 from langevidence.population.states.estimates import DURATION
@@ -51,7 +51,7 @@ def draw(results: Results) -> Figure:
                     margin = BAND * curve["error"]
                     panel.fill_between(x, y - margin, y + margin, color=colour, alpha=0.18, lw=0)
             if own.empty:
-                say_empty(panel, "Too few cells")
+                panel.text(0.25, 0.7, "Too few cells", ha="center", transform=panel.transAxes)
             panel.axhline(1, color=GREY, lw=0.7, ls=":", zorder=0)
             panel.axvline(0, color=INK, lw=0.8, ls="--")
             panel.set_title(f"{name_of(f'{measurement} = {level}', 34)} {event}")
@@ -69,7 +69,8 @@ def caption(results: Results) -> str:
         "The panels show the speed that goes with the beginning of a state (left) and with its end "
         "(right), over each cell's own mean speed. The dashed line is the first frame after the "
         "change. A step counts only while the cell has not changed its state again, and includes "
-        "the position error.",
+        "the position error. If the label is set by the cell's place, as a contact is, the last "
+        "step before a change is long for that reason alone.",
         len(results.featured) <= FEW
         and "The 95% bands come from the scatter between cells, and not that between replicates.",
         count > _MOST_STATES and f"Of {count:,} states, the first {_MOST_STATES} were examined.",

@@ -58,7 +58,8 @@ TABLES = {
             Column("p_value", "Twice the posterior probability that the change goes the other way"),
             Column(
                 "q_value",
-                "The p-value, adjusted by Benjamini and Hochberg's rule for all rows of this source",
+                "The p-value, adjusted by Benjamini and Hochberg's rule for all rows with this "
+                "source",
             ),
             _SOURCE,
         ],
