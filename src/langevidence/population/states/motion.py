@@ -60,7 +60,7 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     # This imports the compiler of the filters, which is slow and which steady cells never need.
     from langevidence.population.states.rest_fit import fit_rests
 
-    stretches = stretches_of(data, is_moving)
+    stretches = stretches_of(data)
     condition = design.condition_of_movie[cells.movie_of_track[stretches.track]]
     first = fit_rests(stretches.pooled(is_unsteady[condition], _FIRST_STEPS))
     if first.resting_pace(-1) > _FASTEST_REST:

@@ -57,13 +57,14 @@ class Stretches(NamedTuple):
         return Stretches(*kept, np.zeros(len(kept[0]), int), *of_batch)
 
 
-def stretches_of(data: FittedCohort, conditions: Array) -> Stretches:
-    """Cut up the tracks of the conditions that a (conditions,) mask marks, and thin them if they
-    are many. Still tracks are among them, since a short track may lie wholly within a rest."""
+def stretches_of(data: FittedCohort) -> Stretches:
+    """Cut up the tracks of all movies in which any cell moves, and thin them if they are many.
+    Still tracks are among them, since a short track may lie wholly within a rest."""
     cohort, (design, movie_of_track) = data.cohort, data.shared(movies_with_still_tracks)
     points = dithered(data.points, find_grids(cohort.kept), cohort.settings.seed)
-    steps = points.steps
-    steps = steps.where(conditions[design.condition_of_movie[movie_of_track]][steps.track])
+    is_moving = ~points.labels.are_among(cohort.still)
+    has_motion = np.bincount(movie_of_track, is_moving)[movie_of_track] > 0
+    steps = points.steps.where(has_motion[points.steps.track])
     stretch = _stretch_of_step(steps)
     movie = movie_of_track[steps.track[np.diff(stretch, prepend=-1) > 0]]
     is_kept = _thinned(movie, np.bincount(stretch), design.condition_of_movie, cohort.settings.seed)
@@ -85,8 +86,7 @@ def stretches_of(data: FittedCohort, conditions: Array) -> Stretches:
         moves[rows, 0] = dot_products(moves[rows], np.c_[np.cos(angles), np.sin(angles)])
         moves[rows, 1] = 0
     squares = dot_products(moves, moves) / (steps.end - steps.start) ** 2
-    is_moving = ~points.labels.are_among(cohort.still)[track]
-    usual, log_paces, errors = _rough_sizes(squares, stretch, batch, is_on_line, is_moving)
+    usual, log_paces, errors = _rough_sizes(squares, stretch, batch, is_on_line, is_moving[track])
 
     frames = steps.end[offsets[1:] - 1] - first_frames
     table = np.zeros((len(frames), frames.max(), 3))
@@ -133,7 +133,7 @@ def _rough_sizes(
     count = batch.max() + 1
     second, fourth = group_sums(stretch, np.c_[squares, squares**2], len(batch)).T
     axes = np.where(is_on_line, 1, 2)
-    is_told = (second > 0) & (is_moving | (np.bincount(batch, is_moving)[batch] == 0))
+    is_told = (second > 0) & is_moving
     logs = np.log(fourth[is_told] / second[is_told] / (axes[is_told] + 2)) / 2
     slow, usual, fast = (
         np.nan_to_num(group_quantiles(batch[is_told], logs, count, share))

@@ -1,0 +1,177 @@
+"""These tests check the states of running and resting that are found from the motion alone.
+
+Unless a test says otherwise, cells run at 1 µm a frame with a persistence of 4 frames, and are seen
+once a minute with an error of 0.2 µm.
+"""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import langevidence as le
+from langevidence.filters.lanes.kernel import DOUBLE, run
+from langevidence.filters.resting import run_and_rest_likelihood
+from langevidence.population.cohort import Cohort
+from langevidence.population.conditions.estimates import fit_and_estimate
+from langevidence.population.preparation import prepare
+from langevidence.population.settings import AnalysisSettings
+from langevidence.population.states.tables import states_tables
+from langevidence.report.topics import states as topic
+from langevidence.storage.tables import rows_with
+from langevidence.studies.simulation.bouts import Bouts, switching_cells
+from langevidence.studies.simulation.together import Walkers
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+CELLS = Walkers(cells=60)
+
+
+def movie(rng, walkers=CELLS, bouts=None, name="control", **options):
+    """Simulate a movie of cells that run and rest, without the label that says when."""
+    tracks = switching_cells(walkers, bouts or Bouts(), rng, movie=name, **options)
+    return [replace(track, condition=name, measurements={}) for track in tracks]
+
+
+def tables_of(tracks):
+    settings = AnalysisSettings(control="control")
+    return states_tables(fit_and_estimate(Cohort(*prepare(tracks, settings), settings)).data)
+
+
+def errors_of(table, bouts):
+    """Give ln of the median and of each end over the truth, as (3 measures, 3). The measures are
+    the share of resting, the duration of a rest, and that of a run."""
+    truths = {
+        ("resting", "share"): bouts.share,
+        ("resting", "duration"): 60 * bouts.within,
+        ("running", "duration"): 60 * bouts.out,
+    }
+    rows = table.set_index(["level", "measure"]).loc[list(truths), ["median", "low", "high"]]
+    with np.errstate(divide="ignore"):
+        return np.log(rows.to_numpy(float) / np.c_[list(truths.values())])
+
+
+def test_the_filter_is_close_to_the_sum_over_all_sequences_of_states():
+    stops, starts, error, persistence, resting, pace = row = 0.1, 0.2, 0.2, 4.0, 0.1, 0.7
+    (track,) = movie(np.random.default_rng(1), Walkers(1, 9), Bouts(3, 3), pace=resting)
+    steps, lags = np.diff(track.positions, axis=0), abs(np.subtract.outer(range(8), range(8)))
+
+    def msd(lag):
+        return 2 * (pace * persistence) ** 2 * (lag / persistence + np.expm1(-lag / persistence))
+
+    of_runs = (msd(lags + 1) + msd(abs(lags - 1))) / 2 - msd(lags)
+    chances, total = np.array([[1 - stops, stops], [starts, 1 - starts]]), 0
+    for states in map(np.array, itertools.product((0, 1), repeat=8)):
+        paces = np.where(states, resting, 1)
+        covariance = np.outer(paces, paces) * of_runs + error**2 * (2 * (lags == 0) - (lags == 1))
+        density = np.exp(-np.sum(steps * np.linalg.solve(covariance, steps)) / 2)
+        prior = (starts, stops)[states[0]] / 0.3 * chances[states[:-1], states[1:]].prod()
+        total += prior * density / np.linalg.det(2 * np.pi * covariance)
+    found = run(run_and_rest_likelihood, DOUBLE, np.c_[list(row)], np.c_[steps, np.ones(8)])
+    assert found.item() == pytest.approx(np.log(total), abs=0.3)
+
+
+# Each case has the walkers, their bouts, and the further options of the simulation.
+CASES = {
+    "usual": (CELLS, Bouts(), {"pace_spread": 0.3}),
+    "error 0.05": (CELLS._replace(error=0.05), Bouts(), {}),
+    "error 0.4": (CELLS._replace(error=0.4), Bouts(), {}),
+    "rests of 3 frames": (CELLS, Bouts(10, 3), {}),
+    "rests of 30 frames": (CELLS, Bouts(30, 30), {}),
+    "tracks of 15 points": (Walkers(250, 15), Bouts(), {}),
+    "a fifth of the pace": (CELLS, Bouts(), {"pace": 0.2}),
+    "regular bouts": (CELLS, Bouts(shape=5), {}),
+}
+
+
+@pytest.mark.claim
+@pytest.mark.parametrize("case", CASES)
+def test_rests_get_their_share_and_duration(case, sample_size, record_property):
+    walkers, bouts, options = CASES[case]
+    count = sample_size(1, 200 if case == "usual" else 40)
+    rng = np.random.default_rng([3411, len(case)])
+    tables = [tables_of(movie(rng, walkers, bouts, **options))["states"] for _ in range(count)]
+    errors = np.array([errors_of(table, bouts) for table in tables if table["distinct"].all()])
+    record_property(f"rests, {case}: found", len(errors) / count)
+    assert len(errors) >= 0.9 * count
+    for name, (median, low, high) in zip(
+        ("share", "rest", "run"), errors.transpose(1, 2, 0), strict=True
+    ):
+        held, half_width = np.mean((low < 0) & (high > 0)), np.mean(high - low) / 2
+        for what, value in (("held", held), ("bias", median.mean()), ("half width", half_width)):
+            record_property(f"rests, {case}, {name}: {what}", value)
+        # Bouts that are more regular than the model's look shorter than they are.
+        allowed = 0.2 if bouts.shape > 1 else 0.05
+        assert abs(median.mean()) < allowed + 1.5 * half_width / np.sqrt(count)
+        assert 0.05 < half_width < 0.6
+        assert held >= sample_size(0, 0.9 if case == "usual" else 0.8) or bouts.shape > 1
+
+
+def seen_otherwise(kind, tracks, rng):
+    """Change how a movie's tracks were filmed."""
+    if kind == "pixels":
+        return [replace(each, positions=(2 * each.positions).round() / 2) for each in tracks]
+    if kind == "gaps":
+        seen = [np.flatnonzero(rng.random(len(each)) > 0.15) for each in tracks]
+        pairs = zip(tracks, seen, strict=True)
+        return [replace(each, frames=own, positions=each.positions[own]) for each, own in pairs]
+    if kind == "lines":
+        return [replace(each, positions=each.positions[:, :1] * [0.6, 0.8]) for each in tracks]
+    # Some of the debris lies among the cells, and some fills a movie of its own.
+    debris = movie(rng, Walkers(40, speed=1e-6), name="debris")
+    among = [replace(each, movie="control", replicate="control") for each in debris[:25]]
+    return tracks + [replace(each, condition="control") for each in among + debris[25:]]
+
+
+@pytest.mark.parametrize("kind", ["pixels", "gaps", "lines", "debris"])
+def test_rests_are_measured_however_they_were_filmed(kind):
+    rng = np.random.default_rng(2)
+    table = tables_of(seen_otherwise(kind, movie(rng, Walkers(100)), rng))["states"]
+    assert errors_of(table, Bouts())[:, 0] == pytest.approx(0, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", ["steady", "two paces", "slowed", "pixels", "lines", "debris"])
+def test_cells_that_never_rest_get_no_states_even_if_those_are_sought(kind, monkeypatch):
+    monkeypatch.setattr("langevidence.population.states.motion._LEAST_ACTIVITY", 1e-3)
+    rng = np.random.default_rng(3)
+    tracks = movie(rng, pace=1, pace_spread=0.4)
+    if kind in ("two paces", "slowed"):
+        slow = movie(rng, CELLS._replace(speed=0.2), name="drug", pace=1)
+        same = dict.fromkeys(("condition", "movie", "replicate"), "control") if kind == "two paces" else {}
+        tracks += [replace(each, **same) for each in slow]
+    elif kind != "steady":
+        tracks = seen_otherwise(kind, tracks, rng)
+    tables = tables_of(tracks)
+    table = tables["states"]
+    assert len(table) == (8 if kind == "slowed" else 4)
+    assert not table["distinct"].any()
+    assert table["median"].isna().all()
+    assert tables["state_contrasts"].empty
+
+
+def test_longer_rests_are_a_finding_and_slower_runs_are_not():
+    rng, many = np.random.default_rng(4), Walkers(80, error=0.1)
+    tracks = [
+        *movie(rng, many),
+        *movie(rng, many, Bouts(20, 25), "arrested"),
+        *movie(rng, many._replace(speed=0.5), name="slowed"),
+        *movie(rng, many, name="steady", pace=1),
+    ]
+    analysis = le.analyse(tracks, law_tracks=0, laws="none", cores=1)
+    contrasts = rows_with(analysis.tables["state_contrasts"], level="resting")
+    ratios = contrasts.set_index(["condition", "measure"])
+    assert ratios["median"]["arrested", "duration"] == pytest.approx(2.5, rel=0.35)
+    assert ratios["q_value"]["arrested", "duration"] < 0.001
+    assert list(ratios["median"]["slowed"]) == pytest.approx([1, 1], rel=0.4)
+    steady = rows_with(analysis.states, condition="steady", level="resting")
+    assert list(steady["low"]) == [0, 0]
+    assert list(steady["high"]) == pytest.approx([0.02, np.inf], abs=0.02)
+    (finding,) = topic.findings(analysis)
+    assert "No distinct rests show in steady." in finding.text
+    assert "In arrested, bouts of resting last" in finding.text
+
+
+def test_the_report_is_silent_on_steady_cells():
+    tracks = movie(np.random.default_rng(5), pace=1)
+    analysis = le.analyse(tracks, law_tracks=0, laws="none", cores=1)
+    assert [*topic.findings(analysis), *topic.parts(analysis), *topic.methods(analysis)] == []
