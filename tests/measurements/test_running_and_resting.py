@@ -137,7 +137,11 @@ def test_cells_that_never_rest_get_no_states_even_if_those_are_sought(kind, monk
     tracks = movie(rng, pace=1, pace_spread=0.4)
     if kind in ("two paces", "slowed"):
         slow = movie(rng, CELLS._replace(speed=0.2), name="drug", pace=1)
-        same = dict.fromkeys(("condition", "movie", "replicate"), "control") if kind == "two paces" else {}
+        same = (
+            dict.fromkeys(("condition", "movie", "replicate"), "control")
+            if kind == "two paces"
+            else {}
+        )
         tracks += [replace(each, **same) for each in slow]
     elif kind != "steady":
         tracks = seen_otherwise(kind, tracks, rng)

@@ -42,8 +42,9 @@ _MOST_SWITCHING = 0.7
 # A higher one would come from the priors.
 _HARDLY_ANY = 0.1
 # The frames hardly show the briefest bouts, so their number is taken from the model. That leaves
-# about this error in ln duration, since real bouts may be more regular than the model's, or less.
-_SHAPE_ERROR = 0.05
+# about this error in ln duration and in ln odds, since real bouts may be more regular than the
+# model's, and real runs steadier.
+_MODEL_ERROR = 0.1
 _TAIL = float(ndtri(0.975))
 _RUN_TIME, _REST_TIME, _REST_ODDS = range(3)
 
@@ -85,8 +86,8 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     of_movies, variances = _of_movies(data, stretches, fit, values, slopes, errors)
     is_known = np.c_[is_distinct, is_distinct, is_distinct | hardly_rests]
     of_movies[~is_known[design.condition_of_movie]] = np.nan
-    biases = [abs(mean(each)) for each in np.vecdot(slopes, fit.shared_errors[:, None]).T]
-    biases[:_REST_ODDS] = np.hypot(biases[:_REST_ODDS], _SHAPE_ERROR)
+    of_pace = np.vecdot(slopes, fit.shared_errors[:, None])
+    biases = np.hypot([mean(each) for each in of_pace.T], _MODEL_ERROR)
     free = np.full((len(is_moving), 3), np.nan)
     bounded = np.where(hardly_rests[:, None], [np.nan, -np.inf, np.nan], np.nan)
 
