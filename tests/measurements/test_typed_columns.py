@@ -20,6 +20,7 @@ from langevidence.tracks.points import Points
 NAN = np.nan
 # These are too many distinct numbers to be codes.
 VARIED = [f"{number}.5" for number in range(20)]
+DATES = "|".join(f"1.2.{year}" for year in range(1950, 2010))
 
 
 def write(path, entries, separator=",", decimal=".", cells=1):
@@ -66,6 +67,9 @@ def read(source, name="m"):
         (["0:05:00", "1:00:30"], ",.", [300, 3630], ""),
         (["7", "inf", "-Inf"], ",.", [7, NAN, NAN], "infinite in 2 rows"),
         ([*VARIED, "error", "<0.5"], ",.", [*map(float, VARIED), NAN, NAN], "2 rows with other"),
+        ([*VARIED, "2 ok", "3 blurred"], ",.", [*map(float, VARIED), NAN, NAN], "other text"),
+        ([*VARIED, "500 nm"], ",.", [*map(float, VARIED), 500], "end in 'nm'"),
+        (["Infinity", "-Infinity"], ",.", [NAN, NAN], "infinite in 3 rows"),
         (["1", "2", "3"], ",.", [1, 2, 3], "Write m:label if they are codes"),
         (["", "NA"], ",.", [NAN, NAN], "no value at any point"),
     ],
@@ -83,9 +87,13 @@ def test_numbers_are_read_as_they_were_meant(tmp_path, entries, dialect, expecte
     [
         ("0|1|1.0|NA|None", "0|1|1||", ""),
         ("TRUE|TRUE|true|1|yes|FALSE|FALSE|no", "TRUE|TRUE|TRUE|TRUE|TRUE|FALSE|FALSE|FALSE", ""),
-        ("True|False|None", "True|False|", ""),
+        ("True|False|None", "True|False|", "'None' counts as missing"),
         ("None|tumour|no|#N/A|nan|null|", "None|tumour|no||||", ""),
         ("G1|S|NA|-", "G1|S||", "'-', 'NA' counts as missing, at 2 points"),
+        ("Y|N|N|no|NA", "Y|N|N|N|", ""),
+        ("N|F|T|none", "N|F|T|none", ""),
+        ("none|1|2", "none|1|2", ""),
+        (DATES, DATES, "60 different labels"),
         ("+|-|++", "+|-|++", ""),
         ("contact|-|-", "contact|-|-", ""),
         ("G1|G1|g1| G 1 |S", "G1|G1|G1|G1|S", "'g1' as 'G1'"),

@@ -4,6 +4,7 @@ A measurement is by cell if it never changes along a track, and by frame otherwi
 table's points, a row each. A survey reads every column on offer, only to describe it.
 """
 
+import re
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,11 +20,13 @@ from langevidence.tracks.readers.measurements.names import Wanted, picked_column
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.samples import SampleRow
 from langevidence.tracks.readers.spots import Spots, is_no_label
-from langevidence.tracks.readers.table.columns import split_name
+from langevidence.tracks.readers.table.columns import key_of, split_name
 
 # A column of more labels than this, each on one row alone, names the points, as ID1234 does. With
 # fewer, it may as well be a type that is written once for each cell.
 _MOST_LABELS = 20
+# Trackers give such a name to a column that numbers the points or the rows.
+_NAMES_POINTS = re.compile(r"(spot)?(id|label)|spot|nr|line|index|unnamed0|1")
 
 
 class Offer(NamedTuple):
@@ -80,16 +83,19 @@ def offers_in(spots: Spots, options: ReadOptions) -> list[Offer]:
             wanted = Wanted(name, kinds.get(name, ""))
             values, _ = settled(converted(entries, wanted, spots.marks).values, wanted)
             known = is_known(values)
-            if known.any() and (name in kinds or _tells_something(values[known])):
+            if known.any() and (name in kinds or _tells_something(title, values[known])):
                 holds = "labels" if holds_labels(values) else "numbers"
                 is_fixed = _is_by_cell(values[known], spots.track[known])
                 offers.append(Offer(title, holds, "cell" if is_fixed else "frame"))
     return offers
 
 
-def _tells_something(values: Array) -> bool:
-    """Say whether a column's known values vary, and are not a label of its own for each point."""
+def _tells_something(name: str, values: Array) -> bool:
+    """Say whether the known values of the column with this name vary, and do more than name or
+    count the points."""
     distinct = len(pd.unique(values))
+    if distinct == len(values) and _NAMES_POINTS.fullmatch(key_of(name)):
+        return False
     return distinct > 1 and not (holds_labels(values) and distinct == len(values) > _MOST_LABELS)
 
 

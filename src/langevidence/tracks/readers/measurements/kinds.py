@@ -31,9 +31,10 @@ _MOST_CODES = 12
 # Among codes, words are strays only if they fill under this share of the rows. A level as rare as
 # mitosis still takes several percent of a cell's time.
 _STRAY_SHARE = 0.01
-# Among numbers these mark a missing value as well, although they may be labels elsewhere.
+# Among numbers these mark a missing value as well, although they may be labels elsewhere. Python
+# writes None, whereas a typed "none" may well mean zero.
 _NO_NUMBER = re.compile(
-    rf"{DASH.pattern}|none|nil|na|nat|missing|undefined|[-+]?nan(\(ind\))?", re.IGNORECASE
+    rf"{DASH.pattern}|(?-i:None)|na|nat|missing|undefined|[-+]?nan(\(ind\))?", re.IGNORECASE
 )
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 
@@ -96,33 +97,45 @@ def _as_numbers(
 ) -> Column | None:
     """Return a number for each distinct entry, or None if the column holds labels. `counts` gives
     the number of rows that hold each entry."""
-    words = [i for i, each in enumerate(amounts) if not (each or _is_missing(texts[i]))]
-    if words and all(truth_of(texts[i]) is not None for i in words):
-        if wanted.kind == NUMBER:
-            amounts = amounts.copy()
-            for i in words:
-                amounts[i] = Amount(float(bool(truth_of(texts[i]))), "")
-            words = []
-        elif {each.value for each in amounts if each} <= {0, 1}:
-            return None
-    values = np.array([each.value if each else np.nan for each in amounts])
+    if wanted.kind == NUMBER:
+        amounts = [each or _truth_as_amount(t) for t, each in zip(texts, amounts, strict=True)]
     units = Counter(unit_key(each.unit) for each in amounts if each and each.unit)
-    if wanted.kind != NUMBER and not _are_numbers(values, units, words, counts):
-        return None
+    is_mostly_bare = 2 * units.total() < sum(map(bool, amounts))
+    if is_mostly_bare and len(units) > 1:  # What follows those few numbers is a remark.
+        amounts, units = [None if each and each.unit else each for each in amounts], Counter()
+    words = [i for i, each in enumerate(amounts) if not (each or _is_missing(texts[i]))]
+    values = np.array([each.value if each else np.nan for each in amounts])
+    if wanted.kind != NUMBER:
+        is_binary = np.isin(values[~np.isnan(values)], (0, 1)).all()
+        is_truth = words and is_binary and all(truth_of(texts[i]) is not None for i in words)
+        if is_truth or not _are_numbers(values, units, words, counts):
+            return None
     if len(units) > 1:
         raise InputError(
             f"the measurement {wanted.name} mixes {in_a_row(units, most=4)}. "
             f"Convert it to one unit, or write {wanted.name}:label if its entries are labels."
         )
-    if not words:
-        return Column(values, "".join(units))
-    note = (
+    notes = [_note_on_strays({texts[i]: int(counts[i]) for i in words}, wanted)] if words else []
+    if unit := "".join(units):
+        notes += is_mostly_bare * [
+            f"A few entries of the measurement {wanted.name} end in {unit!r}, and were read "
+            "without it. Check that the others are in that unit too."
+        ]
+    return Column(values, unit, tuple(notes))
+
+
+def _truth_as_amount(text: str) -> Amount | None:
+    """Read a word for true as 1, and one for false as 0. Any other text gives None."""
+    return None if (truth := truth_of(text)) is None else Amount(float(truth), "")
+
+
+def _note_on_strays(rows: dict[str, int], wanted: Wanted) -> str:
+    """Word the warning about words among numbers, given the number of rows that hold each."""
+    return (
         f"The measurement {wanted.name} holds numbers, so it counts as missing in "
-        f"{counted(int(counts[words].sum()), 'row')} with other text "
-        f"({listed((repr(texts[i].strip()[:30]) for i in words), 3)})."
-    )
-    advice = f" If it holds labels, write {wanted.name}:label." * (wanted.kind != NUMBER)
-    return Column(values, "".join(units), (note + advice,))
+        f"{counted(sum(rows.values()), 'row')} with other text "
+        f"({listed((repr(word.strip()[:30]) for word in rows), 3)})."
+    ) + f" If it holds labels, write {wanted.name}:label." * (wanted.kind != NUMBER)
 
 
 def _are_numbers(values: Array, units: Counter[str], words: list[int], counts: Array) -> bool:
@@ -135,11 +148,11 @@ def _are_numbers(values: Array, units: Counter[str], words: list[int], counts: A
     has_fractions = bool((numbers % 1).any())
     is_varied = len(numbers) > _MOST_CODES
     if len(units) > 1:  # Labels such as 1a and 2b, or a few doses, look like amounts too.
-        return is_varied and has_fractions
+        return is_varied and (has_fractions or all(map(known_unit, units)))
     if units and not (is_varied or has_fractions or "%" in units or known_unit(*units)):
         return False  # These are labels such as 2N and 4N.
     if not words or not len(numbers):
-        return len(numbers) > 0
+        return not (words or np.isnan(values).all())
     if (is_varied or has_fractions) and len(numbers) > len(words):
         return True
     return counts[words].sum() < _STRAY_SHARE * counts[~np.isnan(values)].sum()

@@ -15,6 +15,9 @@ from langevidence.core.prose import counted
 from langevidence.tracks.readers.measurements.names import LABEL, Wanted
 from langevidence.tracks.readers.spots import is_no_label, listed
 
+# A measurement with more labels than this is more likely numbers in some unknown notation, since
+# states and types are seldom over a dozen.
+_MOST_LABELS = 50
 DASH = re.compile(r"[-–—−.]+")
 # These are the ways to write true and false, with those of spreadsheets in other languages.
 _TRUTHS = dict.fromkeys("1 true yes y t wahr ja vrai oui verdadero vero waar".split(), True)  # noqa: SIM905
@@ -41,21 +44,27 @@ def settled_labels(column: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     is_literal = wanted.kind == LABEL and has_words
     missing = {each for each in counts if _is_missing(each, clear, has_words, is_literal)}
     kept = sorted(counts.keys() - missing, key=lambda each: (-counts[each], each))
-    is_truth = all(truth_of(each) is not None for each in kept)
+    is_truth = _are_truths(kept)
     keys = {each: truth_of(each) if is_truth else _key(each, is_literal) for each in kept}
     commonest = {keys[each]: each for each in reversed(kept)}
     final = {each: commonest[keys[each]] for each in kept}
 
     name, notes = wanted.name, []
     advice = f"Write {name}:label to keep every label as it is written."
-    if has_words and not is_truth:
-        if doubtful := sorted(filter(_is_doubtful, missing)):
-            notes.append(
-                f"In the measurement {name}, {listed(map(repr, doubtful))} counts as missing, at "
-                f"{counted(sum(map(counts.__getitem__, doubtful)), 'point')}. {advice}"
-            )
-        if merged := [f"{each!r} as {final[each]!r}" for each in kept if final[each] != each]:
-            notes.append(f"The measurement {name} takes {listed(merged, 3)}. {advice}")
+    # R writes NA beside TRUE and FALSE, where it can mean nothing else.
+    if has_words and (doubtful := sorted(filter(_is_doubtful, missing - {"NA" * is_truth}))):
+        notes.append(
+            f"In the measurement {name}, {listed(map(repr, doubtful))} counts as missing, at "
+            f"{counted(sum(map(counts.__getitem__, doubtful)), 'point')}. {advice}"
+        )
+    merged = [f"{each!r} as {final[each]!r}" for each in kept if final[each] != each]
+    if merged and not is_truth:
+        notes.append(f"The measurement {name} takes {listed(merged, 3)}. {advice}")
+    if len(commonest) > _MOST_LABELS and not wanted.kind:
+        notes.append(
+            f"The measurement {name} was read as {len(commonest):,} different labels "
+            f"({listed(kept, 3)}). If it should hold numbers, write them without other text."
+        )
     if len(commonest) == 1 and "" in counts:
         notes.append(
             f"The measurement {name} has only the label {kept[0]!r}, and blanks, which count as "
@@ -64,9 +73,17 @@ def settled_labels(column: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     return np.array([final.get(each, "") for each in counts], object)[codes], notes
 
 
+def _are_truths(labels: list[str]) -> bool:
+    """Say whether all labels are ways of writing true or false. Single letters must be of one pair,
+    since N and F may as well be neutrophils and fibroblasts."""
+    letters = {each.casefold() for each in labels if len(each) == 1 and each.isalpha()}
+    is_one_pair = letters <= {"y", "n"} or letters <= {"t", "f"}
+    return is_one_pair and all(truth_of(each) is not None for each in labels)
+
+
 def _is_doubtful(label: str) -> bool:
     """Say whether a label marks a missing value in some columns, and is a level in others."""
-    return label == "NA" or label.casefold() == "none" or bool(DASH.fullmatch(label))
+    return label in ("NA", "None") or bool(DASH.fullmatch(label))
 
 
 def _is_missing(label: str, clear: list[str], has_words: bool, is_literal: bool) -> bool:
