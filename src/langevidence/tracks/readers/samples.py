@@ -14,8 +14,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from langevidence.core.errors import InputError
 from langevidence.storage.files import unguarded
 from langevidence.tracks.factors import missing_among
@@ -23,11 +21,11 @@ from langevidence.tracks.readers.formats.head import OLD_EXCEL, ZIP, first_bytes
 from langevidence.tracks.readers.formats.imaris import position_table_in
 from langevidence.tracks.readers.formats.sheets import sheets
 from langevidence.tracks.readers.marks import Marks, mark_shown_by, with_decimal_points
-from langevidence.tracks.readers.measurements.kinds import Column, converted
+from langevidence.tracks.readers.measurements.in_sheet import measurements_by_row
+from langevidence.tracks.readers.measurements.kinds import Column
 from langevidence.tracks.readers.measurements.names import (
     distinct_names,
     picked_columns,
-    wanted_among,
 )
 from langevidence.tracks.readers.options import CALIBRATION, TARGET, ReadOptions
 from langevidence.tracks.readers.spots import label_of, listed, lookalikes, plain_text
@@ -137,13 +135,18 @@ def read_samples(
             for place, row in enumerate(rows):
                 if "file" not in (places := _places_of_roles(row, factors)):
                     continue
-                if len(places) > 1 or picked_columns(distinct_names(row), options):
-                    headings, entries = _file_lines(row, places, rows[place + 1 :], place + 2)
-                    notes = _rewrite_numbers(entries, separator, decimal)
-                    files = _sample_rows(path, headings, entries, notes)
-                    table = [row, *(rows[line - 1] for line in entries)]
-                    _add_measurements(files, table, places, separator, options)
-                    return SampleSheet(path, files)
+                names = distinct_names(row)
+                if len(places) == 1 and not picked_columns(names, options):
+                    continue
+                headings, entries = _file_lines(row, places, rows[place + 1 :], place + 2)
+                notes = _rewrite_numbers(entries, separator, decimal)
+                files = _sample_rows(path, headings, entries, notes)
+                named = [rows[line - 1] for line in entries]
+                offered = [n for at, n in enumerate(names) if n and at not in places.values()]
+                values = measurements_by_row(names, named, separator, options)
+                for file, own in zip(files, values, strict=True):
+                    files[file] = files[file]._replace(measurements=own, offered=offered)
+                return SampleSheet(path, files)
         raise InputError("it needs a header with the columns file, condition and replicate.")
     except InputError as error:
         raise InputError(f"The sample sheet {path}: {error}") from None
@@ -280,36 +283,6 @@ def _sample_rows(
                 f"is {twins[0]!r} the same {role} as {twins[1]!r}? Spell them alike, or apart."
             )
     return files
-
-
-def _add_measurements(
-    files: dict[str, SampleRow],
-    table: Sequence[Row],
-    places: dict[str, int],
-    separator: str,
-    options: ReadOptions,
-) -> None:
-    """Give each of `files` its values of the measurements that the sheet has. `table` holds the
-    header and then each file's row, and `places` the columns that have a role."""
-    names = distinct_names(table[0])
-    picked = picked_columns(names, options)
-    numbers = (entry for row in table[1:] for entry in row if is_value(entry))
-    marks = Marks.of(mark_shown_by(numbers), separator, options.decimal)
-    columns = {}
-    for wanted in wanted_among(options.measurements, names):
-        if wanted.name not in picked:
-            continue
-        place = names.index(picked[wanted.name])
-        entries = [row[place] if place < len(row) else "" for row in table[1:]]
-        columns[wanted.name] = converted(np.array(entries, object), wanted, marks)
-    offered = [name for place, name in enumerate(names) if name and place not in places.values()]
-    for number, (file, row) in enumerate(files.items()):
-        # A warning about a whole column is given once, with the first file.
-        own = {
-            name: Column(values[number : number + 1], unit, () if number else notes)
-            for name, (values, unit, notes) in columns.items()
-        }
-        files[file] = row._replace(measurements=own, offered=offered)
 
 
 def _with_levels(values: dict[str, Any]) -> dict[str, Any]:

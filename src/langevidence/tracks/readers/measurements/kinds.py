@@ -68,10 +68,10 @@ def converted(entries: Array, wanted: Wanted, marks: Marks) -> Column:
     if wanted.kind != LABEL:
         amounts, guessed = _amounts_of(distinct, texts, marks)
         counts = np.bincount(codes % len(texts), minlength=len(texts))
-        if column := _as_numbers(texts, amounts, counts, wanted):
-            notes = (*column.notes, *_note_on_guess(guessed, wanted.name))
-            finite = _finite(column.values[codes], wanted.name)
-            return Column(finite.values, column.unit, notes + finite.notes)
+        if numbers := _as_numbers(texts, amounts, counts, wanted):
+            notes = (*numbers.notes, *_note_on_guess(guessed, wanted.name))
+            finite = _finite(numbers.values[codes], wanted.name)
+            return Column(finite.values, numbers.unit, notes + finite.notes)
     labels = with_decimal_points([unguarded(plain_text(ungarbled(each))) for each in texts], marks)
     spelt = [found[1] if (found := _WHOLE.fullmatch(each)) else each for each in labels.labels]
     return Column(np.array(spelt, object)[codes])
@@ -88,7 +88,7 @@ def _amounts_of(distinct: Array, texts: list[str], marks: Marks) -> tuple[list[A
     written = [text for text, is_read in zip(texts, is_float, strict=True) if not is_read]
     amounts, guessed = read_amounts(written, marks)
     rest = iter(amounts)
-    pairs = zip([*distinct, None], is_float, strict=True)
+    pairs = zip([*distinct, np.nan], is_float, strict=True)
     return [Amount(entry, "") if is_read else next(rest) for entry, is_read in pairs], guessed
 
 
