@@ -32,11 +32,13 @@ class Track:
 
     `measurements` maps a name, such as "area" or "contact", to a value for each point or to one
     value for the whole track. The values are numbers with NaN where one is missing, or else labels
-    with "" there. `cell` is empty unless one cell has several tracks, as when its condition changes
-    along its path. Those tracks then share that name.
+    with "" there. `cell` is empty unless the condition changes along the paths of the track's
+    movie. A cell then has a track for each condition, and those share that name.
 
-    `breaks` marks the steps that are no measure of the cell's motion, such as the one over a pause.
-    It maps the frame at which each starts to the seconds that it lasts beyond its count of frames.
+    `breaks` marks the steps that are no measure of the cell's motion, such as the one over a pause,
+    or from one bout in a condition to the next. It maps the frame at which each starts to the
+    seconds that it lasts beyond its count of frames.
+
     `grid` is the size in µm, along x and y, of the pixels to which the positions were rounded. It
     is needed only where a later correction has hidden that rounding, and is otherwise zero.
     """
