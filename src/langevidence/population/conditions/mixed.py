@@ -147,6 +147,11 @@ def posterior_of(
     design: Design, values: Array, variances: Array, prior_scale: float
 ) -> ConditionPosterior:
     """Fit the mixed model to the movies' values and their errors' variances, both (movies,)."""
+    if not any(design.shown):  # Each condition is one movie, so there is nothing to integrate.
+        no_loadings = np.zeros((1, len(values), 0))
+        return ConditionPosterior(
+            np.ones(1), np.zeros(1), values[None], variances[None], no_loadings
+        )
     return integrated(partial(_at_variances, design, values, variances), design.shown, prior_scale)
 
 

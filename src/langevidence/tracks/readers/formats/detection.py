@@ -8,7 +8,7 @@ own units.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
@@ -22,7 +22,7 @@ from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.formats.graphs import is_geff, read_geff
 from langevidence.tracks.readers.formats.head import GZIP, OLD_EXCEL, ZIP, Head, first_bytes
 from langevidence.tracks.readers.formats.imagej import is_mtrack2, read_mtrack2
-from langevidence.tracks.readers.formats.imaris import is_other_statistic
+from langevidence.tracks.readers.formats.imaris import is_other_statistic, is_position_table
 from langevidence.tracks.readers.formats.mastodon import is_mastodon, read_mastodon
 from langevidence.tracks.readers.formats.packed import read_gzip, read_zip
 from langevidence.tracks.readers.formats.parquet import is_partitioned, read_partitioned
@@ -36,6 +36,11 @@ from langevidence.tracks.readers.table.encoding import encoding_of
 from langevidence.tracks.readers.table.long import read_rows
 from langevidence.tracks.readers.table.text import SPACES, DelimitedText, Row, rows_in
 from langevidence.tracks.readers.table.wide import read_matrix, read_wide
+from langevidence.tracks.readers.trackers.statistics import (
+    tables_beside,
+    tables_in,
+    with_statistics,
+)
 
 # Archives may be nested this deep. That allows a zip of gzipped files, and stops one that unpacks
 # without end.
@@ -58,7 +63,7 @@ def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
         return read_spots(inner, options, depth + 1)
 
     if is_geff(path):
-        return [read_geff(path)]
+        return [read_geff(path, options)]
     if is_partitioned(path):
         return [read_partitioned(path, options)]
     head = Head.of(path)
@@ -70,7 +75,7 @@ def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
         return read_gzip(path, read_inner)
     # Newer workbooks are zip files, which hold one of these members.
     if start.startswith(OLD_EXCEL) or {"[Content_Types].xml", "mimetype"} & set(head.members):
-        return read_workbook(path, _read_sheet, options)
+        return read_workbook(path, partial(_read_sheet, path), options)
     if start.startswith(ZIP):
         return read_zip(path, read_inner, is_one_file)
     # A pickle begins with the byte 0x80 and the number of its protocol.
@@ -81,8 +86,8 @@ def read_spots(path: Path, options: ReadOptions, depth: int = 0) -> list[Spots]:
     return [_read_text(path, options)]
 
 
-def _read_sheet(sheet: Sheet, options: ReadOptions) -> Spots:
-    return _read_table(sheet.rows, options, first_column=sheet.first_column)
+def _read_sheet(book: Path, sheet: Sheet, options: ReadOptions) -> Spots:
+    return _read_table(sheet.rows, options, first_column=sheet.first_column, book=book)
 
 
 def _read_text(path: Path, options: ReadOptions) -> Spots:
@@ -106,12 +111,13 @@ def _read_table(
     text: DelimitedText | None = None,
     first_column: int = 0,
     path: Path | None = None,
+    book: Path | None = None,
 ) -> Spots:
     """Read the rows of a text or a sheet with the reader that their first rows call for.
 
     A tracker's own table is known by its header, whatever the option `layout` says. `text` and
-    `path` are given only for a text file. `first_column` is the index in its sheet of the rows'
-    first column.
+    `path` are given only for a text file, and `book` for a workbook. `first_column` is the index in
+    its sheet of the rows' first column.
     """
     head, strict = list(islice(rows, 20)), text is not None and text.separator == SPACES
     rows = chain(head, rows)
@@ -131,7 +137,12 @@ def _read_table(
         )
     if is_utrack_table(head, options):
         return read_utrack_table(rows, options)
-    return read_rows(rows, options, text=text, first_column=first_column)
+    read = partial(read_rows, rows, text=text, first_column=first_column)
+    if book and is_position_table(head):
+        return with_statistics(read, tables_in(book, options), options)
+    if path and is_position_table(head):
+        return with_statistics(read, tables_beside(path), options)
+    return read(options)
 
 
 @cache

@@ -19,8 +19,10 @@ from langevidence.core.errors import InputError, NoTableError
 from langevidence.tracks.readers.branches import lineages
 from langevidence.tracks.readers.extras import needed
 from langevidence.tracks.readers.limits import require_size
+from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Name, Spots, label_of, listed
 from langevidence.tracks.readers.table.columns import rank_columns
+from langevidence.tracks.readers.trackers.properties import offer_node_properties
 from langevidence.tracks.readers.units.spelling import stated_unit
 
 
@@ -65,15 +67,14 @@ def _geff_metadata(path: Path) -> dict[str, Any] | None:
     return None
 
 
-def read_geff(path: Path) -> Spots:
+def read_geff(path: Path, options: ReadOptions) -> Spots:
     """Read the linked points of a GEFF folder of any version. Any failure becomes an InputError."""
     metadata = _geff_metadata(path) or {}
     try:
         version = str(metadata.get("geff_version", "?"))
         with warnings.catch_warnings(action="ignore"):
-            return _graph_spots(
-                _open_early(path, metadata) if version.startswith("0.") else _open_current(path)
-            )
+            graph = _open_early(path, metadata) if version.startswith("0.") else _open_current(path)
+            return _graph_spots(graph, path, options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # It may come from geff, pydantic, zarr or a codec.
@@ -107,7 +108,7 @@ def _open_early(path: Path, metadata: dict[str, Any]) -> _Graph:
     nodes, edges = (
         needed("zarr", "GEFF").open_group(path / part, mode="r") for part in ("nodes", "edges")
     )
-    stored = nodes["attrs" if "attrs" in nodes else "props"]
+    stored = _properties_of(path)
     joined = [] if "axes" in metadata else list(metadata.get("axis_names") or ())
     if joined:
         units = metadata.get("axis_units") or [None] * len(joined)
@@ -129,9 +130,15 @@ def _open_early(path: Path, metadata: dict[str, Any]) -> _Graph:
     )
 
 
-def _graph_spots(graph: _Graph) -> Spots:
-    """Read a graph's linked nodes as points, with their tracks, links and units. Nodes without an
-    edge are counted as untracked."""
+def _properties_of(path: Path) -> Any:
+    """Open the Zarr group that holds a GEFF's properties of nodes."""
+    nodes = needed("zarr", "GEFF").open_group(path / "nodes", mode="r")
+    return nodes["attrs" if "attrs" in nodes else "props"]
+
+
+def _graph_spots(graph: _Graph, path: Path, options: ReadOptions) -> Spots:
+    """Read the linked nodes of the graph at `path` as points, with their tracks, links, units and
+    measurements. Nodes without an edge are counted as untracked."""
     axes, names = _axes(graph.metadata), graph.names
     stated = (graph.metadata.get("track_node_props") or {}).values()
     ids = [*stated, *(names[m.place] for m in rank_columns(names, {}).get("track", ()))][:1]
@@ -159,7 +166,7 @@ def _graph_spots(graph: _Graph) -> Spots:
     track, labels = _track_numbers(links, len(linked), values(ids[0]) if ids else None)
     if len(units := {_unit(axes[axis]) for axis in "xy"}) > 1:
         raise InputError("its x and y have different units. Convert them to one.")
-    return Spots(
+    spots = Spots(
         "GEFF",
         [Name(label) for label in labels],
         track,
@@ -176,6 +183,11 @@ def _graph_spots(graph: _Graph) -> Spots:
         untracked=len(order) - len(linked),
         columns={role: axis.name for role, axis in axes.items()},
     )
+    if options.measurements or options.is_survey:
+        joined = graph.metadata.get("position_attr") or "position"
+        used = {*spots.columns.values(), *stated, *ids, *frame, joined}
+        offer_node_properties(spots, _properties_of(path), linked, used, graph.metadata, options)
+    return spots
 
 
 def _axes(metadata: dict[str, Any]) -> dict[str, _Axis]:

@@ -25,6 +25,7 @@ from langevidence.tracks.readers.measurements.names import picked_columns
 from langevidence.tracks.readers.numeric.variables import read_variables
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Name, Spots, as_parts, listed, spots_of
+from langevidence.tracks.readers.trackers.properties import offer_object_properties
 
 if TYPE_CHECKING:  # h5py is slow to import, so each function that needs it imports it itself.
     import h5py
@@ -65,7 +66,7 @@ def _read_open_file(file: h5py.File, options: ReadOptions) -> list[Spots]:
         raise NoTableError("it is a result of langevidence. Give the tracker's own file.")
     if "objects" in file and isinstance(file.get("tracks"), h5py.Group):
         require_unpacked_size(file["objects"], file["tracks"])
-        return as_parts({kind: _read_btrack(file, kind) for kind in file["tracks"]})
+        return as_parts({kind: _read_btrack(file, kind, options) for kind in file["tracks"]})
     if "objects" in file:
         raise NoTableError("it holds btrack's unlinked detections. Track them, and export again.")
     for group in file.values():
@@ -117,7 +118,7 @@ def require_unpacked_size(*groups: h5py.Group) -> None:
     require_size(sizes)
 
 
-def _read_btrack(file: h5py.File, kind: str) -> Spots:
+def _read_btrack(file: h5py.File, kind: str, options: ReadOptions) -> Spots:
     """Read btrack's tracks of one kind of object.
 
     The objects are rows of frame, x, y and z. Each track is a slice of one long list of references
@@ -125,13 +126,19 @@ def _read_btrack(file: h5py.File, kind: str) -> Spots:
     """
     group, objects = file["tracks"][kind], file["objects"][kind]
     points, references = objects["coords"][:, :4].astype(float), group["tracks"][:]
+    passing = np.arange(len(points))
     if "f_expr" in group.attrs:
-        points = points[_passing_filter(objects, group.attrs["f_expr"])]
+        passing = passing[_passing_filter(objects, group.attrs["f_expr"])]
     slices = (references[start:stop] for start, stop in group["map"][:])
+    rows = [passing[each[each >= 0]] for each in slices]
     names = [Name(str(id)) for id in group["LBEPR"][:, 0]]
-    spots = spots_of("btrack HDF5", names, [points[each[each >= 0]] for each in slices])
+    spots = spots_of("btrack HDF5", names, [points[each] for each in rows])
     spots.left_out["dummy points, which are predictions,"] = int((references < 0).sum())
-    spots.untracked = len(points) - len(np.unique(references[references >= 0]))
+    spots.untracked = len(passing) - len(np.unique(references[references >= 0]))
+    if options.measurements or options.is_survey:
+        offer_object_properties(
+            spots, objects, group, np.concatenate([passing[:0], *rows]), options
+        )
     return spots
 
 

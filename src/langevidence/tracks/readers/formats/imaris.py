@@ -1,7 +1,8 @@
 """Telling Imaris's table of positions from its other statistics.
 
 Imaris exports a table for each of its statistics, such as Speed or Area, and only the one called
-Position holds tracks. That one is then read as any other table.
+Position holds tracks. That one is then read as any other table, and trackers/statistics.py joins
+the others to it.
 """
 
 import re
@@ -13,13 +14,41 @@ from langevidence.tracks.readers.table.text import Row, start_of
 
 # The header is sought in this many rows, since a blank row, the title and its underline stand above
 # it.
-_HEADER_ROWS = 6
+HEADER_ROWS = 6
 
 
 def is_other_statistic(head: Sequence[Row]) -> bool:
     """Say whether these first rows are those of a statistic other than Position."""
     names = _statistic_columns(head)
     return bool(names) and not _has_positions(names)
+
+
+def is_position_table(head: Sequence[Row]) -> bool:
+    """Say whether these first rows are those of the statistic Position."""
+    return _has_positions(_statistic_columns(head))
+
+
+def statistics_beside(positions: Path) -> dict[str, Path]:
+    """Find the files that were exported with this table of positions, by the ends of their names.
+
+    The names of one export begin alike, as in cells_Position.csv and cells_Area.csv. A folder may
+    hold several exports, and a file belongs to the one with the longest such beginning. A table of
+    positions that has been renamed gets all files that no other one has.
+    """
+
+    def beginning(path: Path) -> str:
+        return path.stem[: -len("position")] if path.stem.lower().endswith("position") else ""
+
+    own = beginning(positions)
+    files = sorted(path for path in positions.parent.iterdir() if path.suffix.lower() == ".csv")
+    files = [path for path in files if path.stem.startswith(own) and path != positions]
+    others = {path: beginning(path) for path in files if is_position_table(_head_of(path))}
+    longer = tuple(each for each in others.values() if each.startswith(own))
+    return {
+        path.stem.removeprefix(own): path
+        for path in files
+        if path.is_file() and not path.stem.startswith(longer) and not path.name.startswith(".")
+    }
 
 
 def without_other_statistics(paths: Sequence[Path]) -> list[Path]:
@@ -33,7 +62,7 @@ def without_other_statistics(paths: Sequence[Path]) -> list[Path]:
 def position_table_in(folder: Path) -> Path | None:
     """Return the table of positions, if this is a folder of statistics with exactly one."""
     tables = sorted(folder.glob("*.csv")) if folder.is_dir() else []
-    found = [path for path in tables if _has_positions(_statistic_columns(_head_of(path)))]
+    found = [path for path in tables if is_position_table(_head_of(path))]
     return found[0] if len(found) == 1 else None
 
 
@@ -46,7 +75,7 @@ def _head_of(path: Path) -> list[Row]:
 
 def _statistic_columns(head: Sequence[Row]) -> set[str]:
     """Return the columns' names in lower case, or none if the table is no statistic of Imaris."""
-    for row in head[:_HEADER_ROWS]:
+    for row in head[:HEADER_ROWS]:
         names = {entry.strip(' "').lower() for entry in row}
         if {"unit", "category", "id"} <= names or {"variable", "value", "unit"} <= names:
             return names

@@ -19,6 +19,7 @@ from langevidence.tracks.readers.formats.head import Head
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import Name, Spots, numbered_spots, spots_of
 from langevidence.tracks.readers.table.encoding import open_text
+from langevidence.tracks.readers.trackers.features import Features
 from langevidence.tracks.readers.units.spelling import PIXEL, stated_unit, ungarbled
 
 # An element is given by its tag and its attributes.
@@ -30,19 +31,19 @@ def recognises(head: Head) -> bool:
     return head.text.startswith("<")
 
 
-def read(path: Path, _: ReadOptions) -> list[Spots]:
-    """Read the points in an XML file, to which no option applies."""
+def read(path: Path, options: ReadOptions) -> list[Spots]:
+    """Read the points in an XML file. Only TrackMate's full one has measurements."""
     with open_text(path) as file:
-        return [_read_xml(file)]
+        return [_read_xml(file, options)]
 
 
-def _read_xml(file: TextIO) -> Spots:
+def _read_xml(file: TextIO, options: ReadOptions) -> Spots:
     """Choose the reader by the root element, and turn any fault of the XML into an InputError."""
     elements = _elements(file)
     try:
         root, attributes = next(elements)
         if root == "TrackMate":
-            return _read_graph(elements)
+            return _read_graph(elements, Features(options))
         if root == "Tracks":
             return _read_particles(elements, attributes, isbi=False)
         if root == "root":
@@ -131,12 +132,12 @@ def _read_icy(elements: Iterator[Element]) -> Spots:
     return spots
 
 
-def _read_graph(elements: Iterator[Element]) -> Spots:
+def _read_graph(elements: Iterator[Element], features: Features) -> Spots:
     """Read TrackMate's full XML, which lists all spots, and then each track as the edges that link
     its spots.
 
-    The result has the links and the image's calibration. Spots in no track, or in one that
-    TrackMate's filters hide, are left out and counted.
+    The result has the links, the image's calibration, and the measurements that `features` picks.
+    Spots in no track, or in one that TrackMate's filters hide, are left out and counted.
     """
     points: dict[str, list[float]] = {}
     edges: dict[str, list[tuple[str, str]]] = {}
@@ -148,10 +149,15 @@ def _read_graph(elements: Iterator[Element]) -> Spots:
             attributes = {"POSITION_Z": "0", "POSITION_T": "nan"} | attributes
             keys = ("FRAME", "POSITION_T", "POSITION_X", "POSITION_Y", "POSITION_Z")
             points[attributes["ID"]] = [float(attributes[key]) for key in keys]
+            features.add(tag, attributes["ID"], attributes)
         elif tag == "Track":
             current = edges.setdefault(attributes["TRACK_ID"], [])
+            features.add(tag, attributes["TRACK_ID"], attributes)
         elif tag == "Edge":
             current.append((attributes["SPOT_SOURCE_ID"], attributes["SPOT_TARGET_ID"]))
+            features.add(tag, current[-1], attributes)
+        elif tag == "Feature":
+            features.declare(attributes)
         elif tag == "FilteredTracks":
             visible = set()
         elif tag == "TrackID" and visible is not None:
@@ -182,6 +188,7 @@ def _read_graph(elements: Iterator[Element]) -> Spots:
         links=np.array(pairs, int).reshape(-1, 2),
         untracked=len(points) - len(owner),
     )
+    features.hand_to(spots, list(owner))
     if hidden:
         spots.warnings.append(
             f"{len(edges) - len(kept)} tracks that TrackMate's filters hide were left out "
