@@ -29,6 +29,7 @@ from langevidence.report.summary import summary
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
 from langevidence.storage.recognition import WORKBOOK_FILE
+from langevidence.tracks.bouts.counts import count_cells
 
 
 def run_analysis(
@@ -54,13 +55,13 @@ def run_analysis(
     with folder.claimed([*results, simulated] if example else results, inputs):
         if example:
             _write_example(folder, simulated, settings.seed)
-        tracks, reading = read_dataset([simulated] if example else files, dataset)
+        has_reference = settings.analysis.reference is not None
+        tracks, reading = read_dataset([simulated] if example else files, dataset, has_reference)
         config |= {"datasets": [{"name": "tracks", **dataset}], "protocols": []}
         require_valid(config := config | {"include_synthetic": False})
         run = AnalysisRun(tracks, settings, reading, folder, cores)
-        click.echo(
-            f"Analysing {len(run.kept):,} of {len(tracks):,} tracks. If stopped, it resumes."
-        )
+        used, read = count_cells(run.kept), count_cells(tracks)
+        click.echo(f"Analysing {used:,} of {read:,} tracks. If stopped, it resumes.")
         found = _complete_aloud(run, settings)
 
         from langevidence.report.html import (  # Plotting is slow to import.

@@ -47,15 +47,18 @@ def with_absolute_paths(laws: str) -> list[str]:
     return [each if each in LAWS else str(Path(each).absolute()) for each in laws_by_name(laws)]
 
 
-def read_dataset(files: Sequence[Path], dataset: dict[str, Any]) -> tuple[list[Track], Tables]:
+def read_dataset(
+    files: Sequence[Path], dataset: dict[str, Any], has_reference: bool = False
+) -> tuple[list[Track], Tables]:
     """Read the files, and return their tracks and the tables `files` and `warnings`.
 
     dataset: the dataset's entry in the config, which says how to read them. It is changed in place:
         it gets the list of files, and all its paths become absolute, so that it works from any
         folder.
+    has_reference: whether reference tracks will take the place of any stage_correction.
     """
     files = [source.path for source in find_sources(files, read_options(dataset))]
-    importer = Importer(dataset)
+    importer = Importer(dataset | {"has_reference": has_reference})
     tracks, tables = list(importer.tracks(files)), importer.tables()
     # Doubts about the units are printed at once, since the user may want to stop the run.
     doubts = tables["warnings"][tables["warnings"]["check"] == CALIBRATION]

@@ -4,7 +4,7 @@ motion can describe.
 `prepare` lists the steps. A fill is a position that the tracker wrote down without having seen the
 cell. A run is a stretch of a track without a long gap. The screen is the search for flaws such as
 wrong detections, whose results go into the table `flawed_steps`. A break is a step that no estimate
-uses.
+uses. Reference tracks follow fixed objects, such as beads, and show the path of the stage.
 """
 
 from collections.abc import Iterable, Sequence
@@ -43,6 +43,8 @@ from langevidence.tracks.lines import lines_of
 from langevidence.tracks.movies import MOVIE, labels_of
 from langevidence.tracks.points import Points
 from langevidence.tracks.readers.spots import lookalike_notes
+from langevidence.tracks.reference.naming import split_by_label
+from langevidence.tracks.reference.removal import REFERENCE, steadied
 from langevidence.tracks.track import Track, checked_tracks
 
 # These are the fates of a track, as the tables `cleaning` and `movies` name them.
@@ -58,10 +60,16 @@ def prepare(
     hold the flaws that the screen has listed, so that later stages can work with or without them.
     `reading` holds the tables from reading the tracks' files, if there were any.
     """
-    points, notes_on_z = _on_common_axes(labelled(checked_tracks(tracks, "analyse")), settings)
+    cells, beads = _cells_and_beads(checked_tracks(tracks, "analyse"), settings)
+    points, notes_on_z = _on_common_axes(labelled(cells), settings)
     _require_usable_settings(points, settings)
     points, fills, notices = _without_fills(points, settings)
-    points = with_pauses(points)
+    points = recorded = with_pauses(points)
+    limits, of_stage = [("z", note) for note in notes_on_z], Tables()
+    if beads is not None:
+        points, of_stage, note, warnings = steadied(points, beads, settings.seed)
+        notices.append(note)
+        limits += [(REFERENCE, warning) for warning in warnings]
     cleaned = _cleaned(points, settings)
     runs = cleaned.runs.select_tracks(cleaned.outcomes == "kept")
     flawed = pd.concat([fills, _constant_tracks(points, cleaned), find_flaws(runs)])
@@ -77,7 +85,7 @@ def prepare(
     require_filmed(used, settings.analysis)
     require_reachable(used, settings.analysis.horizon)
 
-    of_recording = [*link_limits(points), *growing_errors(used)]
+    of_recording = [*link_limits(recorded), *growing_errors(used)]
     of_reading = notices_in(reading["warnings"]) if reading else []
     notices = [
         *(notice for notice in of_reading if notice.kind != POOLING),
@@ -85,7 +93,7 @@ def prepare(
         *map(notice_of, of_recording),
         *notices_of_tracks(used),
     ]
-    limits = [("z", note) for note in notes_on_z] + _notes_on_labels(movies, log, notices)
+    limits += _notes_on_labels(movies, log, notices)
     limits += [("same_cells", note) for note in notes_on_shared_cells(used, notices)]
     return runs.select_tracks(is_used), {
         "files": reading["files"] if reading else from_rows("files", []),
@@ -96,7 +104,17 @@ def prepare(
         "flaws": flaws_by_movie(labels, flawed, of_recording),
         "lines": lines_of(used.select_tracks(~used.labels.are_among(still))),
         "limits": from_rows("limits", limits),
+        **of_stage,
     }
+
+
+def _cells_and_beads(
+    tracks: Sequence[Track], settings: AnalysisSettings
+) -> tuple[Sequence[Track], Points | None]:
+    """Set the reference tracks apart from the cells. They are None if the user has named none."""
+    if (label := settings.analysis.reference) is None:
+        return tracks, None
+    return split_by_label(Points.of(tracks), label)
 
 
 def _on_common_axes(points: Points, settings: AnalysisSettings) -> tuple[Points, list[str]]:

@@ -40,13 +40,17 @@ class Importer:
         """Yield the tracks of these files in µm and s, and hold only one file in memory at a time.
 
         If the setting stage_correction is on, the shake of the microscope's stage is subtracted.
+        The setting has_reference overrules that: reference tracks will show the stage's whole path,
+        and its shake would otherwise be subtracted twice.
         Each file's counts and warnings are recorded for `tables`.
         """
         clocks, conditions = Clocks(), dict[str, None]()
         for reading in read_files(files, read_options(self.settings)):
             tracks, name = reading.calibrated_tracks(), Path(reading.source).name
             tracks = list(map(clocks.set, tracks))
-            if self.settings.get("stage_correction"):
+            if self.settings.get("stage_correction") and self.settings.get("has_reference"):
+                reading.warnings.append("The reference tracks take the place of stage_correction.")
+            elif self.settings.get("stage_correction"):
                 tracks, skipped = correct_stage(tracks)
                 reading.warnings += [
                     f"{movie} never has {FEWEST_CELLS} cells at once; its stage is not corrected."

@@ -9,7 +9,7 @@ held over from the last frame, or a placeholder such as (0, 0).
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,7 @@ import pandas as pd
 from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of, nearest_marked, numbered
 from langevidence.tracks.flaws.fills import Fills, fills_in, find_fillings
-from langevidence.tracks.grid import find_grids
+from langevidence.tracks.grid import Grid, find_grids
 from langevidence.tracks.points import Points
 from langevidence.tracks.track import Track
 
@@ -46,7 +46,7 @@ def correct_stage(tracks: Sequence[Track]) -> tuple[list[Track], list[str]]:
     points = Points.of(tracks)
     fills = fills_in(points, find_fillings(points))
     seen = points.select_rows(~fills.is_filled)
-    grids, stated = find_grids(seen), points.labels.grid.copy()
+    grids = find_grids(seen)
     shifts, skipped = np.zeros_like(points.positions), []
     for numbers in members_of(numbered(points.labels.movie)):
         name, movie = points.labels.movie[numbers[0]], seen.select_tracks(numbers)
@@ -55,12 +55,20 @@ def correct_stage(tracks: Sequence[Track]) -> tuple[list[Track], list[str]]:
             continue
         rows = points.rows_of(numbers)
         shifts[rows, :2] = shake.take(points.frames[rows] - movie.frames.min(), axis=0, mode="clip")
-        spacings = np.empty(1, object)
-        spacings[0] = tuple(grid.spacing if grid.only is None else 0.0 for grid in grids[name][:2])
-        stated[numbers] = spacings
     positions = points.positions - _sparing_fills(shifts, fills, points.offsets)
-    corrected = replace(points, positions=positions, labels=points.labels._replace(grid=stated))
-    return corrected.tracks, skipped
+    moved = {name: own for name, own in grids.items() if name not in skipped}
+    return with_grids_stated(points.with_positions(positions), moved).tracks, skipped
+
+
+def with_grids_stated(points: Points, grids: Mapping[str, list[Grid]]) -> Points:
+    """Write into the tracks of each named movie the spacings in x and y of these grids, on which
+    they lay before they were shifted. A grid that holds only some positions is not stated."""
+    spacings = {
+        name: tuple(grid.spacing if grid.only is None else 0.0 for grid in own[:2])
+        for name, own in grids.items()
+    }
+    stated = np.fromiter(map(spacings.get, points.labels.movie, points.labels.grid), object)
+    return replace(points, labels=points.labels._replace(grid=stated))
 
 
 def _sparing_fills(shifts: Array, fills: Fills, offsets: Array) -> Array:
