@@ -108,12 +108,6 @@ def spatial_shown(tables: Tables) -> set[str]:
     return {*estimates["quantity"][is_spatial_value(estimates)], *changed}
 
 
-def without_unclear_spatial(table: pd.DataFrame, tables: Tables) -> pd.DataFrame:
-    """Leave out a table's rows of the spatial quantities that are clear nowhere in the analysis
-    with these `tables`."""
-    return table[~table["quantity"].isin(set(SPATIAL) - spatial_shown(tables))]
-
-
 def changed_conditions(table: pd.DataFrame, count: int) -> list[str]:
     """List the conditions with a clear change in a table of contrasts among `count` conditions."""
     return list(table["condition"][is_clear(table, by_q=count > FEW)].unique())

@@ -13,7 +13,8 @@ import pandas as pd
 from langevidence.core.prose import in_a_row
 from langevidence.core.units import with_unit
 from langevidence.population.conditions.cells_and_replicates import own_values, replicate_values
-from langevidence.population.quantities import HEADLINE, QUANTITIES, only_plain
+from langevidence.population.quantities import HEADLINE, QUANTITIES, SPATIAL, only_plain
+from langevidence.population.ranking import spatial_shown
 from langevidence.population.results import Results
 from langevidence.report.workbook.sheet import OPEN, WITH_LIMITS, ResultSheet, name_of, title_of
 from langevidence.report.workbook.tables import as_shown
@@ -44,12 +45,19 @@ def by_quantity(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     ]
 
 
+def shown_rows(results: Results, table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out a table's rows of the spatial quantities that are clear nowhere in the analysis."""
+    return table[~table["quantity"].isin(set(SPATIAL) - spatial_shown(results.tables))]
+
+
 def replicates_by_quantity(
     results: Results, samples: pd.DataFrame
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield a title for each quantity, and its `value` in the report's units for each of these
     rows of `replicate_rows`. The title warns of values that should not be compared."""
-    for name, rows in by_quantity(replicate_values(results.tables).merge(samples)):
+    for name, rows in by_quantity(
+        shown_rows(results, replicate_values(results.tables).merge(samples))
+    ):
         quantity = QUANTITIES[name]
         own = rows_with(results.conditions, quantity=name)
         is_open = (own[["low", "high"]].to_numpy() == quantity.open_interval).any(axis=1)
@@ -175,7 +183,7 @@ def contrast_sheet(results: Results) -> ResultSheet:
 def _in_order(results: Results, name: str) -> pd.DataFrame:
     """Give the named table as it is shown, with the conditions in the order of the other sheets."""
     places = {condition: place for place, condition in enumerate(results.names)}
-    table = as_shown(results, name)
+    table = shown_rows(results, as_shown(results, name))
     return table.sort_values("condition", key=lambda names: names.map(places), kind="stable")
 
 

@@ -17,6 +17,7 @@ from langevidence.report.workbook.columns import (
     by_quantity,
     replicate_rows,
     replicates_by_quantity,
+    shown_rows,
 )
 from langevidence.report.workbook.sheet import (
     WITH_LIMITS,
@@ -119,7 +120,7 @@ def _windows(results: Results) -> ResultSheet:
     table, x = _with_middles(results, "time_course")
     blocks = [
         side_by_side(title_of(results, name), rows, x, WITH_LIMITS, results.names)
-        for name, rows in by_quantity(table)
+        for name, rows in by_quantity(shown_rows(results, table))
     ]
     holds = (
         "A block for each quantity, with its estimate and 95% interval in each window of time. An "
