@@ -3,7 +3,7 @@
 The screen is the search for flaws such as wrong detections, and its results are in the table
 `flawed_steps`. A still track is one that never moves beyond its position error. A break is a step
 that no estimate uses. To dither is to move positions that were rounded to a grid, such as whole
-pixels, at random within its spacing.
+pixels, at random within its spacing. A target is a point or a line that cells head for or leave.
 """
 
 import hashlib
@@ -15,7 +15,11 @@ import numpy as np
 import pandas as pd
 
 from langevidence.core.arrays import Array
+from langevidence.population.dependence.errors import Dependence
 from langevidence.population.design import Design
+from langevidence.population.flow.approach import aimed_at
+from langevidence.population.flow.errors import about_the_flow
+from langevidence.population.flow.finding import Flow, flows_in
 from langevidence.population.settings import AnalysisSettings
 from langevidence.population.time.edges import windows_of, within_window
 from langevidence.storage.tables import Tables
@@ -73,6 +77,28 @@ class Cohort:
         return points.select_tracks(~labels.are_among(self.still) | in_still_condition)
 
     @cached_property
+    def flows(self) -> dict[str, Flow]:
+        """These are the clear mean flows by condition, each with the targets that were given or
+        found for its tracks."""
+        return flows_in(self.fitted, self.still_conditions)
+
+    @cached_property
+    def aimed(self) -> Points:
+        """These are the fitted tracks, with any targets that were found for them."""
+        return self.with_targets(self.fitted)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        """This says how the fitted tracks move together, beyond any flow toward their targets."""
+        has_targets = any(self.aimed.labels.target)
+        return Dependence.of(self.fitted, about_the_flow(self.aimed).moves if has_targets else None)
+
+    def with_targets(self, points: Points) -> Points:
+        """Give some of the cohort's tracks the targets that were found for them, if any."""
+        found = {id: each for flow in self.flows.values() for id, each in flow.found.items()}
+        return aimed_at(points, map(found.get, points.labels.id)) if found else points
+
+    @cached_property
     def unbroken(self) -> Points:
         """These are the fitted tracks, each cut down to its longest stretch without a break."""
         return self.fitted.longest_pieces()
@@ -85,7 +111,7 @@ class Cohort:
     @cached_property
     def movies(self) -> dict[str, Points]:
         """This holds the fitted tracks of each movie, under a hash of their content."""
-        return {digest_of(movie): movie for movie in self.fitted.movies()}
+        return {digest_of(movie): movie for movie in self.aimed.movies()}
 
     @cached_property
     def unscreened(self) -> "Cohort | None":
@@ -149,6 +175,7 @@ class Subcohort(Cohort):
         A stretch in which a moving cell never changes its position is left out."""
         self.settings, self.still = whole.settings, whole.still
         self.still_conditions, self.line_conditions = whole.still_conditions, whole.line_conditions
+        self.flows = whole.flows
         fitted, tracks = cut(whole.fitted), cut(whole.tracks)
         self.fitted = fitted.select_tracks(fitted.varies(0) | fitted.varies(1))
         is_wanted = tracks.labels.are_among({*self.fitted.labels.id, *self.still})
@@ -169,9 +196,8 @@ def digest_of(tracks: Iterable[Track], *more: object) -> str:
     values, into 16 hexadecimal digits. The tracks' other labels change no fit."""
     points = Points.of(tracks)
     labels = points.labels
-    digest = hashlib.sha256(
-        repr((more, list(map(str, labels.id)), labels.target.tolist())).encode()
-    )
+    targets = labels.target.tolist(), labels.target_angle.tolist()
+    digest = hashlib.sha256(repr((more, list(map(str, labels.id)), targets)).encode())
     columns = points.offsets, points.frames, points.positions, points.breaks.rows
     for column in (labels.frame_interval, *columns):
         digest.update(column.tobytes())

@@ -29,6 +29,7 @@ from langevidence.report.wording import (
 from langevidence.storage.tables import rows_with
 from langevidence.tracks.flaws.steps import Kind
 
+_NO_DRIFT = "No clear drift."
 # These words name each unusual shape of the MSD, for conditions that get no finding of their own.
 _SHAPES = {
     MsdShape.CONFINED: "the cells are confined",
@@ -54,7 +55,10 @@ def described(results: Results, name: str) -> Iterator[str]:
         if row.quantity in wanted
     )
     yield ", ".join(parts) + "."
-    yield drift_in_words(rows, clock, len(results.names))
+    drift = drift_in_words(rows, clock, len(results.names))
+    # Cells that close a wound have no drift on the whole, and the finding on their flow says more.
+    if drift != _NO_DRIFT or name not in set(results.tables["flows"]["condition"]):
+        yield drift
     yield from _shape(results, name)
     yield from designs.on_groups(results, name)
     if len(changes := rows_with(results.tables["changes"], condition=name)):
@@ -146,7 +150,7 @@ def drift_in_words(rows: Iterable[Any], clock: Clock, conditions: int) -> str:
             # Each condition has four chances of a false drift: either way along x and along y.
             is_sure |= not z_score < ndtri(1 - LEVEL / (4 * conditions))
     if not parts:
-        return "No clear drift."
+        return _NO_DRIFT
     if is_sure:
         return f"The cells drift {' and '.join(parts)}."
     return f"A drift {' and '.join(parts)} may be chance among so many conditions."

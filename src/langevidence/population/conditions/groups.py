@@ -92,14 +92,14 @@ def groups_of(cohort: Cohort, stored: Mapping[str, Tables]) -> list[Group]:
         offsets = np.zeros(len(own_fits))
         offsets[small + lenders] = _error_offsets([own_fits[movie] for movie in small + lenders])
         pooled_movies.update(small)
-        for portion in portions_of(cohort.fitted.select_tracks(pool)):
+        for portion in portions_of(cohort.aimed.select_tracks(pool)):
             cells, movie_of_cell = pool[portion], design.movie_of_cell[pool[portion]]
-            fits = fit_cells(cohort.fitted.select_tracks(cells), offsets[movie_of_cell])
+            fits = fit_cells(cohort.aimed.select_tracks(cells), offsets[movie_of_cell])
             if (speaks_for := np.isin(movie_of_cell, small)).any():
                 found.append(_Candidates(cells, speaks_for, fits))
     for movie, cells in enumerate(members):
         if movie not in pooled_movies:
-            for number, portion in enumerate(portions_of(cohort.fitted.select_tracks(cells))):
+            for number, portion in enumerate(portions_of(cohort.aimed.select_tracks(cells))):
                 fits = [fit for of_portion, fit in own_fits[movie] if of_portion == number]
                 found.append(_Candidates(cells[portion], np.ones(len(portion), bool), fits))
     conditions = [design.condition_of_cell[each.members[0]] for each in found]
@@ -112,7 +112,7 @@ def _group(
 ) -> Group:
     """Complete a group with its drift and its activity. `chosen` holds the probability and the fit
     of each likely law, with the best first."""
-    tracks = cohort.fitted.select_tracks(candidates.members)
+    tracks = cohort.aimed.select_tracks(candidates.members)
     interval = float(tracks.labels.frame_interval[0])
     drift, axes = drift_of(tracks), cohort.axes_of(tracks.labels.condition[0])
     laws = [

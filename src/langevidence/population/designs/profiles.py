@@ -1,4 +1,4 @@
-"""Plain means of the steps over time, and over the distance from a target, with errors over cells.
+"""Plain means of the steps over time, and over the distance from a target.
 
 No model is fitted here. The steps are sorted into bins, and each bin's mean is a ratio of two sums
 over its steps. A bearing is the unit vector from a cell to its target.
@@ -23,6 +23,8 @@ from langevidence.tracks.points import Points
 # This quantity is the root-mean-square velocity between adjacent frames, with position error.
 STEP_SPEED = "step_speed"
 
+# These tables hold these quantities against the distance from the target.
+BY_DISTANCE = {"by_distance": TOWARD, "speed_by_distance": STEP_SPEED}
 # Time has at most this many bins. More would show a finer course, but a noisier one.
 _MOST_TIME_BINS = 24
 # Distance has at most this many bins. They are fewer, since a drift is noisier than a speed.
@@ -38,13 +40,13 @@ _FEWEST_CELLS = 3
 
 
 def profiles_of(cohort: Cohort, persistence: Mapping[str, float]) -> dict[str, pd.DataFrame]:
-    """Build the tables `over_time` and `by_distance`, in µm and s.
+    """Build the tables `over_time`, `by_distance` and `speed_by_distance`, in µm and s.
 
     `persistence` holds each condition's persistence time in s. The drift toward a target is
     Σ velocity · earlier bearing / Σ bearing · earlier bearing, because the present bearing depends
-    on the present velocity. Without a target, `by_distance` is empty.
+    on the present velocity. The last two have only the conditions with a target, given or found.
     """
-    points, steps = cohort.fitted, cohort.fitted.steps
+    points, steps = cohort.aimed, cohort.fitted.steps
     frames, intervals = steps.end - steps.start, points.labels.frame_interval[steps.track]
     velocities = steps.moves / (intervals * frames)[:, None]
     affordable_bins = max(len(frames) // (_STEPS_IN_A_BIN * len(cohort.design.conditions)), 2)
@@ -55,18 +57,17 @@ def profiles_of(cohort: Cohort, persistence: Mapping[str, float]) -> dict[str, p
         STEP_SPEED: (np.einsum("sa,sa->s", velocities, velocities) * is_adjacent, is_adjacent)
     }
     ratios |= {f"drift_{axis}": (own, ones) for axis, own in zip("xyz", velocities.T, strict=False)}
-    by_distance = from_rows("by_distance", [])
-    if points.labels.target[0]:
+    found = {name: from_rows(name, []) for name in BY_DISTANCE}
+    if any(points.labels.target):
         approach = approaches_of(points, _look_backs(points, persistence))
         earlier = approach.earlier_bearings
         ratios[TOWARD] = np.vecdot(velocities, earlier), np.vecdot(approach.bearings, earlier)
         count = min(affordable_bins, _MOST_DISTANCE_BINS)
-        by_distance = _by_distance(cohort, approach, ratios[TOWARD], count)
+        found = _by_distance(cohort, approach, ratios, count)
 
     times = steps.start * intervals - origins_of(points)[steps.track]
     count = min(affordable_bins, _MOST_TIME_BINS)
-    over_time = _over_time(cohort, times, intervals.max(), ratios, count)
-    found = {"over_time": over_time, "by_distance": by_distance}
+    found = {"over_time": _over_time(cohort, times, intervals.max(), ratios, count), **found}
     return {name: table[names_of(name)].reset_index(drop=True) for name, table in found.items()}
 
 
@@ -78,7 +79,11 @@ def _look_backs(points: Points, persistence: Mapping[str, float]) -> Array:
 
 
 def _over_time(
-    cohort: Cohort, times: Array, frame: float, ratios: dict[str, tuple[Array, Array]], count: int
+    cohort: Cohort,
+    times: Array,
+    frame: float,
+    ratios: dict[str, tuple[Array, Array]],
+    count: int,
 ) -> pd.DataFrame:
     """Tabulate each quantity in up to `count` bins of time, each a whole number of `frame` s long.
 
@@ -88,11 +93,7 @@ def _over_time(
     width = frame * np.ceil((times.max() / frame + 1) / count)
     bins, parts = (times / width + 1e-6).astype(int), []
     for name, ratio in ratios.items():
-        table = _binned_ratio(cohort, bins, *ratio)
-        if name == STEP_SPEED:
-            squares, highs = table[["mean", "high"]].to_numpy().T
-            low, high = np.sqrt(bounded_interval(squares, highs - squares, POSITIVE))
-            table = table.assign(mean=np.sqrt(squares), low=low, high=high)
+        table = _binned(cohort, bins, name, ratio)
         start = table["bin"] * width
         end = np.minimum(start + width, times.max() + frame)
         parts.append(table.assign(start=start, end=end, quantity=name, unit=unit_label(1, -1)))
@@ -100,19 +101,36 @@ def _over_time(
 
 
 def _by_distance(
-    cohort: Cohort, approach: Approach, toward: tuple[Array, Array], count: int
-) -> pd.DataFrame:
-    """Tabulate the drift toward the target in `count` bins of distance with equally many steps.
+    cohort: Cohort, approach: Approach, ratios: dict[str, tuple[Array, Array]], count: int
+) -> dict[str, pd.DataFrame]:
+    """Tabulate the drift toward the target and the speed in `count` bins of distance with equally
+    many steps, by the table's name.
 
-    `toward` holds its (steps,) numerators and denominators. Steps are binned by the earlier
+    `ratios` holds their (steps,) numerators and denominators. Steps are binned by the earlier
     distance, which does not depend on the present velocity. A bin reports its mean present
     distance.
     """
-    edges = np.quantile(approach.earlier_distances, np.linspace(0, 1, count + 1)[1:-1])
+    has_target = cohort.aimed.labels.target.astype(bool)[cohort.fitted.steps.track]
+    shares = np.linspace(0, 1, count + 1)[1:-1]
+    edges = np.quantile(approach.earlier_distances[has_target], shares)
     bins = edges.searchsorted(approach.earlier_distances)
-    table = _binned_ratio(cohort, bins, *toward)
-    table["distance"] = _binned_ratio(cohort, bins, approach.distances, np.ones(len(bins)))["mean"]
-    return table
+    distances = _binned_ratio(cohort, bins, approach.distances, has_target * 1.0)["mean"]
+    tables = {}
+    for name, quantity in BY_DISTANCE.items():
+        numerators, denominators = ratios[quantity]
+        table = _binned(cohort, bins, quantity, (numerators, denominators * has_target))
+        tables[name] = table.assign(distance=distances.reindex(table.index))
+    return tables
+
+
+def _binned(cohort: Cohort, bins: Array, name: str, ratio: tuple[Array, Array]) -> pd.DataFrame:
+    """Tabulate the named quantity as `_binned_ratio` does. The ratio of a speed is its square."""
+    table = _binned_ratio(cohort, bins, *ratio)
+    if name != STEP_SPEED:
+        return table
+    squares, highs = table[["mean", "high"]].to_numpy().T
+    low, high = np.sqrt(bounded_interval(squares, highs - squares, POSITIVE))
+    return table.assign(mean=np.sqrt(squares), low=low, high=high)
 
 
 def _binned_ratio(
@@ -121,8 +139,9 @@ def _binned_ratio(
     """Give Σ numerators / Σ denominators for each condition and bin, with a 95% interval.
 
     The arrays have an entry for each step of the cohort's fitted tracks. A cell's steps are not
-    independent, so they are summed first, and Student's interval is taken over the cells. The
-    columns are condition, bin, mean, low, high and cells. Bins with too few cells are left out.
+    independent, so they are summed first, and Student's interval is taken over the cells. It is
+    widened where they move together. The columns are condition, bin, mean, low, high and cells.
+    Bins with too few cells are left out.
     """
     design, count = cohort.design, bins.max() + 1
     places, size = cohort.fitted.steps.track * count + bins, len(cohort.fitted) * count
@@ -134,7 +153,13 @@ def _binned_ratio(
     totals, freedom = np.where(is_known, totals, 1), np.maximum(cells - 1, 1)
     means = np.bincount(rows, sums) / totals
     scatter = np.bincount(rows, (sums - means[rows] * weights) ** 2)
-    half_widths = stdtrit(freedom, 0.975) * np.sqrt(scatter * cells / freedom) / totals
+    variances = scatter * cells / freedom
+    if cohort.dependence.is_coupled.any():
+        of_step = rows[places]
+        residuals = (numerators - means[of_step] * denominators) * is_known[of_step]
+        ratios, fewer = np.repeat(_with_neighbours(cohort, residuals), count, axis=1)
+        variances, freedom = variances * ratios, np.minimum(freedom, fewer)
+    half_widths = stdtrit(freedom, 0.975) * np.sqrt(variances) / totals
     columns = {
         "condition": np.repeat(design.conditions, count),
         "bin": np.tile(np.arange(count), len(design.conditions)),
@@ -144,3 +169,16 @@ def _binned_ratio(
         "cells": cells.astype(int),
     }
     return pd.DataFrame(columns)[is_known]
+
+
+def _with_neighbours(cohort: Cohort, residuals: Array) -> Array:
+    """Give the factor by which cells that move together raise the variance of the sum of these
+    (steps,) residuals, and the degrees of freedom that are left, as (2, conditions). One factor
+    serves all bins, since a single bin would show it poorly."""
+    found = cohort.dependence.of_sums(cohort.fitted.steps.row, residuals[:, None])
+    variances, ratios, freedom = found.variances[:, 0], found.ratios[:, 0], found.freedom[:, 0]
+    total, over_cells, errors = (
+        np.bincount(cohort.design.condition_of_movie, each) + 1e-300
+        for each in (variances, variances / ratios, variances**2 / freedom)
+    )
+    return np.array([total / over_cells, (total**2 / errors).clip(1)])

@@ -65,7 +65,7 @@ def in_words(point: Sequence[float], angle: float | None) -> str:
     if angle is None:
         return f"the point ({', '.join(coordinates)}) µm"
     if angle % 90:
-        return f"the line through ({', '.join(coordinates[:2])}) µm at {angle:g}°"
+        return f"the line at {angle:g}° through ({', '.join(coordinates[:2])}) µm"
     return f"the line {f'x = {coordinates[0]}' if angle % 180 else f'y = {coordinates[1]}'} µm"
 
 
@@ -96,6 +96,13 @@ def offsets_to_targets(points: Points) -> Array:
         across = normals * np.vecdot(offsets, normals)[:, None]
         offsets = np.where(is_point[points.track_of_row, None], offsets, across)
     return offsets
+
+
+def sides_of(points: Points, bearings: Array) -> Array:
+    """Say on which side of its line each of `points.steps` lies, as 0 or 1, given its (steps, axes)
+    bearing. A target that is a point has only the side 0."""
+    normals = np.nan_to_num(normal_of(points.labels.target_angle.astype(float)))
+    return (np.vecdot(bearings[:, :2], normals[points.steps.track]) < 0).astype(int)
 
 
 def earlier_rows(points: Points, earlier: Array | int = EARLIER) -> Array:

@@ -7,18 +7,17 @@ all measured on what is left, so that the closing of a wound is taken for none o
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.flow.profile import mean_flow
 from langevidence.population.horizon.choice import horizon_of
 from langevidence.population.horizon.drift import (
     drift_groups,
     less_changing_drift,
     less_steady_drift,
 )
-from langevidence.population.movie.drift import approaches_of
 from langevidence.population.time.changes import STEP, changes_of
 from langevidence.tracks.columns import Steps
 
@@ -47,7 +46,7 @@ def random_steps(data: FittedCohort, horizon: float | None = None) -> RandomStep
     points, changes = data.points, data.whole.shared(changes_in)
     groups = drift_groups(points, horizon or horizon_of(data.whole.points, data.options))
     steps = points.adjacent_steps
-    steps = steps._replace(moves=steps.moves - _toward_targets(data))
+    steps = steps._replace(moves=steps.moves - mean_flow(data.cohort.with_targets(points), groups))
     steps, axes = less_steady_drift(steps, groups), {}
     for condition in changes["condition"][changes["quantity"] != STEP].unique():
         if (is_own := (points.labels.condition == condition)[steps.track]).any():
@@ -55,16 +54,3 @@ def random_steps(data: FittedCohort, horizon: float | None = None) -> RandomStep
                 steps.where(is_own), groups, data.cohort.axes_of(condition)
             )
     return RandomSteps(steps, groups, axes)
-
-
-def _toward_targets(data: FittedCohort) -> Array | float:
-    """Return the part of each adjacent step, as (steps, axes), that its condition's drift toward
-    the target explains. It is 0 if the tracks have no targets."""
-    points = data.points
-    if points.labels.target[0] is None:
-        return 0.0
-    speeds = dict(zip(data.design.conditions, data.intervals("drift_toward")[:, 0], strict=True))
-    of_tracks = np.array([speeds.get(name, 0.0) for name in points.labels.condition])
-    per_frame, steps = of_tracks * points.labels.frame_interval, points.steps
-    moves = approaches_of(points, 0).bearings * per_frame[steps.track, None]
-    return moves[steps.end - steps.start == 1]

@@ -1,9 +1,9 @@
 """Directed motion: the drift along each axis, that toward a target, and the chemotactic index.
 
-A drift is a mean velocity, in µm/s. A target is a point that comes with the tracks, such as the tip
-of a pipette. A cue is a direction that the user names, such as that of a gradient. A group is a set
-of cells that were fitted together. A pooled value is that of all tracks of a condition together,
-in which a still track counts as 0.
+A drift is a mean velocity, in µm/s. A target is a point or a line that comes with the tracks, such
+as the tip of a pipette or the middle of a wound. A cue is a direction that the user names, such as
+that of a gradient. A group is a set of cells that were fitted together. A pooled value is that of
+all tracks of a condition together, in which a still track counts as 0.
 """
 
 import math
@@ -48,19 +48,24 @@ def _pooled_drift_along(axis: int, data: FittedCohort) -> PooledValues:
     return PooledValues(data.shared(pooled_moments).drift[axis])
 
 
-def _drift_toward(data: FittedCohort) -> Summary | None:
-    """Estimate the drift toward the target, if the tracks have one.
+def scale_toward(data: FittedCohort, response: float, one_sidedness: float) -> float:
+    """Give the µm/s by which movies are expected to differ in their drift toward a target.
 
-    Movies are expected to differ in it in proportion to the response itself. A creeping stage adds
-    to that only as far as the cells lie on one side of the target.
+    They differ in proportion to the `response` itself, in µm/s. A creeping stage adds to that only
+    as far as the cells lie on one side of the target, which `one_sidedness` gives from 0 to 1.
     """
-    sides = [each.one_sidedness for group in data.groups if (each := group.cells.drift.toward)]
-    if not sides:
+    creep = _creep_scale(data) * max(one_sidedness, _LEAST_ONE_SIDEDNESS)
+    return math.hypot(creep, _RESPONSE_SCALE * response)
+
+
+def _drift_toward(data: FittedCohort) -> Summary | None:
+    """Estimate the drift toward the target, if the user has given one."""
+    if not data.points.labels.target[0]:  # A target that was only found may serve some groups.
         return None
+    sides = [each.one_sidedness for group in data.groups if (each := group.cells.drift.toward)]
     estimates = [group.cells.drift_toward() for group in data.groups]
     response = np.mean([each.typical**2 - each.variance for each in estimates]).clip(0) ** 0.5
-    creep = _creep_scale(data) * max(sum(sides) / len(sides), _LEAST_ONE_SIDEDNESS)
-    prior_scale = math.hypot(creep, _RESPONSE_SCALE * response)
+    prior_scale = scale_toward(data, response, sum(sides) / len(sides))
     return summary_of(data.design, data.groups, estimates, prior_scale)
 
 
@@ -119,7 +124,7 @@ DECLARED = [
     Quantity(
         "drift_toward",
         "Drift toward the target",
-        "the mean velocity along the line to that point. Random spreading adds nothing to it.",
+        "the mean velocity toward that point or line. Random motion adds nothing to it.",
         _drift_toward,
         family=Family.FITTED,
         length=1,

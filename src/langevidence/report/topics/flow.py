@@ -1,21 +1,164 @@
-"""This module writes what the report says on the mean flow of the cells."""
+"""This module writes what the report says on the mean flow of the cells.
 
+A target is the line or the point that the cells converge on or spread from. A `flow` is a row of
+the table `flows`, whose velocities are toward the target and in µm/s.
+"""
+
+import math
 from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
 
+import pandas as pd
+
+from langevidence.core.prose import counted, in_a_row
+from langevidence.core.units import rounded, with_unit
+from langevidence.population.flow.approach import Target, in_words, written
+from langevidence.population.flow.evidence import FlowKind
+from langevidence.population.quantities import TOWARD
+from langevidence.population.ranking import MANY
 from langevidence.population.results import Results
+from langevidence.report import wording
+from langevidence.report.tables import TextTable
 from langevidence.report.topics.part import Part
 from langevidence.report.wording import Finding
+from langevidence.storage.tables import rows_with
 
 REFERENCES: dict[str, str] = {}
 
+# A finding names the targets of at most this many movies, and leaves more to the table.
+_TARGETS_NAMED = 3
+_VERBS = {FlowKind.CONVERGE: "converge on", FlowKind.SPREAD: "spread from"}
+
 
 def findings(results: Results) -> Iterator[Finding]:
-    yield from ()
+    """Yield a finding on each condition that has a mean flow. Among many, only the control's and
+    the clearest are told."""
+    flows = results.tables["flows"]
+    if len(flows) > MANY:
+        flows = flows.iloc[
+            flows["p_value"].mask(flows["condition"] == results.control, -1).argsort()
+        ]
+    for flow in flows[:MANY].itertuples():
+        subject = "Mean flow" if flow.condition == "all" else f"Mean flow in {flow.condition}"
+        yield Finding(subject, " ".join(_sentences(results, flow)))
+    if rest := list(flows["condition"][MANY:]):
+        yield Finding(in_a_row(rest, most=MANY), "these have a mean flow too. See flows.csv.")
+
+
+def _sentences(results: Results, flow: Any) -> Iterator[str]:
+    """Yield the sentences on one flow. The first continues a line."""
+    found = rows_with(results.tables["flow_targets"], condition=flow.condition)
+    targets = list(dict.fromkeys(_targets_in(found) or _given_targets(results, flow.condition)))
+    place = _place(targets)
+    sign = -1 if flow.kind == FlowKind.SPREAD else 1
+    if flow.kind == FlowKind.UNEVEN:
+        yield _on_uneven(results, flow, place)
+    else:
+        place = place if flow.is_found else f"their target, {place},"
+        speed = _velocity(results, sign, flow.median, flow.low, flow.high)
+        yield f"the cells {_VERBS[flow.kind]} {place} at {speed}."
+    if not math.isnan(flow.difference):
+        ends = flow.difference, flow.difference_low, flow.difference_high
+        yield f"That speed differs from the control's by {_velocity(results, sign, *ends)}."
+    movies = rows_with(results.tables["movies"], condition=flow.condition)
+    if flow.is_found and flow.movies < (count := (movies["moving"] > 0).sum()):
+        yield f"This was found in {flow.movies} of {counted(count, 'movie')}."
+    if flow.is_found and len(targets) == 1:
+        yield f"To make it a target, give {_columns(targets[0])}."
+    elif flow.is_found:
+        names = "target_x, target_y and " + (
+            "target_angle" if found["target_angle"].notna().any() else "any target_z"
+        )
+        yield f"To use them, give each movie its {names} in µm, as in flow_targets.csv."
+
+
+def _on_uneven(results: Results, flow: Any, place: str) -> str:
+    """Write a sentence on a drift whose speed depends on the distance from a target."""
+    text = f"the drift depends on the distance from {place}"
+    bands = rows_with(results.tables["by_distance"], condition=flow.condition)
+    if len(bands) < 2:
+        return f"{text}."
+    unit, factor = results.clock.unit(1, -1), results.clock.factor(-1)
+    near, far = (
+        f"{rounded(factor * band['mean'], 2)} {unit} at {rounded(band['distance'], 2)} µm"
+        for band in (bands.iloc[0], bands.iloc[-1])
+    )
+    return f"{text}. The velocity toward it is {near}, and {far}."
+
+
+def _targets_in(found: pd.DataFrame) -> list[Target]:
+    """List the target in each of these rows of `flow_targets`."""
+    return [
+        Target(
+            tuple(each for each in (x, y, z) if not math.isnan(each)),
+            None if math.isnan(angle) else angle,
+        )
+        for x, y, z, angle in found.filter(like="target_").to_numpy(float).tolist()
+    ]
+
+
+def _given_targets(results: Results, condition: str) -> list[Target]:
+    """List the targets that the user has given to a condition's tracks."""
+    own = (track for track in results.tracks if track.condition == condition)
+    return [Target(track.target, track.target_angle) for track in own if track.target]
+
+
+def _place(targets: list[Target]) -> str:
+    """Say in words where these distinct targets lie."""
+    if len(targets) == 1:
+        return in_words(*targets[0])
+    shapes = sorted({"a point" if each.angle is None else "a line" for each in targets})
+    named = in_a_row([in_words(*each) for each in targets], most=_TARGETS_NAMED)
+    return f"{' or '.join(shapes)} of their own movie ({named})"
+
+
+def _columns(target: Target) -> str:
+    """Write the columns or options that give a target, as in "target_x = 500 µm". A coordinate that
+    states its unit is read so whatever the size of a pixel."""
+    values = {axis: f"{written(at)} µm" for axis, at in zip("xyz", target.point, strict=False)}
+    if target.angle is not None and target.angle % 90:
+        values["angle"] = f"{target.angle:g}"
+    elif target.angle is not None:
+        del values["y" if target.angle % 180 else "x"]
+    return in_a_row([f"target_{name} = {value}" for name, value in values.items()])
+
+
+def _velocity(results: Results, sign: int, *values: float) -> str:
+    """Write a velocity in µm/s with the ends of its interval, each times `sign`."""
+    median, *ends = (sign * each for each in values)
+    row = SimpleNamespace(quantity=TOWARD, median=median, low=min(ends), high=max(ends))
+    return wording.in_words(row, results.clock)
 
 
 def parts(results: Results) -> Iterator[Part]:
-    yield from ()
+    """Yield the map of the flow, with the targets that were found, if any cells have a target."""
+    if results.tables["flow_map"].empty:
+        return
+    text = (
+        "This flow is taken out of the steps before persistence, motility, alignment and "
+        "anisotropy are measured. The speeds include it."
+    )
+    found = results.tables["flow_targets"]
+    found = found[found["condition"].isin(results.featured)]
+    velocity = with_unit("Velocity toward it ± standard error", results.clock.unit(1, -1))
+    measures = results.clock.factor(-1) * found[["velocity", "error"]].to_numpy(float)
+    rows = [
+        [movie, condition, _columns(target), f"{rounded(value, 2)} ± {rounded(error, 1)}"]
+        for movie, condition, target, (value, error) in zip(
+            found["movie"], found["condition"], _targets_in(found), measures, strict=True
+        )
+    ]
+    table = TextTable(["Movie", "Condition", "Target found", velocity], rows)
+    yield Part("The mean flow", [text], ["flow"], [table] if rows else [])
 
 
 def methods(results: Results) -> Iterator[str]:
-    yield from ()
+    """Yield a sentence on the search for a target, if one was found."""
+    if len(results.tables["flow_targets"]):
+        yield (
+            "A line or point that the cells approach or leave was sought by regressing each "
+            "track's displacement on its first bearing, with a test that allows for the search. "
+            "The flow was estimated with each cell's earlier bearing as an instrument, and was "
+            "taken out of the steps."
+        )

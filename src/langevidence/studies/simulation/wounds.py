@@ -55,6 +55,6 @@ def _carried(
     paths = [starts]
     for moves in walkers.steps(walkers.cells, rng):
         offsets = to_target(paths[-1])
-        distances = np.linalg.norm(offsets, axis=1)
+        distances = np.linalg.norm(offsets, axis=1).clip(1e-9)
         paths.append(paths[-1] + moves + offsets * (pull(distances) / distances)[:, None])
     return np.array(paths)
