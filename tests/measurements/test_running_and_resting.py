@@ -8,6 +8,7 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import langevidence as le
@@ -89,7 +90,7 @@ CASES = {
 def test_rests_get_their_share_and_duration(case, sample_size, record_property):
     walkers, bouts, options = CASES[case]
     count = sample_size(1, 200 if case == "usual" else 40)
-    rng = np.random.default_rng([3411, len(case)])
+    rng = np.random.default_rng([3421, len(case)])
     tables = [tables_of(movie(rng, walkers, bouts, **options))["states"] for _ in range(count)]
     errors = np.array([errors_of(table, bouts) for table in tables if table["distinct"].all()])
     record_property(f"rests, {case}: found", len(errors) / count)
@@ -132,7 +133,10 @@ def test_rests_are_measured_however_they_were_filmed(kind):
 
 @pytest.mark.parametrize("kind", ["steady", "two paces", "slowed", "pixels", "lines", "debris"])
 def test_cells_that_never_rest_get_no_states_even_if_those_are_sought(kind, monkeypatch):
-    monkeypatch.setattr("langevidence.population.states.motion._LEAST_ACTIVITY", 1e-3)
+    monkeypatch.setattr(
+        "langevidence.population.states.motion._is_unsteady",
+        lambda data: np.ones(len(data.design.conditions), bool),
+    )
     rng = np.random.default_rng(3)
     tracks = movie(rng, pace=1, pace_spread=0.4)
     if kind in ("two paces", "slowed"):
@@ -179,3 +183,35 @@ def test_the_report_is_silent_on_steady_cells():
     tracks = movie(np.random.default_rng(5), pace=1)
     analysis = le.analyse(tracks, law_tracks=0, laws="none", cores=1)
     assert [*topic.findings(analysis), *topic.parts(analysis), *topic.methods(analysis)] == []
+
+
+@pytest.mark.claim
+def test_walkers_are_seldom_said_to_rest(sample_size, record_property):
+    """The walkers' numbers, tracks, memories and errors are drawn anew for each movie."""
+    rng, count, found = np.random.default_rng(3422), sample_size(2, 200), 0
+    for _ in range(count):
+        cells, frames = rng.choice([(8, 200), (20, 30), (40, 60), (150, 12)])
+        persistence, error = np.exp(rng.uniform(np.log([0.5, 0.02]), np.log([20, 0.6])))
+        walkers = Walkers(cells, frames, persistence=persistence, error=error)
+        tracks = movie(rng, walkers, pace=1, pace_spread=rng.uniform(0, 0.6))
+        found += tables_of(tracks)["states"]["distinct"].any()
+    record_property("rests, steady walkers: found", found / count)
+    assert found <= sample_size(1, 0.05 * count)
+
+
+@pytest.mark.claim
+def test_a_doubling_of_rests_is_found_beside_a_change_of_speed(sample_size, record_property):
+    """The drug also slows the runs by 30%, and leaves their duration as it is."""
+    rng, count, rows = np.random.default_rng(3423), sample_size(1, 40), []
+    for _ in range(count):
+        treated = movie(rng, CELLS._replace(speed=0.7), Bouts(20, 20), "drug")
+        contrasts = tables_of(movie(rng) + treated)["state_contrasts"]
+        rows.append(rows_with(contrasts, measure="duration"))
+    for level, truth in (("resting", 2), ("running", 1)):
+        own = rows_with(pd.concat(rows), level=level)
+        bias, clear = np.log(own["median"] / truth).mean(), (own["q_value"] < 0.05).mean()
+        held = ((own["low"] < truth) & (truth < own["high"])).mean()
+        for what, value in (("bias", bias), ("clear", clear), ("held", held)):
+            record_property(f"rests, contrast of {level}: {what}", value)
+        assert abs(bias) < 0.05 + 0.5 / np.sqrt(count)
+        assert abs(clear - (truth > 1)) <= sample_size(1, 0.15)

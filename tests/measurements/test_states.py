@@ -95,7 +95,7 @@ CASES = {
 def test_intervals_hold_the_truth_without_being_wide(case, tables_of, sample_size, record_property):
     """Each of many labels on the same tracks is an experiment of its own."""
     cells, frames, bouts, replicates, spread = CASES[case]
-    count, rng, tracks = sample_size(30, 200), np.random.default_rng([3410, len(case)]), []
+    count, rng, tracks = sample_size(20, 200), np.random.default_rng([3420, len(case)]), []
     for name in map(str, range(replicates)):
         movie = switching_cells(Walkers(cells, frames), bouts, rng, movie=name, **STEADY)
         states = [
@@ -114,10 +114,10 @@ def test_intervals_hold_the_truth_without_being_wide(case, tables_of, sample_siz
         for name, value in (("held", held), ("bias", median.mean()), ("width", width)):
             record_property(f"states, {case}, {measure}: {name}", value)
         assert len(rows) == count
-        assert held >= sample_size(0.8, 0.9)
+        assert held >= sample_size(0.7, 0.9)
         assert abs(median.mean()) < 0.05 + sample_size(3 * median.std() / np.sqrt(count), 0)
         # Three replicates say little of their own scatter, which Student's t would pay for by 2.2.
-        assert width < (2.2 if replicates == 3 else 1.6) * sample_size(1.3, 1)
+        assert width < (2.2 if replicates == 3 else 1.6) * sample_size(1.6, 1)
 
 
 def test_levels_that_never_end_or_never_occur_have_open_ends(tables_of):

@@ -16,9 +16,10 @@ from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.design import Design
 
 SHARE, DURATION = "share", "duration"
-# Movies are expected to differ by this much on the estimation scale. That is ten percentage points
-# in an even share, as for the moving share, and 25% in a duration, as for a speed.
-_PRIOR_SCALES = {SHARE: 0.4, DURATION: 0.25}
+# Movies are expected to differ by this much on the estimation scale. That is 12 percentage points
+# in an even share and 35% in a duration, which is more than for a speed since a label's threshold
+# seldom works alike on two days.
+_PRIOR_SCALES = {SHARE: 0.5, DURATION: 0.35}
 # exp() of a number beyond about ±709 leaves the range of a float, so logarithms are cut just short.
 _LARGEST_LOGARITHM = 700
 

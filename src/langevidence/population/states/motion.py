@@ -14,6 +14,7 @@ from scipy.special import expit, log_expit, logit, ndtri
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.quantities import QUANTITIES
 from langevidence.population.states.estimates import DURATION, SHARE, Measured, State
 from langevidence.population.states.scatter import cells_of, dispersions_of, quotients
 from langevidence.population.states.stretches import Stretches, stretches_of
@@ -22,9 +23,6 @@ if TYPE_CHECKING:
     from langevidence.population.states.rest_fit import RestFit
 
 RUNNING, RESTING = "running", "resting"
-# The states are sought only if the activity spread of some condition is over this. Cells that rest
-# for a tenth of the time have about 0.3, and steady ones under 0.2.
-_LEAST_ACTIVITY = 0.2
 # A first fit to about this many steps gives the start, and shows whether to go on.
 _FIRST_STEPS = 2000
 # Cells rest only if their pace falls under this share of that in their runs, by at least a standard
@@ -54,9 +52,7 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     except that its cells may be known hardly ever to rest."""
     cells = data.shared(cells_of)
     design = cells.design
-    is_moving = ~np.isin(design.conditions, data.cohort.still_conditions)
-    is_unsteady = is_moving & (data.intervals("activity_spread")[:, 0] > np.log(_LEAST_ACTIVITY))
-    if not is_unsteady.any():
+    if not (is_unsteady := _is_unsteady(data)).any():
         return []
     # This imports the compiler of the filters, which is slow and which steady cells never need.
     from langevidence.population.states.rest_fit import fit_rests
@@ -75,7 +71,7 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     def mean(of_batches: Array) -> Array:
         """Average (batches,) values over each condition's frames."""
         sums = np.c_[frames * of_batches[stretches.batch], frames]
-        return quotients(*group_sums(condition, sums, len(is_moving)).T)
+        return quotients(*group_sums(condition, sums, len(is_unsteady)).T)
 
     is_distinct = is_slow & is_unsteady & (mean(_are_distinct(values, errors)) > 0.5)
     if not is_distinct.any():
@@ -88,7 +84,7 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     of_movies[~is_known[design.condition_of_movie]] = np.nan
     of_pace = np.vecdot(slopes, fit.shared_errors[:, None])
     biases = np.hypot([mean(each) for each in of_pace.T], _MODEL_ERROR)
-    free = np.full((len(is_moving), 3), np.nan)
+    free = np.full((len(is_unsteady), 3), np.nan)
     bounded = np.where(hardly_rests[:, None], [np.nan, -np.inf, np.nan], np.nan)
 
     def duration(column: int) -> Measured:
@@ -103,6 +99,14 @@ def states_of_motion(data: FittedCohort) -> list[State]:
         State(RUNNING, [running, duration(_RUN_TIME)], further | {"pace": 1.0}),
         State(RESTING, [resting, duration(_REST_TIME)], further | {"pace": fit.resting_pace()}),
     ]
+
+
+def _is_unsteady(data: FittedCohort) -> Array:
+    """Tell for each condition whether its cells' pace clearly changes along their tracks. The
+    activity spread says so at no further cost, by having a lower end."""
+    open_ends = QUANTITIES["activity_spread"].open_ends
+    assert open_ends
+    return ~np.asarray(open_ends(data)[0])
 
 
 def _measures(fit: "RestFit") -> tuple[Array, Array]:
