@@ -190,9 +190,8 @@ def _ratios(
     pooled = np.where(is_seen, pooled, np.where(pooled > 0, 1 - least, least))
     own = np.where(is_seen[condition], own, pooled[condition])
     own_events = quotients(times, (dispersions.of_conditions / unit(pooled))[condition])
-    near = (own_events * own + _BORROWED_EVENTS * pooled[condition]) / (
-        own_events + _BORROWED_EVENTS
-    )
+    trust = own_events / (own_events + _BORROWED_EVENTS)
+    near = trust * own + (1 - trust) * pooled[condition]
     values = (logit(near) if is_share else np.log(near)) + (own - near) / unit(near)
     times = np.where(times > 0, times, np.nan)
     variances = dispersions.of_movies / (times * unit(near))

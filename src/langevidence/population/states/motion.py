@@ -43,7 +43,9 @@ _HARDLY_ANY = 0.1
 # about this error in ln duration and in ln odds, since real bouts may be more regular than the
 # model's, and real runs steadier.
 _MODEL_ERROR = 0.1
+# A 95% interval reaches this many standard errors to either side.
 _TAIL = float(ndtri(0.975))
+# These are the places of the three measures in an array of them.
 _RUN_TIME, _REST_TIME, _REST_ODDS = range(3)
 
 

@@ -43,11 +43,11 @@ _PRIORS = {
     "still": (-4.5, 1.5),
 }
 _MEANS, _DEVIATIONS = np.transpose([*_PRIORS.values()])
-_, _, _ERROR, _, _RESTING_PACE, _TILT, _, _ = range(len(_PRIORS))
+# These are the places of two parameters, and the number of those that the filter needs. The others
+# only weigh the rungs.
+_ERROR, _RESTING_PACE, _FILTERED = map([*_PRIORS].index, ("error", "resting_pace", "tilt"))
 # This offset puts a full stop inside the range of its parameter, where Newton's method finds it.
 _PACE_OFFSET = 0.05
-# The filter needs the parameters before this one. The others only weigh the rungs.
-_FILTERED = _TILT
 # These are the places of the rungs that move. With the still one they fill two vector registers.
 _RUNGS = np.linspace(-1, 1, 7)
 # The ladder reaches this far in ln pace beyond the rough paces of slow and fast cells.
@@ -184,9 +184,8 @@ class _Likelihood:
         scores = rises[:, :size] / _DIFFERENCE
         terms = (rises[:, first] + rises[:, second] - rises[:, size:]) / _DIFFERENCE**2
         curvatures = np.empty((count, size, size))
-        curvatures[:, first, second] = curvatures[:, second, first] = group_sums(
-            batch, terms, count
-        )
+        sums = group_sums(batch, terms, count)
+        curvatures[:, first, second] = curvatures[:, second, first] = sums
         return values[:, 0], scores, curvatures, moving
 
     def _at(self, parameters: Array, shifts: Array) -> tuple[Array, Array]:
@@ -194,9 +193,8 @@ class _Likelihood:
         to the parameters, and each stretch's probability of moving under the first shift."""
         distinct, places = np.unique(shifts[:, :_FILTERED], axis=0, return_inverse=True)
         logs = self._of_rungs(parameters[:, None, :_FILTERED] + distinct)
-        tilt, narrowness, still = (
-            (parameters[:, None] + shifts).T[_FILTERED:, ..., None].swapaxes(1, 2)
-        )
+        shifted = parameters[:, None] + shifts
+        tilt, narrowness, still = np.split(shifted[..., _FILTERED:], 3, axis=2)
         of_ladder = softmax(tilt * _RUNGS - narrowness * _RUNGS**2, axis=-1)
         weights = np.dstack([expit(-still) * of_ladder, expit(still)])
         highest = logs.max(axis=2)
@@ -217,4 +215,6 @@ class _Likelihood:
             for start in range(0, len(numbers), MOST_TRACKS):
                 some = numbers[start : start + MOST_TRACKS]
                 logs[some] = kernel(rows[:, self._batch[some]], some)[0]
-        return logs.reshape(-1, sets, rungs)
+        logs = logs.reshape(-1, sets, rungs)
+        # An absurdly long step can defeat the filter's rounding, and its stretch then says nothing.
+        return np.where(np.isfinite(logs).all(axis=(1, 2), keepdims=True), logs, 0.0)

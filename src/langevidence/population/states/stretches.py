@@ -74,9 +74,9 @@ def stretches_of(data: FittedCohort) -> Stretches:
     offsets = offsets_of(counts := np.bincount(stretch))
     track, first_frames = steps.track[offsets[:-1]], steps.start[offsets[:-1]]
     is_large = np.bincount(movie, counts)[movie] >= _STEPS_OF_A_BATCH
-    speed_of_film = np.round(np.log(design.interval_of_movie[movie]) / _INTERVAL_STEP)
+    kind_of_interval = np.round(np.log(design.interval_of_movie[movie]) / _INTERVAL_STEP)
     condition = design.condition_of_movie[movie]
-    batch = numbered(condition, speed_of_film, np.where(is_large, movie, -1))
+    batch = numbered(condition, kind_of_interval, np.where(is_large, movie, -1))
 
     is_on_line = np.isin(design.conditions, cohort.line_conditions)[condition]
     moves = steps.moves[:, :2].copy()
