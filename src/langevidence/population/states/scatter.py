@@ -87,7 +87,7 @@ def dispersions_of(
     blend = (freedom * seen + _GUESSED_CELLS * guesses) / (freedom + _GUESSED_CELLS)
     # Where each movie has one cell, the mixed model learns their scatter from the movies.
     in_all = (cells.by_condition(counts) - 1).clip(0) + _GUESSED_CELLS
-    ratios, of_neighbourhoods = _with_neighbours(data, residuals, exposures.any(axis=1))
+    ratios, of_neighbourhoods = _with_neighbours(data, residuals, exposures.sum(axis=1) > 0)
     condition = cells.design.condition_of_movie
     widening = stdtrit(np.minimum(in_all[condition], of_neighbourhoods), 0.975) / ndtri(0.975)
     return Dispersions(blend, blend[condition] * ratios * widening**2)

@@ -52,9 +52,15 @@ class Stretches(NamedTuple):
         """Make one batch of about this many steps, by an even choice among the stretches that a
         mask marks."""
         some = np.flatnonzero(is_offered)[:: max(int(self.frames @ is_offered) // steps, 1)]
-        kept = [each[some] for each in (self.steps, self.frames, self.is_on_line, self.track)]
-        of_batch = (np.median(each, axis=0)[None] for each in (self.log_paces, self.errors))
-        return Stretches(*kept, np.zeros(len(kept[0]), int), *of_batch)
+        return Stretches(
+            self.steps[some],
+            self.frames[some],
+            self.is_on_line[some],
+            self.track[some],
+            batch=np.zeros(len(some), int),
+            log_paces=np.median(self.log_paces, axis=0, keepdims=True),
+            errors=np.median(self.errors, keepdims=True),
+        )
 
 
 def stretches_of(data: FittedCohort) -> Stretches:

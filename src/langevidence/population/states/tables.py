@@ -29,7 +29,7 @@ from langevidence.storage.tables import Tables, from_rows, names_of
 from langevidence.tracks.measured.values import holds_labels
 
 # Bouts that last under this many frames get a warning. If both states are so brief, those that fall
-# between frames make the rest look about 50% longer.
+# between frames make the rest look over a third longer.
 _BRIEF_FRAMES = 3
 # A warning names at most this many states.
 _MOST_NAMED = 4
