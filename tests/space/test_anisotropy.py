@@ -180,7 +180,7 @@ STUDIES = {
 @pytest.mark.claim
 @pytest.mark.parametrize("name", STUDIES)
 def test_intervals_hold_the_anisotropy_and_free_cells_get_none(name, sample_size, record_property):
-    (truth, simulate), count, rows = STUDIES[name], sample_size(4, 200), []
+    (truth, simulate), count, rows = STUDIES[name], sample_size(2, 200), []
     for seed in range(count):
         table = estimated(simulate(np.random.default_rng([seed, len(name)]))).conditions()
         rows.append([*table.loc[0, ["median", "low", "high"]], is_spatial_value(table).item()])
@@ -198,7 +198,7 @@ def test_intervals_hold_the_anisotropy_and_free_cells_get_none(name, sample_size
 
 @pytest.mark.claim
 def test_contrasts_between_free_conditions_are_calibrated(sample_size, record_property):
-    count, p_values = sample_size(4, 200), []
+    count, p_values = sample_size(2, 200), []
     for seed in range(count):
         rng = np.random.default_rng([seed, 0])
         tracks = in_movies(rng, 0, 1, 150, "ctrl") + in_movies(rng, 0, 1, 40, "drug")

@@ -189,32 +189,43 @@ def test_pixels_and_placeholders_are_still_recognised():
     assert tables["flaws"].set_index("kind")["count"].to_dict() == {"placeholder": 10}
 
 
-def test_a_wandering_stage_gives_the_results_of_a_steady_one():
-    cells, beads, path = movie(7, walkers=WALKERS._replace(cells=40, axes=3))
-    steady = [
-        replace(cell, positions=cell.positions - path[:, :2], z=cell.z - path[:, 2])
-        for cell in cells
-    ]
-    truth = le.analyse(steady, law_tracks=0).conditions.set_index("quantity")
-    analysis = le.analyse([*cells, *beads], law_tracks=0, reference="bead")
-    found = analysis.conditions.set_index("quantity")
+@pytest.mark.claim
+def test_a_wandering_stage_gives_the_results_of_a_steady_one(sample_size, record_property):
     names = ["drift_x", "drift_y", "drift_z", "effective_persistence", "effective_motility"]
-    shifts = (found["median"] - truth["median"]) / (truth["high"] - truth["low"])
-    assert shifts[names].abs().max() < 0.15
-    assert not analysis.tables["checks"].query("check == 'stage_shake'")["warning"].any()
+    shifts, shaking = [], 0
+    for seed in range(100, 100 + sample_size(1, 20)):
+        cells, beads, path = movie(seed, walkers=WALKERS._replace(cells=40, axes=3))
+        steady = [
+            replace(cell, positions=cell.positions - path[:, :2], z=cell.z - path[:, 2])
+            for cell in cells
+        ]
+        truth = le.analyse(steady, law_tracks=0).conditions.set_index("quantity").loc[names]
+        analysis = le.analyse([*cells, *beads], law_tracks=0, reference="bead")
+        found = analysis.conditions.set_index("quantity").loc[names]
+        shifts.append((found["median"] - truth["median"]) / (truth["high"] - truth["low"]))
+        shaking += analysis.tables["checks"].query("check == 'stage_shake'")["warning"].any()
+    record_property("beads: largest shift, in widths of an interval", np.abs(shifts).max())
+    assert np.abs(shifts).max() < 0.15
+    assert not shaking
     assert "do not include the 5 reference tracks" in " ".join(other_checks(analysis))
     assert "fixed objects" in " ".join(orientation.methods(analysis))
 
 
-def test_the_command_and_the_workflow_subtract_the_stage_once(tmp_path, monkeypatch, undrawn):
+@pytest.mark.claim
+def test_the_command_and_the_workflow_subtract_the_stage_once(
+    tmp_path, monkeypatch, undrawn, sample_size
+):
+    """The workflow takes several seconds, and so is run only under --thorough."""
     monkeypatch.chdir(tmp_path)
     cells, beads, path = movie(8, 4, WALKERS._replace(cells=8))
     rows = table_of(cells, condition="wt"), table_of(beads, condition="bead")
     pd.concat(rows).to_csv("spots.csv", index=False)
     options = "--frame-interval 60 --pixel-size 1 --law-tracks 0 --reference bead --out command"
     assert invoke("analyse", "spots.csv", *options.split(), "--stage-correction").exit_code == 0
-    snakemake(tmp_path / "command", "results/analysis/analysis.h5")
-    for folder in ("command", "command/results/analysis"):
+    folders = sample_size(["command"], ["command", "command/results/analysis"])
+    if folders[1:]:
+        snakemake(tmp_path / "command", "results/analysis/analysis.h5")
+    for folder in folders:
         stored = le.load(folder)
         assert left_of_the_stage(stored.tracks, cells, path) < 0.15
         assert stored.tables["reference"][["fixed", "loose"]].to_numpy().tolist() == [[4, 0]]
