@@ -7,6 +7,7 @@ early, so at each lag the fitted curve is that of the cells that reach this lag.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from langevidence.core.groups import members_of, numbered
 from langevidence.core.seeds import stream
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.groups import Group
+from langevidence.population.dependence.effects import Effects
 from langevidence.population.movie.law import Motion
 from langevidence.population.time.lags import displacement_sums, dot_products, step_product_sums
 from langevidence.storage.tables import from_rows
@@ -37,6 +39,9 @@ _STEP_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 _ANGLE_EDGES = np.linspace(0, 180, 7)
 # So many pairs of Gaussian steps are simulated, which gives each bin's share to better than 0.01.
 _SIMULATED_PAIRS = 5000
+
+# This turns the cells' measured and fitted values at one lag into the rest of a row of `curves`.
+_Means = Callable[[Array, Array], tuple[float, float, int, float, float]]
 
 
 class _FittedMotion:
@@ -60,19 +65,22 @@ class _FittedMotion:
         return np.vstack([group.cells.as_tracked(of_motion) for group in self._groups])[self._rows]
 
 
-def curves_of(cohort: Cohort, groups: Sequence[Group], seed: int) -> pd.DataFrame:
+def curves_of(
+    cohort: Cohort, groups: Sequence[Group], seed: int, effects: Effects | None = None
+) -> pd.DataFrame:
     """Build the table `curves`, with the measured and the fitted value at each place of each curve.
 
     `groups` holds the fits of the cohort's cells, and `seed` sets the simulated Gaussian steps.
+    `effects` widens the errors where the cells move together.
     """
     rows = []
     for members, points in _by_condition_and_interval(cohort.fitted):
         key = points.labels.condition[0], float(points.labels.frame_interval[0])
         fitted = _FittedMotion([group for group in groups if group.members[0] in members])
-        lags = _msd_lags(points)
+        lags, means = _msd_lags(points), partial(_means_over_cells, effects, members)
         own = [
-            *_msd_rows(points, fitted, lags, key[1]),
-            *_velocity_rows(points, fitted, lags[-1], key[1]),
+            *_msd_rows(points, fitted, lags, key[1], means),
+            *_velocity_rows(points, fitted, lags[-1], key[1], means),
             *_distribution_rows(points, fitted, stream(seed, "curves", *key)),
         ]
         rows += [(*key, *row) for row in own]
@@ -122,7 +130,7 @@ def _msd_lags(points: Points) -> Array:
 
 
 def _msd_rows(
-    points: Points, fitted: _FittedMotion, lags: Array, interval: float
+    points: Points, fitted: _FittedMotion, lags: Array, interval: float, means: _Means
 ) -> Iterator[tuple[Any, ...]]:
     """Yield a row of `curves` for the MSD at each lag, given the frame `interval` in s.
 
@@ -137,11 +145,11 @@ def _msd_rows(
     # A track that runs against its fitted drift must still have a positive MSD.
     expected = np.maximum(expected, without_drift / 100)
     for column, lag in enumerate(lags):
-        yield "msd", lag * interval, *_means_over_cells(measured[:, column], expected[:, column])
+        yield "msd", lag * interval, *means(measured[:, column], expected[:, column])
 
 
 def _velocity_rows(
-    points: Points, fitted: _FittedMotion, longest_lag: int, interval: float
+    points: Points, fitted: _FittedMotion, longest_lag: int, interval: float, means: _Means
 ) -> Iterator[tuple[Any, ...]]:
     """Yield a row of `curves` for the velocity autocorrelation at each lag, in (µm/s)².
 
@@ -152,7 +160,7 @@ def _velocity_rows(
     covariances = 2 * fitted.moment(lambda motion: motion.step_covariance(lags))
     expected = (covariances + fitted.drift_squares) / interval**2
     for column, lag in enumerate(lags):
-        yield "vacf", lag * interval, *_means_over_cells(measured[:, column], expected[:, column])
+        yield "vacf", lag * interval, *means(measured[:, column], expected[:, column])
 
 
 def _distribution_rows(
@@ -211,8 +219,11 @@ def _turn_counts(before: Array, after: Array) -> Array:
     return np.histogram(np.abs(np.angle(after * before.conj(), deg=True)), _ANGLE_EDGES)[0]
 
 
-def _means_over_cells(measured: Array, fitted: Array) -> tuple[float, float, int, float, float]:
+def _means_over_cells(
+    effects: Effects | None, tracks: Array, measured: Array, fitted: Array
+) -> tuple[float, float, int, float, float]:
     """Average the (cells,) values at one lag over the cells whose `measured` value is not NaN.
+    `tracks` holds their numbers among the fitted tracks.
 
     Give the measured mean, its standard error, the number of cells, the fitted mean, and the
     standard error of measured less fitted.
@@ -225,4 +236,7 @@ def _means_over_cells(measured: Array, fitted: Array) -> tuple[float, float, int
         each.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
         for each in (measured, measured - fitted)
     )
+    if effects:
+        widening = effects.errors(tracks[reached], measured - measured.mean())
+        error, error_of_gap = error * widening, error_of_gap * widening
     return measured.mean(), error, count, fitted.mean(), error_of_gap

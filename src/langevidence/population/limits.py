@@ -16,6 +16,7 @@ from langevidence.core.prose import in_a_row
 from langevidence.core.units import Clock, rounded
 from langevidence.population.horizon.shapes import MsdShape
 from langevidence.storage.tables import Tables, from_rows, rows_with
+from langevidence.tracks.bouts.counts import count_movies
 
 # Warnings with these topics concern the fitted model's limits at zero and infinite lag, and so
 # stand with those in a report.
@@ -79,9 +80,10 @@ def _on_few_replicates(movies: pd.DataFrame) -> Iterator[str]:
     """Warn of conditions with only one or two replicates, given a row for each movie."""
     counts = movies.groupby("condition", sort=False)["replicate"].nunique()
     if counts.max() == 1:
-        each = " for each condition" if len(counts) > 1 else ""
+        is_one_movie = count_movies(movies) == 1
+        each = " for each condition" if len(counts) > 1 and not is_one_movie else ""
         what = "movie" if len(movies) == len(counts) else "replicate"
-        these = "this movie" if len(movies) == 1 else "these movies"
+        these = "this movie" if is_one_movie else "these movies"
         yield (
             f"There is one {what}{each}, so the intervals describe {these} alone. Repeats of an "
             "experiment often differ by more. For a general claim, film at least three replicates."

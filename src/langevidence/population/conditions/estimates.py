@@ -145,6 +145,11 @@ class Estimates:
         spread = summary.conditions.median_spread() if any(design.shown) else np.nan
         return np.full(len(design.conditions), spread)
 
+    def _widenings(self, summary: Summary) -> Array:
+        """Give the factor by which cells that move together raise each condition's variances."""
+        ones = np.ones(len(self.data.design.conditions))
+        return ones if summary.widenings is None else summary.widenings
+
     def _pooled(self, quantity: Quantity, typical: Array) -> Array:
         """Give each condition's pooled value and its interval, on the estimation scale.
 
@@ -154,6 +159,7 @@ class Estimates:
         if quantity.pooled is None:
             return typical
         values, extra_variances = quantity.pooled(self.data)
+        extra_variances = extra_variances * self.data.by_condition(quantity.name, self._widenings)
         squares = (typical - typical[:, :1]) ** 2 + np.outer(extra_variances, _NORMAL_SCORES**2)
         centres = values if quantity.is_signed else np.log(values)
         return centres[:, None] + np.sign(_NORMAL_SCORES) * np.sqrt(squares)

@@ -20,6 +20,7 @@ from langevidence.population.conditions.summaries import Summary, summary_of
 from langevidence.population.dependence.errors import Dependence
 from langevidence.population.direction import unit_vector
 from langevidence.population.movie.shrinkage import GroupEstimate
+from langevidence.population.same_cells.correlations import with_shared_cells
 from langevidence.tracks.movies import labels_of
 from langevidence.tracks.points import Points
 
@@ -121,8 +122,17 @@ class FittedCohort:
         """Give the named quantity's summaries by lag, or none if it does not apply here."""
         if name not in self._summaries:
             found = self._quantities[name].estimate(self) or {}
-            self._summaries[name] = found if isinstance(found, dict) else {ANY_LAG: found}
+            by_lag = found if isinstance(found, dict) else {ANY_LAG: found}
+            self._summaries[name] = {lag: self._completed(each) for lag, each in by_lag.items()}
         return self._summaries[name]
+
+    def _completed(self, summary: Summary) -> Summary:
+        """Widen a summary's errors over cells as far as those cells move together, and relate the
+        errors of conditions that share their cells."""
+        dependence = self.dependence if summary.covers_still_tracks else self.fitted_dependence
+        if summary.widenings is None and dependence.is_coupled.any():
+            summary = summary.widened(dependence, dependence.effects.by_movie(summary.influences))
+        return with_shared_cells(self.cohort, summary)
 
     def by_condition(self, name: str, read: Callable[[Summary], Array]) -> Array:
         """Apply `read`, which gives a row for each condition, to the named quantity's summary.

@@ -18,6 +18,7 @@ from langevidence.core.arrays import Array
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.groups import Group
+from langevidence.population.dependence.effects import Effects
 from langevidence.population.horizon.shapes import MsdShape, outlines
 from langevidence.population.movie.law import FRACTIONAL, NEARLY_LINEAR, Motion, parts_in
 from langevidence.population.movie.pooled import drift_free_msds
@@ -66,7 +67,7 @@ def resolutions(data: FittedCohort) -> pd.DataFrame:
     durations = frames * tracks.labels.frame_interval
     persistence = np.exp(data.intervals("persistence_time")[:, :2])
     rows = [
-        _resolution(data.cohort, groups, durations, *times)
+        _resolution(data.cohort, data.fitted_dependence.effects, groups, durations, *times)
         for groups, times in zip(data.groups_by_condition, persistence, strict=True)
     ]
     table = pd.DataFrame(rows, data.design.conditions)
@@ -78,6 +79,7 @@ def resolutions(data: FittedCohort) -> pd.DataFrame:
 
 def _resolution(
     cohort: Cohort,
+    effects: Effects,
     groups: Sequence[Group],
     durations: Array,
     persistence: float,
@@ -106,6 +108,7 @@ def _resolution(
 
     fitted = typical(_fitted_exponent, duration)
     measured, error = _measured_exponent(cohort, groups, duration)
+    error *= math.sqrt(effects.of(members, np.ones(len(members)), is_directed=False).widening())
     is_a_power = typical(_is_fractional, duration) > 0.5
     level = _CONFINED_POWER if is_a_power else _CONFINED_EXPONENT
     is_confined = fitted < level or measured < min(level, 1 - 2 * error)

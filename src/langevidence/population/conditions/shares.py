@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from langevidence.core.arrays import Array
 from langevidence.population.conditions.movie_estimates import MovieEstimates
+from langevidence.population.dependence.effects import DesignEffect
+from langevidence.population.dependence.errors import Dependence
 from langevidence.population.design import Design
 
 # The prior on how movies differ in a share p has this scale, in units of √(p(1 − p)). That is ten
@@ -30,6 +33,17 @@ def shares_of(movies: pd.DataFrame, conditions: Sequence[str]) -> MovieEstimates
     shares, zeros = movies["hits"].to_numpy() / counts, np.zeros(len(conditions))
     scale = _PRIOR_SCALE * np.sqrt(track_variances.max())
     return MovieEstimates(Design(movies), shares, track_variances / counts, scale, zeros, zeros)
+
+
+def share_widenings(dependence: Dependence, is_hit: Array) -> Array:
+    """Give the factor on the variance of each movie's share, for cells that move together and are
+    of one kind together. `is_hit`, (tracks,), is for the table that `dependence` describes."""
+    if not dependence.is_coupled.any():
+        return np.ones(len(dependence.couplings))
+    found = dependence.of_sums(dependence.points.offsets[:-1], is_hit[:, None].astype(float))
+    is_wider = (found.ratios[:, 0] > 1) & dependence.is_coupled
+    effect = DesignEffect(found.ratios[:, 0], found.freedom[:, 0])
+    return np.where(is_wider, effect.widening(), 1.0)
 
 
 def in_order_of(conditions: Sequence[str], table: pd.DataFrame) -> pd.DataFrame:

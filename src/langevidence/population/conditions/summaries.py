@@ -14,6 +14,7 @@ from langevidence.core.arrays import Array
 from langevidence.population.conditions.groups import Group
 from langevidence.population.conditions.mixed import ConditionPosterior
 from langevidence.population.conditions.movie_estimates import MovieEstimates
+from langevidence.population.dependence.errors import Dependence
 from langevidence.population.design import Design
 from langevidence.population.movie.shrinkage import GroupEstimate
 
@@ -36,6 +37,21 @@ class Summary(NamedTuple):
     movies: MovieEstimates
     conditions: ConditionPosterior
     covers_still_tracks: bool = False
+    # (conditions,): the factor by which cells that move together have raised the movies' variances.
+    # It is None until they have been allowed for, which `FittedCohort` then does.
+    widenings: Array | None = None
+
+    def widened(self, dependence: Dependence, factors: Array) -> "Summary":
+        """Multiply the movies' variances by `factors`, which has one for each movie of the table
+        that `dependence` describes."""
+        movies = self.movies
+        factors = dependence.in_order_of(movies.design, factors)
+        condition = movies.design.condition_of_movie
+        means = np.bincount(condition, factors) / np.bincount(condition)
+        movies = movies._replace(
+            variances=movies.variances * factors, shared_variances=movies.shared_variances * means
+        )
+        return self._replace(movies=movies, conditions=movies.posterior(), widenings=means)
 
 
 def summary_of(

@@ -5,6 +5,7 @@ a variance is too small, and with how many degrees of freedom the right one is k
 independent cells, and for tracks that were not filmed in one field, the factor is exactly 1.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,16 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums, members_of
 from langevidence.population.dependence.coupling import Coupling, couplings_of
+from langevidence.population.dependence.effects import Effects
 from langevidence.population.dependence.sandwich import (
     Scores,
     coupled_variances,
     regional_variances,
 )
+from langevidence.population.design import Design
 from langevidence.population.flow.approach import approaches_of
 from langevidence.population.neighbours.field import share_a_field
+from langevidence.tracks.movies import MOVIE
 from langevidence.tracks.points import Points
 
 # Regions are sought only among this many cells. Fewer could not show them beyond chance.
@@ -62,10 +66,22 @@ class Dependence:
         couplings, is_one_field = [*self.couplings, Coupling()], np.append(self.is_one_field, False)
         return Dependence(points, [couplings[number] for number in found], is_one_field[found])
 
+    def in_order_of(self, design: Design, factors: Array) -> Array:
+        """Sort (movies,) factors into the order of a design's movies. Any other movie gets 1."""
+        by_key = dict(zip(_movie_keys(self.points), factors, strict=True))
+        keys = design.movies.itertuples(index=False, name=None)
+        return np.array([by_key.get(key, 1.0) for key in keys])
+
     @property
     def is_coupled(self) -> Array:
         """This says for each movie whether its cells clearly move with their neighbours."""
         return np.array([each.correlation > 0 for each in self.couplings], bool)
+
+    @cached_property
+    def effects(self) -> Effects:
+        """This gives the design effect of an estimate for which only whole tracks' influences are
+        known. `of_sums` is for one that has a score for each step or point."""
+        return Effects(self.points, self.couplings)
 
     def of_sums(self, rows: Array, scores: Array) -> SumVariances:
         """Give the variance of the sum of (rows, columns) scores in each movie.
@@ -110,8 +126,7 @@ class Dependence:
 def _movie_keys(points: Points) -> list[tuple[object, ...]]:
     """List the labels that tell the movies apart, in the order of the movies."""
     labels = points.labels.take(np.unique(points.movie_of_track, return_index=True)[1])
-    columns = labels.condition, labels.replicate, labels.movie, labels.frame_interval
-    return list(zip(*columns, strict=True))
+    return list(zip(*(getattr(labels, name) for name in MOVIE), strict=True))
 
 
 def _less_approach(points: Points) -> Array:

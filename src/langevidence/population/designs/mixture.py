@@ -53,11 +53,12 @@ class _Mixture(NamedTuple):
         return (self.shares / np.sqrt(self.variances))[:, None] * np.exp(-squares / 2) + 1e-300
 
 
-def groups_among(log_speeds: Array, movies: Array) -> Array:
+def groups_among(log_speeds: Array, movies: Array, design_effect: float = 1.0) -> Array:
     """Return the number of each cell's group, counted from 0 for the slowest. All cells get 0
     unless the groups are clear.
 
-    `log_speeds` and `movies` give each cell's ln speed and the number of its movie.
+    `log_speeds` and `movies` give each cell's ln speed and the number of its movie. Where cells
+    move together, `design_effect` of them say only as much as one.
     """
     _, movies, counts = np.unique(movies, return_inverse=True, return_counts=True)
     _, movies = np.unique(
@@ -67,7 +68,7 @@ def groups_among(log_speeds: Array, movies: Array) -> Array:
     best = _fitted(log_speeds, movies, labels)
     centred = log_speeds - (np.bincount(movies, log_speeds) / np.bincount(movies))[movies]
     # A group has three parameters, each of which costs half the logarithm of the number of cells.
-    penalty = _PENALTY + 1.5 * np.log(len(labels))
+    penalty = design_effect * (_PENALTY + 1.5 * np.log(max(len(labels) / design_effect, 1)))
     for count in range(2, min(_MOST_GROUPS, len(labels) // _FEWEST_CELLS) + 1):
         tried = (
             _fitted(log_speeds, movies, _with_one_more_group(each, best.labels))

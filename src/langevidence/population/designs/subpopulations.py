@@ -10,7 +10,7 @@ from langevidence.population.cohort import Subcohort
 from langevidence.population.conditions.estimates import Estimates, estimates_of
 from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.conditions.quantity import Family
-from langevidence.population.conditions.shares import shares_of
+from langevidence.population.conditions.shares import share_widenings, shares_of
 from langevidence.population.designs.mixture import groups_among
 from langevidence.population.movie.stage import fit_movie
 from langevidence.population.quantities import FITTED_MOTION, HEADLINE, in_family_order
@@ -43,11 +43,12 @@ def groups_by_cell(estimates: Estimates) -> np.ndarray:
     """Return the number of each fitted cell's group within its condition, from 0 for the slowest.
     The speed over one frame decides, since every movie shows it."""
     design, (log_speeds, _) = estimates.cohort.design, estimates.data.of_cells("frame_speed")
-    groups = np.zeros(len(log_speeds), int)
+    groups, effects = np.zeros(len(log_speeds), int), estimates.data.fitted_dependence.effects
     for number, condition in enumerate(design.conditions):
         if condition not in estimates.cohort.still_conditions:
-            own = design.condition_of_cell == number
-            groups[own] = groups_among(log_speeds[own], design.movie_of_cell[own])
+            own = np.flatnonzero(design.condition_of_cell == number)
+            effect = effects.of(own, log_speeds[own] - log_speeds[own].mean()).factors
+            groups[own] = groups_among(log_speeds[own], design.movie_of_cell[own], float(effect))
     return groups
 
 
@@ -63,7 +64,10 @@ def _group(whole: Estimates, cells: pd.DataFrame, group: int) -> Iterator[pd.Dat
     counts = (
         cells[MOVIE].assign(tracks=1, hits=cells["group"] == group).groupby(MOVIE, sort=False).sum()
     )
-    shares = shares_of(counts.reset_index(), names).posterior().quantiles(np.eye(len(names)))
+    movies, dependence = shares_of(counts.reset_index(), names), whole.data.fitted_dependence
+    factors = share_widenings(dependence, dependence.points.labels.are_among(members))
+    variances = movies.variances * dependence.in_order_of(movies.design, factors)
+    shares = movies._replace(variances=variances).posterior().quantiles(np.eye(len(names)))
     yield pd.DataFrame(shares.clip(0, 1), columns=[*LEVELS]).assign(
         condition=names, group=group, quantity=SHARE, unit=""
     )

@@ -6,7 +6,8 @@ is a stretch of track that no pause or flaw interrupts, and only steps of one pi
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import starmap
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import members_of
 from langevidence.core.units import Clock
-from langevidence.population.horizon.curve import LagCurve, standard_error
+from langevidence.population.horizon.curve import LagCurve
 from langevidence.population.settings import AnalysisOptions
 from langevidence.tracks.points import Points
 
@@ -65,26 +66,29 @@ def horizon_of(points: Points, options: AnalysisOptions) -> float:
     return max(_rounded(horizon), _USUAL_FRAMES * float(points.labels.frame_interval.max()))
 
 
-def shortened(horizon: float, interval: float, curves: Sequence[LagCurve]) -> float:
+def shortened(
+    horizon: float, interval: float, curves: Sequence[tuple[LagCurve, Callable[[Array], Array]]]
+) -> float:
     """Halve a default horizon for as long as its last half adds only noise, and return it in s.
 
-    `curves` holds each condition's D(t), the diffusion coefficient at a lag, and `interval` is the
-    longest frame interval in s. Once D(t) has levelled off, each further lag adds to its error and
-    nothing to its value. That matters where a few cells were followed for very many frames.
+    `curves` holds each condition's D(t), the diffusion coefficient at a lag, with the function that
+    gives its standard errors. `interval` is the longest frame interval in s. Once D(t) has levelled
+    off, each further lag adds to its error and nothing to its value. That matters where a few cells
+    were followed for very many frames.
     """
 
-    def is_imprecise(curve: LagCurve) -> bool:
+    def is_imprecise(curve: LagCurve, standard_error: Callable[[Array], Array]) -> bool:
         peak = curve.rows[0, curve.lags <= horizon].max()
         return bool(standard_error(curve.at(horizon)) > _IMPRECISE * peak)
 
-    def still_rises(curve: LagCurve) -> bool:
+    def still_rises(curve: LagCurve, standard_error: Callable[[Array], Array]) -> bool:
         rise = curve.at(horizon) - curve.at(horizon / 2)
         return bool(rise[0] > _CLEAR_RISE * standard_error(rise))
 
     while (
         horizon > _MANY_FRAMES * interval * (1 + 1e-9)
-        and any(map(is_imprecise, curves))
-        and not any(map(still_rises, curves))
+        and any(starmap(is_imprecise, curves))
+        and not any(starmap(still_rises, curves))
     ):
         horizon = _rounded(horizon / 2)
     return horizon

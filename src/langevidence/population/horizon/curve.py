@@ -64,13 +64,13 @@ def standard_error(rows: Array) -> Array:
 
 
 def curves_of(
-    products: StepProducts, interval: float, axes: int, drifts: int, horizon: float
+    products: StepProducts, interval: float, axes: int, drifts: float, horizon: float
 ) -> tuple[LagCurve, LagCurve]:
     """Return D(t) in µm²/s and the true MSD along one axis in µm², for some tracks together.
 
     Their frames are `interval` s apart, and they are free to move along this many `axes`. `drifts`
-    counts the mean velocities that were taken out of their steps. D(t) starts at 1.5 frames, and
-    the MSD at one frame.
+    counts the mean velocities that were taken out of their steps, each times its design effect.
+    D(t) starts at 1.5 frames, and the MSD at one frame.
     """
     ends, counts = products.ends, products.pairs.sum(axis=0)
     means = products.sums.sum(axis=0) / counts.clip(1)

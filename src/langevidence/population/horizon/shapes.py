@@ -15,7 +15,6 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.population.conditions.fitted import FittedCohort
-from langevidence.population.horizon.curve import standard_error
 from langevidence.population.horizon.spreading import Spreading, spreadings
 
 # The late lag is this share of the longest that the tracks can show, where the curves are still
@@ -86,28 +85,28 @@ def outline_of(spreading: Spreading, axes: int) -> MsdOutline:
     late = _LATE * spreading.longest_lag
     if late < _FEWEST_FRAMES * spreading.frame_interval or len(spreading.tracks) < _FEWEST_TRACKS:
         return MsdOutline(MsdShape.USUAL)
+
+    def is_clearly_above(rows: Array, bound: float) -> bool:
+        return bool(rows[0] - _CLEAR * spreading.standard_error(rows, _CLEAR) > bound)
+
     curve, early = spreading.diffusion, max(_EARLY * late, 2 * spreading.frame_interval)
     last = spreading.exponent_between(late / 2, late)
     drop = spreading.exponent_between(early / 2, early) - last
-    is_falling = drop[0] > _STEADY and _is_clearly_above(drop, 0)
+    is_falling = drop[0] > _STEADY and is_clearly_above(drop, 0)
     peak = int(np.argmax(curve.rows[0, curve.lags <= late]))
     since_peak = float(curve.lags[peak]), late, float(last[0])
-    is_levelling_off = is_falling and last[0] < _CONFINED_EXPONENT and _is_clearly_above(-last, -1)
-    if is_levelling_off or _is_clearly_above(-last, -_FLAT_EXPONENT):
+    is_levelling_off = is_falling and last[0] < _CONFINED_EXPONENT and is_clearly_above(-last, -1)
+    if is_levelling_off or is_clearly_above(-last, -_FLAT_EXPONENT):
         return MsdOutline(MsdShape.CONFINED, *since_peak, _diameter(spreading, late, axes))
     fall = curve.rows[:, peak] - curve.at(late)
-    if is_falling and fall[0] > _LEAST_FALL * curve.rows[0, peak] and _is_clearly_above(fall, 0):
+    if is_falling and fall[0] > _LEAST_FALL * curve.rows[0, peak] and is_clearly_above(fall, 0):
         return MsdOutline(MsdShape.BENDING_DOWN, *since_peak)
     power = spreading.exponent_between(early, late)
     side = 1 if power[0] > 1 else -1
-    is_anomalous = abs(power[0] - 1) > _LEAST_ANOMALY and _is_clearly_above(side * power, side)
+    is_anomalous = abs(power[0] - 1) > _LEAST_ANOMALY and is_clearly_above(side * power, side)
     if is_anomalous and (abs(drop[0]) < _STEADY or (side < 0 and not is_falling)):
         return MsdOutline(MsdShape.POWER_LAW, early, late, float(power[0]))
     return MsdOutline(MsdShape.USUAL)
-
-
-def _is_clearly_above(rows: Array, bound: float) -> bool:
-    return bool(rows[0] - _CLEAR * standard_error(rows) > bound)
 
 
 def _diameter(spreading: Spreading, late: float, axes: int) -> float:

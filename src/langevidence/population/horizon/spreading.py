@@ -15,10 +15,11 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of, numbered
 from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.dependence.effects import USUAL_REACH, Effects
 from langevidence.population.flow.random_steps import RandomSteps, random_steps
 from langevidence.population.horizon.choice import horizon_of, is_reached, longest_lags, shortened
 from langevidence.population.horizon.covariances import step_products
-from langevidence.population.horizon.curve import LagCurve, curves_of, logarithm
+from langevidence.population.horizon.curve import LagCurve, curves_of, logarithm, standard_error
 
 # The covariances are always summed up to this many frames, which the true MSD over one frame needs.
 _FEWEST_LAGS = 3
@@ -52,6 +53,12 @@ class Spreading(NamedTuple):
     squares: Array  # (tracks,): the sum of each one's squared steps, in µm²
     diffusion: LagCurve  # in µm²/s
     msd: LagCurve  # along one axis, in µm²
+    effects: Effects  # This widens errors over the tracks where they move together.
+
+    def standard_error(self, rows: Array, reach: float = USUAL_REACH) -> Array:
+        """Return the standard error of each measured number, for a bar that lies `reach` standard
+        errors away. It allows for cells that move together."""
+        return standard_error(rows) * self.effects.errors(self.tracks, rows[1:], reach)
 
     @property
     def is_resolved(self) -> bool:
@@ -111,7 +118,8 @@ class Spreading(NamedTuple):
         squares = (
             count * influences @ influences + THEORY_CELLS * self.gaussian_variance * of_a_walk**2
         )
-        return _RESOLVED * math.sqrt(squares / (count - 1 + THEORY_CELLS))
+        factor = self.effects.of(self.tracks, influences).factors
+        return _RESOLVED * math.sqrt(factor * squares / (count - 1 + THEORY_CELLS))
 
 
 def horizon_in(data: FittedCohort) -> float:
@@ -126,7 +134,9 @@ def _chosen_horizon(data: FittedCohort) -> float:
         return data.options.horizon
     first, found = data.shared(_at_first_horizon)
     curves = [
-        each.diffusion for name, each in found.items() if name not in data.cohort.still_conditions
+        (each.diffusion, each.standard_error)
+        for name, each in found.items()
+        if name not in data.cohort.still_conditions
     ]
     return shortened(first, float(data.points.labels.frame_interval.max()), curves)
 
@@ -182,14 +192,19 @@ def _at_one_interval(
     interval, groups = float(points.labels.frame_interval[0]), random.groups[numbers]
     moves = random.steps.where(np.isin(random.steps.track, numbers)).moves
     frames = max(math.ceil(max(horizon, *longest.values()) / interval), _FEWEST_LAGS)
-    products = step_products(points, moves, frames)
+    products, effects = step_products(points, moves, frames), data.dependence.effects
     for own in members_of(numbered(points.labels.condition)):
         condition, of_own = points.labels.condition[own[0]], products.of_tracks(own)
         axes = random.changing_axes.get(condition, data.cohort.axes_of(condition))
-        drifts = 0 if condition in random.changing_axes else len(np.unique(groups[own]))
+        # A mean velocity takes more out of the steps where the cells move together.
+        effect = effects.of_means(numbers[own])
+        drifts = 0 if condition in random.changing_axes else effect * len(np.unique(groups[own]))
         sizes = numbers[own], of_own.pairs[:, 0] * interval, of_own.sums[:, 0]
         curves = curves_of(of_own, interval, axes, drifts, horizon)
-        yield condition, Spreading(horizon, longest[condition], interval, axes, *sizes, *curves)
+        yield (
+            condition,
+            Spreading(horizon, longest[condition], interval, axes, *sizes, *curves, effects),
+        )
 
 
 def _joined(parts: list[Spreading]) -> Spreading:

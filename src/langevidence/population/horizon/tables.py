@@ -20,7 +20,6 @@ from langevidence.population.horizon.shapes import outlines
 from langevidence.population.horizon.spreading import horizon_in, spreadings
 from langevidence.population.time.lags import dot_products, lagged_sums
 from langevidence.storage.tables import Tables, from_rows
-from langevidence.tracks.points import Points
 
 
 def horizon_tables(data: FittedCohort) -> Tables:
@@ -30,7 +29,7 @@ def horizon_tables(data: FittedCohort) -> Tables:
         (name, horizon, longest[name], shape.value, *numbers)
         for name, (shape, *numbers) in data.shared(outlines).items()
     ]
-    curves = [*_diffusion_rows(data), *_direction_rows(data.points, horizon)]
+    curves = [*_diffusion_rows(data), *_direction_rows(data, horizon)]
     return {
         "horizon": from_rows("horizon", rows),
         "horizon_curves": from_rows("horizon_curves", curves),
@@ -70,11 +69,11 @@ def _diffusion_rows(data: FittedCohort) -> Iterator[tuple[Any, ...]]:
     """Yield the rows of `horizon_curves` for D(t), up to the longest lag that the tracks show."""
     for condition, spreading in data.shared(spreadings).items():
         lags, rows = spreading.diffusion
-        for lag, value, error in zip(lags, rows[0], standard_error(rows), strict=True):
+        for lag, value, error in zip(lags, rows[0], spreading.standard_error(rows), strict=True):
             yield condition, "diffusion", lag, value, error
 
 
-def _direction_rows(points: Points, horizon: float) -> Iterator[tuple[Any, ...]]:
+def _direction_rows(data: FittedCohort, horizon: float) -> Iterator[tuple[Any, ...]]:
     """Yield the rows of `horizon_curves` for the direction autocorrelation, up to the horizon.
 
     That is the mean cosine of the angle between two steps that lie a lag apart (Gorelik and
@@ -82,7 +81,7 @@ def _direction_rows(points: Points, horizon: float) -> Iterator[tuple[Any, ...]]
     Position error lowers the curve, by an amount that depends on the frame interval. So a condition
     that was filmed at several rates gets the curve of the rate with the most points.
     """
-    labels = points.labels
+    points, labels = data.points, data.points.labels
     by_rate = members_of(numbered(labels.condition, labels.frame_interval))
     by_rate.sort(key=lambda tracks: points.lengths[tracks].sum())
     commonest = {labels.condition[tracks[0]]: tracks for tracks in by_rate}
@@ -97,7 +96,9 @@ def _direction_rows(points: Points, horizon: float) -> Iterator[tuple[Any, ...]]
         )
         totals = pairs.sum(axis=0)
         means = sums.sum(axis=0) / totals.clip(1)
-        errors = standard_error(np.vstack([means, (sums - means * pairs) / totals.clip(1)]))
+        influences = (sums - means * pairs) / totals.clip(1)
+        errors = standard_error(np.vstack([means, influences]))
+        errors *= data.dependence.effects.errors(commonest[condition], influences)
         for lag, mean, error in zip(
             *(each[totals > 0] for each in (lags, means, errors)), strict=True
         ):

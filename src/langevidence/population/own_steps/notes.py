@@ -18,6 +18,7 @@ from langevidence.core.prose import in_a_row
 from langevidence.core.units import Clock, rounded
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.resolution import resolutions
+from langevidence.population.conditions.shares import share_widenings
 from langevidence.population.own_steps.comparison import Comparison
 from langevidence.population.own_steps.correction import (
     msd_comparisons,
@@ -110,12 +111,13 @@ def _clear_ratios(
     The mean gap must exceed ln `factor`. It must also be beyond chance, and beyond the correction
     for the measures' bias, which is rough for cells that move in bouts.
     """
-    found, design = {}, data.design
+    found, design, effects = {}, data.design, data.fitted_dependence.effects
     for name, cells in zip(design.conditions, members_of(design.condition_of_cell), strict=True):
         cells = cells[~np.isnan(gaps[cells])]
         if len(cells) < _FEWEST_TRACKS or name in data.cohort.still_conditions:
             continue
         gap, error = _mean_and_error(gaps[cells])
+        error *= float(effects.errors(cells, gaps[cells] - gap, _STANDARD_ERRORS))
         if abs(gap) > max(math.log(factor), _STANDARD_ERRORS * error, biases[cells].mean()):
             found[name] = math.exp(-gap)
     return found
@@ -180,7 +182,9 @@ def _speed_slope(data: FittedCohort, log_durations: Array) -> float:
     if np.allclose(lengths, 0):
         return 0.0
     slope = lengths @ speeds / (lengths @ lengths)
-    error = np.linalg.norm(lengths * (speeds - slope * lengths)) / (lengths @ lengths)
+    influences = lengths * (speeds - slope * lengths) / (lengths @ lengths)
+    effects, tracks = data.fitted_dependence.effects, np.arange(len(lengths))
+    error = np.linalg.norm(influences) * effects.errors(tracks, influences, _STANDARD_ERRORS)
     return float(slope) if abs(slope) > _STANDARD_ERRORS * error else 0.0
 
 
@@ -192,11 +196,14 @@ def _on_still_shares(data: FittedCohort, control: str) -> Iterator[str]:
     """
     by_condition = data.cohort.prepared["movies"].groupby("condition", sort=False)
     counts = by_condition[["moving", "still"]].sum().query("moving > 0")
-    if control not in counts.index:
+    if control not in counts.index or not counts["still"].any():
         return
     tracks = counts["moving"] + counts["still"]
     shares = counts["still"] / tracks
     variances, gaps = shares * (1 - shares) / tracks, (shares - shares[control]).abs()
+    is_still = data.points.labels.are_among(data.cohort.still)
+    widenings = share_widenings(data.dependence, is_still)[data.points.movie_of_track]
+    variances *= pd.Series(widenings).groupby(data.points.labels.condition).mean()[counts.index]
     by_chance = _STANDARD_ERRORS * (variances + variances[control]) ** 0.5
     if len(gaps := gaps[(gaps > _STILL_SHARE) & (gaps > by_chance)]):
         worst = gaps.idxmax()

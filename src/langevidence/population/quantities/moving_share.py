@@ -8,7 +8,7 @@ import numpy as np
 
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.quantity import Family, Quantity
-from langevidence.population.conditions.shares import shares_of
+from langevidence.population.conditions.shares import share_widenings, shares_of
 from langevidence.population.conditions.summaries import Summary
 
 
@@ -22,7 +22,7 @@ def _moving_share(data: FittedCohort) -> Summary:
     movies = cohort.prepared["movies"]
     counted = movies.assign(hits=movies["moving"], tracks=movies["moving"] + movies["still"])
     shares = shares_of(counted, conditions)
-    return Summary(
+    summary = Summary(
         cells,
         cell_variances=np.zeros_like(cells),
         cell_spreads=np.full(len(conditions), np.nan),
@@ -30,6 +30,10 @@ def _moving_share(data: FittedCohort) -> Summary:
         movies=shares,
         conditions=shares.posterior(),
     )
+    if not (dependence := data.dependence).is_coupled.any():
+        return summary
+    is_still = data.points.labels.are_among(cohort.still)
+    return summary.widened(dependence, share_widenings(dependence, is_still))
 
 
 DECLARED = [

@@ -2,7 +2,8 @@
 
 The pace is the root-mean-square step, and the drift is the mean velocity. Time is divided into
 bins, and a cut is an edge between two bins. Each track is compared with itself before and after a
-cut, so cells that come and go make no change.
+cut, so cells that come and go make no change. Cells that move together count as fewer, so the
+eddies of a flow make none either.
 
 Position error that grows lengthens the measured steps too. So a change of pace must also show in
 each step's product with the sum of itself and its two neighbours, in which the errors cancel
@@ -10,8 +11,8 @@ each step's product with the sum of itself and its two neighbours, in which the 
 changes of pace are sought and measured in those error-free products alone.
 """
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -21,6 +22,8 @@ from scipy.special import stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.population.cohort import Cohort
+from langevidence.population.dependence.effects import DesignEffect
+from langevidence.population.dependence.errors import Dependence
 from langevidence.storage.tables import from_rows
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.movies import origins_of
@@ -92,12 +95,34 @@ class _Series(NamedTuple):
         return start + 1 + int(np.argmax((np.vecdot(early, means) - totals) ** 2 / weights.clip(1)))
 
 
+class _Cells(NamedTuple):
+    """These are the cells over which one kind of change is averaged."""
+
+    movies: Array  # (cells,): the number of each one's movie
+    effect: Callable[[Array], DesignEffect]  # This takes their (cells,) influences on a mean.
+
+    def interval(
+        self, values: Array, weights: Array, significance: float = _USUAL
+    ) -> tuple[float, float, float]:
+        """Give the weighted mean of (cells,) values, and the low and high end of its interval.
+
+        The standard error is from the weighted residuals, and Student's t has one degree of freedom
+        less than the effective number of cells. Both allow for cells that move together.
+        """
+        mean, freedom = np.average(values, weights=weights), max(_effective_count(weights) - 1, 1)
+        influences = weights * (values - mean) / weights.sum()
+        factor, freedom_together = self.effect(influences)
+        error = np.linalg.norm(influences) * np.sqrt((1 + 1 / freedom) * factor)
+        half_width = stdtrit(min(freedom, float(freedom_together)), 1 - significance / 2) * error
+        return mean, mean - half_width, mean + half_width
+
+
 class _BinnedSteps:
     """One condition's steps between adjacent frames, each placed in a bin of time."""
 
     def __init__(self, points: Points, origins: Array) -> None:
         """Bin the steps. `origins`, (tracks,), holds the start of each track's movie in s."""
-        steps, self.movie_of_track = points.adjacent_steps, points.movie_of_track
+        steps = points.adjacent_steps
         intervals = points.labels.frame_interval[steps.track]
         times, frame = steps.start * intervals - origins[steps.track], intervals.min()
         self.bin_width = frame * np.ceil((times.max() / frame + 1) / _MOST_BINS)  # in s
@@ -134,8 +159,10 @@ class _BinnedSteps:
         return sums.reshape(self._shape).cumsum(axis=0)
 
 
-def changes_of(cohort: Cohort) -> pd.DataFrame:
-    """Build the table `changes`, with the time and the size of each change in each condition."""
+def changes_of(cohort: Cohort, dependence: Dependence | None = None) -> pd.DataFrame:
+    """Build the table `changes`, with the time and the size of each change in each condition.
+    `dependence` is that of the cohort's fitted tracks, and is measured if it is not given."""
+    effects = (dependence or Dependence.of(cohort.fitted)).effects
     rows, origins = [], origins_of(cohort.fitted)
     flaws = cohort.prepared["flaws"]
     with_growing_error = set(flaws["condition"][flaws["kind"] == Kind.GROWING_ERROR])
@@ -150,13 +177,17 @@ def changes_of(cohort: Cohort) -> pd.DataFrame:
         pace_changes = (
             _error_free_pace_changes if condition in with_growing_error else _pace_changes
         )
-        found = [*pace_changes(steps), *_drift_changes(steps)]
+        for_pace, for_drift = (
+            _Cells(points.movie_of_track, partial(effects.of, members, is_directed=is_directed))
+            for is_directed in (False, True)
+        )
+        found = [*pace_changes(steps, for_pace), *_drift_changes(steps, for_drift)]
         rows += [(condition, *row) for row in sorted(found, key=lambda row: row[1])]
     numbers = dict.fromkeys(["time", "median", "low", "high"], float)
     return from_rows("changes", rows).astype(numbers)
 
 
-def _pace_changes(steps: _BinnedSteps) -> Iterator[tuple[Any, ...]]:
+def _pace_changes(steps: _BinnedSteps, cells: _Cells) -> Iterator[tuple[Any, ...]]:
     """Yield (quantity, time in s, kind, ratio, low, high) for each change of pace.
 
     Changes are sought in ln step length, which heavy tails disturb least, and are measured in the
@@ -164,26 +195,28 @@ def _pace_changes(steps: _BinnedSteps) -> Iterator[tuple[Any, ...]]:
     """
     relative = steps.squares / steps.mean_squares
     log_lengths = steps.series(np.log(relative + _SQUARE_FLOOR) / 2)
-    if not (found := _binary_segmentation(log_lengths, steps.movie_of_track, np.log(_LEAST_RATIO))):
+    if not (found := _binary_segmentation(log_lengths, cells, np.log(_LEAST_RATIO))):
         return
     measured, (squares, products) = steps.series(relative), steps.squares_and_products()
     for start, cut, stop in found:
-        if not _may_be_error(*(each.either_side(start, cut, stop) for each in (squares, products))):
-            ratio = _pace_ratio(measured.either_side(start, cut, stop))
+        if not _may_be_error(
+            cells, *(each.either_side(start, cut, stop) for each in (squares, products))
+        ):
+            ratio = _pace_ratio(cells, measured.either_side(start, cut, stop))
             yield STEP, cut * steps.bin_width, "ratio", *ratio
 
 
-def _error_free_pace_changes(steps: _BinnedSteps) -> Iterator[tuple[Any, ...]]:
+def _error_free_pace_changes(steps: _BinnedSteps, cells: _Cells) -> Iterator[tuple[Any, ...]]:
     """Yield the same as `_pace_changes`, but from the error-free products alone."""
     _, products = steps.squares_and_products()
     mean_product = abs(products.sums[-1].sum()) / max(products.counts[-1].sum(), 1)
     least = 2 * np.log(_LEAST_RATIO) * mean_product  # The products go as the square of the pace.
-    for start, cut, stop in _binary_segmentation(products, steps.movie_of_track, least):
-        ratio = _pace_ratio(products.either_side(start, cut, stop))
+    for start, cut, stop in _binary_segmentation(products, cells, least):
+        ratio = _pace_ratio(cells, products.either_side(start, cut, stop))
         yield STEP, cut * steps.bin_width, "ratio", *ratio
 
 
-def _drift_changes(steps: _BinnedSteps) -> Iterator[tuple[Any, ...]]:
+def _drift_changes(steps: _BinnedSteps, cells: _Cells) -> Iterator[tuple[Any, ...]]:
     """Yield (quantity, time in s, kind, difference, low, high) for each change of drift in x or y.
 
     Changes are sought in each track's velocity over its own pace, and are measured in µm/s.
@@ -191,13 +224,13 @@ def _drift_changes(steps: _BinnedSteps) -> Iterator[tuple[Any, ...]]:
     paces = np.sqrt(steps.mean_squares)
     for axis, velocities in zip("xy", steps.velocities, strict=True):
         relative = steps.series(velocities / paces)
-        for start, cut, stop in _binary_segmentation(relative, steps.movie_of_track, _LEAST_DRIFT):
+        for start, cut, stop in _binary_segmentation(relative, cells, _LEAST_DRIFT):
             before, after, weights = steps.series(velocities).either_side(start, cut, stop)
-            difference = _student_interval(after - before, weights)
+            difference = cells.interval(after - before, weights)
             yield f"drift_{axis}", cut * steps.bin_width, "difference", *difference
 
 
-def _may_be_error(squares: _Sides, products: _Sides) -> bool:
+def _may_be_error(cells: _Cells, squares: _Sides, products: _Sides) -> bool:
     """Say whether a change in the squared steps may be one of the position error alone.
 
     It may, unless the error-free `products` of the same steps change the same way. A change of pace
@@ -211,13 +244,13 @@ def _may_be_error(squares: _Sides, products: _Sides) -> bool:
     sign = np.sign(np.average(measured, weights=weights))
     proportion = weights @ (products.before + products.after)
     proportion /= weights @ (squares.before + squares.after)
-    _, _, high = _student_interval(sign * (true - proportion * measured), weights, _HINT)
-    _, low, _ = _student_interval(sign * true, weights, _CLEAR if high < 0 else _USUAL)
+    _, _, high = cells.interval(sign * (true - proportion * measured), weights, _HINT)
+    _, low, _ = cells.interval(sign * true, weights, _CLEAR if high < 0 else _USUAL)
     return low < 0
 
 
 def _binary_segmentation(
-    series: _Series, movie_of_track: Array, least: float
+    series: _Series, cells: _Cells, least: float
 ) -> list[tuple[int, int, int]]:
     """Find the cuts at which a series changes clearly, and by more than `least`.
 
@@ -229,7 +262,7 @@ def _binary_segmentation(
 
     @cache
     def best_between(start: int, stop: int) -> int | None:
-        return _best_cut(series, movie_of_track, least, start, stop)
+        return _best_cut(series, cells, least, start, stop)
 
     cuts = [0, len(series.counts) - 1]
     for _ in range(_DEPTH):
@@ -242,9 +275,7 @@ def _binary_segmentation(
     return list(zip(cuts, cuts[1:], cuts[2:], strict=False))
 
 
-def _best_cut(
-    series: _Series, movie_of_track: Array, least: float, start: int, stop: int
-) -> int | None:
+def _best_cut(series: _Series, cells: _Cells, least: float, start: int, stop: int) -> int | None:
     """Give the cut between `start` and `stop` with the strongest change, or None if it is weak.
 
     It must rest on enough tracks, be clear, exceed `least`, and go the same way in most movies.
@@ -256,8 +287,8 @@ def _best_cut(
     differences = after - before
     if _effective_count(weights) < _FEWEST_CELLS:
         return None
-    mean, low, high = _student_interval(differences, weights, _CLEAR)
-    votes = np.sign(np.bincount(movie_of_track, weights * differences) * mean)
+    mean, low, high = cells.interval(differences, weights, _CLEAR)
+    votes = np.sign(np.bincount(cells.movies, weights * differences) * mean)
     return cut if low * high > 0 and abs(mean) > least and votes.sum() > 0 else None
 
 
@@ -266,21 +297,7 @@ def _effective_count(weights: Array) -> float:
     return float(weights.sum() ** 2 / np.square(weights).sum()) if weights.any() else 0.0
 
 
-def _student_interval(
-    values: Array, weights: Array, significance: float = _USUAL
-) -> tuple[float, float, float]:
-    """Give the weighted mean of (cells,) values, and the low and high end of its interval.
-
-    The standard error is from the weighted residuals, and Student's t has one degree of freedom
-    less than the effective number of cells.
-    """
-    mean, freedom = np.average(values, weights=weights), max(_effective_count(weights) - 1, 1)
-    error = np.linalg.norm(weights * (values - mean)) / weights.sum() * np.sqrt(1 + 1 / freedom)
-    half_width = stdtrit(freedom, 1 - significance / 2) * error
-    return mean, mean - half_width, mean + half_width
-
-
-def _pace_ratio(squares: _Sides) -> Array:
+def _pace_ratio(cells: _Cells, squares: _Sides) -> Array:
     """Give the pace after a cut over that before, and its interval's ends, from mean squared steps.
 
     The interval is found for the logarithm of the ratio, by the delta method.
@@ -289,4 +306,4 @@ def _pace_ratio(squares: _Sides) -> Array:
     early, late = (np.average(each, weights=weights) + 1e-12 for each in (before, after))
     if min(early, late) <= 1e-12:  # Error-free products can fall below 0 by chance.
         early, late = np.maximum([early, late], _SQUARE_FLOOR * max(early, late))
-    return np.sqrt(late / early * np.exp(_student_interval(after / late - before / early, weights)))
+    return np.sqrt(late / early * np.exp(cells.interval(after / late - before / early, weights)))
