@@ -44,6 +44,11 @@ _FAR = 0.05
 # The slow correlation counts as at most this many times the fast one, where differences between
 # pairs are scaled from one to the other. A larger factor would mostly magnify their noise.
 _MOST_DILUTION = 3.0
+# Near pairs differ among themselves only as far as they exceed this many times the far pairs'
+# variance, which a few cells that follow a cue keenly make uncertain.
+_BEYOND_FAR = 1.5
+# They must also exceed it by this many standard errors.
+_BEYOND_CHANCE = 2.0
 
 
 class Coupling(NamedTuple):
@@ -109,13 +114,13 @@ def _fitted(sums: PairSums, axes: int) -> Coupling:
     squares = height**2 * curve**2 @ sums.neighbours
     # The halves show the fast correlation, which position error dilutes.
     gain = min(height / (heights[0] or np.inf), _MOST_DILUTION)
-    squares += _between_pairs(sums, correlations[0], curve) * gain**2
-    total = max(height * curve @ sums.neighbours, squares)
+    squares += _between_pairs(sums, curve) * gain**2
+    total = height * curve @ sums.neighbours
     if total < _LEAST_SUM:
         return Coupling()
     return Coupling(
         correlation=min(total / others, _WIDEST),
-        squared_correlation=min(squares / others, _WIDEST),
+        squared_correlation=min(min(squares, total) / others, _WIDEST),
         freedom=sums.blocks * axes / means[is_tried][best],
         reach=lengths[is_tried][best] * (-np.log(_AT_REACH)) ** (1 / powers[is_tried][best]),
         block_frames=sums.block_frames,
@@ -132,13 +137,16 @@ def _lines(curves: Array, values: Array, weights: Array) -> tuple[Array, Array]:
     return heights, heights * covariances
 
 
-def _between_pairs(sums: PairSums, correlations: Array, curve: Array) -> float:
-    """Give what Σρ² gains because pairs at one distance differ in ρ.
+def _between_pairs(sums: PairSums, curve: Array) -> float:
+    """Give what the fast Σρ² clearly gains because pairs at one distance differ in ρ.
 
     They do so where groups mingle, so that only some of a cell's neighbours move with it. Pairs
     also differ where cells follow a cue unequally, but then the far pairs do so as much.
     """
-    variances, is_far = sums.mean_squares - correlations**2, curve < _FAR
-    far_overlaps = sums.overlaps * is_far
-    usual = max(variances @ far_overlaps / max(far_overlaps.sum(), 1), 0)
-    return max(float((variances - usual) @ (sums.neighbours * ~is_far)), 0.0)
+    far_overlaps, near = sums.overlaps * (curve < _FAR), sums.neighbours * (curve >= _FAR)
+    usual = max(sums.between_pairs @ far_overlaps / max(far_overlaps.sum(), 1), 0)
+    # Either half of a block measures a pair's correlation with this variance.
+    noise = 2 * sums.chance_variances[0].sum() / sums.overlaps.sum() / sums.block_frames
+    by_chance = noise * np.sqrt(near**2 @ (sums.block_frames / sums.overlaps.clip(1)))
+    excess = (sums.between_pairs - _BEYOND_FAR * usual) @ near
+    return max(float(excess - _BEYOND_CHANCE * by_chance), 0.0)

@@ -7,6 +7,7 @@ that have left one crowded place side by side are alike. Time is divided into bl
 distance of two cells is taken where they enter a block.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -55,13 +56,29 @@ class PairSums(NamedTuple):
     overlaps: Array  # (bins,): the frames in which both cells of a pair make a step
     products: Array  # (2, bins): the fast products, and the slow ones
     chance_variances: Array  # (2, bins): the variances of those sums for independent cells
-    # (bins,): the mean of a pair's fast correlation in one half of a block times that in the other,
-    # which is the mean of its squared correlation without the noise of measuring it
-    mean_squares: Array
+    # (bins,): the variance of the fast correlation between pairs. It is the covariance of a block's
+    # two halves, so the noise of measuring it adds nothing.
+    between_pairs: Array
     # (bins, bins): for a cell of a pair in the row's bin, the share of all cells in the column's
     surroundings: Array
     blocks: int
     block_frames: int
+
+
+class _BlockSums(NamedTuple):
+    """These are sums over the pairs of one block. They are (bins,) unless a comment says
+    otherwise."""
+
+    overlaps: Array
+    all_overlaps: Array  # These also count the pairs that were not sampled.
+    fast: Array
+    fast_squares: Array
+    slow: Array
+    slow_squares: Array
+    across_halves: Array  # the fast product in the first half, times that in the second
+    half_overlaps: Array  # the overlap in the first half, times that in the second
+    around: Array  # (bins, bins): over anchors, their neighbours in one bin times those in another
+    squared_totals: float  # over cells, the square of their total innovation
 
 
 def innovations_of(points: Points, moves: Array) -> Iterator[Innovations]:
@@ -101,40 +118,41 @@ def pair_sums(innovations: Innovations) -> PairSums:
     usual = np.ceil(_SHARE_OF_A_TRACK * (lengths @ lengths) / lengths.sum())
     length = int(np.clip(usual, *_BLOCK_FRAMES))
     blocks = [rows for rows in members_of(frames // length) if len(rows)]
-    blocks = blocks[:: -(-len(blocks) // _MOST_BLOCKS)]
+    blocks = blocks[:: math.ceil(len(blocks) / _MOST_BLOCKS)]
     diagonal = float(np.linalg.norm(np.ptp(places, axis=0))) or 1.0
     scaled = innovations._replace(frames=frames % length, places=(places - places[0]) / diagonal)
+    of_blocks = [
+        _block_sums(
+            Innovations(*(each[rows] for each in scaled)), length, _MOST_PAIRS // len(blocks)
+        )
+        for rows in blocks
+    ]
+    sums, steps = _BlockSums(*map(sum, zip(*of_blocks, strict=True))), sum(map(len, blocks))
 
-    sums, slow_squares, steps = np.zeros((8 + _BINS, _BINS)), 0.0, sum(map(len, blocks))
-    for rows in blocks:
-        block = Innovations(*(each[rows] for each in scaled))
-        of_block, squares = _block_sums(block, length, _MOST_PAIRS // len(blocks))
-        sums, slow_squares = sums + of_block, slow_squares + squares
-    all_overlaps, overlaps, fast, slow, fast_chance, slow_chance, halves, half_overlaps = sums[:8]
-    around = sums[8:]
-    slow_scale = slow_squares / steps or 1.0
-    slow_chance = slow_chance * _repetition(innovations, frames // length) / slow_scale**2
+    slow_scale = sums.squared_totals / steps or 1.0
+    correlations = sums.fast / sums.overlaps.clip(1)
+    differences = sums.across_halves - correlations**2 * sums.half_overlaps
+    # A pair's product in a whole block is the sum of two halves, so this share of its variance
+    # lasts.
+    lasting = np.clip(4 * differences.sum() / (sums.fast_squares.sum() or 1.0), 0, 1)
+    meetings, of_totals = _meetings(innovations, frames // length)
+    repeats = 1 + (meetings - 1) * np.array([[lasting], [max(lasting, of_totals)]])
     return PairSums(
         distances=diagonal * np.sqrt(2) ** (np.arange(_BINS) + 0.5 - _BINS),
-        neighbours=2 * all_overlaps / steps,
-        overlaps=overlaps,
-        products=np.array([fast, slow / slow_scale]),
-        chance_variances=np.array([fast_chance, slow_chance]),
-        mean_squares=halves / half_overlaps.clip(1),
-        surroundings=around / around.sum(axis=1, keepdims=True).clip(1e-300),
+        neighbours=2 * sums.all_overlaps / steps,
+        overlaps=sums.overlaps,
+        products=np.array([sums.fast, sums.slow / slow_scale]),
+        chance_variances=repeats * [sums.fast_squares, sums.slow_squares / slow_scale**2],
+        between_pairs=differences / sums.half_overlaps.clip(1),
+        surroundings=sums.around / sums.around.sum(axis=1, keepdims=True).clip(1),
         blocks=len(blocks),
         block_frames=length,
     )
 
 
-def _block_sums(block: Innovations, length: int, most_pairs: int) -> tuple[Array, float]:
-    """Sum eight terms over the pairs of one block by bin, in the order in which `pair_sums` names
-    them, and put the (bins, bins) counts of surrounding cells below. Also give the sum over cells
-    of their squared total innovation.
-
-    The block's frames count from its start, and its places are in diagonals of the field. In a
-    large block only some cells, the anchors, are paired with all the others.
-    """
+def _block_sums(block: Innovations, length: int, most_pairs: int) -> _BlockSums:
+    """Sum over the pairs of one block, whose frames count from its start and whose places are in
+    diagonals of the field. In a large block only some cells, the anchors, are paired with all."""
     _, entries, cell = np.unique(block.cells, return_index=True, return_inverse=True)
     count = len(entries)
     anchors = min(count, max(most_pairs // count, _FEWEST_ANCHORS))
@@ -144,34 +162,46 @@ def _block_sums(block: Innovations, length: int, most_pairs: int) -> tuple[Array
     values[cell, block.frames], is_seen[cell, block.frames] = block.values, 1
     is_pair = np.arange(anchors)[:, None] < np.arange(count)
 
+    places = block.places[entries[order]]
+    squares = np.square(places).sum(axis=1)
+    squares = squares[:anchors, None] + squares - 2 * places[:anchors] @ places.T
+    bins = np.minimum(np.log2(np.maximum(squares, 2.0**-_BINS)) + _BINS, _BINS - 1).astype(int)
+    of_anchors = bins + _BINS * np.arange(anchors)[:, None]
+    around = np.bincount(of_anchors.ravel(), None, anchors * _BINS).reshape(anchors, _BINS)
+    around[:, 0] -= 1  # An anchor is not its own neighbour.
+    bins = bins[is_pair]
+
     def products(of_cells: Array) -> Array:
         rows = of_cells.reshape(count, -1)[order]
         return (rows[:anchors] @ rows.T)[is_pair]
 
-    places = block.places[entries[order]]
-    squares = np.square(places).sum(axis=1)
-    squares = squares[:anchors, None] + squares - 2 * places[:anchors] @ places.T
-    bins = (np.log2(squares.clip(2.0**-_BINS)) + _BINS).astype(int).clip(0, _BINS - 1)
-    around = np.bincount(
-        (bins + _BINS * np.arange(anchors)[:, None]).ravel(), None, anchors * _BINS
-    )
-    around, bins = around.reshape(anchors, _BINS).astype(float), bins[is_pair]
-    around[:, 0] -= 1  # An anchor is not its own neighbour.
+    def by_bin(of_pairs: Array) -> Array:
+        return np.bincount(bins, of_pairs, _BINS)
+
     totals, half = values.sum(axis=1), length // 2
     early, late, slow = products(values[:, :half]), products(values[:, half:]), products(totals)
     seen_early, seen_late = products(is_seen[:, :half]), products(is_seen[:, half:])
-    fast = early + late
-    terms = seen_early + seen_late, fast, slow, fast**2, slow**2, early * late
-    sums = [np.bincount(bins, each, _BINS) for each in (*terms, seen_early * seen_late)]
-    all_overlaps = sums[0] * count * (count - 1) / 2 / max(len(bins), 1)
-    return np.vstack([all_overlaps, *sums, around.T @ around]), float(np.square(totals).sum())
+    fast, overlaps = early + late, by_bin(seen_early + seen_late)
+    return _BlockSums(
+        overlaps=overlaps,
+        all_overlaps=overlaps * count * (count - 1) / 2 / max(len(bins), 1),
+        fast=by_bin(fast),
+        fast_squares=by_bin(fast**2),
+        slow=by_bin(slow),
+        slow_squares=by_bin(slow**2),
+        across_halves=by_bin(early * late),
+        half_overlaps=by_bin(seen_early * seen_late),
+        around=around.T @ around,
+        squared_totals=float(np.square(totals).sum()),
+    )
 
 
-def _repetition(innovations: Innovations, blocks: Array) -> float:
-    """Give the factor by which chance varies more because a pair meets in several blocks.
+def _meetings(innovations: Innovations, blocks: Array) -> tuple[float, float]:
+    """Give the number of blocks in which a pair meets, and the share of the variance of its slow
+    product that lasts from one to the next. `blocks` numbers each innovation's.
 
-    Cells that each keep a heading of their own give the same product in every block. With r the
-    correlation of a cell's totals in two successive blocks, and b its blocks, it is 1 + (b − 1) r².
+    Independent cells that each keep a heading of their own give the same product in every block.
+    The share is the squared correlation of one cell's totals in two successive blocks.
     """
     is_new_cell = np.diff(innovations.cells, prepend=-1) != 0
     starts = np.flatnonzero(is_new_cell | (np.diff(blocks, prepend=-1) != 0))
@@ -179,4 +209,4 @@ def _repetition(innovations: Innovations, blocks: Array) -> float:
     earlier, later = totals[:-1][goes_on], totals[1:][goes_on]
     norms = np.linalg.norm(earlier) * np.linalg.norm(later)
     correlation = np.vdot(earlier, later) / norms if norms else 0.0
-    return float(1 + (min(len(starts) / is_new_cell.sum(), _MOST_BLOCKS) - 1) * correlation**2)
+    return min(len(starts) / is_new_cell.sum(), _MOST_BLOCKS), float(correlation**2)
