@@ -41,6 +41,8 @@ _PATTERN_ERROR = 0.1
 _AT_REACH = 0.3
 # Pairs count as far where the curve is under this share of its height.
 _FAR = 0.05
+# This share of the pairs always counts as far, however wide the curve.
+_FARTHEST = 0.25
 # The slow correlation counts as at most this many times the fast one, where differences between
 # pairs are scaled from one to the other. A larger factor would mostly magnify their noise.
 _MOST_DILUTION = 3.0
@@ -143,8 +145,9 @@ def _between_pairs(sums: PairSums, curve: Array) -> float:
     They do so where groups mingle, so that only some of a cell's neighbours move with it. Pairs
     also differ where cells follow a cue unequally, but then the far pairs do so as much.
     """
-    far_overlaps, near = sums.overlaps * (curve < _FAR), sums.neighbours * (curve >= _FAR)
-    usual = max(sums.between_pairs @ far_overlaps / max(far_overlaps.sum(), 1), 0)
+    is_far = (curve < _FAR) | (sums.overlaps.cumsum() > (1 - _FARTHEST) * sums.overlaps.sum())
+    far_overlaps, near = sums.overlaps * is_far, sums.neighbours * ~is_far
+    usual = max(sums.between_pairs @ far_overlaps / far_overlaps.sum(), 0)
     # Either half of a block measures a pair's correlation with this variance.
     noise = 2 * sums.chance_variances[0].sum() / sums.overlaps.sum() / sums.block_frames
     by_chance = noise * np.sqrt(near**2 @ (sums.block_frames / sums.overlaps.clip(1)))
