@@ -15,7 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.population.dependence.pairs import PairSums, innovations_of, pair_sums
+from langevidence.population.dependence.pairs import (
+    Innovations,
+    PairSums,
+    innovations_of,
+    pair_sums,
+)
 from langevidence.population.neighbours.field import share_a_field
 from langevidence.tracks.points import Points
 
@@ -32,8 +37,8 @@ _WIDEST = 0.5
 # lengths are tried, and the slow products are few and skewed. Together these bars pass about one
 # movie of independent cells in a hundred.
 _CLEAR = np.array([3.8, 5.0])
-# A Σρ under this is ignored, since it would widen no interval by a twentieth.
-_LEAST_SUM = 0.1
+# A Σρ under this is ignored, since it would widen no interval by a tenth.
+_LEAST_SUM = 0.2
 # However many pairs a bin holds, its correlation is taken to be uncertain by this share of A,
 # because one movie shows only a few patterns of its flow.
 _PATTERN_ERROR = 0.1
@@ -70,9 +75,23 @@ def couplings_of(points: Points, moves: Array) -> list[Coupling]:
     if not is_tried.any() or not len(moves):
         return [Coupling()] * len(cells)
     return [
-        _fitted(pair_sums(each), points.axes) if is_wanted and len(each.cells) else Coupling()
+        _coupling_of(each) if is_wanted and len(each.cells) else Coupling()
         for is_wanted, each in zip(is_tried, innovations_of(points, moves), strict=True)
     ]
+
+
+def _coupling_of(innovations: Innovations) -> Coupling:
+    """Give the weaker of the couplings by where cells enter each block, and by where they are
+    midway.
+
+    Independent cells that share a wall or a trap turn back alike from where they enter, but not
+    from where they are midway. Those that leave a crowded place are alike only midway. A flow shows
+    in both.
+    """
+    axes = innovations.values.shape[1]
+    if not (at_entry := _fitted(pair_sums(innovations, is_midway=False), axes)).correlation:
+        return at_entry
+    return min(at_entry, _fitted(pair_sums(innovations, is_midway=True), axes))
 
 
 def _fitted(sums: PairSums, axes: int) -> Coupling:

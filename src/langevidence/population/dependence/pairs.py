@@ -3,8 +3,8 @@
 The steps are first made into innovations: what is new in each step, beyond the step before it and
 beyond the mean step of its frame. So a cue that all cells follow leaves no trace, whenever it acts.
 Nor does an innovation depend on where its cell has got to, whereas the steps of independent cells
-that have left one crowded place side by side are alike. Time is divided into blocks, and the
-distance of two cells is taken where they enter a block.
+that have left one crowded place side by side are alike. Time is divided into blocks, and two
+cells have one distance in each block.
 """
 
 import math
@@ -17,6 +17,9 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums, members_of
 from langevidence.tracks.points import Points
 
+# A cue is strong if the frames' mean steps hold this share of the squared steps. A flow that leaves
+# some pairs unrelated cannot reach that.
+_STRONG_CUE = 0.5
 # A block lasts this share of a usual track. Longer blocks would show a slow flow more fully, but
 # give fewer looks at it.
 _SHARE_OF_A_TRACK = 1 / 3
@@ -35,7 +38,7 @@ _BINS = 24
 
 
 class Innovations(NamedTuple):
-    """These are one movie's innovations, in the order of their tracks and frames."""
+    """These are one movie's innovations, in the order of their cells and frames."""
 
     cells: Array  # (steps,): the number of each one's cell
     frames: Array  # (steps,)
@@ -88,15 +91,28 @@ def innovations_of(points: Points, moves: Array) -> Iterator[Innovations]:
     movie, frames = points.movie_of_track[steps.track], steps.start - steps.start.min(initial=0)
     _, snapshot = np.unique(movie * (frames.max(initial=0) + 1) + frames, return_inverse=True)
     moves = np.nan_to_num(moves)
-    moves = _with_unit_squares(moves - _means(snapshot, moves), steps.track)
+    common = _means(snapshot, moves)
+    power, total = (_means(movie, _products(each, each)) for each in (common, moves))
+    # Cells follow a strong cue unequally, and the keen ones end up together at the front. So each
+    # track then loses its own multiple of the mean step.
+    along, squares = (_means(steps.track, _products(each, common)) for each in (moves, common))
+    is_strong = (power > _STRONG_CUE * total) & (squares > 0)
+    keenness = np.divide(along, squares, np.ones_like(along), where=is_strong)
+    moves = _with_unit_squares(moves - keenness * common, steps.track)
     later = np.flatnonzero(steps.joins_next) + 1
     now, before, movie = moves[later], moves[later - 1], movie[later]
-    kept = _means(movie, np.einsum("sa,sa->s", now, before)[:, None])
+    kept = _means(movie, _products(now, before))
     values, rows = _with_unit_squares(now - kept * before, movie), steps.row[later]
-    cells, order = points.cell_of_track[steps.track[later]], np.argsort(movie, kind="stable")
+    cells = points.cell_of_track[steps.track[later]]
+    order = np.lexsort((frames[later], cells, movie))
     for own in np.split(order, np.bincount(movie, minlength=movies).cumsum()[:-1]):
         places = np.nan_to_num(points.positions[rows[own]])
         yield Innovations(cells[own], points.frames[rows[own]], places, values[own])
+
+
+def _products(some: Array, others: Array) -> Array:
+    """Give the dot products of two (steps, axes) arrays, as (steps, 1)."""
+    return np.einsum("sa,sa->s", some, others)[:, None]
 
 
 def _means(sets: Array, values: Array) -> Array:
@@ -107,12 +123,15 @@ def _means(sets: Array, values: Array) -> Array:
 
 def _with_unit_squares(moves: Array, sets: Array) -> Array:
     """Scale the (steps, axes) moves of each set to a mean squared length of 1, unless all are 0."""
-    squares = _means(sets, np.einsum("sa,sa->s", moves, moves)[:, None])
+    squares = _means(sets, _products(moves, moves))
     return moves / np.sqrt(np.where(squares > 0, squares, 1))
 
 
-def pair_sums(innovations: Innovations) -> PairSums:
-    """Sum the products of one movie's innovations over pairs of cells. There must be some."""
+def pair_sums(innovations: Innovations, is_midway: bool) -> PairSums:
+    """Sum the products of one movie's innovations over pairs of cells. There must be some.
+
+    A cell's place in a block is where it enters, or else midway between there and where it leaves.
+    """
     cells, frames, places, _ = innovations
     lengths, frames = np.bincount(cells - cells.min()), frames - frames.min()
     usual = np.ceil(_SHARE_OF_A_TRACK * (lengths @ lengths) / lengths.sum())
@@ -123,7 +142,10 @@ def pair_sums(innovations: Innovations) -> PairSums:
     scaled = innovations._replace(frames=frames % length, places=(places - places[0]) / diagonal)
     of_blocks = [
         _block_sums(
-            Innovations(*(each[rows] for each in scaled)), length, _MOST_PAIRS // len(blocks)
+            Innovations(*(each[rows] for each in scaled)),
+            length,
+            _MOST_PAIRS // len(blocks),
+            is_midway,
         )
         for rows in blocks
     ]
@@ -150,10 +172,11 @@ def pair_sums(innovations: Innovations) -> PairSums:
     )
 
 
-def _block_sums(block: Innovations, length: int, most_pairs: int) -> _BlockSums:
+def _block_sums(block: Innovations, length: int, most_pairs: int, is_midway: bool) -> _BlockSums:
     """Sum over the pairs of one block, whose frames count from its start and whose places are in
     diagonals of the field. In a large block only some cells, the anchors, are paired with all."""
     _, entries, cell = np.unique(block.cells, return_index=True, return_inverse=True)
+    exits = np.append(entries[1:], len(cell)) - 1 if is_midway else entries
     count = len(entries)
     anchors = min(count, max(most_pairs // count, _FEWEST_ANCHORS))
     # Tracks are often numbered by their place, so the anchors are spread over all numbers.
@@ -162,7 +185,7 @@ def _block_sums(block: Innovations, length: int, most_pairs: int) -> _BlockSums:
     values[cell, block.frames], is_seen[cell, block.frames] = block.values, 1
     is_pair = np.arange(anchors)[:, None] < np.arange(count)
 
-    places = block.places[entries[order]]
+    places = (block.places[entries] + block.places[exits])[order] / 2
     squares = np.square(places).sum(axis=1)
     squares = squares[:anchors, None] + squares - 2 * places[:anchors] @ places.T
     bins = np.minimum(np.log2(np.maximum(squares, 2.0**-_BINS)) + _BINS, _BINS - 1).astype(int)

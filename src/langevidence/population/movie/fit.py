@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.population.dependence.errors import Dependence
 from langevidence.population.movie.dispersion import QuasiLikelihood
 from langevidence.population.movie.drift import drift_of
 from langevidence.population.movie.law import (
@@ -72,6 +73,9 @@ _TRIAL_TOLERANCE = 0.1
 _FINE_TOLERANCE = 0.03
 # No cell starts with less than this share of the median pace, so that a still one has a logarithm.
 _SLOWEST_START = 0.05
+# The drift of cells that move together takes more of each one's mean velocity with it, but is taken
+# to leave at least the rest of this share, so that the mean velocities still count.
+_MOST_LEVERAGE = 0.5
 # Numpy copies the rows of broadcast arrays into a buffer if they are shorter than that. This size,
 # in values, is under the cells of a large movie, whose fit it makes about 5% faster.
 _BUFFER_SIZE = 256
@@ -100,6 +104,9 @@ class _Hints(NamedTuple):
     is_large: bool  # The tracks have enough steps to choose a law without other movies.
     turns_back: bool  # Their steps are anticorrelated beyond the reach of position error.
     late: Growth | None  # This is how their MSD grows at long lags, if they reach any.
+    # So many of the cells say as much on the law as one independent cell would. It is above 1 where
+    # they move together, and so share each chance wiggle of their spectra.
+    design_effect: float
 
 
 @np.errstate()  # This restores numpy's buffer size afterwards.
@@ -117,7 +124,11 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
     paces = np.sqrt(np.bincount(points.steps.track, squares) / drift.steps)
     # The priors are in units of the median cell's root-mean-square step along one axis.
     unit = float(np.median(paces[paces > 0])) if paces.any() else 1.0
-    spectra = spectra_of(points, velocities / unit, drift.leverage)
+    effects, everyone = Dependence.of(points).effects, np.arange(len(points))
+    leverage = drift.leverage * effects.of_means(everyone)
+    spectra = spectra_of(
+        points, velocities / unit, leverage.clip(max=drift.leverage.clip(_MOST_LEVERAGE))
+    )
     log_errors = np.zeros(len(points)) if log_errors is None else log_errors
 
     def pooled_from(law: dict[str, float]) -> Pooled:
@@ -129,10 +140,12 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
     start = _rough_fit(Likelihood(spectra, log_errors), np.log(scales))
     lags, msds = measured_msds(points, drift.fitted)
     with_memories, likelihood = pooled_from(start.law), Likelihood(spectra, log_errors)
+    design_effect = float(effects.of(everyone, np.ones(len(points)), is_directed=False).factors)
     hints = _Hints(
-        is_large=drift.steps.sum() > _DECISIVE_STEPS,
+        is_large=drift.steps.sum() > _DECISIVE_STEPS * design_effect,
         turns_back=_turns_back(velocities[:, :2] / np.repeat(scales, drift.steps)[:, None]),
         late=late_growth(lags, msds / scales**2),
+        design_effect=design_effect,
     )
     fits = []
     for optimum in _fine_fits(likelihood, start, hints):
@@ -216,11 +229,12 @@ def _trial_fits(weighted: QuasiLikelihood, start: State, hints: _Hints) -> list[
 
     def fitted(state: State, law: dict[str, float]) -> Optimum:
         state = state._replace(law=law)
-        return optimise(weighted.uniform_scores, state, _TRIAL_TOLERANCE, weighted.shape_weight)
+        weight = weighted.shape_weight / hints.design_effect
+        return optimise(weighted.uniform_scores, state, _TRIAL_TOLERANCE, weight)
 
     def wave_for(state: State) -> dict[str, float] | None:
         likelihood, dispersions, mean_powers = weighted
-        weights = 1 / np.maximum(dispersions[1, 1], 1)
+        weights = 1 / np.maximum(dispersions[1, 1], 1) / hints.design_effect
         return favoured_wave(likelihood, state.law, state.factors, mean_powers, weights)
 
     one = fitted(start, start.law)
