@@ -65,19 +65,19 @@ class _FittedMotion:
         return np.vstack([group.cells.as_tracked(of_motion) for group in self._groups])[self._rows]
 
 
-def curves_of(
-    cohort: Cohort, groups: Sequence[Group], seed: int, effects: Effects | None = None
-) -> pd.DataFrame:
+def curves_of(cohort: Cohort, groups: Sequence[Group], seed: int) -> pd.DataFrame:
     """Build the table `curves`, with the measured and the fitted value at each place of each curve.
 
     `groups` holds the fits of the cohort's cells, and `seed` sets the simulated Gaussian steps.
-    `effects` widens the errors where the cells move together.
     """
     rows = []
     for members, points in _by_condition_and_interval(cohort.fitted):
         key = points.labels.condition[0], float(points.labels.frame_interval[0])
         fitted = _FittedMotion([group for group in groups if group.members[0] in members])
-        lags, means = _msd_lags(points), partial(_means_over_cells, effects, members)
+        lags, means = (
+            _msd_lags(points),
+            partial(_means_over_cells, cohort.dependence.effects, members),
+        )
         own = [
             *_msd_rows(points, fitted, lags, key[1], means),
             *_velocity_rows(points, fitted, lags[-1], key[1], means),
@@ -220,13 +220,13 @@ def _turn_counts(before: Array, after: Array) -> Array:
 
 
 def _means_over_cells(
-    effects: Effects | None, tracks: Array, measured: Array, fitted: Array
+    effects: Effects, tracks: Array, measured: Array, fitted: Array
 ) -> tuple[float, float, int, float, float]:
     """Average the (cells,) values at one lag over the cells whose `measured` value is not NaN.
     `tracks` holds their numbers among the fitted tracks.
 
     Give the measured mean, its standard error, the number of cells, the fitted mean, and the
-    standard error of measured less fitted.
+    standard error of measured less fitted. Both errors allow for cells that move together.
     """
     reached = ~np.isnan(measured)
     measured, fitted, count = measured[reached], fitted[reached], int(reached.sum())
@@ -236,7 +236,5 @@ def _means_over_cells(
         each.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
         for each in (measured, measured - fitted)
     )
-    if effects:
-        widening = effects.errors(tracks[reached], measured - measured.mean())
-        error, error_of_gap = error * widening, error_of_gap * widening
-    return measured.mean(), error, count, fitted.mean(), error_of_gap
+    widening = float(effects.errors(tracks[reached], measured - measured.mean()))
+    return measured.mean(), widening * error, count, fitted.mean(), widening * error_of_gap

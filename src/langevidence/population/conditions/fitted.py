@@ -86,9 +86,7 @@ class FittedCohort:
     def fitted_dependence(self) -> Dependence:
         """This says how the fitted tracks move together. A window of time is too short to show that
         well, and takes it from the whole experiment."""
-        if self._whole:
-            return self._whole.fitted_dependence.on(self.cohort.fitted)
-        return Dependence.of(self.cohort.fitted)
+        return self.whole.cohort.dependence.on(self.cohort.aimed)
 
     @cached_property
     def dependence(self) -> Dependence:

@@ -20,7 +20,6 @@ from langevidence.population.dependence.sandwich import (
     regional_variances,
 )
 from langevidence.population.design import Design
-from langevidence.population.flow.approach import approaches_of
 from langevidence.population.neighbours.field import share_a_field
 from langevidence.tracks.movies import MOVIE
 from langevidence.tracks.points import Points
@@ -51,10 +50,10 @@ class Dependence:
     def of(cls, points: Points, moves: Array | None = None) -> "Dependence":
         """Measure the dependence among whole tracks, which should be those of moving cells.
 
-        A drift that is the same everywhere never counts, nor does one toward the tracks' targets.
-        To leave out another mean flow, give the adjacent steps without it as (steps, axes) `moves`.
+        A drift that is the same everywhere never counts. To leave out a mean flow too, such as that
+        toward a target, give the adjacent steps without it as (steps, axes) `moves`.
         """
-        moves = _less_approach(points) if moves is None else moves
+        moves = points.adjacent_steps.moves if moves is None else moves
         return cls(points, couplings_of(points, moves), share_a_field(points))
 
     def on(self, points: Points) -> "Dependence":
@@ -127,19 +126,3 @@ def _movie_keys(points: Points) -> list[tuple[object, ...]]:
     """List the labels that tell the movies apart, in the order of the movies."""
     labels = points.labels.take(np.unique(points.movie_of_track, return_index=True)[1])
     return list(zip(*(getattr(labels, name) for name in MOVIE), strict=True))
-
-
-def _less_approach(points: Points) -> Array:
-    """Give the adjacent steps, as (steps, axes), less their movie's mean step toward the target."""
-    steps = points.adjacent_steps
-    if not len(steps.row) or points.labels.target[0] is None:
-        return steps.moves
-    bearings = approaches_of(points, 0).bearings[points.steps.end - points.steps.start == 1]
-    movie = points.movie_of_track[steps.track]
-    # A drift that is the same everywhere must not pass for a part of the approach.
-    counts = np.bincount(movie).clip(1)
-    bearings = bearings - (group_sums(movie, bearings, len(counts)) / counts[:, None])[movie]
-    headway, squares = (
-        np.bincount(movie, np.vecdot(bearings, each)) for each in (steps.moves, bearings)
-    )
-    return steps.moves - (headway / np.where(squares > 0, squares, 1))[movie, None] * bearings

@@ -86,19 +86,11 @@ class _BlockSums(NamedTuple):
 
 def innovations_of(points: Points, moves: Array) -> Iterator[Innovations]:
     """Yield the innovations of each movie in turn, given the table's adjacent steps as (steps,
-    axes). Each track's steps are divided by their root mean square, so that no fast cell rules."""
+    axes)."""
     steps, movies = points.adjacent_steps, len(points.tracks_by_movie)
     movie, frames = points.movie_of_track[steps.track], steps.start - steps.start.min(initial=0)
     _, snapshot = np.unique(movie * (frames.max(initial=0) + 1) + frames, return_inverse=True)
-    moves = np.nan_to_num(moves)
-    common = _means(snapshot, moves)
-    power, total = (_means(movie, _products(each, each)) for each in (common, moves))
-    # Cells follow a strong cue unequally, and the keen ones end up together at the front. So each
-    # track then loses its own multiple of the mean step.
-    along, squares = (_means(steps.track, _products(each, common)) for each in (moves, common))
-    is_strong = (power > _STRONG_CUE * total) & (squares > 0)
-    keenness = np.divide(along, squares, np.ones_like(along), where=is_strong)
-    moves = _with_unit_squares(moves - keenness * common, steps.track)
+    moves = _own_steps(np.nan_to_num(moves), steps.track, snapshot, movie)
     later = np.flatnonzero(steps.joins_next) + 1
     now, before, movie = moves[later], moves[later - 1], movie[later]
     kept = _means(movie, _products(now, before))
@@ -108,6 +100,24 @@ def innovations_of(points: Points, moves: Array) -> Iterator[Innovations]:
     for own in np.split(order, np.bincount(movie, minlength=movies).cumsum()[:-1]):
         places = np.nan_to_num(points.positions[rows[own]])
         yield Innovations(cells[own], points.frames[rows[own]], places, values[own])
+
+
+def _own_steps(moves: Array, track: Array, snapshot: Array, movie: Array) -> Array:
+    """Take from (steps, axes) moves what all cells of a frame share, and divide each track's by
+    their root mean square, so that no fast cell rules. The other arrays number each step's track,
+    its frame within all movies, and its movie."""
+    # Slow cells count most in the mean step. They would otherwise all be left with the fast cells'
+    # noise, and seem to move together wherever they lie together.
+    squares = _means(track, _products(moves, moves))
+    weights = 1 / np.where(squares > 0, squares, np.inf)
+    common = _means(snapshot, weights * moves) / _means(snapshot, weights).clip(1e-300)
+    # Cells follow a strong cue unequally, and the keen ones end up together at the front. So each
+    # track then loses its own multiple of the mean step.
+    along, power = (_means(track, _products(each, common)) for each in (moves, common))
+    is_strong = (_means(movie, weights * power) > _STRONG_CUE) & (power > 0)
+    keenness = np.divide(along, power, np.ones_like(along), where=is_strong)
+    moves = _with_unit_squares(moves - keenness * common, track)
+    return moves - _means(snapshot, moves)
 
 
 def _products(some: Array, others: Array) -> Array:

@@ -34,7 +34,7 @@ class RandomSteps(NamedTuple):
 
 def changes_in(data: FittedCohort) -> pd.DataFrame:
     """Build the table `changes`, which says where the cells' pace or drift changes with time."""
-    return changes_of(data.cohort, data.fitted_dependence)
+    return changes_of(data.cohort)
 
 
 def random_steps(data: FittedCohort, horizon: float | None = None) -> RandomSteps:

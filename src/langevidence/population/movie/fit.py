@@ -19,6 +19,7 @@ import numpy as np
 
 from langevidence.core.arrays import Array
 from langevidence.population.dependence.errors import Dependence
+from langevidence.population.flow.errors import about_the_flow
 from langevidence.population.movie.dispersion import QuasiLikelihood
 from langevidence.population.movie.drift import drift_of
 from langevidence.population.movie.law import (
@@ -124,7 +125,8 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
     paces = np.sqrt(np.bincount(points.steps.track, squares) / drift.steps)
     # The priors are in units of the median cell's root-mean-square step along one axis.
     unit = float(np.median(paces[paces > 0])) if paces.any() else 1.0
-    effects, everyone = Dependence.of(points).effects, np.arange(len(points))
+    moves = about_the_flow(points).moves if drift.toward else None
+    effects, everyone = Dependence.of(points, moves).effects, np.arange(len(points))
     leverage = drift.leverage * effects.of_means(everyone)
     spectra = spectra_of(
         points, velocities / unit, leverage.clip(max=drift.leverage.clip(_MOST_LEVERAGE))

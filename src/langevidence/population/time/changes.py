@@ -23,7 +23,6 @@ from scipy.special import stdtrit
 from langevidence.core.arrays import Array
 from langevidence.population.cohort import Cohort
 from langevidence.population.dependence.effects import DesignEffect
-from langevidence.population.dependence.errors import Dependence
 from langevidence.storage.tables import from_rows
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.movies import origins_of
@@ -159,10 +158,8 @@ class _BinnedSteps:
         return sums.reshape(self._shape).cumsum(axis=0)
 
 
-def changes_of(cohort: Cohort, dependence: Dependence | None = None) -> pd.DataFrame:
-    """Build the table `changes`, with the time and the size of each change in each condition.
-    `dependence` is that of the cohort's fitted tracks, and is measured if it is not given."""
-    effects = (dependence or Dependence.of(cohort.fitted)).effects
+def changes_of(cohort: Cohort) -> pd.DataFrame:
+    """Build the table `changes`, with the time and the size of each change in each condition."""
     rows, origins = [], origins_of(cohort.fitted)
     flaws = cohort.prepared["flaws"]
     with_growing_error = set(flaws["condition"][flaws["kind"] == Kind.GROWING_ERROR])
@@ -178,7 +175,10 @@ def changes_of(cohort: Cohort, dependence: Dependence | None = None) -> pd.DataF
             _error_free_pace_changes if condition in with_growing_error else _pace_changes
         )
         for_pace, for_drift = (
-            _Cells(points.movie_of_track, partial(effects.of, members, is_directed=is_directed))
+            _Cells(
+                points.movie_of_track,
+                partial(cohort.dependence.effects.of, members, is_directed=is_directed),
+            )
             for is_directed in (False, True)
         )
         found = [*pace_changes(steps, for_pace), *_drift_changes(steps, for_drift)]
