@@ -20,8 +20,9 @@ from langevidence.population.associations.effect import Effect, ratio_of_sums
 from langevidence.population.associations.neighbours import Neighbours
 from langevidence.population.associations.pooling import pooled
 from langevidence.population.associations.quantities import Association
-from langevidence.population.associations.sample import Cells
+from langevidence.population.associations.sample import Cells, quotients
 from langevidence.population.associations.within import Steady, cell_weights
+from langevidence.population.ranking import LEVEL
 
 LEADS, FOLLOWS = "leads", "follows"
 # The lags reach this many frames either way. Each costs a pass over all steps, and a longer delay
@@ -33,8 +34,6 @@ _SHARE_OF_A_TRACK = 0.25
 _FEWEST_LAGS = 2
 # Movies are expected to differ by this much in the imbalance, which is a small part of an effect.
 _SCALE = 0.02
-# The imbalance is tested only beside a peak with a p-value under this, since no other is claimed.
-_WORTH_A_TEST = 0.05
 # A slope of a few steps can take any size, and is cut at this one so that its ratio stays finite.
 _WILD = 10.0
 
@@ -118,7 +117,7 @@ class Lagged(NamedTuple):
             lag, height, p_value = self.lags[peak], values[peak], 1.0
             if order := LEADS if lag > 0 else FOLLOWS if lag < -1 else "":
                 p_value = min(2 * len(values) * stdtr(freedom, -abs(height) / errors[peak]), 1)
-            if p_value < _WORTH_A_TEST:
+            if p_value < LEVEL:
                 excess, *_, of_imbalance = imbalances(order)[condition]
                 p_value = max(p_value, of_imbalance) if excess * height > 0 else 1.0
             seconds = lag * self.cells.interval_of_series[series]
@@ -141,8 +140,11 @@ class Lagged(NamedTuple):
 
         To lead, the number must do so about a lag of 0, and to follow, about one of −½.
         """
-        later = self.lags > 0 if order == LEADS else (self.lags >= 0) & (self.lags < self.lags[-1])
-        weights = (later - 1.0 * (self.lags < 0)) / later.sum() * (1 if order == LEADS else -1)
+        distances = self.lags if order == LEADS else -self.lags - 0.5
+        # Near lags count most, since the noise of their slopes largely cancels between the sides.
+        weights = quotients(np.sign(distances), np.ceil(np.abs(distances)))
+        weights[distances < -distances.max()] = 0
+        weights /= weights.clip(0).sum()
         values = weights @ np.nan_to_num([each.values for each in self.slopes])
         influences = weights @ np.array([each.influences for each in self.slopes])
         at_zero = self.slopes[len(self.lags) // 2]

@@ -30,6 +30,7 @@ from langevidence.population.associations.regressors import Regressor, regressor
 from langevidence.population.associations.sample import Sample, sample_of
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.labels import control_of
+from langevidence.population.ranking import LEVEL
 from langevidence.storage.columns.topics.associations import TABLES
 from langevidence.storage.tables import Tables, from_rows
 
@@ -38,9 +39,6 @@ from langevidence.storage.tables import Tables, from_rows
 _RATIO_SCALE = 0.07
 # In an effect on a drift, they are expected to differ by this share of the plain step speed.
 _DRIFT_SCALE = 0.03
-# A number leads or follows the speed if its p-value times the number of curves is below this. It is
-# a fifth of the usual level, so that the order adds few false findings to those of the effects.
-_ORDER_LEVEL = 0.01
 # The warnings stand under this topic in the table `limits`.
 _TOPIC = "measurements"
 
@@ -65,7 +63,7 @@ def associations_tables(data: FittedCohort) -> Tables:
     for name in ("associations", "association_contrasts"):
         tables[name] = _with_q_values(tables[name])
     orders = tables["association_orders"]
-    orders.loc[orders["p_value"] * len(orders) >= _ORDER_LEVEL, "order"] = ""
+    orders.loc[q_values(orders["p_value"].to_numpy(float)) >= LEVEL, "order"] = ""
     return tables
 
 

@@ -59,7 +59,7 @@ def findings(results: Results) -> Iterator[Finding]:
             unclear[str(name)] = rows
     if len(unclear) > _MOST_UNCLEAR:
         names = in_a_row(unclear, "or", 2 * _MOST_TOLD)
-        yield Finding("Measurements", f"no clear change in the motion goes with {names}.")
+        yield Finding("Measurements", f"the motion shows no clear change with {names}.")
     else:
         for name, rows in unclear.items():
             yield _finding(name, list(_without_effect(results, rows)))
@@ -85,16 +85,16 @@ def _effects(results: Results, rows: pd.DataFrame) -> Iterator[str]:
 def _without_effect(results: Results, rows: pd.DataFrame) -> Iterator[str]:
     """Write a sentence on the scopes in which one measurement has no clear effect on the frame
     speed. Where a scope has only one such effect, its interval is given."""
-    phrases, hinted = [], False
+    phrases, is_hinted = [], False
     for scope, own in rows_with(rows, quantity=SPEED).groupby("scope", sort=False):
         if not own["is_clear"].any():
             row, *others = own.itertuples()
-            size = "" if others else f" ({_range(row)})"
-            hinted |= not others and not row.low <= 1 <= row.high and row.q_value >= LEVEL
-            phrases.append(f"{scope} cells{size}")
+            phrases.append(f"{scope} cells" + ("" if others else f" ({_range(row)})"))
+            is_hinted |= ((own["p_value"] < LEVEL) & (own["q_value"] >= LEVEL)).any()
     if phrases:
-        caution = " Among so many comparisons, an interval may exclude 1 by chance." * hinted
-        yield f"no clear change in frame speed goes with it {in_a_row(phrases, 'or')}.{caution}"
+        yield f"the frame speed shows no clear change with it {in_a_row(phrases, 'or')}."
+    if is_hinted:
+        yield "an interval excludes 1, but among so many comparisons that may be chance."
 
 
 def _differences(results: Results, contrasts: pd.DataFrame, has_effect: bool) -> Iterator[str]:
@@ -115,7 +115,7 @@ def _differences(results: Results, contrasts: pd.DataFrame, has_effect: bool) ->
     if (others := len(clear) - _MOST_TOLD) > 0:
         yield f"the table association_contrasts has {counted(others, 'more clear difference')}."
     if has_effect and len(contrasts) and clear.empty:
-        yield f"in no condition does this clearly differ from {results.control}."
+        yield f"no condition's effects differ clearly from those in {results.control}."
 
 
 def _orders(results: Results, name: str) -> Iterator[str]:
@@ -132,9 +132,11 @@ def _orders(results: Results, name: str) -> Iterator[str]:
 def _on_the_error(results: Results, rows: pd.DataFrame) -> Iterator[str]:
     """Write a sentence on the clearest of one measurement's effects on the position error."""
     for row in rows.nsmallest(1, "q_value").itertuples() if len(rows) else ():
+        value, bracket, interval = _in_words(row, results.clock).partition(" (")
         yield (
-            f"{_where(results, row)}, {_subject(row)} goes with {_size(row, results.clock)}. That "
-            "changes the plain steps, and is kept out of the frame speed."
+            f"{_where(results, row)}, the position error is {value} times as large with "
+            f"{_subject(row)}{bracket}{interval}. That changes the plain steps, and is kept out of "
+            "the frame speed."
         )
 
 
@@ -147,9 +149,9 @@ def _subject(row: Any) -> str:
     """Write the change in a measurement for which a row gives the effect."""
     if not row.level:
         what = "a value" if row.scope == WITHIN else "a mean"
-        return f"{what} higher by {rounded(row.per, 2)} (one standard deviation)"
+        return f"{what} higher by one standard deviation of {rounded(row.per, 2)}"
     always = " all the time" if row.scope == BETWEEN else ""
-    return f"being {row.level} rather than {row.baseline}{always}"
+    return f"the level {row.level} rather than {row.baseline}{always}"
 
 
 def _label(quantity: str) -> str:

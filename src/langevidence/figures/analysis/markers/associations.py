@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from langevidence.figures.analysis.shared import TILTED, name_of, palette
 from langevidence.figures.analysis.shared.captions import on_featured, paragraph
-from langevidence.figures.common.panels import intervals, ratio_axis
+from langevidence.figures.common.panels import open_intervals, ratio_axis
 from langevidence.figures.common.style import GREY, grid, legend_of, title
 from langevidence.population.associations.quantities import BETWEEN, SPEED, WITHIN
 from langevidence.population.associations.shown import clearest_measurements
@@ -92,9 +92,9 @@ def _draw_levels(panel: Axes, rows: pd.DataFrame, colours: dict[str, str]) -> No
     shifts = dict(zip(colours, np.linspace(-0.35, 0.35, len(colours) + 2)[1:-1], strict=True))
     places = (rows["level"].map(levels.index) + rows["condition"].map(shifts)).to_numpy(float)
     shades = [colours[name] for name in rows["condition"]]
-    ends = rows[["speed", "low", "high"]].to_numpy(float)
+    ends = rows[["speed", "low", "high"]].to_numpy(float, copy=True)
     ends[:, 0] = ends[:, 0].clip(*panel.get_ylim())
-    intervals(panel, "y", places, ends, shades)
+    open_intervals(panel, "y", places, ends, shades)
     panel.plot(0, 1, "D", color=GREY)
     if len(colours) <= FEW:
         panel.scatter(places, rows["plain"], c=shades, marker="x", s=22, linewidth=0.8, zorder=5)
