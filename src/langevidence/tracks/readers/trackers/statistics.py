@@ -31,6 +31,8 @@ from langevidence.tracks.readers.trackers.offers import is_asked, offer
 
 # These columns of the table of positions only describe the export, and are no measurements.
 _BOOKKEEPING = {"id", "unit", "category", "collection"}
+# Nor do these columns of a statistic hold its values, wherever a user may have moved them.
+_NO_VALUES = {*_BOOKKEEPING, "", "time", "trackid", "parent", "channel", "image"}
 # These statistics only repeat where and when an object is.
 _NO_MEASUREMENT = re.compile(r"Position( [XYZ])?|Time( Index)?")
 # A survey reads this many rows of each statistic. An export may have a hundred of them, and the
@@ -110,26 +112,28 @@ def _statistics_in(source: str, rows: Iterator[Row], options: ReadOptions) -> It
         return
     titles = [row[0] for row in head[:top] if row and row[0].strip("=' ")]
     title = titles[-1] if titles else source.replace("_", " ")
-    headings = head[top][: keys[top].index("unit")]
+    places = [place for place, key in enumerate(keys[top]) if key not in _NO_VALUES]
+    places = [place for place in places if place < keys[top].index("unit")] or places
+    headings = [head[top][place] for place in places]
     names = [title] if len(headings) == 1 else headings
     # Without the channel in its title, a table may hold several, which only its rows show.
     has_channels = "channel" in keys[top] and "Ch=" not in title
     aliases = [source, re.sub(r" Img=\d+", "", title), *headings] if len(headings) == 1 else []
     is_wanted = has_channels or is_asked(options, *names, *aliases)
     count = None if is_wanted else _SURVEYED_ROWS * options.is_survey
-    table = _table_of(keys[top], islice(chain(head[top + 1 :], rows), count))
+    table = _table_of(keys[top], places, islice(chain(head[top + 1 :], rows), count))
     channels = table.groupby("channel", sort=False) if has_channels else [("", table)]
     for channel, own in channels:
-        for place, name in enumerate(names):
+        for place, name in zip(places, names, strict=True):
             if not _NO_MEASUREMENT.fullmatch(name):
                 full = f"{name} Ch={label_of(channel)}" if channel else name
                 yield _Statistic(full, aliases, own.assign(value=own[place]))
 
 
-def _table_of(keys: list[str], rows: Iterable[Row]) -> pd.DataFrame:
-    """Gather a statistic's rows, given its header in lower case. The columns of values are named by
-    their places."""
-    places: dict[int | str, int] = {place: place for place in range(keys.index("unit"))}
+def _table_of(keys: list[str], of_values: list[int], rows: Iterable[Row]) -> pd.DataFrame:
+    """Gather a statistic's rows, given its header in lower case. The columns at the places
+    `of_values` are named by those."""
+    places: dict[int | str, int] = {place: place for place in of_values}
     places |= {
         key: keys.index(key) for key in ("id", "category", "channel", "trackid") if key in keys
     }
@@ -150,7 +154,7 @@ def _joined(name: str, rows: pd.DataFrame, objects: Array, tracks: Array) -> Arr
     is_of_tracks = rows["category"].str.strip().str.lower().eq("track").any()
     found = pd.Index(rows["id"]).get_indexer(tracks if is_of_tracks else objects)
     is_found = found >= 0
-    is_foreign = not is_found.any()
+    is_foreign = len(rows) > 0 and not is_found.any()
     if "trackid" in rows and not is_of_tracks:
         stated = _numbers(rows["trackid"])[found[is_found]]
         # A comparison with NaN is false, so an id that is missing on either side is no mismatch.
