@@ -42,6 +42,9 @@ _MOST_STEPS = 40
 # That search ends once the probability below the quantile is this close to its level, which is far
 # finer than any digit that is reported.
 _TOLERANCE = 1e-8
+# A matrix of weights with up to this many entries stays dense, since making it sparse would take
+# longer than its products do.
+_MOST_DENSE = 4096
 
 
 class NormalMixtures(NamedTuple):
@@ -100,11 +103,12 @@ class ConditionPosterior(NamedTuple):
 
         `weights` has the shape (sums, conditions).
         """
-        sparse, (nodes, _, sources) = csr_array(weights), self.loadings.shape
-        loadings = sparse @ self.loadings.transpose(1, 0, 2).reshape(weights.shape[1], -1)
+        nodes, _, sources = self.loadings.shape
+        matrix = weights if weights.size <= _MOST_DENSE else csr_array(weights)
+        loadings = matrix @ self.loadings.transpose(1, 0, 2).reshape(weights.shape[1], -1)
         shared = np.square(loadings.reshape(len(weights), nodes, sources)).sum(axis=2)
-        variances = sparse.power(2) @ self.diagonal.T + shared
-        return NormalMixtures(self.chances, sparse @ self.means.T, np.sqrt(variances))
+        variances = matrix**2 @ self.diagonal.T + shared
+        return NormalMixtures(self.chances, matrix @ self.means.T, np.sqrt(variances))
 
     def quantiles(self, weights: Array) -> Array:
         """Give the median and the 95% interval of each weighted sum, with shape (sums, 3)."""
@@ -202,7 +206,10 @@ def _weighted_means(values: Array, variances: Array, set_of_member: Array) -> _W
     holds the number of each member's set.
     """
     count = len(set_of_member)
-    membership = csr_array((np.ones(count), (range(count), set_of_member)))
+    if count**2 <= _MOST_DENSE:
+        membership = np.eye(set_of_member.max() + 1)[set_of_member]
+    else:
+        membership = csr_array((np.ones(count), (range(count), set_of_member)))
     weights = 1 / variances
     totals = weights @ membership
     means = (weights * values) @ membership / totals

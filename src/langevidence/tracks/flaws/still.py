@@ -8,11 +8,13 @@ tracks that move. Only x and y are used. A piece is a stretch of a track between
 are steps that do not measure motion.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.tracks.columns import Breaks
 from langevidence.tracks.flaws.steps import Flaw, Kind
 from langevidence.tracks.points import Points
 
@@ -36,6 +38,9 @@ _LENGTH_FACTOR = 1.25
 _AS_QUIET = 2.0
 # This share of the tracks that are called still may be resting cells: the false discovery rate.
 _RESTING_SHARE = 0.2
+# A random walk of n points has a correlation of 1 − 3 / (n + 1) about its own mean. So bouts with
+# fewer points than this on average would make any cell seem still.
+_FEWEST_POINTS_A_BOUT = 6
 
 
 class _Scatter(NamedTuple):
@@ -53,7 +58,7 @@ class _Scatter(NamedTuple):
 
 def still_tracks(movie: Points) -> list[Flaw]:
     """Find the still tracks of one movie. The size of each flaw is its position error in µm."""
-    pieces = movie.pieces()
+    pieces = _with_brief_bouts_joined(movie).pieces()
     means = pieces.sum_by_track(pieces.positions[:, :2]) / pieces.lengths[:, None]
     x, y = (movie.positions[:, :2] - means.take(pieces.track_of_row, axis=0)).T
     scatter = _scatter_of(movie, x, y)
@@ -84,6 +89,16 @@ def still_tracks(movie: Points) -> list[Flaw]:
             return []
     errors, first_frames = np.sqrt(scatter.variance), movie.first_frames
     return [Flaw(i, Kind.STILL, int(first_frames[i]), errors[i]) for i in still.tolist()]
+
+
+def _with_brief_bouts_joined(movie: Points) -> Points:
+    """Drop the breaks of the tracks that hold a cell's many brief bouts in one condition, so that
+    such a track is judged about the mean of all its points."""
+    is_brief = movie.lengths < _FEWEST_POINTS_A_BOUT * np.bincount(movie.track_of_piece)
+    is_kept = ~(is_brief & (movie.labels.cell != ""))[movie.track_of_row[movie.breaks.rows]]
+    if is_kept.all():
+        return movie
+    return replace(movie, breaks=Breaks(*(each[is_kept] for each in movie.breaks)))
 
 
 def _scatter_of(movie: Points, x: Array, y: Array) -> _Scatter:
