@@ -155,10 +155,12 @@ def test_a_drift_of_the_stage_hides_no_wound_and_one_sheet_does_not_converge():
     assert front.point[0] == pytest.approx(one_sheet[..., 0].max(), abs=50)
 
 
-def test_each_movie_may_have_a_wound_of_its_own():
+def test_each_movie_may_have_a_wound_of_its_own_or_none():
     rng, angles = np.random.default_rng(0), {"a": 20, "b": 90, "c": 140}
     movies = (FEW.filmed(closing(FEW, lambda _: 0.4, rng, a), rng, m) for m, a in angles.items())
-    (flow,) = flows_in(Points.of(track for movie in movies for track in movie)).values()
+    tracks = [track for movie in movies for track in movie] + FEW.filmed(free(FEW, rng), rng, "d")
+    (flow,) = flows_in(Points.of(tracks)).values()
+    assert "d:0" not in flow.found
     assert {m: flow.found[f"{m}:0"].angle for m in angles} == pytest.approx(angles, abs=10)
 
 

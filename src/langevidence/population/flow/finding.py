@@ -6,7 +6,7 @@ to show it. The test of a target allows for that search, and for the number of c
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -98,14 +98,15 @@ def _sought(points: Points, level: float) -> Flow | None:
     p_values = [each.evidence.p_value if each else 1.0 for each in candidates]
     if not (clearest := candidates[int(np.argmin(p_values))]):
         return None
-    *_, common = usable = [
+    usable = [
         each if each and p < _PLAUSIBLE and each.evidence.sign == clearest.evidence.sign else None
         for each, p in zip(candidates, p_values, strict=True)
     ]
+    chosen = _for_each_movie(usable[: len(movies)], usable[-1], map(journeys.take, movies))
     kind, found = clearest.evidence.kind, dict[str, Target]()
-    for tracks, own in zip(movies, usable, strict=False):
-        if chosen := _either(own, common, journeys.take(tracks)):
-            target = chosen.front if kind == FlowKind.UNEVEN else chosen.target
+    for tracks, each in zip(movies, chosen, strict=True):
+        if each:
+            target = each.front if kind == FlowKind.UNEVEN else each.target
             found |= dict.fromkeys(points.labels.id[tracks], target)
     return Flow(kind, _combined(p_values), found) if found else None
 
@@ -120,14 +121,20 @@ def _at_first_sight(journeys: Journeys) -> tuple[Target | None, float]:
     return (target, p_value) if p_value < _PLAUSIBLE else (None, 1.0)
 
 
-def _either(
-    own: _Candidate | None, common: _Candidate | None, movie: Journeys
-) -> _Candidate | None:
-    """Choose for a movie the target that is common to its condition, unless its own fits clearly
-    better."""
-    if not (own and common):
-        return own or common
-    return own if movie.gain_of(own.target) > movie.gain_of(common.target) + ALIKE else common
+def _for_each_movie(
+    own: list[_Candidate | None], common: _Candidate | None, movies: Iterable[Journeys]
+) -> list[_Candidate | None]:
+    """Give each movie the target that is `common` to its condition, unless its `own` fits clearly
+    better. If most own targets do, the common one is a mere compromise, and no movie gets it."""
+    if not common:
+        return own
+    differs = [
+        each is not None and movie.gain_of(each.target) > movie.gain_of(common.target) + ALIKE
+        for each, movie in zip(own, movies, strict=True)
+    ]
+    if 2 * sum(differs) > sum(each is not None for each in own):
+        return own
+    return [each if is_better else common for each, is_better in zip(own, differs, strict=True)]
 
 
 def _tested(points: Points, target: Target) -> _Candidate | None:
