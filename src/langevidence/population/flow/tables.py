@@ -69,7 +69,7 @@ def _found_targets(data: FittedCohort, aimed: Points) -> pd.DataFrame:
     rows = []
     for movie in aimed.movies():
         labels = movie.labels
-        x, y, z, *_ = *labels.target[0], np.nan
+        x, y, z = [*labels.target[0], np.nan][:3]
         angle = np.nan if labels.target_angle[0] is None else labels.target_angle[0]
         may_arrive = data.cohort.flows[labels.condition[0]].kind == FlowKind.CONVERGE
         names = labels.condition[0], labels.replicate[0], labels.movie[0]

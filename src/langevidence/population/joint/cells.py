@@ -131,8 +131,8 @@ def _at(track: Track, coordinates: Array) -> Track:
     """Give the track these coordinates, of shape (points, 1 to 3), as its x, y and z."""
     x, y, z = np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])]).T
     has_z = coordinates.shape[1] == len("xyz")
-    placed = {"positions": np.column_stack([x, y]), "z": z if has_z else None}
-    return replace(track, **placed, target=None, target_angle=None)
+    positions, depths = np.column_stack([x, y]), z if has_z else None
+    return replace(track, positions=positions, z=depths, target=None, target_angle=None)
 
 
 def _with_unique_ids(pieces: list[Track]) -> list[Track]:
