@@ -14,6 +14,8 @@ nav:
       - docs/guide/laws.md
       - docs/guide/reading.md
       - docs/guide/designs.md
+      - docs/guide/wounds.md
+      - docs/guide/markers.md
       - docs/guide/equation.md
       - docs/guide/planning.md
       - docs/guide/commands.md
@@ -23,6 +25,13 @@ nav:
       - docs/populations.md
       - docs/horizon.md
       - docs/design-methods.md
+      - docs/space/errors.md
+      - docs/space/neighbours.md
+      - docs/space/flow.md
+      - docs/space/orientation.md
+      - docs/measurements/associations.md
+      - docs/measurements/states.md
+      - docs/measurements/changing-conditions.md
       - docs/flaws.md
       - docs/likelihoods.md
       - docs/all-cells.md

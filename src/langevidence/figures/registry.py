@@ -158,10 +158,9 @@ FIGURES = (
 
 
 # The report of an analysis shows these figures only where one of its topics asks for them.
-OF_TOPICS = tuple(
-    module.rpartition(".")[2]
-    for module in modules_matching("langevidence.figures.analysis.*")
-    if ".space." in module or ".markers." in module
+OF_TOPICS = (
+    *("associations", "leads", "states", "transitions"),
+    *("flow", "neighbour_correlation", "crowding", "rose"),
 )
 # These are all the figures that the report of an analysis may show.
 OF_ANALYSIS = (

@@ -190,10 +190,20 @@ class Results:
         return self.tables["associations"]
 
     @property
+    def association_contrasts(self) -> pd.DataFrame:
+        """This table says whether each row of `associations` differs from the control's."""
+        return self.tables["association_contrasts"]
+
+    @property
     def states(self) -> pd.DataFrame:
         """This table has the share of time and the mean duration of a bout for each level of a
         label, and for running and resting."""
         return self.tables["states"]
+
+    @property
+    def state_contrasts(self) -> pd.DataFrame:
+        """This table compares each state's share of time and duration with the control's."""
+        return self.tables["state_contrasts"]
 
     def contrast(self, weights: Mapping[Any, float]) -> pd.DataFrame:
         """Compute any weighted comparison of conditions, and return a table with a row for each

@@ -100,9 +100,42 @@ class Analysis(Results):
         return self._figure("windows")
 
     def plot_distance(self) -> "Figure | str":
-        """Plot the drift toward the tracks' target, such as a pipette's tip, against the distance
-        from it."""
+        """Plot the drift toward the tracks' target, such as a pipette's tip or a wound's middle,
+        and the speed, against the distance from it."""
         return self._figure("distance")
+
+    def plot_flow(self) -> "Figure | str":
+        """Map the cells' mean velocity over the field of view, with the target that was given or
+        found."""
+        return self._figure("flow")
+
+    def plot_neighbour_correlation(self) -> "Figure | str":
+        """Plot how alike two cells' steps are, against the distance between the cells."""
+        return self._figure("neighbour_correlation")
+
+    def plot_crowding(self) -> "Figure | str":
+        """Plot the speed against the local density of cells, and what cells do as they meet."""
+        return self._figure("crowding")
+
+    def plot_rose(self) -> "Figure | str":
+        """Plot how often the cells move in each direction, as a rose for each condition."""
+        return self._figure("rose")
+
+    def plot_associations(self) -> "Figure | str":
+        """Plot the frame speed against each measurement, within cells and between them."""
+        return self._figure("associations")
+
+    def plot_leads(self) -> "Figure | str":
+        """Plot whether each measurement that is a number leads the speed in time, or follows it."""
+        return self._figure("leads")
+
+    def plot_states(self) -> "Figure | str":
+        """Plot each state's share of time, and the mean duration of its bouts."""
+        return self._figure("states")
+
+    def plot_transitions(self) -> "Figure | str":
+        """Plot the speed around the moments when each level of a label begins and ends."""
+        return self._figure("transitions")
 
     def plot_groups(self) -> "Figure | str":
         """Plot the cells' speeds in the conditions where they fall into clear groups."""

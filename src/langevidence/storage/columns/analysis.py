@@ -150,8 +150,8 @@ TABLES = {
                 "topic",
                 "What it is about, such as unresolved, replicates, confounded, misfit, flaws, "
                 "screen, shape (an MSD that is confined or bends down), horizon (values at the "
-                "horizon that are only bounded), disagreement (of a fit with the plain measure) or "
-                "track_length",
+                "horizon that are only bounded), disagreement (of a fit with the plain measure), "
+                "track_length, reference, measurements, states or same_cells",
             ),
             Column("warning", "The limit in words, and what would lift it"),
         ],
