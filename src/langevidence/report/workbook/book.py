@@ -17,6 +17,7 @@ from langevidence.report.workbook.columns import (
     replicate_sheet,
 )
 from langevidence.report.workbook.curves import curve_sheets
+from langevidence.report.workbook.measurements import measurement_sheets
 from langevidence.report.workbook.sheet import OPEN, ResultSheet, name_of
 from langevidence.report.workbook.tables import table_sheets
 from langevidence.storage.xlsx import MOST_COLUMNS, MOST_ROWS, Block, new_workbook
@@ -47,6 +48,7 @@ def _sheets(results: Results) -> Iterator[ResultSheet]:
     yield replicate_sheet(results)
     yield estimate_sheet(results)
     yield contrast_sheet(results)
+    yield from measurement_sheets(results)
     yield from cell_sheets(results)
     yield from curve_sheets(results)
     yield from table_sheets(results)

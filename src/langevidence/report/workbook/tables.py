@@ -48,6 +48,7 @@ _OF_THE_TEST_OF_FIT = ("law_curves", "law_misses")
 _WITH_OPEN_ENDS = (
     *("conditions", "contrasts", "cells", "effects", "dose_shapes", "trends", "plate_contrasts"),
     *("time_course", "window_contrasts", "subpopulations"),
+    *("associations", "association_contrasts", "states", "state_contrasts"),
 )
 
 
@@ -139,6 +140,8 @@ def _units_of_rows(name: str, table: pd.DataFrame) -> pd.Series | None:
         return table["statistic"].map(_UNITS_OF_CURVES).fillna("")
     if name in ("flaws", "flawed_steps"):
         return (table["kind"] == Kind.PAUSE).map({True: "s", False: "µm"})
+    if name == "states":
+        return table["measure"].map({"share": "", "duration": "s"})
     if "kind" in declared and "quantity" in declared:
         units = table["quantity"].map({key: each.unit for key, each in QUANTITIES.items()})
         return units.where(table["kind"] == "difference", "").fillna("")
@@ -147,6 +150,8 @@ def _units_of_rows(name: str, table: pd.DataFrame) -> pd.Series | None:
 
 def _is_positive(name: str, table: pd.DataFrame) -> pd.Series:
     """Tell for each row whether its value can only be positive, so that an end at 0 is open."""
+    if "measurement" in TABLES[name].units():
+        return table.get("kind", pd.Series("", table.index)) != "difference"
     is_positive = table["quantity"].isin(
         [key for key, each in QUANTITIES.items() if not each.is_signed]
     )
