@@ -92,13 +92,11 @@ def test_a_break_is_added_after_the_last_point_at_or_before_a_frame(tracks):
     assert_same(points.with_breaks(rows[rows >= 0]), expected)
 
 
-def test_movies_are_found_and_ordered_by_frame(tracks):
+def test_movies_are_found(tracks):
     points = Points.of(tracks)
-    by_frame = np.split(points.frames[points.frame_order], points.movie_offsets[1:-1])
     for number, table in enumerate(points.movies()):
         assert_same(table, tracks[number::3])
         assert table.axes == (3 if number == 1 else 2)
-        assert by_frame[number].tolist() == sorted(table.frames)
 
 
 def test_quantiles_and_maxima_by_group_are_those_of_pandas():

@@ -162,16 +162,6 @@ class Points(Sequence[Track]):
         return members_of(self.movie_of_track)
 
     @cached_property
-    def frame_order(self) -> Array:
-        """These are the row numbers, sorted by movie, then by frame, and then by track."""
-        return np.lexsort((self.frames, self.movie_of_track[self.track_of_row]))
-
-    @cached_property
-    def movie_offsets(self) -> Array:
-        """Movie i has the rows frame_order[movie_offsets[i] : movie_offsets[i + 1]]."""
-        return offsets_of(np.bincount(self.movie_of_track, self.lengths))
-
-    @cached_property
     def piece_offsets(self) -> Array:
         """Piece i has the rows from piece_offsets[i] up to piece_offsets[i + 1]."""
         return np.sort(np.concatenate([self.offsets, self.breaks.rows + 1]))
