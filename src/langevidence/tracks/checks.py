@@ -66,10 +66,10 @@ def notices_of_tracks(tracks: Iterable[Track]) -> Iterator[Notice]:
         jumping, copies = list[str](), list[str]()
         for number, batch in enumerate(batches_of(cells, SAMPLE_POINTS)):
             if number == 0:
-                steps, grids = batch.adjacent_steps, find_grids(batch)[movie][:2]
+                sample, steps, grids = batch, batch.adjacent_steps, find_grids(batch)[movie][:2]
             jumping += map(str, batch.labels.id[_have_jumps(batch)])
             copies += _copies_in(batch, owners)
-        yield from check_shared_motion(movie, steps)
+        yield from check_shared_motion(movie, sample)
         yield _check_zero_steps(movie, steps.moves, grids)
         yield _naming("jumps", movie, _JUMPS, jumping)
         yield from check_processing(movie, steps, grids)
