@@ -28,6 +28,18 @@ def group_sums(groups: Array, values: Array, count: int) -> Array:
     return np.column_stack([group_sums(groups, column, count) for column in values.T])
 
 
+def group_means(groups: Array, values: Array, count: int = 0) -> Array:
+    """Average (rows,) or (rows, columns) values by group, for at least `count` groups. An empty
+    group gets 0."""
+    sizes = np.bincount(groups, minlength=count).clip(1)
+    return (group_sums(groups, values, len(sizes)).T / sizes).T
+
+
+def less_group_means(groups: Array, values: Array) -> Array:
+    """Subtract from (rows,) or (rows, columns) values the mean of their group."""
+    return values - group_means(groups, values).take(groups, axis=0)
+
+
 def reduce_groups(operation: np.ufunc, values: Array, offsets: Array, empty: float) -> Array:
     """Reduce each group's rows with an operation such as np.maximum. A group with no rows gets
     the value `empty`."""

@@ -27,6 +27,7 @@ from langevidence.population.results import Results
 from langevidence.report import designs, doses, plates
 from langevidence.report.descriptions import described, on_other_shapes
 from langevidence.report.laws import findings_on_laws
+from langevidence.report.topics.neighbours import notes_on_fields
 from langevidence.report.topics.sections import TOPICS
 from langevidence.report.wording import Finding, compared, headline, in_words
 from langevidence.storage.tables import rows_with
@@ -217,4 +218,5 @@ def _overturning_checks(results: Results) -> list[str]:
 def other_checks(results: Results) -> list[str]:
     """Return the warnings about the data that are unlikely to overturn the findings."""
     checks = results.tables["checks"]
-    return merged(notices_in(checks[~checks["check"].isin(_OVERTURNING)]))
+    notes = merged(notices_in(checks[~checks["check"].isin(_OVERTURNING)]))
+    return [*notes, *notes_on_fields(results)]

@@ -1,0 +1,188 @@
+"""This module prepares the steps on which all statistics of neighbours rest.
+
+They are the steps from one frame to the very next, in the movies that were filmed in one field,
+without their drift, any mean flow and any shake of the stage. A true step is one without position
+error. Movies are numbered as in the design that includes still tracks, and a snapshot is one frame
+of one movie. The sides of a field are the thirds of its tracks at either end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from langevidence.core.arrays import Array
+from langevidence.core.groups import group_means, less_group_means, members_of, numbered
+from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.conditions.measuring import movies_with_still_tracks
+from langevidence.population.design import Design
+from langevidence.population.flow.random_steps import random_steps
+from langevidence.population.horizon.spreading import spreadings
+from langevidence.population.neighbours.field import Filming, filming_of
+from langevidence.population.neighbours.pairs import snapshots_of
+from langevidence.population.neighbours.true_steps import true_shares
+from langevidence.tracks.columns import Steps
+from langevidence.tracks.flaws.shared_motion import is_shaken, sides_of, sums_by_side
+from langevidence.tracks.statistics import dot_products
+
+# The true steps must have at least this share of the measured steps' variance. With less, they are
+# lost in the position error.
+_LEAST_TRUE_SHARE = 0.05
+# The mean step of a movie is taken to have removed at most this share of the common motion. Beyond
+# that, the movie is too short for the loss to be made up.
+_MOST_LOST = 0.5
+
+
+class Motion(NamedTuple):
+    """These are the prepared steps, and what is known of each movie's steps as a whole."""
+
+    design: Design
+    steps: Steps
+    # (steps, axes): These are the steps' midpoints in µm. The position errors at a step's ends
+    # enter it as their sum and the step as their difference, and those are uncorrelated.
+    places: Array
+    movie: Array  # (steps,)
+    snapshot: Array  # (steps,): These numbers rise with time within a movie.
+    # (snapshots,): Taking out the drift or shake has lowered every covariance by this many µm².
+    lost: Array
+    true_squares: Array  # (movies,): This is the mean square of the true steps, in µm².
+    doubts: Array  # (movies,): The unknown position error makes that uncertain by this share.
+    # (movies,): This is the sum of the true steps' correlations over all lags, both ways. It is a
+    # number of frames, and twice the persistence time for a velocity that fades exponentially.
+    memories: Array
+    is_shaken: Array  # (movies,)
+    # (movies,): Each frame has lost its mean step, since the stage shakes or the drift changes.
+    is_centred: Array
+
+
+def filming_of_tracks(data: FittedCohort) -> Array:
+    """Give the `Filming` of each track's movie, as (tracks,)."""
+    return filming_of(data.points)[data.points.movie_of_track]
+
+
+def motion_of(data: FittedCohort) -> Motion | None:
+    """Prepare the steps. The result is None if no movie has moving cells in one field."""
+    points, (design, movie_of_track) = data.points, data.shared(movies_with_still_tracks)
+    in_field = data.whole.shared(filming_of_tracks) == Filming.ONE_FIELD
+    is_used = points.labels.are_among(data.whole.points.labels.id[in_field]) & (movie_of_track >= 0)
+    is_used &= ~np.isin(points.labels.condition, data.cohort.still_conditions)
+    if not is_used[points.adjacent_steps.track].any():
+        return None
+    random, count = data.shared(random_steps), len(design.movies)
+    steps = random.steps.where(is_used[random.steps.track])
+    points, movie_of_track = points.select_tracks(is_used), movie_of_track[is_used]
+    track = points.adjacent_steps.track
+    movie, snapshot = movie_of_track[track], snapshots_of(points, points.adjacent_steps.row)
+    of_snapshot = _spread_to(snapshot, movie)
+
+    sides, shaken = np.zeros(len(points), np.int64), np.zeros(count, bool)
+    for number, tracks in enumerate(members_of(movie_of_track)):
+        if len(tracks):
+            sides[tracks] = sides_of(own := points.select_tracks(tracks))
+            shaken[number] = is_shaken(own, sides[tracks])
+    places = points.positions.take(points.adjacent_steps.row, axis=0)
+    places, moves = places + points.adjacent_steps.moves / 2, steps.moves
+    if shaken.any():
+        shakes = group_means(snapshot, moves) * shaken[of_snapshot, None]
+        places -= (shakes.cumsum(axis=0) - shakes / 2).take(snapshot, axis=0)
+        moves = moves - shakes.take(snapshot, axis=0)
+    moves = _less_expansion(moves, places, movie, snapshot)
+
+    # One movie may be too small to show its position error, so those that are alike share it.
+    alike = numbered(design.condition_of_movie, design.interval_of_movie)
+    frames = np.bincount(of_snapshot, minlength=count)
+    cells = np.bincount(movie, minlength=count) / frames.clip(1)
+    found = true_shares(points, moves, alike[movie_of_track], _inflations(data, cells)[is_used])
+    shares, variances = (each.take(alike, mode="clip") for each in found)
+    true_squares = shares * group_means(movie, dot_products(moves, moves), count)
+    is_kept = ((shares >= _LEAST_TRUE_SHARE) & (true_squares > 0))[movie]
+    if not is_kept.any():
+        return None
+    memories = _memories(data, design, true_squares, frames)
+
+    # Small movies share one drift, which is then a mean over the frames of them all.
+    groups = _spread_to(movie_of_track, random.groups[is_used], count)
+    taken = np.minimum(memories / np.bincount(groups, frames)[groups].clip(1), _MOST_LOST)
+    is_centred = shaken | design.movies["condition"].isin(random.changing_axes).to_numpy()
+    sums, counts = sums_by_side(snapshot, sides[track], moves)
+    lost = np.where(
+        is_centred[of_snapshot],
+        _lost_with_frame_means(sums, counts, of_snapshot),
+        _lost_with_drift(sums, counts, of_snapshot) * (taken / (1 - taken))[of_snapshot],
+    )
+    true_squares += group_means(movie, lost[snapshot], count).clip(0)
+    doubts = np.sqrt(variances) / shares.clip(_LEAST_TRUE_SHARE)
+    by_step = (each.compress(is_kept, axis=0) for each in (places, movie, snapshot))
+    by_movie = true_squares, doubts, memories, shaken, is_centred
+    return Motion(design, steps._replace(moves=moves).where(is_kept), *by_step, lost, *by_movie)
+
+
+def _spread_to(groups: Array, numbers: Array, count: int = 0) -> Array:
+    """Give each group the whole number that all its members have, and 0 to one without any."""
+    found = np.zeros(max(groups.max() + 1, count), np.int64)
+    found[groups] = numbers
+    return found
+
+
+def _inflations(data: FittedCohort, cells: Array) -> Array:
+    """Give each track the factor by which moving together raises the variance of a mean product of
+    steps in its movie. That is 1 + Σρ², where ρ is a cell's correlation with each of the others.
+    `cells` counts the cells in a frame of each movie."""
+    squares = np.array([each.squared_correlation for each in data.dependence.couplings])
+    others = (cells - 1).clip(0)[data.shared(movies_with_still_tracks)[1]]
+    return 1 + squares[data.points.movie_of_track] * others
+
+
+def _less_expansion(moves: Array, places: Array, movie: Array, snapshot: Array) -> Array:
+    """Take out of the (steps, axes) moves the expansion of each movie's crowd of cells.
+
+    Independent cells that leave a crowded place all head outward on average, and so would seem to
+    align. In a Gaussian crowd that mean step is a constant times r / ⟨r²⟩, where r leads from the
+    crowd's centre to the cell. The constant is fitted by least squares.
+    """
+    offsets = less_group_means(snapshot, places)
+    squares = group_means(snapshot, dot_products(offsets, offsets))
+    # A frame with a few cells that happen to be close is not a tight crowd, and must not decide.
+    cells = np.bincount(snapshot)
+    scales = (1 - 1 / cells) ** 2 / np.where(squares > 0, squares, np.inf)
+    outward = offsets * scales[snapshot, None]
+    along, sizes = (np.bincount(movie, dot_products(outward, each)) for each in (moves, outward))
+    return moves - outward * (along / np.where(sizes > 0, sizes, 1))[movie, None]
+
+
+def _lost_with_drift(sums: Array, counts: Array, of_snapshot: Array) -> Array:
+    """Give each snapshot the mean square of its movie's mean steps in single frames.
+
+    A drift that is a mean over T frames has taken the share memory / T of that from every
+    covariance. The arguments are those of `_lost_with_frame_means`.
+    """
+    totals, cells = sums.sum(axis=0), counts.sum(axis=0)
+    squares = np.bincount(of_snapshot, dot_products(totals, totals) / cells)
+    return (squares / np.bincount(of_snapshot, cells).clip(1))[of_snapshot]
+
+
+def _lost_with_frame_means(sums: Array, counts: Array, of_snapshot: Array) -> Array:
+    """Give what each snapshot's covariances have lost with its mean step, in µm².
+
+    The two sides of the field are taken to have been unrelated, so the loss is minus their
+    covariance. Each snapshot keeps its own part of that, so that its noise counts in the errors.
+    `sums` and `counts` are the steps' by side and snapshot, and `of_snapshot` numbers the movies.
+    """
+    products, pairs = dot_products(sums[0], sums[2]), counts[0] * counts[2]
+    usual = group_means(of_snapshot, pairs)[of_snapshot]
+    usual[usual == 0] = np.inf
+    covariances = group_means(of_snapshot, products)[of_snapshot] / usual
+    return -covariances - (products - covariances * pairs) / usual
+
+
+def _memories(data: FittedCohort, design: Design, true_squares: Array, frames: Array) -> Array:
+    """Give each movie's memory in frames: 2 D Δt over the true steps' variance along one axis, with
+    D the motility at the horizon. Tracks that reach no horizon may remember for the whole movie."""
+    rates = {
+        name: 2 * each.axes * each.diffusion.at(each.horizon)[0]
+        for name, each in data.shared(spreadings).items()
+    }
+    condition = design.condition_of_movie
+    spread = np.array([rates.get(name, np.inf) for name in design.conditions])[condition]
+    usual = np.bincount(condition, frames * true_squares) / np.bincount(condition, frames).clip(1)
+    memories = spread * design.interval_of_movie / np.where(usual > 0, usual, 1)[condition]
+    return memories.clip(1, frames.clip(1))
