@@ -66,15 +66,23 @@ def paths_from(starts: Array, steps: Array) -> Array:
     return starts + np.concatenate([np.zeros_like(steps[:1]), steps.cumsum(axis=0)])
 
 
-def in_a_flow(walkers: Walkers, share: float, length: float, rng: np.random.Generator) -> Array:
+def in_a_flow(
+    walkers: Walkers,
+    share: float,
+    length: float,
+    rng: np.random.Generator,
+    memory: float | None = None,
+) -> Array:
     """Simulate the (frames, cells, axes) paths of cells that have this `share` of their velocity's
-    variance from a field without a mean, which is correlated as exp(−r² / length²).
+    variance from a field without a mean, which is correlated as exp(−r² / length²). The field
+    lasts for `memory` frames, which by default is the walkers' persistence.
 
     The field is a sum of waves whose wave vectors are drawn from the Fourier transform of that
     correlation (Kraichnan 1970, Physics of Fluids 13:22).
     """
     vectors = math.sqrt(2) / length * rng.standard_normal((walkers.axes, _WAVES))
-    of_waves = walkers.steps(2 * _WAVES, rng) * math.sqrt(share / _WAVES)
+    field = walkers._replace(persistence=memory or walkers.persistence)
+    of_waves = field.steps(2 * _WAVES, rng) * math.sqrt(share / _WAVES)
     own = walkers.steps(walkers.cells, rng) * math.sqrt(1 - share)
     paths = [walkers.places(walkers.cells, rng)]
     for amplitudes, moves in zip(of_waves, own, strict=True):
