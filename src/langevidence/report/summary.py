@@ -83,9 +83,11 @@ def overview(results: Results) -> str:
     text = f"{counted(cells, 'cell')} in {axes}, from "
     repeats = counted(most, "replicate") if least == most else f"{least} to {most} replicates"
     if movies["shared"].any():
+        sharing = movies.query("shared > 0")["condition"].nunique()
+        which = " that" if sharing == len(replicates) else f", of which {sharing}"
         text += (
             f"{counted(labels['replicate'].nunique(), 'replicate')} "
-            f"({counted(count_movies(movies), 'movie')}), in {len(replicates)} conditions that "
+            f"({counted(count_movies(movies), 'movie')}), in {len(replicates)} conditions{which} "
             "share cells"
         )
     elif len(replicates) > 1:

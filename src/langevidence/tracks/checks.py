@@ -144,6 +144,8 @@ def _fingerprints(points: Points) -> tuple[Array, Array]:
     """
     steps = points.without_breaks().steps
     rows = steps.row[(steps.moves[:, 0] != 0) | (steps.moves[:, 1] != 0)]
+    # The move from one bout of a track to its next may be a step of the cell's other track.
+    rows = rows[points.starts_step[rows] | (points.labels.cell == "")[points.track_of_row[rows]]]
     x, y = (pd.util.hash_array(axis) for axis in points.positions.T[:2])
     hashes = x[rows] + 3 * y[rows] + 5 * x[rows + 1] + 7 * y[rows + 1]
     tracks = points.track_of_row[rows]

@@ -127,14 +127,15 @@ def _on_track_lengths(data: FittedCohort, control: str, clock: Clock) -> Iterato
     """Warn of conditions whose tracks last much longer or shorter than the control's.
 
     The typical cell counts each track once, however long. So where fast cells leave sooner or
-    tracks break more often, it changes although no cell moves differently.
+    tracks break more often, it changes although no cell moves differently. A cell whose condition
+    changes counts once in each, however its time is divided, so its whole path is judged.
     """
     design = data.design
     if control not in design.conditions or len(design.conditions) == 1:
         return
-    log_durations = np.log(
-        data.shared(track_steps) * design.interval_of_movie[design.movie_of_cell]
-    )
+    durations = data.shared(track_steps) * design.interval_of_movie[design.movie_of_cell]
+    path = data.cohort.fitted.cell_of_track
+    log_durations = np.log(np.bincount(path, durations)[path])
     by_condition = {
         name: _mean_and_error(log_durations[cells])
         for name, cells in zip(design.conditions, members_of(design.condition_of_cell), strict=True)

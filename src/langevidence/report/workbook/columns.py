@@ -127,7 +127,7 @@ def cell_sheets(results: Results) -> Iterator[ResultSheet]:
     if len(results.tracks) <= MOST_CELLS:
         measured = pd.concat([measured, only_plain(results.cells)], ignore_index=True)
     else:
-        why = f"With {len(results.tracks):,} cells, their sheets would slow the workbook."
+        why = f"With {len(results.tracks):,} tracks, the cells' sheets would slow the workbook."
         yield ResultSheet("Cells, plain measures such as straightness", "", "", [], "cells", why)
     for name, cells in by_quantity(measured):
         quantity = QUANTITIES[name]

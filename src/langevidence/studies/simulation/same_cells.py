@@ -11,7 +11,10 @@ import numpy as np
 import pandas as pd
 
 from langevidence.core.arrays import Array
-from langevidence.studies.simulation.together import Walkers, paths_from
+from langevidence.studies.simulation.together import Walkers, in_a_flow, paths_from
+
+# A flow's velocity is correlated over this many µm.
+_FLOW_LENGTH = 100.0
 
 
 def washed_in(walkers: Walkers, *frames: int) -> Array:
@@ -32,13 +35,19 @@ def changing_table(
     factors: Sequence[float],
     spread: float,
     rng: np.random.Generator,
+    flow: float = 0.0,
 ) -> pd.DataFrame:
     """Simulate a table with the columns track, frame, x, y and phase, whose levels are a, b and so
     on. Each level multiplies the steps by its entry of `factors`, and `spread` is the standard
-    deviation of the cells' ln paces."""
+    deviation of the cells' ln paces. `flow` is the share of a velocity's variance that neighbours
+    have in common."""
     paces = np.exp(spread * rng.standard_normal(walkers.cells)) * np.take(factors, schedule[:-1])
-    steps = paces[..., None] * walkers.steps(walkers.cells, rng)
-    paths = paths_from(walkers.places(walkers.cells, rng), steps)
+    if flow:
+        unpaced = in_a_flow(walkers, flow, _FLOW_LENGTH, rng)
+        steps, starts = np.diff(unpaced, axis=0), unpaced[0]
+    else:
+        steps, starts = walkers.steps(walkers.cells, rng), walkers.places(walkers.cells, rng)
+    paths = paths_from(starts, paces[..., None] * steps)
     x, y = (paths + walkers.error * rng.standard_normal(paths.shape)).T[:2].reshape(2, -1)
     track, frame = np.indices(schedule.T.shape).reshape(2, -1)
     phase = [chr(ord("a") + level) for level in schedule.T.ravel()]

@@ -110,7 +110,8 @@ def describe_quantities(results: Results, table: pd.DataFrame, dots: str, mark: 
     beyond = sum(_beyond_the_axis(rows_with(table, quantity=name)) for name in dotted)
     return paragraph(
         quantities_shown(results, names),
-        dotted and f"Small dots are cells ({cells['track'].nunique():,} in all), each with {dots}.",
+        dotted
+        and f"Small dots are cells ({_count_of(results, cells['track'])}), each with {dots}.",
         beyond and f"The axes leave out {counted(beyond, 'extreme dot')}.",
         dotted and bare and f"Single cells have no measured value in {in_a_row(bare)}.",
         len(replicates)
@@ -121,6 +122,14 @@ def describe_quantities(results: Results, table: pd.DataFrame, dots: str, mark: 
         on_the_exponent(names),
         on_open_ends(typical, is_written=True),
     )
+
+
+def _count_of(results: Results, tracks: pd.Series) -> str:
+    """Say how many cells the tracks with these ids follow."""
+    log = results.tables["cleaning"]
+    cells = log.loc[log["track"].isin(tracks), "cell"]
+    again = ", shown in each condition that they were in" if cells.duplicated().any() else ""
+    return f"{cells.nunique():,} in all{again}"
 
 
 def _samples(results: Results) -> pd.DataFrame:
