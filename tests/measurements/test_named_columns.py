@@ -16,6 +16,7 @@ from support import invoke, read_quietly
 
 import langevidence as le
 from langevidence.tracks.points import Points
+from langevidence.tracks.reference.naming import split_by_label
 
 BOTH = ["area", "contact"]
 
@@ -142,6 +143,7 @@ def test_a_value_on_the_first_row_alone_is_the_cells(tmp_path, filler, is_on_a_b
     [
         (["Area (µm²)", "In_Contact"], ["area", "in contact"], None),
         (["Area [µm²]", "In.Contact"], ["area (um^2)", "InContact"], None),
+        (["area （µm²）", "contact"], ["area", "contact"], None),
         (["Mean, ch. 1", "a/b"], "Mean, ch. 1,a/b", ["Mean, ch. 1", "a/b"]),
         (["size (a,b)", "'=on"], "size (a,b):number, =on", ["size (a,b)", "=on"]),
         (["CD4-", "CD4+"], ["cd4-", "cd4+"], None),
@@ -207,6 +209,28 @@ def test_a_sample_sheet_gives_whole_files_a_value_and_a_file_may_lack_a_column(t
     assert np.isnan(found["area"]).tolist() == [False] * 48 + [True] * 48
     warning = "b.csv: It has no measurement area, which counts as missing there. Is it 'areas'?"
     assert any(str(each.message).endswith(warning) for each in caught)
+
+
+@pytest.mark.parametrize("label", ["fixed=TRUE", "Fixed = yes", "fixed=1", "bead", "Kind=BEAD"])
+def test_reference_tracks_may_be_named_in_another_spelling(tmp_path, label):
+    table = cells().assign(fixed=lambda t: t["track"] == 3)
+    table["kind"] = table["fixed"].map({True: "Bead", False: "Cell"})
+    table.to_excel(path := tmp_path / "a.xlsx", index=False)
+    tracks = read_quietly(path, 60, 1, measurements="fixed,kind")
+    assert split_by_label(Points.of(tracks), label)[1].labels.id.tolist() == ["a:3"]
+
+
+@pytest.mark.parametrize("angle", ["22.5°", "22.5 º", "22.5 deg"])
+def test_a_lines_angle_may_be_typed_with_its_unit(tmp_path, angle):
+    table = cells(frames=1500).assign(target_x=5, target_y=6, target_angle=angle)
+    table.to_csv(path := tmp_path / "a.csv", index=False)
+    assert {track.target_angle for track in read_quietly(path, 60, 1)} == {22.5}
+
+
+def test_a_mistyped_baseline_is_refused_by_analyse():
+    tracks = read_quietly(cells(), 60, 1, measurements=BOTH)
+    with pytest.raises(le.InputError, match=r"kontact, which is not a .* Did you mean 'contact'"):
+        le.analyse(tracks, baselines={"kontact": "no"}, law_tracks=0)
 
 
 def test_inspect_lists_those_on_offer_briefly(tmp_path):

@@ -15,11 +15,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import langevidence as le
+from langevidence.tracks.measured.spelling import level_named
+from langevidence.tracks.measured.values import as_labels
 from langevidence.tracks.points import Points
 
 NAN = np.nan
 # These are too many distinct numbers to be codes.
 VARIED = [f"{number}.5" for number in range(20)]
+WITH_ERRORS = "|".join(f"{each} ± 0.3" for each in VARIED)
 DATES = "|".join(f"1.2.{year}" for year in range(1950, 2010))
 
 
@@ -71,6 +74,15 @@ def read(source, name="m"):
         ([*VARIED, "500 nm"], ",.", [*map(float, VARIED), 500], "end in 'nm'"),
         (["Infinity", "-Infinity"], ",.", [NAN, NAN], "infinite in 3 rows"),
         (["1", "2", "3"], ",.", [1, 2, 3], "Write m:label if they are codes"),
+        (["-1", "0", "1"], ",.", [-1, 0, 1], "Write m:label if they are codes"),
+        (["0", "255"], ",.", [0, 255], "Write m:label if they are codes"),
+        (["7", "n.d.", "ND", "#ZAHL!", "#¡VALOR!", "Err:502"], ",.", [7, *[NAN] * 5], ""),
+        (["-2.5", "-999", "7"], ",.", [-2.5, NAN, 7], "-999 was taken to mark a missing value"),
+        (["-950", "-999", "7"], ",.", [-950, -999, 7], ""),
+        ([*VARIED, "-1"], ",.", [*map(float, VARIED), NAN], "-1 was taken to mark a missing"),
+        (["120", "-1", "87"], ",.", [120, NAN, 87], "-1 was taken to mark a missing"),
+        ([*VARIED, "-0.5", "-1"], ",.", [*map(float, VARIED), -0.5, -1], ""),
+        (["0", "-1", "9"], ",.", [0, -1, 9], ""),
         (["", "NA"], ",.", [NAN, NAN], "no value at any point"),
     ],
 )
@@ -102,6 +114,13 @@ def test_numbers_are_read_as_they_were_meant(tmp_path, entries, dialect, expecte
         ("2N|4N|2N", "2N|4N|2N", ""),
         ("500 nM|1 µM|'=x", "500 nM|1 µM|=x", ""),
         ("|x|x|", "|x|x|", "If a blank means its opposite"),
+        ("|1|1|", "|1|1|", "If a blank means its opposite"),
+        ("on|on|1|off|off|0", "on|on|on|off|off|off", ""),
+        ("G1|n.d.|S", "G1||S", "'n.d.' counts as missing"),
+        ("HFD|ND", "HFD|ND", ""),
+        ("yes|no|ND", "yes|no|", "'ND' counts as missing"),
+        ("0|1|-999", "0|1|", "-999 was taken to mark a missing value"),
+        (WITH_ERRORS, WITH_ERRORS, "20 different labels"),
     ],
 )
 def test_labels_are_judged_by_their_neighbours(tmp_path, entries, expected, warning):
@@ -116,12 +135,51 @@ def test_labels_are_judged_by_their_neighbours(tmp_path, entries, expected, warn
         ("m:label", ["1", "2.0", "NA", "3"], ["1", "2", "", "3"]),
         ("m: Labels", ["NA", "FA", "Aa", "aa", "nan"], ["NA", "FA", "Aa", "aa", ""]),
         ("m:number", ["0", "1", "1"], [0.0, 1.0, 1.0]),
+        ("m:number", ["7", "-999"], [7.0, -999.0]),
         ("m:number", ["yes", "no", "TRUE"], [1.0, 0.0, 1.0]),
     ],
 )
 def test_a_kind_can_be_forced(tmp_path, name, entries, expected):
     values, notes = read(write(tmp_path / "a.csv", entries), name)
     assert (values.tolist(), notes) == (expected, "")
+
+
+@pytest.mark.parametrize(
+    ("entries", "expected"),
+    [
+        ("a..b.a.." + "b...c..." + "........", "aaabbaaa" + "bbbbcccc" + "........"),
+        ("0..1.0.." + "1...0..." + "0.......", "00011000" + "11110000" + "00000000"),
+        ("a..a..b." + "b..c..a." + "a..b..c.", None),  # A repeat shows that it is scored at times.
+        ("..a..b.." + ".b..c.a." + "..a..b..", None),  # These are events.
+        ("7..8..9." + "9..7..8." + "8..9..7.", None),  # These are amounts.
+    ],
+)
+def test_a_label_that_is_written_where_it_changes_holds_until_the_next(tmp_path, entries, expected):
+    path = write(tmp_path / "a.csv", [each.strip(".") for each in entries], cells=3)
+    header, *rows = path.read_text("utf-8").splitlines()
+    path.write_text("\n".join([header, *reversed(rows)]), "utf-8")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        tracks = sorted(le.read_tracks(path, 60, 1, measurements="m"), key=lambda track: track.id)
+    labels = as_labels(Points.of(tracks).measurements["m"])
+    assert "".join(each or "." for each in labels) == (expected or entries)
+    assert any("until the next" in str(each.message) for each in caught) == bool(expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "levels", "expected"),
+    [
+        ("no", ["TRUE", "FALSE"], "FALSE"),
+        ("False", ["0", "1"], "0"),
+        ("g1", ["G1", "S"], "G1"),
+        ("2.0", ["1", "2", "M"], "2"),
+        ("aa", ["Aa", "aa", "AA"], "aa"),
+        ("aa", ["Aa", "AA"], None),
+        ("no", ["N", "M"], None),
+    ],
+)
+def test_a_level_may_be_named_in_another_spelling(given, levels, expected):
+    assert level_named(given, levels) == expected
 
 
 def test_mixed_units_are_refused(tmp_path):

@@ -253,12 +253,17 @@ properties:
           The label of tracks that follow fixed objects, such as beads. Their common path is taken
           for the stage's and is removed from the cells
         type: ["string", "number", "array", "null"]
+        items: *text_or_number
+        minItems: 1
+        minLength: 1
+        description: Write a label, as in bead, or a list of labels or of track ids, as in [17, 23].
       baselines:
         title: >-
           For each measurement of labels, the level that its others are compared with. By default
           it is the commonest
         type: ["object", "string", "null"]
-        additionalProperties: *text_or_number
+        additionalProperties:
+          { type: [string, number, boolean], description: "Name one level, as in {contact: free}." }
         description: "Write a mapping, as in {contact: free}."
       rest_speed:
         title: >-

@@ -17,6 +17,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import numbered
 from langevidence.core.notices import Notice, notices_in
+from langevidence.population.associations.regressors import require_baselines
 from langevidence.population.cohort import taken_out
 from langevidence.population.designs.series import dose_factors
 from langevidence.population.designs.targets import require_usable_targets
@@ -130,13 +131,14 @@ def _on_common_axes(points: Points, settings: AnalysisSettings) -> tuple[Points,
 
 
 def _require_usable_settings(points: Points, settings: AnalysisSettings) -> None:
-    """Raise an InputError, before any long work, if the direction, the control, the doses or the
-    targets do not suit these tracks."""
+    """Raise an InputError, before any long work, if the direction, the control, the doses, the
+    baselines or the targets do not suit these tracks."""
     unit_vector(settings.analysis.direction, points.axes)
     _, firsts = np.unique(numbered(points.labels.condition), return_index=True)
     one_of_each_condition = points.select_tracks(firsts)
     control_of(one_of_each_condition, settings.control)
     dose_factors(levels_by_condition(one_of_each_condition), settings.analysis.doses)
+    require_baselines(points, settings.analysis.baselines)
     if any(points.labels.target):
         require_usable_targets(points)
 

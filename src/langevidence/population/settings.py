@@ -87,7 +87,7 @@ class AnalysisOptions:
             object.__setattr__(self, "laws", laws_by_name(self.laws))
         object.__setattr__(self, "law_cells", checked_cells("law_cells", self.law_cells))
         if self.reference is not None:
-            object.__setattr__(self, "reference", _between_commas(self.reference))
+            object.__setattr__(self, "reference", _between_commas(self.reference) or None)
         if self.baselines is not None:
             object.__setattr__(self, "baselines", _baselines(self.baselines))
         if self.doses is not None:

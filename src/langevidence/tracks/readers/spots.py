@@ -28,7 +28,7 @@ _UNTRACKED = {"", "none", "ø", "?", "nan", "na", "n/a", "#n/a", "<na>", "null",
 # and so is "none", which names an untreated control.
 _NO_LABEL = re.compile(
     r"|\?+|(?!(?-i:Na)$)n[./ ]{0,2}a\.?|nan|<na>|null|k\.? ?a\.|not (available|applicable)"
-    r"|#(n/?[avd]|div/0|value|ref|name|num|null|wert|bezug)[!?]?",
+    r"|#(n/?[avdb]|div/0|value|ref|name|num|null|wert|bezug)[!?]?|#¡?[^\W\d]{3,}(/0)?!|err:\d{3}",
     re.IGNORECASE,
 )
 _WRITTEN_AS_FLOAT = re.compile(r"-?\d+([.,]0*|\.\d+e\+?\d\d?|e\+?\d\d?)", re.IGNORECASE)

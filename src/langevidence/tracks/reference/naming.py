@@ -17,6 +17,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.prose import did_you_mean
 from langevidence.tracks.factors import condition_name
+from langevidence.tracks.measured.spelling import label_key, level_named
 from langevidence.tracks.measured.values import holds_labels, is_known
 from langevidence.tracks.points import Points
 from langevidence.tracks.readers.spots import label_of, listed
@@ -85,11 +86,11 @@ def _match(item: str, columns: list[tuple[str, Array]]) -> tuple[str, Array] | N
     """Find the first column in which a label names any track. Give that column's name and a
     (tracks,) mask of those it names, or None.
 
-    An exact match in any column comes before a match as a pattern. Last comes the label followed by
-    a number, so that "bead" names the tracks bead1 and bead_2.
+    An exact match in any column comes before a match as a pattern. Next comes the label followed by
+    a number, so that "bead" names the tracks bead1 and bead_2, and last another spelling of it.
     """
     wanted, _, level = item.partition("=")
-    if named := [each for each in columns if level and each[0] == wanted.strip()]:
+    if named := [each for each in columns if level and label_key(each[0]) == label_key(wanted)]:
         columns, item = named, level.strip()
     text = label_of(item)
     with_number = re.compile(re.escape(text) + r"(?<!\d)[ _-]?\d+")
@@ -97,6 +98,10 @@ def _match(item: str, columns: list[tuple[str, Array]]) -> tuple[str, Array] | N
         for name, texts in columns:
             if found := [each for each in pd.unique(texts) if each and fits(each)]:
                 return name, pd.Index(texts).isin(found)
+    # A bare 1 that is no track's id must not stand for "yes" in some column.
+    for name, texts in columns if named or not text.isdecimal() else ():
+        if spelt := level_named(text, set(texts) - {""}):
+            return name, texts == spelt
     return None
 
 

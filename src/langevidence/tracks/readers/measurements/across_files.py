@@ -14,7 +14,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import offsets_of
-from langevidence.core.prose import in_a_row
+from langevidence.core.prose import counted, in_a_row
 from langevidence.tracks.measured.values import as_labels, holds_labels, is_known, joined_columns
 from langevidence.tracks.readers.marks import Marks
 from langevidence.tracks.readers.measurements.kinds import converted
@@ -26,6 +26,11 @@ from langevidence.tracks.track import Track
 # Whole numbers from 0 or 1 up to this may be codes, such as those of the cell cycle's phases, so
 # the user is told how to read them as labels. Counts mostly run higher.
 _HIGHEST_CODE = 5
+_MASK = (0, 255)
+# Programs that cannot write a blank put one of these numbers in its place.
+_PLACEHOLDERS = (-1, -99, -999, -9999, -99999)
+# Among more distinct fractions than this, it is no chance that none but −1 is negative.
+_FEWEST_AMOUNTS = 12
 
 
 @dataclass
@@ -75,7 +80,8 @@ def settle_measurements(files: Sequence[ReadFile], entries: Sequence[str]) -> No
 
 def settled(values: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     """Return the (points,) values of one measurement in their final form, and any warnings. Numbers
-    that are only 0 and 1 are the levels of a state, and become labels."""
+    that are only 0 and 1 are the levels of a state, and become labels. A placeholder such as −999
+    becomes a missing value."""
     notes = list[str]()
     if holds_labels(values) and not wanted.kind:  # Words in one file may be strays among them all.
         again = converted(values, wanted, Marks("."))
@@ -86,10 +92,20 @@ def settled(values: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     if not (known := is_known(values)).any():
         notes.append(f"The measurement {wanted.name} has no value at any point.")
         return np.full(len(values), np.nan), notes
-    if wanted.kind or holds_labels(values) or not _could_be_codes(numbers := values[known]):
+    if wanted.kind or holds_labels(values):
         return values, notes
-    if numbers.max() <= 1:
-        return as_labels(values), notes
+    if _is_placeholder(lowest := values[known].min(), values[known]):
+        notes.append(
+            f"In the measurement {wanted.name}, {lowest:g} was taken to mark a missing value, at "
+            f"{counted(int((values == lowest).sum()), 'point')}. Write {wanted.name}:number if it "
+            "was measured."
+        )
+        values = np.where(values == lowest, np.nan, values)
+    if not could_be_codes(numbers := values[is_known(values)]):
+        return values, notes
+    if np.isin(numbers, (0, 1)).all():
+        values, on_labels = settled_labels(as_labels(values), wanted)
+        return values, notes + on_labels
     notes.append(
         f"The measurement {wanted.name} holds only {in_a_row(as_labels(np.unique(numbers)))}, "
         f"which were read as numbers. Write {wanted.name}:label if they are codes for states or "
@@ -98,9 +114,26 @@ def settled(values: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     return values, notes
 
 
-def _could_be_codes(numbers: Array) -> bool:
-    """Say whether numbers are all whole and small, and begin at 0 or 1."""
-    return numbers.min() in (0, 1) and numbers.max() <= _HIGHEST_CODE and not (numbers % 1).any()
+def could_be_codes(numbers: Array) -> bool:
+    """Say whether numbers are all whole and small, and begin at −1, 0 or 1. Those of a mask in
+    ImageJ, which are 0 and 255, are codes too."""
+    lowest, highest = numbers.min(), numbers.max()
+    if (lowest, highest) == _MASK:
+        return bool(np.isin(numbers, _MASK).all())
+    return lowest in (-1, 0, 1) and highest <= _HIGHEST_CODE and not (numbers % 1).any()
+
+
+def _is_placeholder(lowest: float, numbers: Array) -> bool:
+    """Say whether the lowest of a column's numbers is one such as −999, which a program has written
+    where it measured nothing. It must lie well apart from the others."""
+    if lowest not in _PLACEHOLDERS or not len(others := numbers[numbers > lowest]):
+        return False
+    if lowest < -1:
+        return others.min() > lowest / 10
+    # Beside small whole numbers −1 is a code, and beside 0 it may be a difference of counts.
+    if (others % 1).any():
+        return others.min() >= 0 and len(np.unique(others)) > _FEWEST_AMOUNTS
+    return others.min() > _HIGHEST_CODE
 
 
 def _absence(name: str, files: Sequence[ReadFile]) -> InputError:

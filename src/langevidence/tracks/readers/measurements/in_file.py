@@ -15,11 +15,12 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.tracks.measured.values import holds_labels, is_known
 from langevidence.tracks.readers.measurements.across_files import Measured, settled
+from langevidence.tracks.readers.measurements.filling import filled_in, is_by_cell
 from langevidence.tracks.readers.measurements.kinds import converted, unit_key
 from langevidence.tracks.readers.measurements.names import Wanted, picked_columns, wanted_among
 from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.samples import SampleRow
-from langevidence.tracks.readers.spots import Spots, is_no_label
+from langevidence.tracks.readers.spots import Spots
 from langevidence.tracks.readers.table.columns import key_of, split_name
 
 # A column of more labels than this, each on one row alone, names the points, as ID1234 does. With
@@ -60,7 +61,8 @@ def convert_measurements(
                 spots.warnings.append(f"The file's own {name} is replaced by the sample sheet's.")
         elif name in entries:
             column = converted(entries[name], wanted, spots.marks)
-            spots.measurements[name] = _spread_over_cells(column.values, spots.track, frames)
+            spots.measurements[name], notes = filled_in(name, column.values, spots.track, frames)
+            spots.warnings += notes
             units[name] = column.unit or unit_key(split_name(picked.get(name, ""))[1] or "")
         else:
             continue
@@ -85,7 +87,7 @@ def offers_in(spots: Spots, options: ReadOptions) -> list[Offer]:
             known = is_known(values)
             if known.any() and (name in kinds or _tells_something(title, values[known])):
                 holds = "labels" if holds_labels(values) else "numbers"
-                is_fixed = _is_by_cell(values[known], spots.track[known])
+                is_fixed = is_by_cell(values[known], spots.track[known])
                 offers.append(Offer(title, holds, "cell" if is_fixed else "frame"))
     return offers
 
@@ -97,32 +99,3 @@ def _tells_something(name: str, values: Array) -> bool:
     if distinct == len(values) and _NAMES_POINTS.fullmatch(key_of(name)):
         return False
     return distinct > 1 and not (holds_labels(values) and distinct == len(values) > _MOST_LABELS)
-
-
-def _is_by_cell(values: Array, track: Array) -> bool:
-    """Say whether each track has only one of these values, given the track of each."""
-    codes = pd.factorize(values)[0]
-    own = np.zeros(track.max() + 1, int)
-    own[track] = codes
-    return bool((own[track] == codes).all())
-
-
-def _spread_over_cells(values: Array, track: Array, frames: Array) -> Array:
-    """If values are written only on their tracks' first rows, give each to its whole track.
-
-    All arrays are (points,). A row is first if it is so in the file, or lies in its track's
-    earliest frame.
-    """
-    rows = np.flatnonzero(is_known(values))
-    if holds_labels(values):  # A mark such as NA on the other rows is no value either.
-        rows = rows[~pd.Series(values[rows]).isin(filter(is_no_label, set(values))).to_numpy()]
-    if not 0 < len(rows) < len(values):
-        return values
-    first_row, first_frame = np.full((2, track.max() + 1), np.iinfo(np.int64).max)
-    np.minimum.at(first_row, track, np.arange(len(track)))
-    np.minimum.at(first_frame, track, frames)
-    is_first = (rows == first_row[track[rows]]) | (frames[rows] == first_frame[track[rows]])
-    if not (is_first.all() and _is_by_cell(values[rows], track[rows])):
-        return values
-    first_row[track[rows]] = rows
-    return values[first_row[track]]

@@ -17,10 +17,11 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.prose import counted, in_a_row
 from langevidence.storage.files import unguarded
+from langevidence.tracks.measured.spelling import truth_of
 from langevidence.tracks.measured.values import as_labels
 from langevidence.tracks.readers.marks import Marks, with_decimal_points
 from langevidence.tracks.readers.measurements.amounts import Amount, read_amounts
-from langevidence.tracks.readers.measurements.labels import DASH, truth_of
+from langevidence.tracks.readers.measurements.labels import DASH, NOT_DETERMINED
 from langevidence.tracks.readers.measurements.names import LABEL, NUMBER, Wanted
 from langevidence.tracks.readers.spots import is_no_label, listed, plain_text
 from langevidence.tracks.readers.units.spelling import known_unit, ungarbled
@@ -34,7 +35,9 @@ _STRAY_SHARE = 0.01
 # Among numbers these mark a missing value as well, although they may be labels elsewhere. Python
 # writes None, whereas a typed "none" may well mean zero.
 _NO_NUMBER = re.compile(
-    rf"{DASH.pattern}|(?-i:None)|na|nat|missing|undefined|[-+]?nan(\(ind\))?", re.IGNORECASE
+    rf"{DASH.pattern}|{NOT_DETERMINED.pattern}|(?-i:None)|na|nat|missing|undefined"
+    r"|[-+]?nan(\(ind\))?",
+    re.IGNORECASE,
 )
 _WHOLE = re.compile(r"(-?\d+)\.0+")
 

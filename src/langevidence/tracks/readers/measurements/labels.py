@@ -5,28 +5,24 @@ in all files together: a dash means "negative" beside a plus, but "not scored" b
 """
 
 import re
-import unicodedata
 
 import numpy as np
 import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.core.prose import counted
+from langevidence.tracks.measured.spelling import are_truths, label_key, truth_of
 from langevidence.tracks.readers.measurements.names import LABEL, Wanted
 from langevidence.tracks.readers.spots import is_no_label, listed
 
 # A measurement with more labels than this is more likely numbers in some unknown notation, since
 # states and types are seldom over a dozen.
 _MOST_LABELS = 50
+# So is one with more than this many labels that hold a decimal fraction, such as 12.5 ± 0.3.
+_MOST_FRACTIONS = 12
 DASH = re.compile(r"[-–—−.]+")
-# These are the ways to write true and false, with those of spreadsheets in other languages.
-_TRUTHS = dict.fromkeys("1 true yes y t wahr ja vrai oui verdadero vero waar".split(), True)  # noqa: SIM905
-_TRUTHS |= dict.fromkeys("0 false no n f falsch nein faux non falso onwaar".split(), False)  # noqa: SIM905
-
-
-def truth_of(label: str) -> bool | None:
-    """Return True for a label such as "yes" or "1", False for its opposites, and otherwise None."""
-    return _TRUTHS.get(label.strip().casefold())
+# Those who score by hand write this for "not determined".
+NOT_DETERMINED = re.compile(r"n[./ ]{0,2}d\.?", re.IGNORECASE)
 
 
 def settled_labels(column: Array, wanted: Wanted) -> tuple[Array, list[str]]:
@@ -44,8 +40,9 @@ def settled_labels(column: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     is_literal = wanted.kind == LABEL and has_words
     missing = {each for each in counts if _is_missing(each, clear, has_words, is_literal)}
     kept = sorted(counts.keys() - missing, key=lambda each: (-counts[each], each))
-    is_truth = _are_truths(kept)
-    keys = {each: truth_of(each) if is_truth else _key(each, is_literal) for each in kept}
+    is_truth = are_truths(kept)
+    key_of = truth_of if is_truth else str if is_literal else label_key
+    keys = {each: key_of(each) for each in kept}
     commonest = {keys[each]: each for each in reversed(kept)}
     final = {each: commonest[keys[each]] for each in kept}
 
@@ -60,7 +57,8 @@ def settled_labels(column: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     merged = [f"{each!r} as {final[each]!r}" for each in kept if final[each] != each]
     if merged and not is_truth:
         notes.append(f"The measurement {name} takes {listed(merged, 3)}. {advice}")
-    if len(commonest) > _MOST_LABELS and not wanted.kind:
+    with_fractions = sum(bool(re.search(r"\d[.,]\d", each)) for each in kept)
+    if (len(commonest) > _MOST_LABELS or with_fractions > _MOST_FRACTIONS) and not wanted.kind:
         notes.append(
             f"The measurement {name} was read as {len(commonest):,} different labels "
             f"({listed(kept, 3)}). If it should hold numbers, write them without other text."
@@ -73,17 +71,9 @@ def settled_labels(column: Array, wanted: Wanted) -> tuple[Array, list[str]]:
     return np.array([final.get(each, "") for each in counts], object)[codes], notes
 
 
-def _are_truths(labels: list[str]) -> bool:
-    """Say whether all labels are ways of writing true or false. Single letters must be of one pair,
-    since N and F may as well be neutrophils and fibroblasts."""
-    letters = {each.casefold() for each in labels if len(each) == 1 and each.isalpha()}
-    is_one_pair = letters <= {"y", "n"} or letters <= {"t", "f"}
-    return is_one_pair and all(truth_of(each) is not None for each in labels)
-
-
 def _is_doubtful(label: str) -> bool:
     """Say whether a label marks a missing value in some columns, and is a level in others."""
-    return label in ("NA", "None") or bool(DASH.fullmatch(label))
+    return label in ("NA", "None") or bool(DASH.fullmatch(label) or NOT_DETERMINED.fullmatch(label))
 
 
 def _is_missing(label: str, clear: list[str], has_words: bool, is_literal: bool) -> bool:
@@ -97,13 +87,5 @@ def _is_missing(label: str, clear: list[str], has_words: bool, is_literal: bool)
         return True
     if DASH.fullmatch(label):
         has_plus = any(each.startswith("+") for each in clear)
-        return len({_key(each, False) for each in clear}) > 1 and not has_plus
-    return False
-
-
-def _key(label: str, is_literal: bool) -> str:
-    """Return what all spellings of one label share."""
-    if is_literal:
-        return label
-    plain = unicodedata.normalize("NFKC", label).casefold().removesuffix(".")
-    return re.sub(r"(?<!\d) | (?!\d)", "", re.sub("[–—−]", "-", plain))
+        return len(set(map(label_key, clear))) > 1 and not has_plus
+    return not label.isalpha()  # None is a level, and so is ND, as for a normal diet.

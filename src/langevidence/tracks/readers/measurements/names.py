@@ -27,7 +27,8 @@ _SEPARATOR = re.compile(r",(?![^(\[]*[)\]])")
 # Programs put these between the words of a name. A sign at its end, as in CD4-, is part of it, and
 # so is a mark between digits, as in 1.5.
 _BETWEEN_WORDS = re.compile(r"\s+|(?<!\d)[_.]+|[_.]+(?!\d)|(?<=[^\W\d])-(?=\w)")
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+# This matches a unit in brackets, which are full-width if they were typed in Chinese or Japanese.
+_UNIT = re.compile(r"\s*[(\[（][^()\[\]（）]*[)\]）]$")
 _COPY = re.compile(r"#\d+$")
 
 

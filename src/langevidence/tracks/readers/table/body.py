@@ -38,6 +38,7 @@ _CAPTION = re.compile(
     r"[%#\s]*(?:track|trajectory|cell|particle)[\s#:_]*(\d+)(\.0)?", re.IGNORECASE
 )
 _FRACTION = re.compile(r"\s*-?\d*[.,]\d*[1-9]")
+_DEGREES = re.compile(r"\s*([°º˚]|deg(rees?)?)\s*$", re.IGNORECASE)
 _LAST_CHARACTER = itemgetter(slice(-1, None))
 # Beyond this many rows, a column of no known role is dropped once it has a new value in every
 # other row. Such a column names no tracks or movies, and its texts would take most of the memory.
@@ -125,6 +126,8 @@ class Body:
         if not self._count:
             self._sort_out_columns(rows)
         entries = {place: list(map(itemgetter(place), rows)) for place in self._numbers}
+        for place in self._header.places("target_angle"):
+            entries[place] = [_DEGREES.sub("", entry) for entry in entries[place]]
         self._reader.learn([entries[place] for place in self._essential_places()])
         if not self._count:
             self._measurements.look_at(rows, self._reader.mark)

@@ -20,7 +20,7 @@ from langevidence.tracks.readers.units.spelling import MICROMETRES, PIXEL, amoun
 
 _X, _Y, _Z, _ANGLE = TARGET
 # An angle may state its unit in any of these ways.
-_DEGREES = ("°", "deg", "degree", "degrees")
+_DEGREES = ("°", "º", "˚", "deg", "degree", "degrees")
 
 
 class Targets(NamedTuple):
