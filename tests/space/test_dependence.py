@@ -91,6 +91,15 @@ def test_independent_cells_are_not_coupled(kind):
     assert sum(sums_of(independent(kind, rng)).any() for _ in range(12)) <= 1
 
 
+def test_a_focus_that_wavers_in_patches_couples_no_cells():
+    rng, walkers, coupled = np.random.default_rng(0), Walkers(150, axes=3), 0
+    for _ in range(4):
+        paths = paths_from(walkers.places(150, rng), walkers.steps(150, rng))
+        paths[..., 2] += np.sin(paths[..., 0] / 50 + rng.uniform(0, 2 * np.pi, (len(paths), 1)))
+        coupled += sums_of(walkers.filmed(paths, rng)).any()
+    assert coupled <= 1
+
+
 def test_tracks_that_were_moved_to_one_origin_are_not_coupled():
     tracks = clusters(np.random.default_rng(0))
     assert not sums_of(

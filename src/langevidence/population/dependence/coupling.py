@@ -69,14 +69,19 @@ class Coupling(NamedTuple):
 
 
 def couplings_of(points: Points, moves: Array) -> list[Coupling]:
-    """Measure each movie's coupling. `moves` holds the table's adjacent steps as (steps, axes)."""
+    """Measure each movie's coupling. `moves` holds the table's adjacent steps as (steps, axes).
+
+    Steps count only along x and y, though distances include z. Errors in z are often shared by
+    neighbours, as where the focus wavers, and would pass for common motion.
+    """
     cells = np.bincount(points.movie_of_track)
     is_tried = share_a_field(points) & (cells >= _FEWEST_CELLS)
     if not is_tried.any() or not len(moves):
         return [Coupling()] * len(cells)
+    innovations = innovations_of(points, moves[:, :2])
     return [
         _coupling_of(each) if is_wanted and len(each.cells) else Coupling()
-        for is_wanted, each in zip(is_tried, innovations_of(points, moves), strict=True)
+        for is_wanted, each in zip(is_tried, innovations, strict=True)
     ]
 
 

@@ -43,7 +43,7 @@ class Innovations(NamedTuple):
     cells: Array  # (steps,): the number of each one's cell
     frames: Array  # (steps,)
     places: Array  # (steps, axes): where the step starts, in µm
-    values: Array  # (steps, axes), with a mean squared length of 1
+    values: Array  # (steps, axes of the moves), with a mean squared length of 1
 
 
 class PairSums(NamedTuple):
