@@ -29,6 +29,10 @@ REFERENCES: dict[str, str] = {}
 # A finding names the targets of at most this many movies, and leaves more to the table.
 _TARGETS_NAMED = 3
 _VERBS = {FlowKind.CONVERGE: "converge on", FlowKind.SPREAD: "spread from"}
+# The user is told to head the columns of a target so. A bare heading would be taken for pixels
+# where the positions are in pixels, and a table of tracks takes no unit in its entries.
+_HEADINGS = {f"target_{axis}": f"target_{axis} (µm)" for axis in "xyz"}
+_HEADINGS["target_angle"] = "target_angle"
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -65,12 +69,17 @@ def _sentences(results: Results, flow: Any) -> Iterator[str]:
     if flow.is_found and flow.movies < (count := (movies["moving"] > 0).sum()):
         yield f"This was found in {flow.movies} of {counted(count, 'movie')}."
     if flow.is_found and len(targets) == 1:
-        yield f"To make it a target, give {_columns(targets[0])}."
-    elif flow.is_found:
-        names = "target_x, target_y and " + (
-            "target_angle" if found["target_angle"].notna().any() else "any target_z"
+        columns = "columns" if len(_entries(targets[0])) > 1 else "column"
+        yield (
+            f"To make it a target, add the {columns} {_columns(targets[0])} to your table or "
+            "sample sheet."
         )
-        yield f"To use them, give each movie its {names} in µm, as in flow_targets.csv."
+    elif flow.is_found:
+        headings = [_HEADINGS[name] for name in _HEADINGS if found[name].notna().any()]
+        yield (
+            "To make them targets, copy them from flow_targets.csv to your table or sample sheet, "
+            f"under the headings {in_a_row(headings)}."
+        )
 
 
 def _on_uneven(results: Results, flow: Any, place: str) -> str:
@@ -113,15 +122,19 @@ def _place(targets: list[Target]) -> str:
     return f"{' or '.join(shapes)} of their own movie ({named})"
 
 
-def _columns(target: Target) -> str:
-    """Write the columns or options that give a target, as in "target_x = 500 µm". A coordinate that
-    states its unit is read so whatever the size of a pixel."""
-    values = {axis: f"{written(at)} µm" for axis, at in zip("xyz", target.point, strict=False)}
+def _entries(target: Target) -> dict[str, str]:
+    """Write the entry of each column that it takes to give a target, by the column's name."""
+    entries = dict(zip(_HEADINGS, map(written, target.point), strict=False))
     if target.angle is not None and target.angle % 90:
-        values["angle"] = f"{target.angle:g}"
+        entries["target_angle"] = f"{target.angle:g}"
     elif target.angle is not None:
-        del values["y" if target.angle % 180 else "x"]
-    return in_a_row([f"target_{name} = {value}" for name, value in values.items()])
+        del entries["target_y" if target.angle % 180 else "target_x"]
+    return entries
+
+
+def _columns(target: Target) -> str:
+    """Write the columns that give a target, as in "target_x (µm) = 500"."""
+    return in_a_row([f"{_HEADINGS[name]} = {entry}" for name, entry in _entries(target).items()])
 
 
 def _velocity(results: Results, sign: int, *values: float) -> str:
