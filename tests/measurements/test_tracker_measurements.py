@@ -225,6 +225,42 @@ def test_each_export_in_a_folder_keeps_its_own_statistics(tmp_path):
     assert_measured(tracks[2:], "roundness", [[0, 0.5], [0.125, 0.375]])
 
 
+def test_one_table_may_hold_several_statistics_or_surfaces(tmp_path):
+    tables = {"Position": imaris_tables()["Position"]}
+    tables["Detailed"] = [
+        ["Variable", "Value", "Unit", "Category", "Channel", "ID"],
+        *(["Area", 10.5 + id, "um^2", "Spot", "", id] for id in range(5)),
+        *(["Intensity Max", c + id / 2, "", "Spot", c, id] for c in (1, 2) for id in range(5)),
+        ["Track Length", 7.5, "um", "Track", "", 1000000002],
+        ["Number of Tracks", 2, "", "Overall", "", ""],
+    ]
+    tables["Distance"] = [
+        ["Distance", "Unit", "Category", "Surfaces", "ID"],
+        *([n + id / 4, "um", "Spot", to, id] for n, to in enumerate("AB") for id in range(5)),
+    ]
+    expected = {
+        "Area": AREAS,
+        "Intensity Max Ch=1": [[1, 3], [1.5, 2.5]],
+        "Intensity Max Ch=2": [[2, 4], [2.5, 3.5]],
+        "Track Length": [[NAN, NAN], [7.5, 7.5]],
+        "Distance Surfaces=B": [[1, 2], [1.25, 1.75]],
+    }
+    tracks = read_quietly(write_imaris(tmp_path, tables=tables), 60, measurements=list(expected))
+    for name, values in expected.items():
+        assert_measured(tracks, name, values)
+    with pytest.raises(le.InputError, match="no measurement Number of Tracks"):
+        read_quietly(tmp_path, 60, measurements=["Number of Tracks"])
+
+
+def test_a_statistic_may_be_saved_again_as_text_under_a_users_note(tmp_path):
+    tables = imaris_tables()
+    tables["Area"][:3] = [["Mouse 3"], []]
+    write_imaris(tmp_path, separator="\t", tables=tables)
+    (tmp_path / "a_Area.csv").rename(tmp_path / "a_sizes.txt")
+    assert_measured(read_quietly(tmp_path, 60, measurements=["Area"]), "Area", AREAS)
+    assert "Area" in on_offer(tmp_path)
+
+
 def test_a_statistic_of_other_objects_or_an_open_channel_is_refused(tmp_path):
     tables = imaris_tables()
     tables["Area"][-1][-2] = 1000000009

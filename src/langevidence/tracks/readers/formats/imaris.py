@@ -15,6 +15,8 @@ from langevidence.tracks.readers.table.text import Row, start_of
 # The header is sought in this many rows, since a blank row, the title and its underline stand above
 # it.
 HEADER_ROWS = 6
+# Imaris writes the first of these, and a spreadsheet may have saved a table again as another.
+_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def is_other_statistic(head: Sequence[Row]) -> bool:
@@ -40,14 +42,17 @@ def statistics_beside(positions: Path) -> dict[str, Path]:
         return path.stem[: -len("position")] if path.stem.lower().endswith("position") else ""
 
     own = beginning(positions)
-    files = sorted(path for path in positions.parent.iterdir() if path.suffix.lower() == ".csv")
+    files = _text_files_in(positions.parent)
     files = [path for path in files if path.stem.startswith(own) and path != positions]
-    others = {path: beginning(path) for path in files if is_position_table(_head_of(path))}
-    longer = tuple(each for each in others.values() if each.startswith(own))
+    heads = {path: _head_of(path) for path in files}
+    others = (beginning(path) for path in files if is_position_table(heads[path]))
+    longer = tuple(each for each in others if each.startswith(own))
     return {
         path.stem.removeprefix(own): path
         for path in files
-        if path.is_file() and not path.stem.startswith(longer) and not path.name.startswith(".")
+        if is_other_statistic(heads[path])
+        and not path.stem.startswith(longer)
+        and not path.name.startswith(".")
     }
 
 
@@ -61,15 +66,19 @@ def without_other_statistics(paths: Sequence[Path]) -> list[Path]:
 
 def position_table_in(folder: Path) -> Path | None:
     """Return the table of positions, if this is a folder of statistics with exactly one."""
-    tables = sorted(folder.glob("*.csv")) if folder.is_dir() else []
+    tables = _text_files_in(folder) if folder.is_dir() else []
     found = [path for path in tables if is_position_table(_head_of(path))]
     return found[0] if len(found) == 1 else None
 
 
+def _text_files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES)
+
+
 def _head_of(path: Path) -> list[Row]:
-    """Return the first rows of a CSV file, split at any common separator. Any other file gives
+    """Return the first rows of a text file, split at any common separator. Any other file gives
     none."""
-    lines = start_of(path).splitlines() if path.suffix.lower() == ".csv" else []
+    lines = start_of(path).splitlines() if path.suffix.lower() in _SUFFIXES else []
     return [re.split("[,;\t]", line) for line in lines]
 
 

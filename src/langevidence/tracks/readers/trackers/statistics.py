@@ -31,8 +31,10 @@ from langevidence.tracks.readers.trackers.offers import is_asked, offer
 
 # These columns of the table of positions only describe the export, and are no measurements.
 _BOOKKEEPING = {"id", "unit", "category", "collection"}
-# Nor do these columns of a statistic hold its values, wherever a user may have moved them.
-_NO_VALUES = {*_BOOKKEEPING, "", "time", "trackid", "parent", "channel", "image"}
+# These columns part the statistics in one table. Each has the mark by which a title names it.
+_PARTING = {"variable": "Variable=", "channel": "Ch=", "surfaces": "Surfaces=", "spots": "Spots="}
+# These columns of a statistic do not hold its values, wherever a user may have moved them.
+_NO_VALUES = {*_BOOKKEEPING, *_PARTING, "", "time", "trackid", "parent", "image"}
 # These statistics only repeat where and when an object is.
 _NO_MEASUREMENT = re.compile(r"Position( [XYZ])?|Time( Index)?")
 # A survey reads this many rows of each statistic. An export may have a hundred of them, and the
@@ -108,35 +110,47 @@ def _statistics_in(source: str, rows: Iterator[Row], options: ReadOptions) -> It
     head = [[plain_text(entry) for entry in row] for row in islice(rows, HEADER_ROWS)]
     keys = [[entry.lower() for entry in row] for row in head]
     top = next((n for n, row in enumerate(keys) if {"unit", "category", "id"} <= set(row)), None)
-    if top is None or "variable" in keys[top] or not is_other_statistic(head):
+    if top is None or not is_other_statistic(head):
         return
-    titles = [row[0] for row in head[:top] if row and row[0].strip("=' ")]
-    title = titles[-1] if titles else source.replace("_", " ")
     places = [place for place, key in enumerate(keys[top]) if key not in _NO_VALUES]
     places = [place for place in places if place < keys[top].index("unit")] or places
-    headings = [head[top][place] for place in places]
-    names = [title] if len(headings) == 1 else headings
-    # Without the channel in its title, a table may hold several, which only its rows show.
-    has_channels = "channel" in keys[top] and "Ch=" not in title
-    aliases = [source, re.sub(r" Img=\d+", "", title), *headings] if len(headings) == 1 else []
-    is_wanted = has_channels or is_asked(options, *names, *aliases)
+    names, aliases = [head[top][place] for place in places], []
+    title = _title_of(head[:top], source, names)
+    if len(names) == 1:
+        names, aliases = [title], [source, re.sub(r" Img=\d+", "", title), *names]
+    # A table may hold several statistics, channels or surfaces, which only its rows show.
+    parting = [key for key, mark in _PARTING.items() if key in keys[top] and mark not in title]
+    is_wanted = parting or is_asked(options, *names, *aliases)
     count = None if is_wanted else _SURVEYED_ROWS * options.is_survey
     table = _table_of(keys[top], places, islice(chain(head[top + 1 :], rows), count))
-    channels = table.groupby("channel", sort=False) if has_channels else [("", table)]
-    for channel, own in channels:
+    for entries, own in table.groupby(parting, sort=False) if parting else [((), table)]:
+        part = dict(zip(parting, map(label_of, entries), strict=True))
+        variable = part.pop("variable", None)
+        ending = "".join(f" {_PARTING[key]}{entry}" for key, entry in part.items() if entry)
+        # What is counted over the whole image, such as the number of tracks, has no ID.
+        is_overall = variable and not any(own["id"].str.strip())
         for place, name in zip(places, names, strict=True):
-            if not _NO_MEASUREMENT.fullmatch(name):
-                full = f"{name} Ch={label_of(channel)}" if channel else name
-                yield _Statistic(full, aliases, own.assign(value=own[place]))
+            if not _NO_MEASUREMENT.fullmatch(name := variable or name) and not is_overall:
+                others = [variable] if variable else aliases
+                yield _Statistic(name + ending, others, own.assign(value=own[place]))
+
+
+def _title_of(above: list[list[str]], source: str, headings: list[str]) -> str:
+    """Choose a table's title from the rows above its header and the name of its file or sheet.
+    Imaris's own title repeats the heading of the values, which a user's notes do not."""
+    lines = [row[0] for row in reversed(above) if row and row[0].strip("=' ")]
+    lines.append(source.replace("_", " "))
+    if len(headings) != 1 or headings[0].lower() == "value":
+        return lines[0]
+    return next((line for line in lines if line.lower().startswith(headings[0].lower())), *headings)
 
 
 def _table_of(keys: list[str], of_values: list[int], rows: Iterable[Row]) -> pd.DataFrame:
     """Gather a statistic's rows, given its header in lower case. The columns at the places
     `of_values` are named by those."""
     places: dict[int | str, int] = {place: place for place in of_values}
-    places |= {
-        key: keys.index(key) for key in ("id", "category", "channel", "trackid") if key in keys
-    }
+    others = "id", "category", "trackid", *_PARTING
+    places |= {key: keys.index(key) for key in others if key in keys}
     width = max(places.values())
     kept = [[row[place] for place in places.values()] for row in rows if len(row) > width]
     return pd.DataFrame(kept, columns=list(places), dtype=object)
