@@ -9,6 +9,7 @@ import pytest
 from support import read_quietly
 
 import langevidence as le
+from langevidence.figures.analysis import conditions
 from langevidence.population.labels import pooled
 from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisSettings
@@ -140,6 +141,16 @@ def test_a_condition_that_the_options_replace_splits_nothing():
         assert [(len(t), t.condition, t.cell) for t in tracks] == [(40, "wt", "")] * 12
 
 
+def test_a_column_called_condition_can_be_read_as_a_measurement_as_advised():
+    table = table_of("bouts").rename(columns={"phase": "condition"})
+    with warnings.catch_warnings(action="error"):
+        tracks = le.read_tracks(table, **UNITS, measurements=["condition"])
+        assert [(len(t), t.condition, t.cell) for t in tracks] == [(40, "", "")] * 12
+    assert list(Points.of(tracks)[0].measurements["condition"]) == list(table["condition"][:40])
+    named = read(table, columns={"condition": "condition"}, measurements=["condition"])
+    assert {track.condition for track in named} == {"a", "b"}
+
+
 def test_inspection_counts_cells_and_advises_measurements():
     reading = read_source(table_of("bouts"), ReadOptions(factors=["phase"], **UNITS))
     assert (reading.tracks_in_file, reading.points_in_file) == (12, 480)
@@ -188,6 +199,17 @@ def test_the_comparison_of_laws_gets_each_cell_whole(schedule):
     assert np.array_equal(Points.of(whole).frames, table["frame"] + 10 * (table["frame"] >= 20))
 
 
+def test_unequal_shares_of_a_path_are_not_taken_for_unequal_tracks():
+    walkers, rng = WALKERS._replace(cells=30, frames=80), np.random.default_rng(0)
+    tracks = read(changing_table(walkers, washed_in(walkers, 12), (1, 1), 0.3, rng))
+    with warnings.catch_warnings(action="ignore"):
+        same, apart = (
+            " ".join(warnings_of(le.analyse(each, law_tracks=0, control="a")))
+            for each in (tracks, [replace(track, cell="") for track in tracks])
+        )
+    assert ("track lengths differ" in same, "track lengths differ" in apart) == (False, True)
+
+
 def test_pooled_datasets_keep_their_cells_apart():
     assert count_cells(pooled({"one": read(table_of(seed=1)), "two": read(table_of(seed=2))})) == 24
 
@@ -202,6 +224,7 @@ def test_an_analysis_counts_truly_and_keeps_its_contrasts_when_stored(tmp_path, 
     said = " ".join(warnings_of(analysis))
     assert "There is one movie, so" in said
     assert "--measurements phase" in said
+    assert "(12 in all, shown in each condition" in conditions.caption(analysis)
 
     def width(table):
         row = table.set_index("quantity").loc["mean_step_speed"]

@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 import zarr
-from support import PROJECT, invoke, read_quietly
+from support import PROJECT, invoke, read_quietly, snakemake
 
 import langevidence as le
 
@@ -259,6 +259,14 @@ def test_a_statistic_may_be_saved_again_as_text_under_a_users_note(tmp_path):
     (tmp_path / "a_Area.csv").rename(tmp_path / "a_sizes.txt")
     assert_measured(read_quietly(tmp_path, 60, measurements=["Area"]), "Area", AREAS)
     assert "Area" in on_offer(tmp_path)
+
+
+def test_the_workflow_watches_the_statistics_beside_the_positions(tmp_path):
+    write_imaris(tmp_path)
+    dataset = {"name": "a", "files": ["a_Position.csv"], "frame_interval": 60}
+    config = {"datasets": [dataset | {"measurements": ["Area"]}], "include_synthetic": False}
+    (tmp_path / "config.yaml").write_text(json.dumps(config))
+    assert "a_Area.csv" in snakemake(tmp_path, "--dry-run", "results/datasets/a/tracks.h5")
 
 
 def test_a_statistic_of_other_objects_or_an_open_channel_is_refused(tmp_path):

@@ -24,6 +24,10 @@ def raw_inputs(wildcards, with_braces=False):
     params."""
     dataset = DATASETS[wildcards.dataset]
     paths = raw_files(wildcards) + [dataset[key] for key in ("y_file", "samples") if key in dataset]
+    if dataset.get("measurements"):
+        from langevidence.tracks.readers.formats.imaris import statistics_of
+
+        paths = list(dict.fromkeys([*paths, *map(str, statistics_of(map(Path, paths)))]))
     return [path for path in paths if ("{" in path) == with_braces]
 
 

@@ -31,6 +31,7 @@ from langevidence.tracks.readers.spots import (
     lookalike_notes,
     path_of,
 )
+from langevidence.tracks.readers.trackers.offers import is_asked
 
 # A warning says what becomes of the tracks that lack each of these labels.
 _WITHOUT = {
@@ -100,8 +101,12 @@ def _settle_states(
     ]
     names = [None if own is None else conditions[own] for _, own, _ in changing.states]
     keys = [tuple(own.values()) for own in levels]
-    # Factors make the conditions, so a condition that changes while they stay is of no use.
-    if options.factors and len(set(zip(keys, names, strict=True))) > len(set(keys)):
+    # Factors make the conditions, so a condition that changes while they stay is of no use. Nor is
+    # one that only its column's name has made the condition, if the user reads it as a measurement.
+    is_measured = "condition" not in options.columns and is_asked(options, *changing.columns)
+    if (options.factors or is_measured) and len(set(zip(keys, names, strict=True))) > len(
+        set(keys)
+    ):
         names = [None] * len(names)
         spots.names = [name._replace(condition="") for name in spots.names]
     numbers = numbered(np.fromiter(keys, object), np.fromiter(names, object))

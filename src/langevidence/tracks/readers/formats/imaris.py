@@ -6,7 +6,7 @@ the others to it.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from langevidence.tracks.readers.table.columns import rank_columns
@@ -54,6 +54,13 @@ def statistics_beside(positions: Path) -> dict[str, Path]:
         and not path.stem.startswith(longer)
         and not path.name.startswith(".")
     }
+
+
+def statistics_of(paths: Iterable[Path]) -> Iterator[Path]:
+    """Yield the files from which any tables of positions among these take their measurements."""
+    for path in paths:
+        if is_position_table(_head_of(path)):
+            yield from statistics_beside(path).values()
 
 
 def without_other_statistics(paths: Sequence[Path]) -> list[Path]:
