@@ -34,9 +34,11 @@ class NearestPairs(NamedTuple):
 
 def correlations_of(motion: Motion, steps: Array, others: Array) -> Array:
     """Give the correlation of each pair of steps, from their numbers in `motion`."""
-    moves, movie = motion.steps.moves, motion.movie[steps]
+    moves, sizes = motion.steps.moves, np.sqrt(motion.true_squares)
     products = dot_products(moves.take(steps, axis=0), moves.take(others, axis=0))
-    return (products + motion.lost[motion.snapshot[steps]]) / motion.true_squares[movie]
+    return (products + motion.lost[steps]) / (
+        sizes[motion.movie[steps]] * sizes[motion.movie[others]]
+    )
 
 
 def nearest_pairs(sample: Sample) -> NearestPairs:

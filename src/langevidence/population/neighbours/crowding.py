@@ -45,7 +45,7 @@ class Powers(NamedTuple):
 
 def powers_of(sample: Sample) -> Powers:
     """Measure each step's power, against its movie's and against its own cell's."""
-    motion, moves, count = sample.motion, sample.motion.steps.moves, len(sample.strides)
+    motion, moves, count = sample.motion, sample.motion.steps.moves, len(sample.motion.memories)
     squares, joins = dot_products(moves, moves), motion.steps.joins_next
     with_next = np.where(joins, dot_products(moves[:-1], moves[1:]), np.nan)
     powers = squares + np.append(with_next, np.nan) + np.append(np.nan, with_next)

@@ -2,8 +2,9 @@
 
 Only there does the distance between two tracks say how near the cells were. Tracks that share a
 file need not share a field: each may have been moved to a common origin, or separate movies may
-have been pooled. That tracks pass through each other is not taken for a sign of either, since
-simulated cells do so too, and real ones do in a projection.
+have been pooled. That some tracks pass through each other is not taken for a sign of either, since
+real cells do so in a projection. A recording is a movie or, if the condition changes along the
+cells' paths, all the movies into which that has parted one film.
 """
 
 from enum import IntEnum
@@ -12,7 +13,9 @@ import numpy as np
 from scipy.special import pdtrc
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_quantiles, group_sums
+from langevidence.core.groups import group_means, group_quantiles, group_sums
+from langevidence.population.neighbours.pairs import SnapshotTree
+from langevidence.tracks.movies import recordings_of
 from langevidence.tracks.points import Points
 from langevidence.tracks.statistics import lengths_of
 
@@ -37,6 +40,8 @@ _FRAMES_TO_RETURN = 3
 _FEWEST_BATCHES = 3
 # The batches must hold this share of the tracks, which a tracker's lapses do not reach.
 _SHARE_IN_BATCHES = 0.25
+# It takes this many cells in a frame to show that they lie on top of each other.
+_FEWEST_OVERLAID = 10
 
 
 class Filming(IntEnum):
@@ -46,6 +51,7 @@ class Filming(IntEnum):
     ALONE = 1  # The movie has a single cell.
     ONE_ORIGIN = 2  # Many tracks start at one point, or are centred on it.
     POOLED = 3  # The tracks end in batches, as those of separate movies of unequal length do.
+    OVERLAID = 4  # Most cells lie within one step of another, where no tracker could follow them.
 
 
 def filming_of(points: Points) -> Array:
@@ -53,50 +59,77 @@ def filming_of(points: Points) -> Array:
     track may be empty."""
     if not len(points):
         return np.empty(0, np.int64)
-    movie, cell = points.movie_of_track, points.cell_of_track
-    first_tracks = np.unique(movie, return_index=True)[1]
-    is_alone = np.bincount(movie, cell != cell[first_tracks][movie]) == 0
-    starts = points.positions[points.offsets[:-1]]
-    centres = points.sum_by_track(points.positions) / points.lengths[:, None]
-    has_origin = _are_gathered(points, starts) | _are_gathered(points, centres)
-    kinds = [Filming.ALONE, Filming.ONE_ORIGIN, Filming.POOLED]
-    return np.select([is_alone, has_origin, _end_in_batches(points)], kinds, Filming.ONE_FIELD)
+    recording, cell, steps = recordings_of(points), points.cell_of_track, points.steps
+    first_tracks = np.unique(recording, return_index=True)[1]
+    is_alone = np.bincount(recording, cell != cell[first_tracks][recording]) == 0
+    lengths = lengths_of(steps.moves) / (steps.end - steps.start)
+    mean_steps = group_means(recording[steps.track], lengths, len(first_tracks))
+
+    by_start = np.argsort(points.first_frames, kind="stable")
+    earliest = by_start[np.unique(cell[by_start], return_index=True)[1]]
+    starts = points.positions[points.offsets[earliest]]
+    sums = group_sums(cell, points.sum_by_track(points.positions), len(earliest))
+    centres = sums / np.bincount(cell, points.lengths)[:, None]
+    at_starts, at_centres = (
+        _are_gathered(recording[earliest], places, _ORIGIN_STEPS * mean_steps)
+        for places in (starts, centres)
+    )
+    signs = {
+        Filming.ALONE: is_alone,
+        Filming.ONE_ORIGIN: at_starts | at_centres,
+        Filming.POOLED: _end_in_batches(points, recording),
+        Filming.OVERLAID: _nearest_distances(points, recording) < mean_steps,
+    }
+    kinds = np.select([*signs.values()], [*signs], Filming.ONE_FIELD)
+    return kinds[recording[np.unique(points.movie_of_track, return_index=True)[1]]]
 
 
 def share_a_field(points: Points) -> Array:
-    """Say for each movie whether it has several cells that were filmed in one field of view."""
-    return filming_of(points) == Filming.ONE_FIELD
+    """Say for each movie whether it has several cells that may move together in one field of view.
+    Overlaid ones count, since errors would be far too small if they were tight clusters."""
+    return np.isin(filming_of(points), [Filming.ONE_FIELD, Filming.OVERLAID])
 
 
-def _are_gathered(points: Points, places: Array) -> Array:
-    """Say for each movie whether many of these (tracks, axes) places lie at one point. The points
-    that are tried are zero and the places' median."""
-    movie, steps = points.movie_of_track, points.steps
-    tracks = np.bincount(movie)
-    of_step = movie[steps.track]
-    paths = group_sums(of_step, lengths_of(steps.moves) / (steps.end - steps.start), len(tracks))
-    radii = _ORIGIN_STEPS * paths / np.bincount(of_step, minlength=len(tracks)).clip(1)
-    medians = np.column_stack([group_quantiles(movie, axis, len(tracks), 0.5) for axis in places.T])
+def _are_gathered(recording: Array, places: Array, radii: Array) -> Array:
+    """Say for each recording whether many of its cells' (cells, axes) places lie within its radius
+    of one point. The points that are tried are zero and the places' median."""
+    cells = np.bincount(recording, minlength=len(radii))
+    medians = np.column_stack([group_quantiles(recording, x, len(radii), 0.5) for x in places.T])
     near_zero, near_median = (
-        np.bincount(movie, lengths_of(offsets) <= radii[movie])
-        for offsets in (places, places - medians[movie])
+        np.bincount(recording, lengths_of(offsets) <= radii[recording], len(radii))
+        for offsets in (places, places - medians[recording])
     )
-    least = np.maximum(_SHARE_AT_ORIGIN * tracks, np.minimum(_FEWEST_ALIKE, tracks))
+    least = np.maximum(_SHARE_AT_ORIGIN * cells, np.minimum(_FEWEST_ALIKE, cells))
     return np.maximum(near_zero, near_median) >= least
 
 
-def _end_in_batches(points: Points) -> Array:
-    """Say for each movie whether its tracks end in batches before its last frame.
+def _nearest_distances(points: Points, recording: Array) -> Array:
+    """Give each recording's median distance in µm from a cell to the nearest other, in its middle
+    frame. That is infinite if the frame has too few cells."""
+    steps, count = points.steps, recording.max() + 1
+    of_step = recording[steps.track]
+    is_middle = steps.start == np.rint(group_means(of_step, steps.start, count))[of_step]
+    places, of_place = points.positions[steps.row[is_middle]], of_step[is_middle]
+    if not (is_enough := np.bincount(of_place, minlength=count) >= _FEWEST_OVERLAID).any():
+        return np.full(count, np.inf)
+    places, of_place = places[is_enough[of_place]], of_place[is_enough[of_place]]
+    distances = SnapshotTree(places, of_place).nearest(places, of_place, 2)[0][:, 1]
+    # A cell at the very same place is a copy of the track, which another check names.
+    medians = group_quantiles(of_place, np.where(distances > 0, distances, np.nan), count, 0.5)
+    return np.where(is_enough, medians, np.inf)
+
+
+def _end_in_batches(points: Points, recording: Array) -> Array:
+    """Say for each recording whether its tracks end in batches before its last frame.
 
     A batch is a set of tracks that end in one frame, are not replaced by new ones, and are too many
     for the rate at which tracks end in the frames around.
     """
-    movie, tracks = points.movie_of_track, np.bincount(points.movie_of_track)
-    # These times count frames, and keep the movies so far apart that no count reaches into another.
+    # These times count frames, and keep the recordings so far apart that no count spans two.
     origin = points.frames.min()
     span = int(points.frames.max() - origin) + 2 * _FRAMES_AROUND
     starts, ends = (
-        np.sort(movie * span + frames - origin)
+        np.sort(recording * span + frames - origin)
         for frames in (points.first_frames, points.last_frames)
     )
     times, ending = np.unique(ends, return_counts=True)
@@ -111,4 +144,4 @@ def _end_in_batches(points: Points) -> Array:
     is_early = np.append(np.diff(of_time) == 0, False)
     is_batch = is_early & (lost >= _FEWEST_ALIKE) & (pdtrc(lost - 1, rates) < _CHANCE_OF_BATCH)
     batches, members = (np.bincount(of_time, each) for each in (is_batch, is_batch * lost))
-    return (batches >= _FEWEST_BATCHES) & (members >= _SHARE_IN_BATCHES * tracks)
+    return (batches >= _FEWEST_BATCHES) & (members >= _SHARE_IN_BATCHES * np.bincount(recording))

@@ -2,8 +2,9 @@
 
 They are the steps from one frame to the very next, in the movies that were filmed in one field,
 without their drift, any mean flow and any shake of the stage. A true step is one without position
-error. Movies are numbered as in the design that includes still tracks, and a snapshot is one frame
-of one movie. The sides of a field are the thirds of its tracks at either end.
+error. Movies are numbered as in the design that includes still tracks. A field holds one movie or,
+if the condition changes along the cells' paths, one for each condition. A snapshot is one frame of
+one field, and a field's sides are the thirds of its tracks at either end.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from langevidence.population.neighbours.pairs import snapshots_of
 from langevidence.population.neighbours.true_steps import true_shares
 from langevidence.tracks.columns import Steps
 from langevidence.tracks.flaws.shared_motion import is_shaken, sides_of, sums_by_side
+from langevidence.tracks.movies import recordings_of
+from langevidence.tracks.points import Points
 from langevidence.tracks.statistics import dot_products
 
 # The true steps must have at least this share of the measured steps' variance. With less, they are
@@ -41,9 +44,10 @@ class Motion(NamedTuple):
     # enter it as their sum and the step as their difference, and those are uncorrelated.
     places: Array
     movie: Array  # (steps,)
-    snapshot: Array  # (steps,): These numbers rise with time within a movie.
-    # (snapshots,): Taking out the drift or shake has lowered every covariance by this many µm².
+    snapshot: Array  # (steps,): These numbers rise with time within a field.
+    # (steps,): Taking out the drift or shake has lowered a step's covariances by this many µm².
     lost: Array
+    field_of_movie: Array  # (movies,)
     true_squares: Array  # (movies,): This is the mean square of the true steps, in µm².
     doubts: Array  # (movies,): The unknown position error makes that uncertain by this share.
     # (movies,): This is the sum of the true steps' correlations over all lags, both ways. It is a
@@ -68,28 +72,27 @@ def motion_of(data: FittedCohort) -> Motion | None:
     if not is_used[points.adjacent_steps.track].any():
         return None
     random, count = data.shared(random_steps), len(design.movies)
+    has_movie = movie_of_track >= 0
+    fields = _spread_to(movie_of_track[has_movie], recordings_of(points)[has_movie], count)
     steps = random.steps.where(is_used[random.steps.track])
     points, movie_of_track = points.select_tracks(is_used), movie_of_track[is_used]
-    track = points.adjacent_steps.track
-    movie, snapshot = movie_of_track[track], snapshots_of(points, points.adjacent_steps.row)
-    of_snapshot = _spread_to(snapshot, movie)
+    measured = points.adjacent_steps
+    movie = movie_of_track[measured.track]
+    field = fields[movie]
+    snapshot = snapshots_of(field, measured.start)
+    of_snapshot = _spread_to(snapshot, field)
 
-    sides, shaken = np.zeros(len(points), np.int64), np.zeros(count, bool)
-    for number, tracks in enumerate(members_of(movie_of_track)):
-        if len(tracks):
-            sides[tracks] = sides_of(own := points.select_tracks(tracks))
-            shaken[number] = is_shaken(own, sides[tracks])
-    places = points.positions.take(points.adjacent_steps.row, axis=0)
-    places, moves = places + points.adjacent_steps.moves / 2, steps.moves
+    sides, shaken = _sides_and_shaken(points, fields[movie_of_track], fields.max() + 1)
+    places, moves = points.positions.take(measured.row, axis=0) + measured.moves / 2, steps.moves
     if shaken.any():
         shakes = group_means(snapshot, moves) * shaken[of_snapshot, None]
         places -= (shakes.cumsum(axis=0) - shakes / 2).take(snapshot, axis=0)
         moves = moves - shakes.take(snapshot, axis=0)
-    moves = _less_expansion(moves, places, movie, snapshot)
+    moves = _less_expansion(moves, places, field, snapshot)
 
     # One movie may be too small to show its position error, so those that are alike share it.
     alike = numbered(design.condition_of_movie, design.interval_of_movie)
-    frames = np.bincount(of_snapshot, minlength=count)
+    frames = spans_of(movie, snapshot, count)[1]
     cells = np.bincount(movie, minlength=count) / frames.clip(1)
     found = true_shares(points, moves, alike[movie_of_track], _inflations(data, cells)[is_used])
     shares, variances = (each.take(alike, mode="clip") for each in found)
@@ -102,18 +105,37 @@ def motion_of(data: FittedCohort) -> Motion | None:
     # Small movies share one drift, which is then a mean over the frames of them all.
     groups = _spread_to(movie_of_track, random.groups[is_used], count)
     taken = np.minimum(memories / np.bincount(groups, frames)[groups].clip(1), _MOST_LOST)
-    is_centred = shaken | design.movies["condition"].isin(random.changing_axes).to_numpy()
-    sums, counts = sums_by_side(snapshot, sides[track], moves)
+    is_centred = shaken[fields] | design.movies["condition"].isin(random.changing_axes).to_numpy()
+    sums, counts = sums_by_side(snapshot, sides[measured.track], moves)
     lost = np.where(
-        is_centred[of_snapshot],
-        _lost_with_frame_means(sums, counts, of_snapshot),
-        _lost_with_drift(sums, counts, of_snapshot) * (taken / (1 - taken))[of_snapshot],
+        is_centred[movie],
+        _lost_with_frame_means(sums, counts, of_snapshot)[snapshot],
+        _lost_with_drift(sums, counts, of_snapshot)[snapshot] * (taken / (1 - taken))[movie],
     )
-    true_squares += group_means(movie, lost[snapshot], count).clip(0)
+    true_squares += group_means(movie, lost, count).clip(0)
     doubts = np.sqrt(variances) / shares.clip(_LEAST_TRUE_SHARE)
-    by_step = (each.compress(is_kept, axis=0) for each in (places, movie, snapshot))
-    by_movie = true_squares, doubts, memories, shaken, is_centred
-    return Motion(design, steps._replace(moves=moves).where(is_kept), *by_step, lost, *by_movie)
+    by_step = (each.compress(is_kept, axis=0) for each in (places, movie, snapshot, lost))
+    by_movie = fields, true_squares, doubts, memories, shaken[fields], is_centred
+    return Motion(design, steps._replace(moves=moves).where(is_kept), *by_step, *by_movie)
+
+
+def spans_of(groups: Array, snapshots: Array, count: int) -> tuple[Array, Array]:
+    """Give the first snapshot of each of `count` groups of steps, and the number of snapshots from
+    that to its last. A group without steps has none."""
+    first, last = np.full(count, snapshots.max() + 1), np.zeros(count, np.int64)
+    np.minimum.at(first, groups, snapshots)
+    np.maximum.at(last, groups, snapshots)
+    return first, (last - first + 1).clip(0)
+
+
+def _sides_and_shaken(points: Points, field_of_track: Array, count: int) -> tuple[Array, Array]:
+    """Give each track's side of its field, and say for each of `count` fields whether it shakes."""
+    sides, shaken = np.zeros(len(points), np.int64), np.zeros(count, bool)
+    for number, tracks in enumerate(members_of(field_of_track)):
+        if len(tracks):
+            sides[tracks] = sides_of(own := points.select_tracks(tracks))
+            shaken[number] = is_shaken(own, sides[tracks])
+    return sides, shaken
 
 
 def _spread_to(groups: Array, numbers: Array, count: int = 0) -> Array:
@@ -132,8 +154,8 @@ def _inflations(data: FittedCohort, cells: Array) -> Array:
     return 1 + squares[data.points.movie_of_track] * others
 
 
-def _less_expansion(moves: Array, places: Array, movie: Array, snapshot: Array) -> Array:
-    """Take out of the (steps, axes) moves the expansion of each movie's crowd of cells.
+def _less_expansion(moves: Array, places: Array, field: Array, snapshot: Array) -> Array:
+    """Take out of the (steps, axes) moves the expansion of each field's crowd of cells.
 
     Independent cells that leave a crowded place all head outward on average, and so would seem to
     align. In a Gaussian crowd that mean step is a constant times r / ⟨r²⟩, where r leads from the
@@ -145,12 +167,12 @@ def _less_expansion(moves: Array, places: Array, movie: Array, snapshot: Array) 
     cells = np.bincount(snapshot)
     scales = (1 - 1 / cells) ** 2 / np.where(squares > 0, squares, np.inf)
     outward = offsets * scales[snapshot, None]
-    along, sizes = (np.bincount(movie, dot_products(outward, each)) for each in (moves, outward))
-    return moves - outward * (along / np.where(sizes > 0, sizes, 1))[movie, None]
+    along, sizes = (np.bincount(field, dot_products(outward, each)) for each in (moves, outward))
+    return moves - outward * (along / np.where(sizes > 0, sizes, 1))[field, None]
 
 
 def _lost_with_drift(sums: Array, counts: Array, of_snapshot: Array) -> Array:
-    """Give each snapshot the mean square of its movie's mean steps in single frames.
+    """Give each snapshot the mean square of its field's mean steps in single frames.
 
     A drift that is a mean over T frames has taken the share memory / T of that from every
     covariance. The arguments are those of `_lost_with_frame_means`.
@@ -165,7 +187,7 @@ def _lost_with_frame_means(sums: Array, counts: Array, of_snapshot: Array) -> Ar
 
     The two sides of the field are taken to have been unrelated, so the loss is minus their
     covariance. Each snapshot keeps its own part of that, so that its noise counts in the errors.
-    `sums` and `counts` are the steps' by side and snapshot, and `of_snapshot` numbers the movies.
+    `sums` and `counts` are the steps' by side and snapshot, and `of_snapshot` numbers the fields.
     """
     products, pairs = dot_products(sums[0], sums[2]), counts[0] * counts[2]
     usual = group_means(of_snapshot, pairs)[of_snapshot]

@@ -9,17 +9,13 @@ search needs a loop over them.
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.tracks.points import Points
 
 
-def snapshots_of(points: Points, rows: Array) -> Array:
-    """Number the frames that these rows of a table lie in, from 0 on, by movie and then by time.
-    Frames of different movies get different numbers."""
-    if not len(rows):
-        return np.empty(0, np.int64)
-    frames = points.frames[rows] - points.frames[rows].min()
-    keys = points.movie_of_track[points.track_of_row[rows]] * (frames.max() + 1) + frames
-    return np.unique(keys, return_inverse=True)[1]
+def snapshots_of(recordings: Array, frames: Array) -> Array:
+    """Number the snapshots of some rows from 0 on, by recording and then by time, given each row's
+    recording and frame."""
+    frames = frames - frames.min()
+    return np.unique(recordings * (frames.max() + 1) + frames, return_inverse=True)[1]
 
 
 class SnapshotTree:

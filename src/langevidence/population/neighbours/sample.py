@@ -1,6 +1,6 @@
 """This module finds the nearest neighbours of the steps, at the same time and at another.
 
-A snapshot is one frame of one movie. A large experiment is sampled at evenly spaced snapshots,
+A snapshot is one frame of one field. A large experiment is sampled at evenly spaced snapshots,
 since successive ones say much the same. A step's stand-ins are the cells that are nearest to its
 place in another snapshot. They are spread over the field as its neighbours are, but cannot have met
 it, and so show what chance alone would give.
@@ -15,13 +15,13 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.groups import offsets_of, reduce_groups
 from langevidence.population.conditions.fitted import FittedCohort
-from langevidence.population.neighbours.motion import Motion, motion_of
+from langevidence.population.neighbours.motion import Motion, motion_of, spans_of
 from langevidence.population.neighbours.pairs import SnapshotTree
 
 # The snapshots are thinned until about this many steps are left, which bounds the time. So many
 # give an alignment to about 0.005.
 _MOST_STEPS = 150_000
-# But a movie keeps at least this many snapshots, so that its errors can be judged over time.
+# But a field keeps at least this many snapshots, so that its errors can be judged over time.
 _FEWEST_SNAPSHOTS = 15
 # This many neighbours are found for each step. The farthest gives the local density, whose noise
 # falls with more, as its range and its cost grow.
@@ -48,12 +48,16 @@ class Sample:
     motion: Motion
     cells: Array  # This has the number of the cell of each step in `motion`, sampled or not.
     steps: Array  # These are the sampled steps' numbers in `motion`.
-    times: Array  # These number the sampled snapshots of each movie, from 0.
-    strides: Array  # (movies,): A movie is sampled every so many snapshots.
+    times: Array  # These number the sampled snapshots of each field, from 0.
+    strides: Array  # (fields,): A field is sampled every so many snapshots.
 
     @cached_property
     def movie(self) -> Array:
         return self.motion.movie[self.steps]
+
+    @cached_property
+    def field(self) -> Array:
+        return self.motion.field_of_movie[self.movie]
 
     @cached_property
     def places(self) -> Array:
@@ -62,8 +66,8 @@ class Sample:
 
     @cached_property
     def snapshots(self) -> Array:
-        """These number the sampled snapshots of all movies in one series."""
-        return offsets_of(self._counts)[self.movie] + self.times
+        """These number the sampled snapshots of all fields in one series."""
+        return offsets_of(self._counts)[self.field] + self.times
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -74,18 +78,18 @@ class Sample:
     def stand_ins(self) -> Neighbours:
         """These are the nearest other cells half a movie later or earlier. At a nearer time, they
         would often be the very cells that are in contact."""
-        counts = self._counts[self.movie]
+        counts = self._counts[self.field]
         other_times = (self.times + counts // 2) % counts
         return self._nearest_others(self.snapshots - self.times + other_times)
 
     @cached_property
     def corners(self) -> tuple[Array, Array]:
         """These are the lowest and the highest corner of the box that holds all places of each
-        step's movie, as (sample, axes) in µm."""
-        ordered = self.places.take(np.argsort(self.movie, kind="stable"), axis=0)
-        offsets = offsets_of(np.bincount(self.movie))
+        step's field, as (sample, axes) in µm."""
+        ordered = self.places.take(np.argsort(self.field, kind="stable"), axis=0)
+        offsets = offsets_of(np.bincount(self.field))
         low, high = (
-            reduce_groups(extreme, ordered, offsets, 0.0).take(self.movie, axis=0)
+            reduce_groups(extreme, ordered, offsets, 0.0).take(self.field, axis=0)
             for extreme in (np.minimum, np.maximum)
         )
         return low, high
@@ -102,9 +106,11 @@ class Sample:
     def blocks(self) -> Array:
         """These number parts of a movie that are nearly independent even if cells move together.
         They are stretches of time or, in a movie that is too short for that, tiles."""
-        fitting = (self._counts * self.strides / self.motion.memories).astype(np.int64)
-        blocks = np.minimum(fitting, self._counts)[self.movie]
-        in_time = self.times * blocks // self._counts[self.movie]
+        memories, fields = self.motion.memories, self.motion.field_of_movie
+        first, counts = spans_of(self.movie, self.times, len(memories))
+        fitting = (counts * self.strides[fields] / memories).astype(np.int64)
+        blocks = np.minimum(fitting, counts)[self.movie]
+        in_time = (self.times - first[self.movie]) * blocks // counts[self.movie]
         return np.where(blocks >= _FEWEST_BLOCKS, in_time, self.tiles)
 
     def pairs_of(self, steps: Array, others: Array) -> Array:
@@ -114,10 +120,8 @@ class Sample:
 
     @cached_property
     def _counts(self) -> Array:
-        """This is the number of sampled snapshots in each movie."""
-        counts = np.zeros(len(self.strides), np.int64)
-        np.maximum.at(counts, self.movie, self.times + 1)
-        return counts
+        """This is the number of sampled snapshots in each field."""
+        return spans_of(self.field, self.times, len(self.strides))[1]
 
     @cached_property
     def _tree(self) -> SnapshotTree:
@@ -137,12 +141,10 @@ def sample_of(data: FittedCohort) -> Sample | None:
     """Sample the snapshots of the movies that are one field. The result is None if none is."""
     if (motion := motion_of(data)) is None:
         return None
-    first, last = np.full((2, len(motion.memories)), [[motion.snapshot.max()], [0]])
-    np.minimum.at(first, motion.movie, motion.snapshot)
-    np.maximum.at(last, motion.movie, motion.snapshot)
-    wanted = round(len(motion.movie) / _MOST_STEPS)
-    strides = np.minimum(wanted, (last - first + 1) // _FEWEST_SNAPSHOTS).clip(1)
-    times, rest = np.divmod(motion.snapshot - first[motion.movie], strides[motion.movie])
+    field = motion.field_of_movie[motion.movie]
+    first, frames = spans_of(field, motion.snapshot, motion.field_of_movie.max() + 1)
+    strides = np.minimum(round(len(field) / _MOST_STEPS), frames // _FEWEST_SNAPSHOTS).clip(1)
+    times, rest = np.divmod(motion.snapshot - first[field], strides[field])
     steps = np.flatnonzero(rest == 0)
     cells = data.points.cell_of_track[motion.steps.track]
     return Sample(motion, cells, steps, times[steps], strides)

@@ -100,7 +100,7 @@ def _field_rows(data: FittedCohort, sample: Sample | None) -> Iterator[tuple[str
     is_shaken = sample.motion.is_shaken[movie_of_track] if sample else np.zeros(len(filming), bool)
     for track in np.unique(data.points.movie_of_track, return_index=True)[1]:
         kind = Filming(filming[track])
-        if is_shaken[track] or kind in (Filming.ONE_ORIGIN, Filming.POOLED):
+        if is_shaken[track] or kind not in (Filming.ONE_FIELD, Filming.ALONE):
             reason = SHAKEN if is_shaken[track] else kind.name.lower()
             yield labels.condition[track], labels.replicate[track], labels.movie[track], reason
 

@@ -20,13 +20,11 @@ ALIGNMENT, LENGTH = "neighbour_alignment", "correlation_length"
 
 
 def _summary(movies: MovieEstimates, influences: Array) -> Summary:
-    """Summarise a quantity of whole movies, given each track's influence on its movie."""
-    no_cells = np.full(len(influences), np.nan)
-    no_spreads = np.full(len(movies.design.conditions), np.nan)
-    posterior = movies.posterior()
-    return Summary(
-        no_cells, no_cells, no_spreads, influences, movies, posterior, covers_still_tracks=True
-    )
+    """Summarise a quantity of whole movies, given each track's influence on its movie. Its errors
+    already allow for cells that move together, and so are not widened again."""
+    no_cells, ones = np.full(len(influences), np.nan), np.ones(len(movies.design.conditions))
+    parts = no_cells, no_cells, np.nan * ones, influences, movies, movies.posterior()
+    return Summary(*parts, covers_still_tracks=True, widenings=ones)
 
 
 def _alignment(data: FittedCohort) -> Summary | None:

@@ -30,6 +30,7 @@ _MOST_TOLD = 3
 _NO_FIELD = {
     "one_origin": "The tracks share one origin",
     "pooled": "The tracks end in batches, as if pooled from separate movies",
+    "overlaid": "The tracks lie on top of each other, as if pooled from separate movies",
 }
 # These clauses tell each effect. The empty braces take its value, and then its interval.
 _CLAUSES = {

@@ -11,9 +11,10 @@ TABLES = {
             Column("movie", "The movie's name"),
             Column(
                 "reason",
-                "one_origin if many tracks start at one point or are centred on it, or pooled if "
-                "they end in batches as separate movies do: such a movie has no statistics of "
-                "neighbours. With shaken, what all its cells share in a frame was taken out first",
+                "one_origin if many tracks start at one point or are centred on it, pooled if "
+                "they end in batches as separate movies do, or overlaid if most cells lie within a "
+                "step of another: such a movie has no statistics of neighbours. With shaken, what "
+                "all its cells share in a frame was taken out first",
             ),
         ],
     ),
