@@ -13,9 +13,9 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.movie_estimates import MovieEstimates
-from langevidence.population.neighbours.motion import Motion
+from langevidence.population.neighbours.motion import FieldMotion
 from langevidence.population.neighbours.ratios import ratios_by_movie
-from langevidence.population.neighbours.sample import Sample, sample_of
+from langevidence.population.neighbours.sample import FieldSample, sample_of
 from langevidence.tracks.statistics import dot_products
 
 # Movies of one condition are expected to differ by this much in their alignment, which is a tenth
@@ -27,12 +27,12 @@ class NearestPairs(NamedTuple):
     """These arrays have an entry for each sampled step that has a neighbour."""
 
     rows: Array  # These are the steps' places in the sample.
-    others: Array  # These are the numbers of the neighbours' steps in `Motion`.
+    others: Array  # These are the numbers of the neighbours' steps in `FieldMotion`.
     distances: Array  # These are in µm.
     correlations: Array
 
 
-def correlations_of(motion: Motion, steps: Array, others: Array) -> Array:
+def correlations_of(motion: FieldMotion, steps: Array, others: Array) -> Array:
     """Give the correlation of each pair of steps, from their numbers in `motion`."""
     moves, sizes = motion.steps.moves, np.sqrt(motion.true_squares)
     products = dot_products(moves.take(steps, axis=0), moves.take(others, axis=0))
@@ -41,7 +41,7 @@ def correlations_of(motion: Motion, steps: Array, others: Array) -> Array:
     )
 
 
-def nearest_pairs(sample: Sample) -> NearestPairs:
+def nearest_pairs(sample: FieldSample) -> NearestPairs:
     """Pair each sampled step with that of the nearest cell. One at the very same place is left out,
     since it is a copy of the track."""
     distances, others = (each[:, 0] for each in sample.neighbours)

@@ -15,7 +15,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_means, less_group_means, members_of
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.neighbours.ratios import ratios_by_movie
-from langevidence.population.neighbours.sample import NEIGHBOURS, Neighbours, Sample
+from langevidence.population.neighbours.sample import NEIGHBOURS, FieldSample, NearestCells
 from langevidence.tracks.statistics import dot_products
 
 # These are the volumes of a ball of radius 1 in 0, 1, 2 and 3 dimensions.
@@ -37,13 +37,13 @@ _BINS = 5
 
 
 class Powers(NamedTuple):
-    """These arrays have an entry for each step of `Motion`, which is NaN at the ends of a track."""
+    """These arrays have an entry for each step of `FieldMotion`. It is NaN at a track's ends."""
 
     in_movie: Array  # This is the step's power over the mean of its movie.
     in_cell: Array  # This is the same for a cell whose pace is that of the movie.
 
 
-def powers_of(sample: Sample) -> Powers:
+def powers_of(sample: FieldSample) -> Powers:
     """Measure each step's power, against its movie's and against its own cell's."""
     motion, moves, count = sample.motion, sample.motion.steps.moves, len(sample.motion.memories)
     squares, joins = dot_products(moves, moves), motion.steps.joins_next
@@ -63,7 +63,7 @@ def powers_of(sample: Sample) -> Powers:
     )
 
 
-def log_densities(sample: Sample, neighbours: Neighbours) -> tuple[Array, Array]:
+def log_densities(sample: FieldSample, neighbours: NearestCells) -> tuple[Array, Array]:
     """Give log₂ of the density of cells around each sampled step, and the number of axes that its
     movie spans. The density is per µm to that power, and is NaN where the cells are too few.
 
@@ -79,7 +79,7 @@ def log_densities(sample: Sample, neighbours: Neighbours) -> tuple[Array, Array]
     return np.log2((NEIGHBOURS - 0.5) / volumes), axes
 
 
-def slopes_on_density(sample: Sample, powers: Powers) -> tuple[MovieEstimates, MovieEstimates]:
+def slopes_on_density(sample: FieldSample, powers: Powers) -> tuple[MovieEstimates, MovieEstimates]:
     """Estimate the slope of ln power on log₂ density, within cells and between them.
 
     Within cells, each is compared with itself at other times. Between cells, each takes the density
@@ -111,7 +111,7 @@ def slopes_on_density(sample: Sample, powers: Powers) -> tuple[MovieEstimates, M
 
 
 def speeds_by_density(
-    sample: Sample, powers: Powers, neighbours: Neighbours
+    sample: FieldSample, powers: Powers, neighbours: NearestCells
 ) -> Iterator[tuple[str, int, float, float, float]]:
     """Yield each condition's curve of speed against the density of these neighbours or stand-ins.
 

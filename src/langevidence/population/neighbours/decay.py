@@ -19,7 +19,7 @@ from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.neighbours.alignment import correlations_of, nearest_pairs
 from langevidence.population.neighbours.pairs import SnapshotTree
 from langevidence.population.neighbours.ratios import ratios_by_movie
-from langevidence.population.neighbours.sample import Sample, sample_of
+from langevidence.population.neighbours.sample import FieldSample, sample_of
 from langevidence.tracks.statistics import lengths_of
 
 # The search for pairs starts at the distance within which this share of nearest neighbours lie. So
@@ -49,11 +49,13 @@ _SHOWN_IF_CENTRED = 0.3
 # Blocks show about this share of the variance of a length, since a flow outlasts their edges. In
 # theory it is three quarters for stretches of time, and less for tiles of the field.
 _SHARE_IN_BLOCKS = 2 / 3
+# A straight line misses the crossing of a bent curve by about this much in ln length.
+_BIAS = 0.03
 # Movies of one condition are expected to differ by this much in ln length, as they do in pace.
 _PRIOR_SCALE = 0.2
 
 
-class _Pairs(NamedTuple):
+class _StepPairs(NamedTuple):
     """These arrays have an entry for each pair of steps in one frame."""
 
     rows: Array  # This is the place of one of its steps in the sample.
@@ -106,7 +108,7 @@ def decays(data: FittedCohort) -> tuple[dict[str, Decay], MovieEstimates]:
             around = np.log(curves[name].distances.take([crossing - 1, crossing], mode="clip"))
             gaps[number] = max(around[1] - around[0] - math.log(2) / _BINS_AN_OCTAVE, 0)
             is_near = (bins >= crossing - _BINS_AROUND) & (bins < crossing + _BINS_AROUND)
-            near = _Pairs(*(each[is_near] for each in pairs))
+            near = _StepPairs(*(each[is_near] for each in pairs))
             log_length, influences, slope = _crossing(near, level)
             weights[rows] = 1 / len(rows)
             terms += group_sums(near.rows, influences, len(terms))
@@ -115,20 +117,23 @@ def decays(data: FittedCohort) -> tuple[dict[str, Decay], MovieEstimates]:
     movies = ratios_by_movie(design, sample.movie, terms, weights, groupings, _PRIOR_SCALE)
     # Between clusters there are distances without pairs, and the crossing may be at any of them.
     variances, anywhere = movies.variances / _SHARE_IN_BLOCKS, gaps**2 / 12
-    return curves, movies._replace(variances=variances, shared_variances=anywhere)
+    biases = np.full(len(gaps), _BIAS)
+    return curves, movies._replace(variances=variances, shared_variances=anywhere, biases=biases)
 
 
-def _pairs_among(sample: Sample, rows: Array, reach: float, rng: np.random.Generator) -> _Pairs:
+def _pairs_among(
+    sample: FieldSample, rows: Array, reach: float, rng: np.random.Generator
+) -> _StepPairs:
     """Draw pairs of the steps in these rows at all distances, starting within `reach` µm."""
     first, second, distances = map(
         np.concatenate, zip(*_octaves(sample, rows, reach, rng), strict=True)
     )
     correlations = correlations_of(sample.motion, sample.steps[first], sample.steps[second])
-    return _Pairs(first, np.log(distances), correlations)
+    return _StepPairs(first, np.log(distances), correlations)
 
 
 def _octaves(
-    sample: Sample, rows: Array, reach: float, rng: np.random.Generator
+    sample: FieldSample, rows: Array, reach: float, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield the two rows and the distance of pairs, for one octave after another.
 
@@ -150,17 +155,17 @@ def _octaves(
         shortest, reach = reach, 2 * reach
 
 
-def _in_bins(pairs: _Pairs) -> tuple[_Pairs, Array]:
+def _in_bins(pairs: _StepPairs) -> tuple[_StepPairs, Array]:
     """Keep the pairs that lie in bins of distance with enough others, and number their bins from 0
     by rising distance."""
     bins = np.floor(pairs.logs / math.log(2) * _BINS_AN_OCTAVE).astype(np.int64)
     bins -= bins.min(initial=0)
     is_full = np.bincount(bins) >= _FEWEST_PAIRS
     is_kept = is_full[bins]
-    return _Pairs(*(each[is_kept] for each in pairs)), (is_full.cumsum() - 1)[bins[is_kept]]
+    return _StepPairs(*(each[is_kept] for each in pairs)), (is_full.cumsum() - 1)[bins[is_kept]]
 
 
-def _curve(sample: Sample, pairs: _Pairs, bins: Array, crossing: int) -> Decay:
+def _curve(sample: FieldSample, pairs: _StepPairs, bins: Array, crossing: int) -> Decay:
     """Average the pairs in each bin, given the first bin that lies below the level.
 
     The errors come from the scatter between the blocks of the movies, which are stretches of time
@@ -181,7 +186,7 @@ def _curve(sample: Sample, pairs: _Pairs, bins: Array, crossing: int) -> Decay:
     return Decay(distances, means, errors, counts, longest if crossing < len(counts) else 0.0)
 
 
-def _crossing(pairs: _Pairs, level: float) -> tuple[float, Array, float]:
+def _crossing(pairs: _StepPairs, level: float) -> tuple[float, Array, float]:
     """Fit a straight line to these pairs' correlations against ln distance, and find where it
     crosses the level.
 

@@ -15,7 +15,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_means, group_quantiles, less_group_means
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.neighbours.ratios import ratios_by_movie
-from langevidence.population.neighbours.sample import Neighbours, Sample
+from langevidence.population.neighbours.sample import FieldSample, NearestCells
 from langevidence.tracks.statistics import dot_products, lengths_of
 
 # Tracks do not show a cell's size. So cells are near each other if they are as close as this share
@@ -45,7 +45,7 @@ class Meetings(NamedTuple):
     following: MovieEstimates
 
 
-def meetings_of(sample: Sample, powers: Array) -> Meetings:
+def meetings_of(sample: FieldSample, powers: Array) -> Meetings:
     """Compare true meetings with mock ones. `powers` holds the power of each step of the sample's
     `motion`, as a multiple of its cell's usual one."""
     design, nearest = sample.motion.design, sample.neighbours.distances[:, 0]
@@ -85,13 +85,13 @@ def meetings_of(sample: Sample, powers: Array) -> Meetings:
     return Meetings(distances, *differences)
 
 
-def _windows(sample: Sample, rows: Array) -> Array:
+def _windows(sample: FieldSample, rows: Array) -> Array:
     """Give the length of the window in frames, for these rows of the sample."""
     frames = np.rint(sample.motion.memories / 2).clip(*_WINDOW_FRAMES).astype(np.int64)
     return frames[sample.movie[rows]]
 
 
-def _met(sample: Sample, neighbours: Neighbours, reaches: Array) -> Array:
+def _met(sample: FieldSample, neighbours: NearestCells, reaches: Array) -> Array:
     """Find the meetings with the nearest of these neighbours or stand-ins.
 
     `reaches` says for each sampled step within how many µm another is near. Return each meeting's
@@ -110,7 +110,7 @@ def _met(sample: Sample, neighbours: Neighbours, reaches: Array) -> Array:
     return np.array([rows[is_meeting], both[1, is_meeting]])
 
 
-def _outcomes(sample: Sample, rows: Array, others: Array, powers: Array) -> Array:
+def _outcomes(sample: FieldSample, rows: Array, others: Array, powers: Array) -> Array:
     """Measure the power, the turning and the following after each meeting, as (3, meetings)."""
     motion, window = sample.motion, _windows(sample, rows)
     both = np.array([sample.steps[rows], others])

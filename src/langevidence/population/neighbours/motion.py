@@ -35,7 +35,7 @@ _LEAST_TRUE_SHARE = 0.05
 _MOST_LOST = 0.5
 
 
-class Motion(NamedTuple):
+class FieldMotion(NamedTuple):
     """These are the prepared steps, and what is known of each movie's steps as a whole."""
 
     design: Design
@@ -63,7 +63,7 @@ def filming_of_tracks(data: FittedCohort) -> Array:
     return filming_of(data.points)[data.points.movie_of_track]
 
 
-def motion_of(data: FittedCohort) -> Motion | None:
+def motion_of(data: FittedCohort) -> FieldMotion | None:
     """Prepare the steps. The result is None if no movie has moving cells in one field."""
     points, (design, movie_of_track) = data.points, data.shared(movies_with_still_tracks)
     in_field = data.whole.shared(filming_of_tracks) == Filming.ONE_FIELD
@@ -92,14 +92,13 @@ def motion_of(data: FittedCohort) -> Motion | None:
 
     # One movie may be too small to show its position error, so those that are alike share it.
     alike = numbered(design.condition_of_movie, design.interval_of_movie)
-    frames = spans_of(movie, snapshot, count)[1]
-    cells = np.bincount(movie, minlength=count) / frames.clip(1)
-    found = true_shares(points, moves, alike[movie_of_track], _inflations(data, cells)[is_used])
+    found = true_shares(points, moves, alike[movie_of_track])
     shares, variances = (each.take(alike, mode="clip") for each in found)
     true_squares = shares * group_means(movie, dot_products(moves, moves), count)
     is_kept = ((shares >= _LEAST_TRUE_SHARE) & (true_squares > 0))[movie]
     if not is_kept.any():
         return None
+    frames = spans_of(movie, snapshot, count)[1]
     memories = _memories(data, design, true_squares, frames)
 
     # Small movies share one drift, which is then a mean over the frames of them all.
@@ -116,7 +115,7 @@ def motion_of(data: FittedCohort) -> Motion | None:
     doubts = np.sqrt(variances) / shares.clip(_LEAST_TRUE_SHARE)
     by_step = (each.compress(is_kept, axis=0) for each in (places, movie, snapshot, lost))
     by_movie = fields, true_squares, doubts, memories, shaken[fields], is_centred
-    return Motion(design, steps._replace(moves=moves).where(is_kept), *by_step, *by_movie)
+    return FieldMotion(design, steps._replace(moves=moves).where(is_kept), *by_step, *by_movie)
 
 
 def spans_of(groups: Array, snapshots: Array, count: int) -> tuple[Array, Array]:
@@ -143,15 +142,6 @@ def _spread_to(groups: Array, numbers: Array, count: int = 0) -> Array:
     found = np.zeros(max(groups.max() + 1, count), np.int64)
     found[groups] = numbers
     return found
-
-
-def _inflations(data: FittedCohort, cells: Array) -> Array:
-    """Give each track the factor by which moving together raises the variance of a mean product of
-    steps in its movie. That is 1 + Σρ², where ρ is a cell's correlation with each of the others.
-    `cells` counts the cells in a frame of each movie."""
-    squares = np.array([each.squared_correlation for each in data.dependence.couplings])
-    others = (cells - 1).clip(0)[data.shared(movies_with_still_tracks)[1]]
-    return 1 + squares[data.points.movie_of_track] * others
 
 
 def _less_expansion(moves: Array, places: Array, field: Array, snapshot: Array) -> Array:

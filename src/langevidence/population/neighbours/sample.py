@@ -15,7 +15,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.groups import offsets_of, reduce_groups
 from langevidence.population.conditions.fitted import FittedCohort
-from langevidence.population.neighbours.motion import Motion, motion_of, spans_of
+from langevidence.population.neighbours.motion import FieldMotion, motion_of, spans_of
 from langevidence.population.neighbours.pairs import SnapshotTree
 
 # The snapshots are thinned until about this many steps are left, which bounds the time. So many
@@ -34,18 +34,18 @@ _FEWEST_BLOCKS = 5
 _TILES = 3
 
 
-class Neighbours(NamedTuple):
+class NearestCells(NamedTuple):
     """These are the nearest other cells of each sampled step, nearest first."""
 
     distances: Array  # (sample, NEIGHBOURS), in µm; infinite where there are too few cells
-    steps: Array  # (sample, NEIGHBOURS): their steps' numbers in `Motion`, or −1
+    steps: Array  # (sample, NEIGHBOURS): their steps' numbers in `FieldMotion`, or −1
 
 
 @dataclass(frozen=True)
-class Sample:
+class FieldSample:
     """A sample holds the steps of some snapshots. Its arrays have an entry for each of those."""
 
-    motion: Motion
+    motion: FieldMotion
     cells: Array  # This has the number of the cell of each step in `motion`, sampled or not.
     steps: Array  # These are the sampled steps' numbers in `motion`.
     times: Array  # These number the sampled snapshots of each field, from 0.
@@ -70,12 +70,12 @@ class Sample:
         return offsets_of(self._counts)[self.field] + self.times
 
     @cached_property
-    def neighbours(self) -> Neighbours:
+    def neighbours(self) -> NearestCells:
         """These are the nearest other cells at the same time."""
         return self._nearest_others(self.snapshots)
 
     @cached_property
-    def stand_ins(self) -> Neighbours:
+    def stand_ins(self) -> NearestCells:
         """These are the nearest other cells half a movie later or earlier. At a nearer time, they
         would often be the very cells that are in contact."""
         counts = self._counts[self.field]
@@ -127,18 +127,18 @@ class Sample:
     def _tree(self) -> SnapshotTree:
         return SnapshotTree(self.places, self.snapshots)
 
-    def _nearest_others(self, snapshots: Array) -> Neighbours:
+    def _nearest_others(self, snapshots: Array) -> NearestCells:
         """Find the other cells that are nearest to each step's place, in its given snapshot."""
         distances, found = self._tree.nearest(self.places, snapshots, NEIGHBOURS + 1)
         steps = np.where(found >= 0, self.steps[found], -1)
         # The columns from that of the step's own cell on move up by one.
         is_own = (self.cells[steps] == self.cells[self.steps, None]) & (steps >= 0)
         moves_up = np.logical_or.accumulate(is_own, axis=1)[:, :-1]
-        return Neighbours(*(np.where(moves_up, a[:, 1:], a[:, :-1]) for a in (distances, steps)))
+        return NearestCells(*(np.where(moves_up, a[:, 1:], a[:, :-1]) for a in (distances, steps)))
 
 
-def sample_of(data: FittedCohort) -> Sample | None:
-    """Sample the snapshots of the movies that are one field. The result is None if none is."""
+def sample_of(data: FittedCohort) -> FieldSample | None:
+    """FieldSample the snapshots of the movies that are one field. The result is None if none is."""
     if (motion := motion_of(data)) is None:
         return None
     field = motion.field_of_movie[motion.movie]
@@ -147,4 +147,4 @@ def sample_of(data: FittedCohort) -> Sample | None:
     times, rest = np.divmod(motion.snapshot - first[field], strides[field])
     steps = np.flatnonzero(rest == 0)
     cells = data.points.cell_of_track[motion.steps.track]
-    return Sample(motion, cells, steps, times[steps], strides)
+    return FieldSample(motion, cells, steps, times[steps], strides)

@@ -22,7 +22,7 @@ from langevidence.population.neighbours.decay import decays
 from langevidence.population.neighbours.field import Filming
 from langevidence.population.neighbours.meetings import meetings_of
 from langevidence.population.neighbours.motion import filming_of_tracks
-from langevidence.population.neighbours.sample import Sample, sample_of
+from langevidence.population.neighbours.sample import FieldSample, sample_of
 from langevidence.population.quantities.neighbours import LENGTH
 from langevidence.storage.tables import Tables, from_rows
 
@@ -93,7 +93,7 @@ def neighbours_tables(data: FittedCohort) -> Tables:
     }
 
 
-def _field_rows(data: FittedCohort, sample: Sample | None) -> Iterator[tuple[str, ...]]:
+def _field_rows(data: FittedCohort, sample: FieldSample | None) -> Iterator[tuple[str, ...]]:
     """Yield a row for each movie whose tracks share no field, or whose stage shakes."""
     labels, filming = data.points.labels, data.shared(filming_of_tracks)
     movie_of_track = data.shared(movies_with_still_tracks)[1]
@@ -121,7 +121,7 @@ def _lengths(data: FittedCohort) -> Array:
     return np.where(has_none, 0, np.exp(data.intervals(LENGTH)[:, 0]))
 
 
-def _effect_rows(data: FittedCohort, sample: Sample, powers: Powers) -> list[tuple[Any, ...]]:
+def _effect_rows(data: FittedCohort, sample: FieldSample, powers: Powers) -> list[tuple[Any, ...]]:
     """List a row for each condition and effect of neighbours that could be measured."""
     distances, *on_meeting = meetings_of(sample, powers.in_cell)
     estimates = dict(zip(EFFECTS, [*slopes_on_density(sample, powers), *on_meeting], strict=True))

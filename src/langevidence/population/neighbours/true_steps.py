@@ -5,67 +5,72 @@ half as much from C(1), and leaves later lags alone. So S = C(0) + 2 C(1) is fre
 
     true C(0) = S − 2 · true C(1),    true C(1) = decay · C(2)
 
-If the velocity is forgotten exponentially, as under the Ornstein-Uhlenbeck (OU) law, the decay from
-one lag to the next is the same at all lags, and so equals C(2) / C(3).
+The decay is that of the Ornstein-Uhlenbeck (OU) motion which has the same C(2) / S. C(2) / C(3)
+shows it too, but is five times as noisy, and is too low if the cells have a second, longer memory.
+So that ratio only serves to tell how far the cells depart from OU motion.
 """
 
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_means, group_sums
+from langevidence.core.groups import group_sums
 from langevidence.population.horizon.covariances import step_products
 from langevidence.tracks.points import Points
 
 # A measured C(k) errs by about C(0) / √pairs. C(2) must be this many such errors to show a memory.
 # Otherwise the cells count as diffusing, since noise in C(2) would be magnified by a steep decay.
 _CLEAR_MEMORY = 3.0
-# C(2) / C(3) and the decay of pure OU motion count equally once C(3) is this many such errors. The
-# ratio then errs by about a sixth, which is as much as the decays of real cells and of OU differ.
-_CLEAR_DECAY = 8.0
-# The decay of pure OU motion is looked up among these frame intervals, in persistence times. Beyond
-# the last, C(2) is too small to show anything.
-_INTERVALS = np.geomspace(1.6, 0.01, 40)
+# C(3) departs from OU motion only as far as it does so by more than this many such errors.
+_CLEAR_MISFIT = 2.0
+# Where C(2) shows no memory, a briefer one or a camera's blur may still give the true C(1) this
+# share of S. It is that of OU motion with a persistence time of half a frame.
+_HIDDEN_MEMORY = 0.2
+# The decay of OU motion is looked up among these frame intervals, in persistence times. Beyond the
+# longest, C(2) is too small to show anything.
+_INTERVALS = np.geomspace(2.0, 0.01, 40)
 # An influence is found by changing a track's weight by this share, which is small enough for the
 # response to be linear.
 _WEIGHT_STEP = 1e-6
 
 
-def true_shares(
-    points: Points, moves: Array, sets: Array, inflations: Array
-) -> tuple[Array, Array]:
+def true_shares(points: Points, moves: Array, sets: Array) -> tuple[Array, Array]:
     """Give the true steps' share of the measured variance in each set of tracks, and the variance
-    of that share, from how much the tracks differ.
+    of that share. It comes from how much the tracks differ, and from the doubt about their law.
 
     `moves` holds the table's adjacent steps about their drift, as (steps, axes). `sets` numbers
-    each track's set from 0. `inflations` says for each track by what factor the motion that it
-    shares with others raises the variance of a C(k).
+    each track's set from 0.
     """
     products, count = step_products(points, moves, 3), sets.max() + 1
     pairs = group_sums(sets, products.pairs, count).clip(1)
     covariances = group_sums(sets, products.sums, count) / pairs
-    errors, inflation = 1 / np.sqrt(pairs[:, 2]), group_means(sets, inflations).clip(1)
-    shares, own = _true_share(covariances, errors, inflation), covariances[sets]
+    errors, own = 1 / np.sqrt(pairs[:, 2]), covariances[sets]
+    shares, doubts = _true_share(covariances, errors)
     influences = (products.sums - own * products.pairs) / pairs[sets]
-    moved = _true_share(own + _WEIGHT_STEP * influences, errors[sets], inflation[sets])
-    return shares, group_sums(sets, ((moved - shares[sets]) / _WEIGHT_STEP) ** 2, count)
+    moved, _ = _true_share(own + _WEIGHT_STEP * influences, errors[sets])
+    return shares, doubts**2 + group_sums(sets, ((moved - shares[sets]) / _WEIGHT_STEP) ** 2, count)
 
 
-def _true_share(covariances: Array, errors: Array, inflation: Array) -> Array:
-    """Give true C(0) / C(0), from C(0) to C(3) as (rows, 4).
+def _true_share(covariances: Array, errors: Array) -> tuple[Array, Array]:
+    """Give true C(0) / C(0), and the standard deviation that the unknown law of motion adds to it.
 
-    `errors` holds the error of a C(k) over C(0) if the cells are independent, and `inflation` the
-    factor on its square if they are not. Both are (rows,).
-
-    Where C(3) is noisy, the decay leans on that of OU motion with the same C(2) / S. The true C(1)
-    is kept between the measured one, at which there is no error, and S / 3, at which it equals the
-    true C(0).
+    `covariances` holds C(0) to C(3) as (rows, 4), and `errors` the error of a C(k) over C(0). Where
+    the two decays clearly differ, the truth is taken to lie halfway between.
     """
     c0, c1, c2, c3 = (covariances / np.where(covariances[:, :1] > 0, covariances[:, :1], 1)).T
-    whole, weight = c0 + 2 * c1, inflation * (_CLEAR_DECAY * errors) ** 2
-    usual = _decay_of_ou(c2 / np.where(whole > 0, whole, 1))
-    decay = ((c2 * c3 + weight * usual) / (c3**2 + weight)).clip(1)
-    true_c1 = np.where(c2 > _CLEAR_MEMORY * errors, decay * c2, 0)
-    return whole - 2 * np.maximum(np.minimum(true_c1, whole / 3), c1)
+    whole, has_memory = c0 + 2 * c1, c2 > _CLEAR_MEMORY * errors
+    decay = _decay_of_ou(c2 / np.where(whole > 0, whole, 1))
+    misfit = c3 - c2 / decay
+    clear = np.sign(misfit) * (np.abs(misfit) - _CLEAR_MISFIT * errors).clip(0)
+    with np.errstate(divide="ignore", invalid="ignore"):  # A C(3) of 0 is an infinite decay.
+        other_decay = c2 / (c2 / decay + clear).clip(0)
+
+    def share_at(true_c1: Array) -> Array:
+        # At the measured C(1) there is no position error, and at S / 3 it equals the true C(0).
+        return whole - 2 * np.maximum(np.minimum(true_c1, whole / 3), c1)
+
+    one = share_at(np.where(has_memory, decay * c2, 0))
+    other = share_at(np.where(has_memory, other_decay.clip(1) * c2, _HIDDEN_MEMORY * whole))
+    return np.where(has_memory, (one + other) / 2, one), np.abs(one - other) / 2
 
 
 def _decay_of_ou(ratios: Array) -> Array:

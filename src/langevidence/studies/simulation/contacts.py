@@ -46,6 +46,17 @@ def following(moves: Array, around: Surroundings) -> Array:
     return np.where(around.counts > 0, (moves + moves[around.nearest]) / np.sqrt(2), moves)
 
 
+def on_patches(walkers: Walkers, period: float, rng: np.random.Generator) -> Array:
+    """Simulate the (frames, cells, axes) paths of independent cells on a surface whose patches make
+    them from 0.4 to 1.6 times as fast. They gather on the slow patches, which repeat along x and y
+    with this `period`."""
+    paths = [walkers.places(walkers.cells, rng)]
+    for moves in walkers.steps(walkers.cells, rng):
+        waves = np.cos(2 * np.pi * paths[-1][:, :2] / period).mean(axis=1, keepdims=True)
+        paths.append(paths[-1] + (1 + 0.6 * waves) * moves)
+    return np.array(paths)
+
+
 def with_contacts(
     walkers: Walkers, response: Response, reach: float, rng: np.random.Generator
 ) -> Array:
