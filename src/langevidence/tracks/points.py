@@ -90,14 +90,15 @@ class Points(Sequence[Track]):
     def tracks(self) -> list[Track]:
         """These are the tracks, as views of the columns that are neither copied nor checked."""
         tracks, edges, breaks = [], self.offsets.tolist(), self.breaks_by_track()
+        measured = self.measurements
         for number, row in enumerate(zip(*(each.tolist() for each in self.labels), strict=True)):
-            fields = dict(zip(Labels._fields, row, strict=True))
+            tracks.append(track := object.__new__(Track))
+            (fields := vars(track)).update(zip(Labels._fields, row, strict=True))
             rows = slice(edges[number], edges[number + 1])
             fields["z"] = self.positions[rows, 2] if fields.pop("has_z") else None
             fields["frames"], fields["positions"] = self.frames[rows], self.positions[rows, :2]
-            fields["measurements"] = rows_of_columns(self.measurements, rows)
-            tracks.append(track := object.__new__(Track))
-            vars(track).update(fields, breaks=breaks[number])
+            fields["measurements"] = rows_of_columns(measured, rows) if measured else {}
+            fields["breaks"] = breaks[number]
         return tracks
 
     @property
