@@ -14,12 +14,17 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import yaml
+from matplotlib.text import Text
 from support import VALUES, as_table, invoke, tracks_of
 
 import langevidence as le
+from langevidence.command.configs import require_valid
+from langevidence.figures.analysis.markers import associations, states, transitions
 from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisSettings
 from langevidence.storage import store
+from langevidence.storage.files import guard_notes
 from langevidence.storage.tables import rows_with
 from langevidence.tracks import stored
 from langevidence.tracks.movies import batches_of
@@ -28,8 +33,9 @@ from langevidence.tracks.stage import correct_stage
 from langevidence.tracks.stored import iter_tracks, write_tracks
 
 # Each of these would be taken for something else by a spreadsheet, by pandas or by a browser.
+# The name is faulty mathematics too, which matplotlib would refuse.
 AWKWARD = ["1", "NA", "1e5", "=1+1", "<b>µ</b>", "a/b, c"]
-LABEL = "=<i>/."
+LABEL = "=<i>/.$x^$"
 
 
 def measured_tracks(count=12, steps=30):
@@ -128,6 +134,7 @@ def test_names_and_labels_stay_text_in_the_tables(saved):
     loaded = le.load(folder)
     assert set(loaded.associations["measurement"]) == {LABEL, "1e5"}
     assert set(loaded.states["level"]) >= set(AWKWARD)
+    assert loaded.tables["limits"].isin([guard_notes([LABEL])[0]]).any(axis=None)
     for name in ("associations", "states"):
         written = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
         for column in ("measurement", "level"):
@@ -144,6 +151,25 @@ def test_names_and_labels_stay_text_in_the_page(saved, tmp_path, blank_figures):
     assert "<b>µ" not in page
 
 
+@pytest.mark.parametrize("module", [associations, states, transitions])
+def test_names_stay_text_in_the_figures(saved, module):
+    texts = [each.get_text() for each in module.draw(saved[0]).findobj(Text)]
+    assert any(LABEL.replace("$", r"\$") in each for each in texts)
+    assert not any(LABEL in each for each in texts)
+
+
+def test_a_config_takes_lists_and_bare_words():
+    config = yaml.safe_load("""
+        datasets: [{name: a, files: [a.csv], measurements: [area, 488]}]
+        analysis: {reference: [17, bead], baselines: {contact: no, phase: 2}}
+    """)
+    require_valid(config)
+    options = AnalysisSettings.from_config(config).analysis
+    assert (options.reference, options.baselines) == ("17,bead", {"contact": "False", "phase": "2"})
+    with pytest.raises(le.InputError, match=r"analysis\.reference: .* Write a label"):
+        require_valid(config | {"analysis": {"reference": []}})
+
+
 def test_the_workbook_gives_them_as_text_and_in_minutes(saved):
     analysis, folder = saved
     book = openpyxl.load_workbook(folder / "results.xlsx")
@@ -156,9 +182,9 @@ def test_the_workbook_gives_them_as_text_and_in_minutes(saved):
         assert rows[top + 4][0] == "b"
         return rows[top + 4]
 
-    states = rows_with(analysis.states, condition="b", level="NA").set_index("measure")["median"]
-    row = second_condition("Shares and bouts", f"Where {LABEL} is NA$")
-    assert (row[1], row[4]) == pytest.approx((states["share"], states["duration"] / 60))
+    of_state = rows_with(analysis.states, condition="b", level="NA").set_index("measure")["median"]
+    row = second_condition("Shares and bouts", f"Where {re.escape(LABEL)} is NA$")
+    assert (row[1], row[4]) == pytest.approx((of_state["share"], of_state["duration"] / 60))
     speeds = rows_with(analysis.associations, condition="b", level="", quantity="frame_speed")
     speeds = speeds.set_index("scope")["median"]
     row = second_condition("Measurements and motion", "Frame speed: the ratio for one .* more 1e5")

@@ -41,6 +41,7 @@ from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import flawed_steps, flaws_by_movie, still_ids
 from langevidence.tracks.grid import dithered, find_grids
 from langevidence.tracks.lines import lines_of
+from langevidence.tracks.measured.values import holds_labels
 from langevidence.tracks.movies import MOVIE, labels_of
 from langevidence.tracks.points import Points
 from langevidence.tracks.readers.spots import lookalike_notes
@@ -94,7 +95,7 @@ def prepare(
         *map(notice_of, of_recording),
         *notices_of_tracks(used),
     ]
-    limits += _notes_on_labels(movies, log, notices)
+    limits += _notes_on_labels(movies, log, notices, used)
     limits += [("same_cells", note) for note in notes_on_shared_cells(used, notices)]
     return runs.select_tracks(is_used), {
         "files": reading["files"] if reading else from_rows("files", []),
@@ -228,7 +229,7 @@ def _require_cells(movies: pd.DataFrame, settings: AnalysisSettings) -> None:
 
 
 def _notes_on_labels(
-    movies: pd.DataFrame, log: pd.DataFrame, notices: Sequence[Notice]
+    movies: pd.DataFrame, log: pd.DataFrame, notices: Sequence[Notice], used: Points
 ) -> list[tuple[str, str]]:
     """Make rows of the table `limits` on labels that look alike, and on labels that a spreadsheet
     would take for formulas. What one of the notices says already is not said again."""
@@ -236,5 +237,7 @@ def _notes_on_labels(
     # A reader sees only one file, so it misses labels that are spelt differently in another.
     alike = (lookalike_notes(movies[role], role) for role in ("condition", "replicate"))
     notes = [("labels", note) for note in dict.fromkeys(chain(*alike)) if note not in said]
-    labels = chain(*(movies[name] for name in MOVIE[:3]), log["track"].tolist())
+    levels = (pd.unique(each) for each in used.measurements.values() if holds_labels(each))
+    names = (movies[name] for name in MOVIE[:3])
+    labels = chain(*names, log["track"].tolist(), used.measurements, *levels)
     return notes + [("csv", note) for note in guard_notes(labels)]
