@@ -82,30 +82,35 @@ def log_densities(sample: FieldSample, neighbours: NearestCells) -> tuple[Array,
 def slopes_on_density(sample: FieldSample, powers: Powers) -> tuple[MovieEstimates, MovieEstimates]:
     """Estimate the slope of ln power on log₂ density, within cells and between them.
 
-    Within cells, each is compared with itself at other times. Between cells, each takes the density
-    at its first step. Later densities would not do: slow cells stay in a crowded place that fast
-    ones leave. Both compare only steps of the same frame, since cells may multiply and slow down
-    over time for unrelated reasons.
+    Within cells, each is compared with itself at other times. Cells gather where the surface slows
+    them, so only the density beyond that of the stand-ins counts. That excess has the same part of
+    its variance from either time, and so the slope on it is half of that on the density.
+
+    Between cells, each takes the density at its first step. Later densities would not do: slow
+    cells stay in a crowded place that fast ones leave. Both compare only steps of the same frame,
+    since cells may multiply and slow down over time for unrelated reasons.
     """
-    densities = log_densities(sample, sample.neighbours)[0]
-    design = sample.motion.design
-    _, firsts = np.unique(sample.cells[sample.steps], return_index=True)
+    densities, at_other_times = (
+        log_densities(sample, each)[0] for each in (sample.neighbours, sample.stand_ins)
+    )
+    design, cell_of_row = sample.motion.design, sample.cells[sample.steps]
     condition = design.condition_of_movie[sample.movie]
+    firsts = np.unique(condition * (cell_of_row.max() + 1) + cell_of_row, return_index=True)[1]
     is_enough = np.bincount(condition[firsts], minlength=len(design.conditions)) >= _FEWEST_CELLS
     is_known = np.isfinite(densities + (powers.in_cell + powers.in_movie)[sample.steps])
-    rows = np.flatnonzero(is_known & is_enough[condition])
+    rows = np.flatnonzero(is_known & np.isfinite(at_other_times) & is_enough[condition])
     steps, snapshots, movie = sample.steps[rows], sample.snapshots[rows], sample.movie[rows]
-    cells = sample.cells[steps]
+    cells = cell_of_row[rows]
 
     def slopes(x: Array, y: Array, parts: Array) -> MovieEstimates:
         return ratios_by_movie(design, movie, x * y, x * x, (cells, parts[rows]), _PRIOR_SCALE)
 
-    in_frames = less_group_means(snapshots, densities[rows])
-    x, y = in_frames, powers.in_cell[steps]
+    x, y = (densities - at_other_times)[rows] / 2, powers.in_cell[steps]
     for _ in range(_SWEEPS):
         x, y = (less_group_means(cells, less_group_means(snapshots, each)) for each in (x, y))
-    _, firsts, cell_of_row = np.unique(cells, return_index=True, return_inverse=True)
-    at_starts = less_group_means(snapshots, in_frames[firsts][cell_of_row])
+    _, firsts, own = np.unique(cells, return_index=True, return_inverse=True)
+    in_frames = less_group_means(snapshots, densities[rows])
+    at_starts = less_group_means(snapshots, in_frames[firsts][own])
     between = slopes(at_starts, less_group_means(snapshots, powers.in_movie[steps]), sample.tiles)
     return slopes(x, y, sample.blocks), between
 
