@@ -70,6 +70,10 @@ class Estimates:
                 _as_reported(quantity, intervals, self.open_ends[name])
                 for intervals in (typical, self._pooled(quantity, typical))
             ]
+            if quantity.family is Family.SPATIAL:
+                # A condition that lacks the pattern must not borrow a value from those with it.
+                for each in ends:
+                    each[self.open_ends[name].all(axis=1), 0] = np.nan
             columns: dict[str, Any] = dict(zip([*LEVELS, *POOLED], np.hstack(ends).T, strict=True))
             columns.update(condition=data.design.conditions, quantity=name, unit=quantity.unit)
             columns["cell_spread"] = data.by_condition(name, lambda summary: summary.cell_spreads)

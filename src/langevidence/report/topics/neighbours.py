@@ -35,7 +35,7 @@ _NO_FIELD = {
 # These clauses tell each effect. The empty braces take its value, and then its interval.
 _CLAUSES = {
     "density_within": "a cell's speed goes with the density around it: it is {} times as fast{} "
-    "when that doubles",
+    "when that is twice what it is in the same place at other times",
     "density_between": "cells that start in a place twice as dense are {} times as fast{}",
     "meeting_speed": "after a meeting, cells are {} times as fast{}",
     "meeting_turning": "after a meeting, cells {way}: the share of their paths that leads back "
@@ -68,7 +68,7 @@ def findings(results: Results) -> Iterator[Finding]:
         texts = {row.condition: _on_alignment(results, row) for row in aligned.itertuples()}
         yield _finding(results, "Neighbours", texts)
     clear = _clear_effects(results)
-    for subject, kind in (("Crowding", "density"), ("Meetings", "meeting")):
+    for subject, kind in (("Local density", "density"), ("Meetings", "meeting")):
         own = clear[clear["effect"].isin([name for name in EFFECTS if name.startswith(kind)])]
         if len(own):
             texts = {str(name): _on_effects(rows) for name, rows in own.groupby("condition")}
@@ -126,6 +126,8 @@ def _on_effects(rows: pd.DataFrame) -> str:
         clauses.append(_CLAUSES[row.effect].format(value, bracket + interval, way=way))
     first, *others = clauses
     text = " ".join([f"{first}.", *(f"{each[0].upper()}{each[1:]}." for each in others)])
+    if set(rows["effect"]) == {"density_between"}:
+        return f"{text} That need not be due to crowding, since cells gather where they are slow."
     if math.isnan(distance := rows["distance"].iloc[0]):
         return text
     return (
@@ -208,8 +210,8 @@ def methods(results: Results) -> Iterator[str]:
     if has_effects := len(_clear_effects(results)) > 0:
         yield (
             "Local density was taken from the distance to the fourth nearest cell, and was related "
-            "to speed within cells and between them. Meetings of two cells were compared with "
-            "pairs of cells from different times."
+            "to speed between cells and, less the density in the same place at another time, "
+            "within them. Meetings of two cells were compared with pairs from different times."
         )
     if has_alignment or has_effects:
         yield (

@@ -19,8 +19,8 @@ EMPTY = "The tracks have too few cells in one field to show what goes with their
 _UNITS = {1: ("mm", 1000), 2: ("mm²", 1000), 3: ("(100 µm)³", 100)}
 # These are the effects of a meeting, with their labels and the value that stands for no effect.
 _OF_MEETINGS = {
-    "meeting_speed": ("Speed\n(share gained)", 1),
-    "meeting_turning": ("Turning away\n(share of path)", 0),
+    "meeting_speed": ("Speed\n(ratio − 1)", 1),
+    "meeting_turning": ("Turning away\n(share)", 0),
     "meeting_following": ("Following\n(cosine)", 0),
 }
 # The marks of one effect spread over this share of the distance between two effects.
@@ -69,7 +69,7 @@ def _draw_curves(panel: Axes, table: pd.DataFrame, colours: dict[str, str]) -> N
         )
         panel.plot(side**axes * other["density"], other["speed"], ls="--", lw=0.8, color=colour)
     panel.axhline(1, color=GREY, lw=0.7, ls=":", zorder=0)
-    panel.set(xlabel=f"Local density (cells per {unit})", ylabel="Speed over the movie's")
+    panel.set(xlabel=f"Local density (cells per {unit})", ylabel="Speed relative to the movie's")
     logarithmic(panel, "x")
 
 

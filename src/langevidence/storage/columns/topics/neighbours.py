@@ -50,7 +50,8 @@ TABLES = {
             Column(
                 "effect",
                 "density_within is the factor on a cell's speed when its surroundings are twice as "
-                "dense, and density_between that for cells which start in a place twice as dense. "
+                "dense as at other times, and density_between that for cells which start in a "
+                "place twice as dense. "
                 "The others compare what follows a meeting with pairs from different times: "
                 "meeting_speed as a factor on speed, meeting_turning as a difference in the share "
                 "of the two cells' paths that leads them back apart, and meeting_following as one "
