@@ -96,8 +96,10 @@ def filter_frame(
     `entry` holds the step along each axis, and then `seen`.
     """
     *step, seen = entry
-    sums = list(map(_weighted_moments, state.beliefs))
-    predicted = [_predict(_mixed(sums, level), level.amplitude, model) for level in model.levels]
+    predicted = [
+        _predict(belief, level.amplitude, model)
+        for belief, level in zip(mixed_beliefs(state, model), model.levels, strict=True)
+    ]
     residuals = [_residuals(step, belief) for belief in predicted]
     scores = [
         _scores(*each, model.chances, seen)
@@ -122,6 +124,12 @@ def filter_frame(
     constant = len(step) / 2 * math.log(2 * math.pi) * seen
     later = FilterState(beliefs, state.factors.times(total), state.exponents + (least + constant))
     return later, predicted
+
+
+def mixed_beliefs(state: FilterState, model: FrameModel) -> list[Belief]:
+    """Return each level's belief at the start of a frame, once the levels have been mixed."""
+    sums = list(map(_weighted_moments, state.beliefs))
+    return [_mixed(sums, level) for level in model.levels]
 
 
 def _with_mean_square(normal: GroupMoments, sign: int) -> GroupMoments:

@@ -15,7 +15,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.quantities import QUANTITIES
-from langevidence.population.states.estimates import DURATION, SHARE, Measured, State
+from langevidence.population.states.estimates import DURATION, SHARE, Columns, Measured, State
 from langevidence.population.states.scatter import cells_of, dispersions_of, quotients
 from langevidence.population.states.stretches import Stretches, stretches_of
 
@@ -41,7 +41,7 @@ _MOST_SWITCHING = 0.7
 _HARDLY_ANY = 0.1
 # The frames hardly show the briefest bouts, so their number is taken from the model. That leaves
 # about this error in ln duration and in ln odds, since real bouts may be more regular than the
-# model's, and real runs steadier.
+# model's.
 _MODEL_ERROR = 0.1
 # A 95% interval reaches this many standard errors to either side.
 _TAIL = float(ndtri(0.975))
@@ -75,7 +75,7 @@ def states_of_motion(data: FittedCohort) -> list[State]:
         sums = np.c_[frames * of_batches[stretches.batch], frames]
         return quotients(*group_sums(condition, sums, len(is_unsteady)).T)
 
-    is_distinct = is_slow & is_unsteady & (mean(_are_distinct(values, errors)) > 0.5)
+    is_distinct = is_slow & (mean(_are_distinct(values, errors)) > 0.5)
     if not is_distinct.any():
         return []
     highest = values[:, _REST_ODDS] + _TAIL * errors[:, _REST_ODDS]
@@ -96,11 +96,22 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     odds = of_movies[:, _REST_ODDS]
     resting = Measured(SHARE, odds, variances[:, _REST_ODDS], bounded, biases[_REST_ODDS])
     running = resting._replace(values=-odds, fixed=-bounded[:, [0, 2, 1]])
-    further = {"distinct": is_distinct}
+    speeds = _running_speeds(data, mean(expit(values[:, _REST_ODDS])), fit.resting_pace())
+
+    def moving_at(pace: float) -> Columns:
+        own = np.where(is_distinct, pace * speeds, np.nan)
+        return {"distinct": is_distinct, "pace": pace, "frame_speed": own}
+
     return [
-        State(RUNNING, [running, duration(_RUN_TIME)], further | {"pace": 1.0}),
-        State(RESTING, [resting, duration(_REST_TIME)], further | {"pace": fit.resting_pace()}),
+        State(RUNNING, [running, duration(_RUN_TIME)], moving_at(1.0)),
+        State(RESTING, [resting, duration(_REST_TIME)], moving_at(fit.resting_pace())),
     ]
+
+
+def _running_speeds(data: FittedCohort, shares: Array, resting_pace: float) -> Array:
+    """Give the frame speed of each condition's typical cell while it runs, from its `shares` of
+    resting. The usual frame speed is a root mean square over both states, and along all axes."""
+    return np.exp(data.intervals("frame_speed")[:, 0]) / np.sqrt(1 - shares * (1 - resting_pace**2))
 
 
 def _is_unsteady(data: FittedCohort) -> Array:

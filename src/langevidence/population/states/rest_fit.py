@@ -21,7 +21,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.filters.lanes.arguments import MOST_TRACKS, ByTrack
 from langevidence.filters.lanes.kernel import Kernel, Style
-from langevidence.filters.resting import run_and_rest_likelihood
+from langevidence.filters.resting import RING_SHARE, run_and_rest_likelihood
 from langevidence.population.states.stretches import Stretches
 
 # Each parameter has a normal prior, given here by its mean and standard deviation. All are wide
@@ -30,6 +30,8 @@ _PRIORS = {
     # These are the logits of the probabilities that a run, and that a rest, ends after a frame.
     "stops": (-2.5, 2.5),
     "starts": (-2.0, 2.5),
+    # This is the logit of the steadiness, which is 0 for a normal velocity and 1 for a fixed speed.
+    "steadiness": (0.0, 2.0),
     # These are the logarithms of the position error and of the persistence time.
     "error": (-1.5, 1.5),
     "persistence": (0.7, 1.5),
@@ -43,15 +45,16 @@ _PRIORS = {
     "still": (-4.5, 1.5),
 }
 _MEANS, _DEVIATIONS = np.transpose([*_PRIORS.values()])
-# These are the places of two parameters, and the number of those that the filter needs. The others
-# only weigh the rungs.
-_ERROR, _RESTING_PACE, _FILTERED = map([*_PRIORS].index, ("error", "resting_pace", "tilt"))
+# These are the places of three parameters.
+_STEADINESS, _ERROR, _RESTING_PACE = map([*_PRIORS].index, ("steadiness", "error", "resting_pace"))
+# The filter needs this many parameters. The others only weigh the rungs.
+_FILTERED = [*_PRIORS].index("tilt")
 # This offset puts a full stop inside the range of its parameter, where Newton's method finds it.
 _PACE_OFFSET = 0.05
 # These are the places of the rungs that move. With the still one they fill two vector registers.
 _RUNGS = np.linspace(-1, 1, 7)
 # The ladder reaches this far in ln pace beyond the rough paces of slow and fast cells.
-_LADDER_MARGIN = 0.1
+_LADDER_MARGIN = 0.2
 # The fit starts with a position error of at least this, also where positions repeat exactly.
 _LEAST_FIRST_ERROR = 0.01
 # No parameter goes further from its prior's mean than this many standard deviations, which keeps
@@ -165,6 +168,8 @@ class _Likelihood:
         slow, fast = stretches.log_paces.T[..., None]
         paces = np.exp((slow + fast) / 2 + _RUNGS * ((fast - slow) / 2 + _LADDER_MARGIN))
         self._paces = np.c_[paces, np.zeros(len(paces))]
+        self._axes = np.full(len(paces), 2)
+        self._axes[stretches.batch[stretches.is_on_line]] = 1
         # Cells on lines have one axis and the others two, which takes a kernel for each kind.
         self._kernels = []
         for is_on_line in np.unique(stretches.is_on_line):
@@ -208,7 +213,7 @@ class _Likelihood:
         sets, rungs = filtered.shape[1], self._paces.shape[1]
         natural = np.dstack([expit(filtered[..., :_ERROR]), np.exp(filtered[..., _ERROR:])])
         natural[..., _RESTING_PACE] -= _PACE_OFFSET
-        paces = np.tile(self._paces, sets)[None]
+        paces = self._true_paces(natural).reshape(1, -1, sets * rungs)
         rows = np.vstack([natural.transpose(2, 0, 1).repeat(rungs, axis=2), paces])
         logs = np.empty((len(self._batch), sets * rungs))
         for kernel, numbers in self._kernels:
@@ -218,3 +223,15 @@ class _Likelihood:
         logs = logs.reshape(-1, sets, rungs)
         # An absurdly long step can defeat the filter's rounding, and its stretch then says nothing.
         return np.where(np.isfinite(logs).all(axis=(1, 2), keepdims=True), logs, 0.0)
+
+    def _true_paces(self, natural: Array) -> Array:
+        """Give the filter's (batches, sets, rungs) paces for (batches, sets, parameters).
+
+        The ladder was placed by the fourth moment of the steps, as if they were normal and free of
+        error. Error makes that too high and a steady speed too low, which is roughly undone here so
+        that the ladder stays about the cells.
+        """
+        rough, axes = self._paces[:, None], self._axes[:, None, None]
+        steadiness, error = natural[..., _STEADINESS, None], natural[..., _ERROR, None]
+        kurtosis = 1 - 2 * steadiness * RING_SHARE**2 / (axes + 2)
+        return rough**2 / np.sqrt(kurtosis * (rough**2 + 2 * error**2))

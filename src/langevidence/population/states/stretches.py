@@ -33,6 +33,9 @@ _LEAST_STRETCHES = 8
 # Movies can share a batch if the logarithms of their frame intervals round to the same multiple of
 # this. Intervals that were read from time stamps differ by less.
 _INTERVAL_STEP = 0.05
+# In the rough paces, steps count as no longer than this quantile of their stretch. Otherwise a few
+# tracking errors would offer the fit a pace at which they are the runs, and true runs are rests.
+_UNCAPPED = 0.95
 
 
 class Stretches(NamedTuple):
@@ -137,7 +140,8 @@ def _rough_sizes(
     pace before the rests are known.
     """
     count = batch.max() + 1
-    second, fourth = group_sums(stretch, np.c_[squares, squares**2], len(batch)).T
+    capped = np.minimum(squares, group_quantiles(stretch, squares, len(batch), _UNCAPPED)[stretch])
+    second, fourth = group_sums(stretch, np.c_[capped, capped**2], len(batch)).T
     axes = np.where(is_on_line, 1, 2)
     is_told = (second > 0) & is_moving
     logs = np.log(fourth[is_told] / second[is_told] / (axes[is_told] + 2)) / 2

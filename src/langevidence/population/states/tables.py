@@ -33,6 +33,8 @@ from langevidence.tracks.measured.values import holds_labels
 _BRIEF_FRAMES = 3
 # A warning names at most this many states.
 _MOST_NAMED = 4
+# These columns are filled only for running and resting, and only if those are distinct.
+_NO_SPEED = {"pace": np.nan, "frame_speed": np.nan}
 
 
 def states_tables(data: FittedCohort) -> Tables:
@@ -53,7 +55,7 @@ def states_tables(data: FittedCohort) -> Tables:
     labels = {name: label for name, label in labels.items() if label.levels}
     for name, own in zip(labels, states_of_labels(data, [*labels.values()]), strict=True):
         count = len(labels[name].levels)
-        about = {"measurement": name, "source": LABEL, "distinct": True, "pace": np.nan}
+        about = {"measurement": name, "source": LABEL, "distinct": True} | _NO_SPEED
         add(own, about, is_compared=count <= MOST_LEVELS)
         notes += _on_many_levels(name, count)
     name = MOTION
@@ -82,7 +84,7 @@ def _not_distinct(design: Design) -> Iterator[Columns]:
     for level in (RUNNING, RESTING):
         for measure, high in ((SHARE, 1.0), (DURATION, np.inf)):
             own = {"level": level, "measure": measure, "high": high}
-            yield rows | own | {"distinct": False, "pace": np.nan}
+            yield rows | own | {"distinct": False} | _NO_SPEED
 
 
 def _joined(parts: Sequence[Columns], names: list[str]) -> pd.DataFrame:

@@ -40,6 +40,8 @@ _MOST_TOLD = 3
 _MOST_LABELS = 3
 # A contrast makes a finding only beyond this factor, however certain it is.
 _LEAST_FACTOR = 1.1
+# A resting pace under this share of the running one is not told from a standstill.
+_LEAST_PACE = 0.05
 # A smaller q-value is written as under this one, since its digits would mean nothing.
 _LEAST_CHANCE = 0.001
 
@@ -84,16 +86,25 @@ def _of_label(results: Results, rows: pd.DataFrame) -> str:
 
 
 def _of_motion(results: Results, rows: pd.DataFrame) -> str:
-    """Say how much and for how long one condition's cells rest, and where that is not seen."""
+    """Say how much and for how long one condition's cells rest, how fast they move in each state,
+    and where no rests are seen."""
     own, where = _leading(results, rows)
     texts = {(row.level, row.measure): _in_words(row, results.clock) for row in own.itertuples()}
-    pace = own["pace"].min()
-    speed = f"about {pace:.0%} of their running pace" if pace >= 0.05 else "a standstill"
+    speeds = {row.level: _speed_in_words(row, results.clock) for row in own.itertuples()}
     unseen = rows["condition"][~rows["distinct"].astype(bool)].unique()
     return (
-        f"{where}moving cells rest for {texts[RESTING, SHARE]} of the time, at {speed}. A rest "
-        f"lasts {texts[RESTING, DURATION]} on average, and a run {texts[RUNNING, DURATION]}."
+        f"{where}moving cells rest for {texts[RESTING, SHARE]} of the time. A rest lasts "
+        f"{texts[RESTING, DURATION]} on average, and a run {texts[RUNNING, DURATION]}. A typical "
+        f"cell moves at {speeds[RUNNING]} while it runs, and at {speeds[RESTING]} while it rests."
     ) + (f" No distinct rests show in {in_a_row(unseen, 'or', _MOST_TOLD)}." if len(unseen) else "")
+
+
+def _speed_in_words(row: Any, clock: Clock) -> str:
+    """Write the frame speed in a state, as in "about 4.2 µm/min"."""
+    speed, unit = row.frame_speed * clock.factor(-1), clock.unit(1, -1)
+    if row.pace < _LEAST_PACE:
+        return f"next to 0 {unit}"
+    return f"about {rounded(speed, 2)} {unit}"
 
 
 def _changes(results: Results, rows: pd.DataFrame) -> Iterator[str]:
@@ -168,7 +179,8 @@ def parts(results: Results) -> Iterator[Part]:
             "Running and resting were found from the motion, with its position error allowed for. "
             "A cell rests while its pace is a small share of that in its own runs, and that share "
             "is the same in all conditions. Cells that never move are left out. A pace that "
-            "wavers smoothly is also split into these two states."
+            "wavers smoothly is also split into these two states, so judge by the frame speed at "
+            "rest whether the cells stop or only slow down."
         )
     has_changes = len(rows_with(states, source=LABEL, measure=DURATION)) > 0
     figures = [*(["states"] if featured[1:] else []), *(["transitions"] if has_changes else [])]
@@ -199,6 +211,9 @@ def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> T
             size = f"< {_LEAST_CHANCE}" if chance < _LEAST_CHANCE else f"= {rounded(chance, 2)}"
             text += ", " + f"q {size}".replace(" ", "\N{NO-BREAK SPACE}")
         lines.setdefault(f"{name_of_state(row)}: {words[row.measure]}", {})[row.condition] = text
+        if row.measure == DURATION and not math.isnan(getattr(row, "frame_speed", math.nan)):
+            speeds = lines.setdefault(f"{name_of_state(row)}: frame speed", {})
+            speeds[row.condition] = _speed_in_words(row, results.clock)
     rows = [[line, *map(texts.get, conditions)] for line, texts in lines.items()]
     return TextTable(["", *conditions], rows)
 
@@ -214,8 +229,9 @@ def methods(results: Results) -> Iterator[str]:
     if len(rows_with(states, source=MOTION)):
         yield (
             "Running and resting were estimated by fitting a persistent random walk whose pace "
-            "switches between two hidden states, with position error, through an interacting "
-            "multiple model filter (Blom and Bar-Shalom 1988)."
+            "switches between two hidden states, with position error and a fitted steadiness of "
+            "the running speed, through an interacting multiple model filter (Blom and Bar-Shalom "
+            "1988)."
         )
     if len(states):
         yield (

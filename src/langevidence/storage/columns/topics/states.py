@@ -42,6 +42,11 @@ TABLES = {
                 "For running and resting, a cell's pace in the state over its pace in a run, "
                 "without position error. It is the same in all conditions",
             ),
+            Column(
+                "frame_speed",
+                "For running and resting, a typical cell's frame speed in the state, in µm/s and "
+                "without position error",
+            ),
         ],
     ),
     "state_contrasts": Table(
