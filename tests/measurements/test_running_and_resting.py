@@ -165,7 +165,7 @@ def test_the_report_says_how_fast_cells_run_and_that_they_stop_dead():
     assert dict(speeds) == pytest.approx({"running": 5, "resting": 0}, abs=0.3)
     (finding,) = topic.findings(analysis)
     running = f"about {speeds['running']:.1f} µm/min"
-    assert f"at {running} while it runs, and at next to 0 µm/min while it rests" in finding.text
+    assert f"at {running} while it runs, and at almost 0 µm/min while it rests" in finding.text
     (part,) = topic.parts(analysis)
     assert ["running: frame speed", running] in part.tables[0].rows
 

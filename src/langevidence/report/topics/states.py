@@ -103,7 +103,7 @@ def _speed_in_words(row: Any, clock: Clock) -> str:
     """Write the frame speed in a state, as in "about 4.2 µm/min"."""
     speed, unit = row.frame_speed * clock.factor(-1), clock.unit(1, -1)
     if row.pace < _LEAST_PACE:
-        return f"next to 0 {unit}"
+        return f"almost 0 {unit}"
     return f"about {rounded(speed, 2)} {unit}"
 
 
