@@ -194,6 +194,15 @@ def test_the_bands_of_the_curves_are_wider_in_clusters():
     assert of_msd.between(2, 4.5).all() and of_diffusion.between(2, 4.5).all()
 
 
+def test_a_bound_on_the_persistence_is_as_uncertain_as_the_clusters_are_few():
+    rng, walkers = np.random.default_rng(0), CLUSTERED._replace(persistence=0.3, speed=2.0)
+    data = fit_and_estimate(cohort_of(clusters(rng, walkers))).data
+    median, _, high = np.exp(data.intervals("effective_persistence")[0])
+    # The error of ln persistence is about √(4 H · 5.5 / (48 cells · 59 frames · 2 axes)) = 0.28, of
+    # which a bound keeps the share that theory has among nine independent cells.
+    assert 1.2 < high / median < 4
+
+
 def test_the_report_says_what_a_movie_is_worth_only_where_that_is_fewer():
     together, apart = clustered_and_apart()
     (row,) = together.tables["independent_cells"].itertuples()

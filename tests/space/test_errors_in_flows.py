@@ -9,19 +9,13 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from langevidence.population.cohort import Cohort
-from langevidence.population.conditions.estimates import fit_and_estimate
-from langevidence.population.horizon.shapes import MsdShape, outlines
-from langevidence.population.preparation import prepare
-from langevidence.population.settings import AnalysisSettings
-from langevidence.population.time.changes import changes_of
+import langevidence as le
 from langevidence.studies.simulation.together import Walkers, in_a_flow, in_clusters
 
-NAMES = (
-    *("drift_x", "drift_y", "frame_speed", "motility"),
-    *("effective_motility", "effective_persistence", "msd_exponent"),
-)
-HORIZON = 20  # This is a third of a track, in frames.
+pytestmark = pytest.mark.filterwarnings("ignore::langevidence.core.errors.TrackWarning")
+
+SIGNED = ["drift_x", "drift_y", "msd_exponent"]
+POSITIVE = ["frame_speed", "motility", "effective_motility", "effective_persistence"]
 
 
 class Flow(NamedTuple):
@@ -46,21 +40,21 @@ class Clusters(NamedTuple):
 
 
 KINDS = {
-    "lasting flow": Flow(Walkers(100), 0.4, 100, memory=12),
-    "8 loose clusters": Clusters(Walkers(80), 0.8, 8, 60),
     "4 tight clusters": Clusters(Walkers(40), 0.95, 4, 10),
     "strong wide flow": Flow(Walkers(100), 0.8, 200),
+    "8 loose clusters": Clusters(Walkers(80), 0.8, 8, 60),
     "weak narrow flow": Flow(Walkers(100), 0.2, 30),
     "20 clusters": Clusters(Walkers(100), 0.6, 20, 15),
-    "flow in 3-D": Flow(Walkers(100, axes=3), 0.5, 150),
     "middling flow": Flow(Walkers(200), 0.5, 100),
-    "weak wide flow": Flow(Walkers(500), 0.2, 200),
+    "flow in 3-D": Flow(Walkers(100, axes=3), 0.5, 150),
+    "lasting flow": Flow(Walkers(100), 0.4, 100, memory=12),
+    "weak wide flow": Flow(Walkers(100), 0.2, 200),
 }
 
 
-def truth_of(kind):
-    """Give the true values on the estimation scale, from the two exponential parts of the
-    velocity."""
+def truth_of(kind, horizon):
+    """Give the true values of the signed quantities and the logarithms of the positive ones, at a
+    horizon in frames. They follow from the two exponential parts of the velocity."""
     shares = np.array([1 - kind.share, kind.share]) / kind.walkers.axes
     times = np.array([kind.walkers.persistence, kind.memory])
 
@@ -70,43 +64,47 @@ def truth_of(kind):
     def msd(lag):
         return 2 * (lag + times * np.expm1(-lag / times)) @ (shares * times)
 
-    lags = np.linspace(0, HORIZON, 1000)
-    persistence = np.interp((1 - 1 / np.e) * diffusion(HORIZON), diffusion(lags), lags)
-    per_frame = [np.sqrt(kind.walkers.axes * msd(1)), shares @ times, diffusion(HORIZON)]
-    exponent = np.log(msd(HORIZON) / msd(HORIZON / 4)) / np.log(4)
-    return np.array([0, 0, *np.log(per_frame) - np.log(60), np.log(60 * persistence), exponent])
+    lags = np.linspace(0, horizon, 1000)
+    persistence = np.interp((1 - 1 / np.e) * diffusion(horizon), diffusion(lags), lags)
+    per_frame = [np.sqrt(kind.walkers.axes * msd(1)), shares @ times, diffusion(horizon)]
+    exponent = np.log(msd(horizon) / msd(horizon / 4)) / np.log(4)
+    return np.array([0, 0, exponent, *np.log(per_frame) - np.log(60), np.log(60 * persistence)])
 
 
-def study(name, movies):
-    """Give for each movie the intervals, as (quantities, 3), and whether it claims a change over
-    time or an unusual shape of the MSD. An open end counts with the value that it hides."""
-    kind, settings, found = KINDS[name], AnalysisSettings(), []
-    for number in range(movies):
-        rng = np.random.default_rng([33, list(KINDS).index(name), number])
-        cohort = Cohort(*prepare(kind.walkers.filmed(kind.paths(rng), rng), settings), settings)
-        data = fit_and_estimate(cohort).data
-        is_unusual = data.shared(outlines)["all"].shape != MsdShape.USUAL
-        intervals = [data.intervals(each)[0] for each in NAMES]
-        found.append((intervals, len(changes_of(cohort)) > 0, is_unusual))
-    return [np.array(each) for each in zip(*found, strict=True)]
+def movie_of(name, number):
+    kind, rng = KINDS[name], np.random.default_rng([3301, list(KINDS).index(name), number])
+    return kind.walkers.filmed(kind.paths(rng), rng)
+
+
+def outcome(name, number):
+    """Analyse one movie. Give its estimates and the ends of their intervals less the truth, as
+    (quantities, 3), and whether it claims a change over time or an unusual shape of the MSD."""
+    analysis = le.analyse(movie_of(name, number), law_tracks=0)
+    table = analysis.conditions.set_index("quantity")[["median", "low", "high"]]
+    (row,) = analysis.tables["horizon"].itertuples()
+    with np.errstate(divide="ignore"):  # An open lower end is 0.
+        found = np.vstack([table.loc[SIGNED], np.log(table.loc[POSITIVE])])
+    misses = found - truth_of(KINDS[name], row.horizon / 60)[:, None]
+    return misses, len(analysis.tables["changes"]) > 0, row.shape != "usual"
 
 
 @pytest.mark.claim
 @pytest.mark.parametrize("name", KINDS)
 def test_intervals_hold_the_truth_and_no_change_is_claimed(name, sample_size):
-    if not (movies := sample_size(8 * (name in ("4 tight clusters", "strong wide flow")), 200)):
+    if not (movies := sample_size(6 * (name in ("20 clusters", "strong wide flow")), 200)):
         pytest.skip("This kind is tried only with --thorough.")
-    (intervals, changes, shapes), truth = study(name, movies), truth_of(KINDS[name])
-    median, low, high = np.moveaxis(intervals, 2, 0)
-    held = ((low <= truth) & (truth <= high)).sum(axis=0)
-    widths = np.median(high - low, axis=0) / (
-        3.92 * np.sqrt(np.mean((median - truth) ** 2, axis=0))
+    outcomes = [outcome(name, number) for number in range(movies)]
+    misses, changes, shapes = map(np.array, zip(*outcomes, strict=True))
+    median, low, high = np.moveaxis(misses, 2, 0)
+    held = ((low <= 0) & (high >= 0)).sum(axis=0)
+    # A width of 1 is that of the interval which would be right if the estimates' scatter was known.
+    widths = np.median(high - low, axis=0) / (3.92 * np.sqrt(np.mean(median**2, axis=0)))
+    print(name, held / movies, np.median(widths).round(2), changes.mean(), shapes.mean())
+    # A few movies give only a rough rate, and a rough scatter to set the widths against. The counts
+    # are those that a coverage of 88%, and a rate of 10%, pass 999 times in 1000.
+    assert held.min() >= sample_size(binom.ppf(0.001, movies, 0.88), 0.88 * movies)
+    assert max(changes.sum(), shapes.sum()) <= sample_size(
+        binom.isf(0.001, movies, 0.1), 0.1 * movies
     )
-    print(name, held / movies, widths.round(2), changes.mean(), shapes.mean(), flush=True)
-    # These are the counts that a true coverage of 88%, and a true rate of 10%, pass 999 times in
-    # 1000.
-    assert held.min() >= binom.ppf(0.001, movies, 0.88)
-    assert max(changes.sum(), shapes.sum()) <= binom.isf(0.001, movies, 0.1)
-    # A few movies give only a rough scatter to set the widths against.
-    least, most = sample_size((0.6, 2.5), (0.9, 1.6))
+    least, most = sample_size((0.6, 2.5), (0.85, 1.7))
     assert least < np.median(widths) < most

@@ -111,7 +111,9 @@ class Effects:
         members = self._points.tracks_by_movie
         factors, noises = np.ones(len(members)), 1 / np.array([len(own) for own in members])
         for movie in np.flatnonzero(self._is_coupled):
-            if len(own := members[movie][influences[members[movie]] != 0]) > 1:
+            # A bound has no influences, and its error comes from theory for all of the cells.
+            has_influence = influences[members[movie]] != 0
+            if len(own := members[movie][has_influence | ~has_influence.any()]) > 1:
                 (factor,), (noises[movie],) = self._in_movie(own, influences[own, None], None)
                 factors[movie] = factor * _for_centring(factor, len(own))
         conditions = self._points.labels.condition[[own[0] for own in members]]

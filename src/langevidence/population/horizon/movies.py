@@ -105,12 +105,14 @@ def _variance(spreading: Spreading, scatter: Array, means: int, relative_error: 
     """Return the variance that a condition's value would have if its movies were alike.
 
     `scatter` holds each track's influence, less one of this many `means`. The variance for Gaussian
-    steps steadies the estimate where cells are few. The result is widened so that a normal interval
-    is as wide as Student's, whose degrees of freedom allow for tracks of unequal influence
-    (Satterthwaite 1946).
+    steps steadies the estimate where independent cells are few. The result is widened so that a
+    normal interval is as wide as Student's, whose degrees of freedom allow for tracks of unequal
+    influence (Satterthwaite 1946). The design effect of neighbours is applied later.
     """
     tracks, squares = len(scatter), scatter**2
     theory = relative_error**2 * spreading.gaussian_variance
-    variance = (tracks * squares.sum() + THEORY_CELLS * theory) / (tracks - means + THEORY_CELLS)
+    # Theory counts for independent cells, and each is worth many that move together.
+    weight = THEORY_CELLS * spreading.effects.of(spreading.tracks, scatter).factors
+    variance = (tracks * squares.sum() + weight * theory) / (tracks - means + weight)
     freedom = min(tracks - means, 3 * squares.sum() ** 2 / (squares @ squares or 1.0))
     return float(variance * (stdtrit(freedom + THEORY_CELLS, 0.975) / ndtri(0.975)) ** 2)
