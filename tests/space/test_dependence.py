@@ -74,6 +74,8 @@ def independent(kind, rng):
         steps[..., 0] += np.sign(frames - 30) * rng.normal(2, 1, 60)
     if kind == "slow region, shaking stage":
         steps = steps * np.exp(starts[:, :1] / 200) + rng.normal(0, 0.5, (len(steps), 1, 2))
+    if kind == "slow region, cue":
+        steps = (steps + [0.6, 0]) * np.where(starts[:, :1] < 200, 0.1, 1)
     if kind == "own headings":
         steps += rng.normal(0, 0.6, (60, 2))
     paths = paths_from(starts, steps)
@@ -84,7 +86,11 @@ def independent(kind, rng):
 
 
 @pytest.mark.parametrize(
-    "kind", ["plain", "crowd", "trap", "reversed cue", "slow region, shaking stage", "own headings"]
+    "kind",
+    [
+        *("plain", "crowd", "trap", "reversed cue", "own headings"),
+        *("slow region, shaking stage", "slow region, cue"),
+    ],
 )
 def test_independent_cells_are_not_coupled(kind):
     rng = np.random.default_rng(0)

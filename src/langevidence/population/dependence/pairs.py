@@ -20,6 +20,9 @@ from langevidence.tracks.points import Points
 # A cue is strong if the frames' mean steps hold this share of the squared steps. A flow that leaves
 # some pairs unrelated cannot reach that.
 _STRONG_CUE = 0.5
+# Cells clearly differ in pace if its logarithm has this standard deviation. A few clusters differ by
+# less through chance, and a drift that went with such paces would be their real common motion.
+_UNEQUAL_PACES = 0.2
 # A block lasts this share of a usual track. Longer blocks would show a slow flow more fully, but
 # give fewer looks at it.
 _SHARE_OF_A_TRACK = 1 / 3
@@ -117,7 +120,20 @@ def _own_steps(moves: Array, track: Array, snapshot: Array, movie: Array) -> Arr
     is_strong = (_means(movie, weights * power) > _STRONG_CUE) & (power > 0)
     keenness = np.divide(along, power, np.ones_like(along), where=is_strong)
     moves = _with_unit_squares(moves - keenness * common, track)
-    return moves - _means(snapshot, moves)
+    return _less_drift_by_pace(moves - _means(snapshot, moves), squares, movie)
+
+
+def _less_drift_by_pace(moves: Array, squares: Array, movie: Array) -> Array:
+    """Take from (steps, axes) moves any steady drift that goes with their tracks' mean `squares`.
+
+    Fast cells follow a cue faster than slow ones, and would seem to move together wherever they lie
+    together.
+    """
+    paces = np.log(np.where(squares > 0, squares, 1)) / 2
+    paces -= _means(movie, paces)
+    variances = _means(movie, paces**2)
+    variances = np.where(variances > _UNEQUAL_PACES**2, variances, np.inf)
+    return moves - paces * _means(movie, paces * moves) / variances
 
 
 def _products(some: Array, others: Array) -> Array:
