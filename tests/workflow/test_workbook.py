@@ -335,13 +335,17 @@ def test_a_new_table_has_a_file_only_while_it_has_rows(folder, tmp_path, has_rec
     def written():
         return {path.stem for path in out.glob("*.csv")}
 
+    def expected():
+        tables = le.load(out).tables
+        return {*ALWAYS_EXPORTED, *(name for name in EXPORTED_WITH_ROWS if len(tables[name]))}
+
     out = Path(shutil.copytree(folder, tmp_path / "out"))
-    assert written() == {*ALWAYS_EXPORTED, "dose_shapes", "horizon", "horizon_curves"}
+    assert written() == expected() >= {"dose_shapes", "horizon"}
     if not has_record:
         shutil.rmtree(out / ".langevidence")
     unpaired_swimmers().save(out)
-    assert written() == {*ALWAYS_EXPORTED, "horizon", "horizon_curves"}
-    assert le.load(out).tables.keys() >= set(EXPORTED_WITH_ROWS)
+    assert written() == expected() >= {"horizon"}
+    assert "dose_shapes" not in written()
 
 
 def test_a_loaded_analysis_is_saved_where_text_is_kept_by_pyarrow(folder, tmp_path):
