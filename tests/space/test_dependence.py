@@ -75,7 +75,7 @@ def independent(kind, rng):
     if kind == "slow region, shaking stage":
         steps = steps * np.exp(starts[:, :1] / 200) + rng.normal(0, 0.5, (len(steps), 1, 2))
     if kind == "slow region, cue":
-        steps = (steps + [0.6, 0]) * np.where(starts[:, :1] < 200, 0.1, 1)
+        steps = np.add(steps, [0.6, 0]) * np.where(starts[:, :1] < 200, 0.1, 1)
     if kind == "own headings":
         steps += rng.normal(0, 0.6, (60, 2))
     paths = paths_from(starts, steps)

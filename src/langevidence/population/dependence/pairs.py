@@ -20,8 +20,8 @@ from langevidence.tracks.points import Points
 # A cue is strong if the frames' mean steps hold this share of the squared steps. A flow that leaves
 # some pairs unrelated cannot reach that.
 _STRONG_CUE = 0.5
-# Cells clearly differ in pace if its logarithm has this standard deviation. A few clusters differ by
-# less through chance, and a drift that went with such paces would be their real common motion.
+# Cells clearly differ in pace if its logarithm has this standard deviation. Clusters differ by less
+# through chance, and a drift that went with such paces would be their real common motion.
 _UNEQUAL_PACES = 0.2
 # A block lasts this share of a usual track. Longer blocks would show a slow flow more fully, but
 # give fewer looks at it.
