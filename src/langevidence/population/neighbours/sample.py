@@ -22,7 +22,7 @@ from langevidence.population.neighbours.pairs import SnapshotTree
 # give an alignment to about 0.005.
 _MOST_STEPS = 150_000
 # But a field keeps at least this many snapshots, so that its errors can be judged over time.
-_FEWEST_SNAPSHOTS = 15
+_FEWEST_SNAPSHOTS = 8
 # This many neighbours are found for each step. The farthest gives the local density, whose noise
 # falls with more, as its range and its cost grow.
 NEIGHBOURS = 4
