@@ -202,10 +202,11 @@ class _Builder:
 
 
 def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
-    """Fill in the q-values. All rows on the motion are adjusted together. Those on the position
-    error are adjusted apart, so that an effect on it makes none on the motion easier to claim."""
+    """Fill in the q-values, for which all rows are adjusted together. A row on the motion gets no
+    less than it would among those alone, so that an effect on the position error makes none on the
+    motion easier to claim. The same holds the other way round."""
     p_values, is_error = table["p_value"].to_numpy(float), (table["quantity"] == ERROR).to_numpy()
-    adjusted = np.empty(len(table))
+    adjusted = q_values(p_values)
     for family in (is_error, ~is_error):
-        adjusted[family] = q_values(p_values[family])
+        adjusted[family] = np.maximum(adjusted[family], q_values(p_values[family]))
     return table.assign(q_value=adjusted)

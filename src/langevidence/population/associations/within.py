@@ -34,6 +34,9 @@ _TREND_ROUNDS = 4
 # The search for β ends after this many rounds, or once its step is under this share of the
 # regressor's spread within cells, which is far below any standard error.
 _MOST_ROUNDS, _TOLERANCE = 25, 1e-4
+# The equation's sum counts as falling with β at no less than this share of Fisher's curvature. In
+# tracks of a dozen points the share is about 0.85, and one far below that is noise.
+_LEAST_RATE = 0.6
 # A regressor changes within cells if more than this share of its sum of squares lies there. Less is
 # the rounding of a constant.
 _ROUNDING = 1e-12
@@ -176,7 +179,8 @@ def fit_within(steady: Steady, regressor: Regressor) -> WithinFit:
     least = _SHARE_OF_ERROR * (1 / true_shares.clip(0.5, 1) - 1)[cells.series]
     spreads = np.sqrt(cells.ratios(changes.information, sample.counts))
     units = np.ones(len(spreads)) if regressor.is_label else 0.5 / spreads.clip(_ROUNDING)
-    betas, steps, damping = np.zeros(len(spreads)), np.zeros(len(spreads)), np.ones(len(spreads))
+    betas, steps, totals, falls = np.zeros((4, len(spreads)))
+    damping = np.ones(len(spreads))
     for remaining in reversed(range(_MOST_ROUNDS)):
         paces = _paces(sample, changes, betas, least, coefficients)
         weights, tilted = cell_weights(sample, paces.weights * square), paces.weights * changes.own
@@ -187,6 +191,8 @@ def fit_within(steady: Steady, regressor: Regressor) -> WithinFit:
         # The cell's factor takes up the mean of dm/dβ, which so tells nothing of β.
         taken_up = tilted_model * quotients(sample.sums(paces.weights * paces.slopes), expected)
         curvatures = weights * factors * (sample.sums(tilted * paces.slopes) - taken_up)
+        earlier, totals = totals, cells.totals(sums)
+        np.divide(earlier - totals, steps, out=falls, where=np.abs(steps) * spreads > _TOLERANCE)
         proposed = cells.ratios(sums, curvatures).clip(-units, units)
         damping[proposed * steps < -0.5 * steps**2] /= 2
         steps = (betas + damping * proposed).clip(-WIDEST * units, WIDEST * units) - betas
@@ -195,7 +201,11 @@ def fit_within(steady: Steady, regressor: Regressor) -> WithinFit:
         betas += steps
 
     shares = quotients(changes.information, cells.totals(changes.information)[cells.series])
-    effect = ratio_of_sums(cells, sums, shares * cells.totals(curvatures)[cells.series], shares)
+    # The cells' weights follow β too, so in short tracks the sum falls more slowly than Fisher's
+    # curvature says. The errors take the rate at which it fell in the search's last step.
+    rates = cells.totals(curvatures)
+    rates = np.where(falls > 0, np.clip(falls, _LEAST_RATE * rates, rates), rates)
+    effect = ratio_of_sums(cells, sums, shares * rates[cells.series], shares)
     effect = effect._replace(values=betas + steps).only(~np.isnan(effect.values))
     if regressor.is_label:
         effect = with_arrests(cells, effect)
