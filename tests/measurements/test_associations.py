@@ -5,6 +5,7 @@ measurement is called "marker", and a planted effect is the logarithm of a ratio
 """
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,7 @@ from langevidence.report.html import figure_of
 from langevidence.report.topics import associations as topic
 from langevidence.storage.tables import rows_with
 from langevidence.studies.simulation.markers import Marker, marked_movie
-from langevidence.studies.simulation.together import Walkers, in_a_flow
+from langevidence.studies.simulation.together import Walkers, in_a_flow, paths_from
 from langevidence.tracks.points import Points
 
 pytestmark = [
@@ -136,6 +137,32 @@ def test_bleaching_while_cells_tire_is_no_effect():
     table = tables_of(parts)["associations"]
     assert_near(table, "within", 0, 0.04)
     assert_near(table, "between", 0, 0.06)
+
+
+def test_a_rhythm_that_all_cells_share_is_no_effect_unless_it_is_the_whole_measurement():
+    rng, walkers = np.random.default_rng(0), Walkers()
+    wave = np.sin(2 * np.pi * np.arange(walkers.frames) / 15)
+    steps = walkers.steps(walkers.cells, rng) * np.exp(0.4 * wave[:-1, None, None])
+    tracks = with_columns(
+        marked_movie(walkers, Marker(), rng, steps=steps),
+        marker=lambda track, _: marker_of(track) + wave,
+        stimulus=lambda *_: wave,
+    )
+    table = tables_of(tracks)["associations"]
+    assert_near(table, "within", 0, 0.035, measurement="marker")
+    assert_near(table, "within", 0.4 * wave.std(), 0.015, measurement="stimulus")
+
+
+def test_regions_that_differ_in_a_marker_and_in_pace_widen_the_interval_between_cells():
+    rng, walkers = np.random.default_rng(0), Walkers(cells=300, frames=30, width=1000)
+    places = walkers.places(walkers.cells, rng)
+    across, along = np.sin(places.T / 80)
+    paces = np.exp(0.3 * np.sin(places[:, 0] / 80 + np.pi / 2) + 0.1 * along)
+    paths = paths_from(places, walkers.steps(walkers.cells, rng) * paces[:, None])
+    tracks = with_columns(walkers.filmed(paths, rng), marker=lambda _, k: across[k])
+    apart = [replace(t, positions=t.positions + rng.uniform(0, 1e5, 2)) for t in tracks]
+    near, far = (effect(tables_of(each)["associations"], "between")[1] for each in (tracks, apart))
+    assert 2 * far < near < 10 * far
 
 
 def test_a_drift_that_follows_a_label_is_measured():
@@ -250,12 +277,14 @@ def test_the_report_tells_effects_and_how_conditions_differ_in_them():
     results = le.analyse(with_columns(tracks, **makers), control="wt", law_tracks=0)
     table, contrasts = results.associations, results.tables["association_contrasts"]
     assert_near(contrasts, "within", -0.3, 0.06, measurement="$x$", condition="ko")
-    of_motion = table[table["quantity"] != "position_error"]
-    assert of_motion["q_value"].to_numpy() == pytest.approx(
-        false_discovery_control(of_motion["p_value"])
+    families = table["p_value"].groupby(table["quantity"] == "position_error")
+    apart, together = (
+        families.transform(false_discovery_control),
+        false_discovery_control(table["p_value"]),
     )
+    assert table["q_value"].to_numpy() == pytest.approx(np.maximum(apart, together).to_numpy())
     text = next(topic.findings(results)).text
-    assert "cells in wt, a value higher by one standard deviation of" in text
+    assert re.search(r"in wt, a value higher by \S+ \(one standard deviation\) goes with 1\.", text)
     assert "In ko, the ratio of frame speed within cells is 0." in text
     assert "in ko, the position error is 0." in text
     assert set(speed_figure.numbers(results)["measurement"]) == {"$x$", "high"}

@@ -76,6 +76,7 @@ class Regression:
         self.offsets = self.residuals(fit.changes.means)
         left = cells.totals(weights * self.offsets**2)
         self.offsets *= (self.varies & (left > _BEYOND_TIME * squares))[cells.series]
+        self._by_distance = cells.regions.correlations(np.sqrt(weights) * self.offsets, counts > 0)
         self._leverages = quotients(weights, self._totals) + weights * sum(
             t**2 for t in self._terms
         )
@@ -90,18 +91,18 @@ class Regression:
 
     def slope(self, values: Array) -> Effect:
         """Estimate the slope of (cells,) values on the cells' means of the regressor."""
-        tilted = self.weights * self.offsets
+        tilted, residuals = self.weights * self.offsets, self.residuals(values)
         information = tilted * self.offsets
-        effect = ratio_of_sums(
-            self.cells, tilted * self.residuals(values), information, information
-        )
+        effect = ratio_of_sums(self.cells, tilted * residuals, information, information)
+        misses = residuals - np.nan_to_num(effect.values)[self.cells.series] * self.offsets
+        of_regions = self.cells.regions.factors(self._by_distance, np.sqrt(self.weights) * misses)
         # The constants and the terms in time also hide a share of each cell's scatter.
         left = 1 - self._leverages - effect.shares
         influences = effect.influences * np.sqrt(quotients(1 - effect.shares, left))
         influences -= effect.shares * self.cells.totals(influences)[self.cells.series]
         # With no cell to spare, the line passes through all of them and shows no error.
         has_spare = self.cells.totals(left * (self.weights > 0)) > 0.5
-        return effect._replace(influences=influences).only(has_spare)
+        return effect._replace(influences=influences, of_regions=of_regions).only(has_spare)
 
     def mean(self, values: Array) -> Effect:
         """Estimate each series' weighted mean of (cells,) values."""

@@ -34,6 +34,8 @@ class Effect(NamedTuple):
     shares: Array  # (cells,): each cell's share of its series' information
     # (series,): −1 where the lower end is open, 1 where the upper one is, and otherwise 0
     open_side: Array | int = 0
+    # (movies,): the factor by which regions of the field widen the variance (regions.py)
+    of_regions: Array | float = 1.0
 
     def variances(self, cells: Cells) -> Array:
         """Give the variance of each series' value, if its cells are independent.
@@ -97,8 +99,12 @@ def on_a_scale(
         sides.append(np.sign(height.values - resolved))
     changes, open_side = (values[1] - values[0]) / span, np.sign(sides[1] - sides[0])
     is_known = (sides[0] == 0) & (sides[1] == 0) | (open_side * changes > 0)
-    found = Effect(changes, (influences[1] - influences[0]) / span, slope.shares, open_side)
-    return found.only(is_known)
+    moved = (influences[1] - influences[0]) / span
+    found = slope._replace(values=changes, influences=moved, open_side=open_side).only(is_known)
+    # The function's bend must not make a change clearer than the slope that it comes from.
+    least = quotients(slope.variances(cells) * changes**2, slope.values**2)
+    widening = np.sqrt(np.fmax(quotients(least, found.variances(cells)), 1))
+    return found._replace(influences=moved * widening[cells.series])
 
 
 def with_arrests(cells: Cells, effect: Effect, is_shown: Array | bool = True) -> Effect:

@@ -48,13 +48,16 @@ def by_movie(cells: Cells, effect: Effect, neighbours: Neighbours) -> MovieValue
     own = (quotients(np.ones(len(shares)), np.bincount(movie, inner**2)) - 1).clip(0)
     # Both terms are the variance that a whole series with this scatter would have.
     blended = own * quotients(squares, shares) + _BORROWED * effect.variances(cells)[series]
-    variances = neighbours.ratios * quotients(blended / (own + _BORROWED), shares)
+    ratios = np.maximum(neighbours.ratios, effect.of_regions)
+    variances = ratios * quotients(blended / (own + _BORROWED), shares)
     values = effect.values[series] + quotients(pulls, shares)
     of_neighbours = np.bincount(series, np.broadcast_to(neighbours.freedoms, len(series)))
+    # Cells in patches are worth fewer independent ones, for the degrees of freedom too.
+    of_regions = np.bincount(series, shares * effect.of_regions).clip(1)
     return MovieValues(
         np.where((shares > _LEAST_SHARE) & (variances > 0), values, np.nan),
         variances,
-        np.minimum(effect.freedoms(cells), of_neighbours).clip(1)[series],
+        np.minimum(effect.freedoms(cells) / of_regions, of_neighbours).clip(1)[series],
     )
 
 

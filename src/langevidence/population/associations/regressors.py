@@ -14,6 +14,7 @@ import pandas as pd
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.prose import counted, did_you_mean, in_a_row
+from langevidence.tracks.measured.spelling import level_named
 from langevidence.tracks.measured.values import holds_labels
 from langevidence.tracks.points import Points
 
@@ -55,7 +56,7 @@ def require_baselines(points: Points, baselines: Mapping[str, str] | None) -> No
             remedy = known or "Name a column of labels in measurements, or leave baselines out."
             text = f"baselines names {name}, which {cause}. {remedy} {did_you_mean(name, labels)}"
             raise InputError(text.strip())
-        if level not in (levels := _levels(labels[name])[1]):
+        if not level_named(level, levels := _levels(labels[name])[1]):
             known = f"Its levels are {in_a_row(levels, most=20)}." if levels else "It is empty."
             text = f"baselines: {name} has no level {level!r}. {known} "
             raise InputError((text + did_you_mean(level, levels)).strip())
@@ -84,6 +85,7 @@ def _of_labels(name: str, column: Array, baseline: str | None) -> Iterator[Regre
         found = f"is always {levels[0]}" if levels else "has no value"
         yield f"{name} {found} in the tracks that were kept, so the motion is not set against it."
         return
+    baseline = baseline and (level_named(baseline, levels) or baseline)
     if baseline and baseline not in levels:
         yield f"No track that was kept has the level {baseline} of {name}, so {levels[0]} is taken."
     base = levels.index(baseline) if baseline in levels else 0

@@ -3,10 +3,11 @@
 Only a step with a neighbour on either side is used, since position error cancels only among three.
 A cell here is the tracks of one cell in one movie. A series is the movies of one condition that
 share a frame interval, and gets one estimate. A trend is a smooth function of time, which all cells
-of a group have in common. A group is one movie, or all the small movies of a series.
+of a group have in common. A group is one movie, or all the small movies of a series. A moment is
+one frame of one movie.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,12 +16,13 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import numbered, offsets_of, reduce_groups
+from langevidence.core.groups import group_means, numbered, offsets_of, reduce_groups
+from langevidence.population.associations.regions import Regions
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.design import Design
 
 # A movie has a trend of its own from this many cells on. That of fewer would mostly follow the
-# cells' own changes, and so take them away.
+# cells' own changes, and so take them away. Its moments are used from as many cells at a time.
 _CELLS_FOR_A_TREND = 10
 # A trend is a polynomial of this degree in the movie's time. That follows an exponential decay over
 # five of its time constants to within 2% of its start.
@@ -40,6 +42,7 @@ class Cells(NamedTuple):
     movie: Array  # (cells,)
     series: Array  # (cells,)
     group_offsets: Array  # (groups + 1,): group i has the cells from entry i up to entry i + 1
+    regions: Regions
 
     @property
     def condition_of_series(self) -> Array:
@@ -72,6 +75,7 @@ class Sample:
     counts: Array  # (cells,): the number of each cell's steps
     steps: Array  # (steps,): each one's number in `Points.adjacent_steps`
     rows: Array  # (steps,): the row of the point at which each starts
+    moments: Array  # (steps,): the number of the moment at which each starts
     terms: Array  # (terms, steps): the polynomials in time, and then those in age
 
     def where(self, is_kept: Array) -> "Sample":
@@ -79,8 +83,10 @@ class Sample:
         if is_kept.all():
             return self
         counts = self.sums(is_kept.astype(np.int64))
-        steps, rows, terms = self.steps[is_kept], self.rows[is_kept], self.terms[:, is_kept]
-        return replace(self, counts=counts, steps=steps, rows=rows, terms=terms)
+        of_steps = (
+            each[..., is_kept] for each in (self.steps, self.rows, self.moments, self.terms)
+        )
+        return Sample(self.cells, counts, *of_steps)
 
     @cached_property
     def offsets(self) -> Array:
@@ -114,6 +120,23 @@ class Sample:
         for steps, basis in self._bases:
             fitted[steps] = basis @ values[steps] @ basis
         return fitted
+
+    def beside_others(self, values: Array) -> Array:
+        """Subtract from (steps,) values the mean of their moment, in the movies that usually
+        show enough cells at a time."""
+        return values - self._shares_of_moments * np.bincount(self.moments, values)[self.moments]
+
+    def differs_at_once(self, values: Array) -> Array:
+        """Tell for each series whether (steps,) values ever differ between steps of one moment."""
+        one_of_each = np.zeros(self.moments.max(initial=0) + 1)
+        one_of_each[self.moments] = values
+        return self.cells.totals(self.sums(1.0 * (values != one_of_each[self.moments]))) > 0
+
+    @cached_property
+    def _shares_of_moments(self) -> Array:
+        """This is each step's share of its moment, or 0 in a movie with few cells at a time."""
+        at_once, movie = np.bincount(self.moments)[self.moments], self.of_cells(self.cells.movie)
+        return (group_means(movie, at_once) >= _CELLS_FOR_A_TREND)[movie] / at_once
 
     @cached_property
     def term_means(self) -> Array:
@@ -152,18 +175,23 @@ def sample_of(data: FittedCohort) -> Sample:
     group_of_movie = numbered(series_of_movie, np.where(is_large, np.arange(len(is_large)), -1))
     keys = group_of_movie[movie_of_track], movie_of_track, points.cell_of_track
     (group, movie, _), cell_of_track = np.unique(keys, axis=1, return_inverse=True)
-    cells = Cells(
-        design, series_of_movie, movie, series_of_movie[movie], offsets_of(np.bincount(group))
-    )
     order = np.argsort(cell_of_track.ravel()[track], kind="stable")
     inner, track = inner[order], track[order]
     counts = np.bincount(cell_of_track.ravel()[track], minlength=len(movie))
+    rows, places = steps.row[inner], np.full((len(movie), 2), np.nan)
+    # A cell counts as being where it was in the middle of its steps.
+    middles = rows[(offsets_of(counts)[:-1] + counts // 2)[counts > 0]]
+    places[counts > 0] = np.nan_to_num(points.positions[middles, :2])
+    regions = Regions.of(movie, places, data.dependence.is_one_field)
+    group_offsets = offsets_of(np.bincount(group))
+    cells = Cells(design, series_of_movie, movie, series_of_movie[movie], group_offsets, regions)
 
     by_group, frames = offsets_of(counts)[cells.group_offsets], steps.start[inner]
     times = _stretched(frames.astype(float), by_group)
     ages = _stretched(np.sqrt(frames - points.first_frames[track]), by_group)
     terms = np.vstack([legvander(times, TIME_DEGREE).T[1:], legvander(ages, _AGE_DEGREE).T[1:]])
-    return Sample(cells, counts, inner, steps.row[inner], terms)
+    moments = np.unique(frames * len(is_large) + movie_of_track[track], return_inverse=True)[1]
+    return Sample(cells, counts, inner, rows, moments, terms)
 
 
 def _stretched(values: Array, offsets: Array) -> Array:

@@ -5,7 +5,8 @@ A step's pace is its true root mean square. For the step t of cell i, it is mode
     pace² = cᵢ · g(t) · aₜ²,        aₜ = exp(β x̃ₜ)
 
 Here cᵢ is the cell's own factor, g a smooth trend in time, and x̃ the regressor at the step's start,
-less its cell's mean and its own trend. The products of three steps (products.py) mix their paces:
+less its cell's mean, its own trend, and the mean of its movie's cells in that frame. The products
+of three steps (products.py) mix their paces:
 
     mean of near = cᵢ g [aₜ² + ρ₁ aₜ (aₜ₋₁ + aₜ₊₁)],        mean of far = cᵢ g ρ₂ aₜ₋₁ aₜ₊₁
 
@@ -43,6 +44,9 @@ _ROUNDING = 1e-12
 # It can be told from time if its trend leaves more than this share of those changes. A smooth
 # function of time alone leaves less.
 _BEYOND_TREND = 1e-4
+# The means of frames and of cells are taken off in turn this many times. Once is exact where all
+# cells are seen throughout, and what twice leaves elsewhere is smooth, and so gone with the trend.
+_SWEEPS = 2
 # A step's weight stops growing where its true square falls under this share of what position error
 # adds to it. The steps of an arrest, which hold only error, would otherwise outweigh all others.
 _SHARE_OF_ERROR = 0.25
@@ -102,15 +106,19 @@ class Changes(NamedTuple):
         means = sample.means(values)
         centred = values - sample.of_cells(means)
         own = centred - sample.trend(centred)
-        squares, information = sample.sums(centred**2), sample.sums(own**2)
+        squares = sample.sums(centred**2)
         # Rounding must not make a cell informative whose regressor never changes.
         varies = cells.totals(squares) > _ROUNDING * cells.totals(sample.counts)
-        left = np.where(varies, cells.ratios(information, squares), 1.0)
+        left = np.where(varies, cells.ratios(sample.sums(own**2), squares), 1.0)
         if not (is_usable := varies & (left > _BEYOND_TREND)).all():
-            own, information = (
-                own * sample.of_series(is_usable),
-                information * is_usable[cells.series],
-            )
+            own = own * sample.of_series(is_usable)
+        # What a movie's cells share at one time, smooth or not, may share it with anything else. A
+        # regressor that is all of that kind, such as a field that is switched on, keeps it.
+        is_apart, apart = sample.of_series(sample.differs_at_once(values)), own
+        for _ in range(_SWEEPS):
+            apart = sample.centred(sample.beside_others(apart))
+        own = np.where(is_apart, apart, own)
+        information = sample.sums(own**2)
         before, after = (
             _filled(regressor.values[sample.rows + shift] - values + own, own) for shift in (-1, 1)
         )

@@ -134,8 +134,8 @@ def _on_the_error(results: Results, rows: pd.DataFrame) -> Iterator[str]:
     for row in rows.nsmallest(1, "q_value").itertuples() if len(rows) else ():
         value, bracket, interval = _in_words(row, results.clock).partition(" (")
         yield (
-            f"{_where(results, row)}, the position error is {value} times as large with "
-            f"{_subject(row)}{bracket}{interval}. That changes the plain steps, and is kept out of "
+            f"{_where(results, row)}, the position error is {value} times as large{bracket}"
+            f"{interval} with {_subject(row)}. That changes the plain steps, and is kept out of "
             "the frame speed."
         )
 
@@ -149,9 +149,9 @@ def _subject(row: Any) -> str:
     """Write the change in a measurement for which a row gives the effect."""
     if not row.level:
         what = "a value" if row.scope == WITHIN else "a mean"
-        return f"{what} higher by one standard deviation of {rounded(row.per, 2)}"
-    always = " all the time" if row.scope == BETWEEN else ""
-    return f"the level {row.level} rather than {row.baseline}{always}"
+        return f"{what} higher by {rounded(row.per, 2)} (one standard deviation)"
+    always = " throughout" if row.scope == BETWEEN else ""
+    return f"{row.measurement} = {row.level}{always} rather than {row.baseline}"
 
 
 def _label(quantity: str) -> str:

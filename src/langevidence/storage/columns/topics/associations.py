@@ -29,8 +29,8 @@ _CHANCES = (
     Column("p_value", "Twice the probability that the change goes the other way"),
     Column(
         "q_value",
-        "The p-value, adjusted by Benjamini and Hochberg's rule for all of this table's rows. It is "
-        "no less than among those on the motion alone, or on the position error alone",
+        "The p-value, adjusted by Benjamini and Hochberg's rule for all of this table's rows. It "
+        "is no less than among those on the motion alone, or on the position error alone",
     ),
 )
 _BAND = (
