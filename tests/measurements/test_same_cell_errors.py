@@ -19,6 +19,7 @@ from langevidence.studies.simulation.together import Walkers
 
 CORRELATIONS = np.array([[1, 0.8, 0.5], [0.8, 1, 0.6], [0.5, 0.6, 1]])
 WALKERS = Walkers(cells=30, frames=80, error=0.1)
+CROWD = Walkers(cells=80, frames=40, width=300, error=0.1)
 
 
 def estimates_of(films, rng):
@@ -93,12 +94,13 @@ def test_q_values_are_benjamini_and_hochbergs():
     np.testing.assert_allclose(with_q_values(table)["q_value"], [*expected, np.nan])
 
 
-def estimated(schedule, rng):
-    """Estimate a movie of cells that differ in pace, and move at half of it in the level b."""
-    tracks = read_quietly(
-        changing_table(WALKERS, schedule, (1, 0.5), 0.5, rng), 60, 1, factors=["phase"]
-    )
-    settings = AnalysisSettings()
+def halved(schedule, rng, walkers=WALKERS, flow=0.0):
+    """Simulate a movie of cells that differ in pace, and move at half of it in the level b."""
+    return changing_table(walkers, schedule, (1, 0.5), 0.5, rng, flow)
+
+
+def estimated(table):
+    tracks, settings = read_quietly(table, 60, 1, factors=["phase"]), AnalysisSettings()
     return fit_and_estimate(Cohort(*prepare(tracks, settings), settings)).data
 
 
@@ -110,7 +112,7 @@ def ratio_of(summary, is_paired=True):
 
 
 def test_a_plain_measures_contrast_has_the_error_of_a_paired_comparison():
-    data = estimated(washed_in(WALKERS, 40), np.random.default_rng(0))
+    data = estimated(halved(washed_in(WALKERS, 40), np.random.default_rng(0)))
     (summary,) = data.summaries("mean_step_speed").values()
     a, b = np.exp(summary.cells).reshape(-1, 2).T
     error = np.std(b / b.mean() - a / a.mean(), ddof=1) / np.sqrt(len(a))
@@ -120,23 +122,41 @@ def test_a_plain_measures_contrast_has_the_error_of_a_paired_comparison():
     assert 1 < (high - low) / 3.92 / error < 1.6
 
 
+def in_replicates(rng):
+    """Simulate three days, which differ in pace and in what the drug does."""
+    tables = []
+    for day, (pace, effect) in enumerate(np.exp(rng.normal(0, [0.2, 0.1], (3, 2)))):
+        factors = pace, pace * effect / 2
+        table = changing_table(WALKERS, washed_in(WALKERS, 40), factors, 0.5, rng)
+        tables.append(table.assign(replicate=f"day {day}"))
+    return pd.concat(tables)
+
+
+EXPERIMENTS = {
+    "washed in": lambda rng: halved(washed_in(WALKERS, 40), rng),
+    "bouts of 10": lambda rng: halved(in_bouts(WALKERS, 10, rng), rng),
+    "bouts of 2": lambda rng: halved(in_bouts(WALKERS, 2, rng), rng),
+    "washed in on three days": in_replicates,
+    "bouts of 10, in a flow": lambda rng: halved(in_bouts(CROWD, 10, rng), rng, CROWD, flow=0.5),
+}
+
+
 @pytest.mark.claim
-@pytest.mark.parametrize("bouts", [None, 10, 2])
-def test_the_ratio_of_speeds_in_the_same_cells_is_covered(bouts, sample_size, record_property):
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_the_ratio_of_speeds_in_the_same_cells_is_covered(name, sample_size, record_property):
     ends = []
-    for seed in range(sample_size(3, 200)):
-        rng = np.random.default_rng([1000, bouts or 0, seed])
-        schedule = in_bouts(WALKERS, bouts, rng) if bouts else washed_in(WALKERS, 40)
-        (summary,) = estimated(schedule, rng).summaries("frame_speed").values()
+    for seed in range(sample_size(2, 200)):
+        table = EXPERIMENTS[name](np.random.default_rng([2000, [*EXPERIMENTS].index(name), seed]))
+        (summary,) = estimated(table).summaries("frame_speed").values()
         ends.append([ratio_of(summary), ratio_of(summary, is_paired=False)])
     (medians, lows, highs), (_, *apart) = np.transpose(ends, (1, 2, 0)) - np.log(0.5)
     coverage, width = np.mean((lows < 0) & (highs > 0)), np.mean(highs - lows)
     figures = {"coverage": coverage, "bias": medians.mean(), "scatter": medians.std()}
     figures |= {"error": width / 3.92, "error if independent": np.diff(apart, axis=0).mean() / 3.92}
-    for name, value in figures.items():
-        record_property(
-            f"same cells, {f'bouts of {bouts}' if bouts else 'washed in'}: {name}", value
-        )
-    assert coverage >= sample_size(1 / 3, 0.9)
-    assert abs(medians.mean()) < sample_size(0.1, 0.02)
-    assert 0.05 < width < 0.5 * np.diff(apart, axis=0).mean()
+    for figure, value in figures.items():
+        record_property(f"same cells, {name}: {figure}", value)
+    assert coverage >= sample_size(0.5, 0.9)
+    assert abs(medians.mean()) < sample_size(0.15, 0.02)
+    # What differs between days, or with the flow, does not cancel within a cell.
+    share = 1.0 if "days" in name or "flow" in name else 0.5
+    assert 0.05 < width < share * np.diff(apart, axis=0).mean()

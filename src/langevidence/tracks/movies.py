@@ -52,7 +52,8 @@ def recordings_of(points: Points) -> Array:
 def _recording_labels(labels: Labels) -> tuple[Array, Array, Array]:
     """Give the labels that tell recordings apart. The condition is none of them for the tracks
     that name their `cell`, since it changes within their movies."""
-    return np.where(labels.cell == "", labels.condition, None), labels.replicate, labels.movie
+    conditions = np.where(labels.cell == "", labels.condition, np.array(None))
+    return conditions, labels.replicate, labels.movie
 
 
 def movies_by_name(tracks: Iterable[Track]) -> Iterator[tuple[str, Iterable[Track]]]:

@@ -133,5 +133,5 @@ def _hold_the_same_cells(points: CandidateTracks, states: Array, yardstick: _Yar
     # Tracks that were all moved to one origin, or copied, begin afresh at the id's first position.
     goes_on &= np.hypot(*(xy[after] - xy[points.key.searchsorted(ids)]).T) >= distances / 2
 
-    continuing = np.count_nonzero(pd.Series(goes_on).groupby(ids).mean() >= 0.5)
+    continuing = int((pd.Series(goes_on).groupby(ids).mean() >= 0.5).sum())
     return continuing >= _LEAST_CONTINUING * (points.split_by(states).tracks - points.tracks)

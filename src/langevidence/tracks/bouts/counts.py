@@ -43,7 +43,7 @@ def recording_of_rows(movies: pd.DataFrame) -> Array:
     """Number the true movie of each row of the table `movies`. Rows that differ only in their
     condition are one movie if any of them shares cells."""
     shares = movies.groupby(MOVIE[1:], sort=False)["shared"].transform("any").to_numpy(bool)
-    conditions = np.where(shares, None, movies["condition"].to_numpy(object))
+    conditions = np.where(shares, np.array(None), movies["condition"].to_numpy(object))
     return numbered(conditions, *(movies[name].to_numpy() for name in MOVIE[1:]))
 
 

@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,8 +54,9 @@ def settle_labels(spots: Spots, has_position: Array, options: ReadOptions) -> No
         if role == "condition" and spots.changing:
             stated = _changing_conditions(spots.track, spots.changing) or stated
         final = _final_labels(role, stated, options, spots.warnings)
+        changes: dict[str, dict[str, Any]] = {label: {role: final[label]} for label in set(written)}
         spots.names = [
-            name if final[label] == label else name._replace(**{role: final[label]})
+            name if final[label] == label else name._replace(**changes[label])
             for name, label in zip(spots.names, written, strict=True)
         ]
         if role == "condition" and spots.changing:

@@ -71,7 +71,7 @@ def offer_object_properties(
     arrays = {
         name: each for name, each in stored.items() if getattr(each, "shape", ())[:1] == (count,)
     }
-    columns, others = dict(_columns_of(arrays)), {}
+    columns, others = dict(_columns_of(arrays)), dict[str, Array]()
     if "labels" in objects:
         codes = _column(objects["labels"], 0)[rows]
         others |= {"state": codes, "label": _named(codes, _STATES)}
