@@ -32,8 +32,10 @@ class Track:
 
     `measurements` maps a name, such as "area" or "contact", to a value for each point or to one
     value for the whole track. The values are numbers with NaN where one is missing, or else labels
-    with "" there. `cell` is empty unless the condition changes along the paths of the track's
-    movie. A cell then has a track for each condition, and those share that name.
+    with "" there. Give a state as text or as True and False, since 0 and 1 are taken for numbers.
+
+    `cell` is empty unless the condition changes along the paths of the track's movie. A cell then
+    has a track for each condition, and those share that name.
 
     `breaks` marks the steps that are no measure of the cell's motion, such as the one over a pause,
     or from one bout in a condition to the next. It maps the frame at which each starts to the

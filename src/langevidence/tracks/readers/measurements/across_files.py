@@ -143,8 +143,8 @@ def _absence(name: str, files: Sequence[ReadFile]) -> InputError:
     if all(offered is None for offered in tables):
         return InputError(
             f"{place}: the format ({files[0].format}) carries no measurements, so there is no "
-            f"{name}. Export a table with a row for each point and a column {name}, or give it "
-            "a column in a sample sheet if it has one value for each file."
+            f"{name}. Export a table with a row for each point and a column {name}. If it has one "
+            "value for each file, give it a column in a sample sheet, and name that in --factors."
         )
     offered = list(dict.fromkeys(each for offered in tables for each in offered or ()))
     return InputError(f"{place}: there is no measurement {name}. {advice_on_absent(name, offered)}")
