@@ -17,7 +17,6 @@ import langevidence as le
 from langevidence.core.errors import InputError
 from langevidence.figures.analysis.markers import associations as speed_figure
 from langevidence.population.associations.regressors import require_baselines
-from langevidence.population.associations.shown import is_clear
 from langevidence.population.associations.tables import associations_tables
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.fitted import FittedCohort
@@ -313,22 +312,27 @@ def experiment(marker, rng):
 @pytest.mark.claim
 @pytest.mark.parametrize("is_label", [False, True], ids=["numbers", "labels"])
 def test_intervals_hold_planted_effects(is_label, sample_size, record_property):
-    count, rng, found = sample_size(4, 200), np.random.default_rng([7, is_label]), []
+    count, rng, found = sample_size(3, 200), np.random.default_rng([34, is_label]), []
     for _ in range(count):
         planted = rng.uniform(-0.9, 0.5, 2) if is_label else rng.uniform(-0.3, 0.3, 2)
         marker = Marker(*planted, is_label=is_label, memory=rng.choice([1, 4, 15]))
-        rows = rows_with(tables_of(experiment(marker, rng))["associations"], quantity="frame_speed")
+        results = le.analyse(experiment(marker, rng), law_tracks=0)
+        rows = rows_with(results.associations, quantity="frame_speed")
         truths = planted * rows["per"].fillna(1).to_numpy(float)
         found.append(np.log(rows[ENDS].to_numpy(float).clip(1e-9)) - truths[:, None])
     misses, low, high = np.transpose(found)
     held = ((low <= 0) & (high >= 0)).sum(axis=1)
-    for scope, own, times in zip(SCOPES, misses, held, strict=True):
+    # This is about 0.4 for exact intervals: the mean error's size over the half-width.
+    reaches = (np.abs(misses) / ((high - low) / 2)).mean(axis=1)
+    for scope, own, times, reach in zip(SCOPES, misses, held, reaches, strict=True):
         subject = f"effects of {'labels' if is_label else 'numbers'} {scope} cells"
         record_property(f"{subject}: share held", times / count)
         record_property(f"{subject}: mean error", own.mean())
         record_property(f"{subject}: mean size of error", np.abs(own).mean())
+        record_property(f"{subject}: size of error over half-width", reach)
     assert (held >= min(0.9 * count, binom.ppf(0.001, count, 0.95))).all()
     assert (np.abs(misses.mean(axis=1)) < max(0.05, 0.6 / math.sqrt(count))).all()
+    assert (reaches > 0.3 - 0.5 / math.sqrt(count)).all()
 
 
 @pytest.mark.claim
@@ -341,12 +345,13 @@ def test_intervals_hold_planted_effects(is_label, sample_size, record_property):
     ],
 )
 def test_idle_markers_are_seldom_called_clear(kind, marker, sample_size, record_property):
-    count, rng, calls = sample_size(3, 200), np.random.default_rng([7, len(kind), ord(kind[0])]), []
+    count, rng, calls = sample_size(2, 200), np.random.default_rng([34, *map(ord, kind)]), []
     for _ in range(count):
-        tables = tables_of(experiment(marker, rng))
-        table, orders = tables["associations"], tables["association_orders"]["order"]
-        is_told = (is_clear(table) & (table["quantity"] != "position_error")).any() or any(orders)
-        calls.append([*(rows_with(table, quantity="frame_speed")["p_value"] < 0.05), is_told])
-    for where, share in zip([*SCOPES, "in the findings"], np.mean(calls, axis=0), strict=True):
-        record_property(f"marker of {kind} alone, called clear {where}", share)
-    assert (np.sum(calls, axis=0) <= max(0.08 * count, 2)).all()
+        results = le.analyse(experiment(marker, rng), law_tracks=0)
+        table, text = results.associations, " ".join(each.text for each in topic.findings(results))
+        is_idle = (table["quantity"] != "position_error") | (kind != "error")
+        claims = "goes with|t leads|t follows" + "|position error is" * (kind != "error")
+        calls.append([(table["q_value"][is_idle] < 0.05).any(), bool(re.search(claims, text))])
+    for where, share in zip(("table", "findings"), np.mean(calls, axis=0), strict=True):
+        record_property(f"marker of {kind} alone, called clear in the {where}", share)
+    assert (np.sum(calls, axis=0) <= max(0.08 * count, 1)).all()
