@@ -31,7 +31,7 @@ LEVELS = [0.5, 0.025, 0.975]
 SIGNED = (
     *("drift_x", "drift_y", "drift_z", "drift_toward", "chemotactic_index", "moving_share"),
     *("straightness", "forward_migration_x", "forward_migration_y", "forward_migration_index"),
-    *("rest_share", "median_turning_angle", "msd_exponent"),
+    *("rest_share", "median_turning_angle", "msd_exponent", "neighbour_alignment", "anisotropy"),
 )
 # A 95% interval extends this many standard errors to either side.
 Z = norm.ppf(0.975)

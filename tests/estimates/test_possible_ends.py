@@ -53,7 +53,7 @@ RANGES = {
     **dict.fromkeys(SIGNED[:4], (-math.inf, math.inf)),
     **dict.fromkeys(["moving_share", "share", "straightness", "rest_share"], (0, 1)),
     **{f"forward_migration_{name}": (-1, 1) for name in ("x", "y", "index")},
-    "chemotactic_index": (-1, 1),
+    **dict.fromkeys(["chemotactic_index", "neighbour_alignment", "anisotropy"], (-1, 1)),
 }
 VALUES = ["median", "mean", "value", "low", "high", "pooled", "pooled_low", "pooled_high"]
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import langevidence as le
 from langevidence.core.units import Clock, time_scale
-from langevidence.population.quantities import HEADLINE, QUANTITIES, SECONDARY
+from langevidence.population.quantities import HEADLINE, QUANTITIES, SECONDARY, SPATIAL
 from langevidence.population.ranking import clearest_first, is_clear, key_quantities
 from langevidence.report import summary
 from langevidence.report.descriptions import drift_in_words
@@ -115,10 +115,18 @@ def test_an_exponent_that_differs_by_0_is_unchanged():
     ]
 
 
+def test_a_spatial_change_makes_a_finding_only_if_it_is_sure_and_large():
+    table = pd.DataFrame({"median": [0.3, 0.3, 0.05], "q_value": [0.005, 0.03, 0.005]})
+    table = table.assign(quantity="anisotropy", kind="difference", low=0.01, high=0.6)
+    for by_q in (False, True):
+        assert is_clear(table, by_q).tolist() == [True, False, False]
+
+
 def test_only_the_headline_the_drifts_and_the_moving_share_make_findings():
     """Every quantity of the condition a changes for certain, but the headline's only less surely
-    than b's frame speed does."""
-    table = pd.DataFrame({"condition": "a", "quantity": [*QUANTITIES], "kind": "ratio"})
+    than b's frame speed does. The spatial quantities are judged by a stricter rule."""
+    names = [name for name in QUANTITIES if name not in SPATIAL]
+    table = pd.DataFrame({"condition": "a", "quantity": names, "kind": "ratio"})
     table = table.assign(
         low=2.0, high=3.0, p_value=np.where(table["quantity"].isin(SECONDARY), 0, 0.01)
     )

@@ -67,8 +67,8 @@ def test_tracks_are_selected_with_their_breaks(tracks, numbers):
 
 
 def test_rows_are_selected_as_from_each_track(tracks):
+    tracks = [replace(track, measurements={"area": 2 * track.positions[:, 0]}) for track in tracks]
     points = Points.of(tracks)
-    points = replace(points, measurements={"area": 2 * points.positions[:, 0]})
     is_kept = np.random.default_rng(1).random(len(points.frames)) < 0.6
     selected, masks = points.select_rows(is_kept), np.split(is_kept, points.offsets[1:-1])
     assert_same(selected, map(Track.part, tracks, masks))
