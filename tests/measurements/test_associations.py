@@ -145,9 +145,11 @@ def test_a_rhythm_that_all_cells_share_is_no_effect_unless_it_is_the_whole_measu
     tracks = with_columns(
         marked_movie(walkers, Marker(), rng, steps=steps),
         marker=lambda track, _: marker_of(track) + wave,
-        stimulus=lambda *_: wave,
+        stimulus=lambda *_: wave + rng.normal(0, 0.02, len(wave)),
     )
-    table = tables_of(tracks)["associations"]
+    tables = tables_of(tracks)
+    table, note = tables["associations"], tables["limits"]["warning"].item()
+    assert note.startswith("stimulus changes in all cells of a movie at once")
     assert_near(table, "within", 0, 0.035, measurement="marker")
     assert_near(table, "within", 0.4 * wave.std(), 0.015, measurement="stimulus")
 
@@ -162,6 +164,17 @@ def test_regions_that_differ_in_a_marker_and_in_pace_widen_the_interval_between_
     apart = [replace(t, positions=t.positions + rng.uniform(0, 1e5, 2)) for t in tracks]
     near, far = (effect(tables_of(each)["associations"], "between")[1] for each in (tracks, apart))
     assert 2 * far < near < 10 * far
+
+
+def test_rare_spikes_are_no_faults():
+    rng, walkers = np.random.default_rng(0), Walkers()
+    spikes = rng.random((walkers.frames, walkers.cells)) < 0.008
+    steps = walkers.steps(walkers.cells, rng) * np.where(spikes, 0.3, 1)[:-1, :, None]
+    calcium = rng.normal(100 + 200 * spikes, 2)
+    tracks = marked_movie(walkers, Marker(), rng, steps=steps)
+    tables = tables_of(with_columns(tracks, calcium=lambda _, k: calcium[:, k]))
+    assert "strongly skewed" in tables["limits"]["warning"].item()
+    assert_near(tables["associations"], "within", math.log(0.3) * calcium.std() / 200, 0.04)
 
 
 def test_a_drift_that_follows_a_label_is_measured():
@@ -262,7 +275,8 @@ def test_awkward_columns_get_an_answer_or_a_warning():
 def test_too_few_cells_or_frames_claim_nothing(cells, frames):
     tables = tables_of(movie(Marker(0.25), cells=cells, frames=frames), min_points=3)
     assert (tables["associations"]["q_value"] == 1).all()
-    assert len(tables["associations"]) or "four positions" in tables["limits"]["warning"].item()
+    reason = "fewer than 3 moving cells" if cells < 3 else "four positions"
+    assert reason in tables["limits"]["warning"].item()
 
 
 def test_the_report_tells_effects_and_how_conditions_differ_in_them():

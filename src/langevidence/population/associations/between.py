@@ -41,7 +41,7 @@ _MOST_ROUNDS, _TOLERANCE = 15, 0.01
 _DEEPEST = 3.0
 
 
-class Regression:
+class CellRegression:
     """This is the weighted regression over each series' cells, for one regressor.
 
     `offsets` holds each cell's mean of the regressor, less what its movie and its times explain.

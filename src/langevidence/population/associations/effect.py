@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.population.associations.sample import Cells, quotients
+from langevidence.population.associations.sample import CellLayout, quotients
 
 # A value is resolved from a bound if it lies this many standard errors from it.
 RESOLVED = 2.0
@@ -24,6 +24,8 @@ _ARRESTED = 0.5
 # No pace is taken as more than exp(this) times another of its cell's, or as less than the inverse.
 # That is a factor of 20, beyond which the slow steps hold nothing but error.
 WIDEST = 3.0
+# It takes this many informative cells to give an effect, since fewer say nothing of its error.
+FEWEST_CELLS = 3
 
 
 class Effect(NamedTuple):
@@ -37,7 +39,7 @@ class Effect(NamedTuple):
     # (movies,): the factor by which regions of the field widen the variance (regions.py)
     of_regions: Array | float = 1.0
 
-    def variances(self, cells: Cells) -> Array:
+    def variances(self, cells: CellLayout) -> Array:
         """Give the variance of each series' value, if its cells are independent.
 
         A cell pulls the estimate toward itself, which hides its share of its own scatter. That is
@@ -45,7 +47,7 @@ class Effect(NamedTuple):
         """
         return cells.totals(quotients(self.influences**2, 1 - self.shares))
 
-    def freedoms(self, cells: Cells) -> Array:
+    def freedoms(self, cells: CellLayout) -> Array:
         """Give the degrees of freedom of those variances: one less than the number of equally
         informative cells that would be worth as much, and at least 1."""
         squares = cells.totals(self.shares**2)
@@ -56,18 +58,19 @@ class Effect(NamedTuple):
         return self._replace(values=np.where(is_known, self.values, np.nan))
 
 
-def ratio_of_sums(cells: Cells, above: Array, below: Array, information: Array) -> Effect:
+def ratio_of_sums(cells: CellLayout, above: Array, below: Array, information: Array) -> Effect:
     """Estimate Σ above / Σ below in each series. All three arrays are (cells,), and `information`
-    is in proportion to what each cell can tell. It takes three such cells to give a value."""
+    is in proportion to what each cell can tell. It takes a few such cells to give a value."""
     totals, values = cells.totals(below), cells.ratios(above, below)
     influences = quotients(above - values[cells.series] * below, totals[cells.series])
     shares = quotients(information, cells.totals(information)[cells.series])
     # A share under a millionth is only the rounding of a cell in which nothing varies.
-    return Effect(values, influences, shares).only((totals > 0) & (cells.totals(shares > 1e-6) > 2))
+    has_enough = cells.totals(shares > 1e-6) >= FEWEST_CELLS
+    return Effect(values, influences, shares).only((totals > 0) & has_enough)
 
 
 def on_a_scale(
-    cells: Cells,
+    cells: CellLayout,
     level: Effect,
     slope: Effect,
     centres: Array | None,
@@ -107,7 +110,7 @@ def on_a_scale(
     return found._replace(influences=moved * widening[cells.series])
 
 
-def with_arrests(cells: Cells, effect: Effect, is_shown: Array | bool = True) -> Effect:
+def with_arrests(cells: CellLayout, effect: Effect, is_shown: Array | bool = True) -> Effect:
     """Open one end of a label's effect on ln pace where the slower level may not move at all.
 
     The ratio R of the two levels' squared paces then has an error that does not shrink with R, so

@@ -20,7 +20,7 @@ from langevidence.population.associations.effect import Effect, ratio_of_sums
 from langevidence.population.associations.neighbours import Neighbours
 from langevidence.population.associations.pooling import pooled
 from langevidence.population.associations.quantities import Association
-from langevidence.population.associations.sample import Cells, quotients
+from langevidence.population.associations.sample import CellLayout, quotients
 from langevidence.population.associations.within import Steady, cell_weights
 from langevidence.population.ranking import LEVEL
 
@@ -38,7 +38,7 @@ _SCALE = 0.02
 _WILD = 10.0
 
 
-class Timeline(NamedTuple):
+class StepTimeline(NamedTuple):
     """A timeline lays the cells end to end, with a place for each frame and `reach` empty places
     between cells. A shift of up to `reach` places then pairs only steps of the same cell."""
 
@@ -49,7 +49,7 @@ class Timeline(NamedTuple):
     levels: Array  # (places + 2 reach,): what a change of 1 would add to `speeds` at each step
 
     @classmethod
-    def of(cls, steady: Steady, frames: Array) -> "Timeline":
+    def of(cls, steady: Steady, frames: Array) -> "StepTimeline":
         """Lay out the steps, given the frame of each row of the table of points."""
         sample, frames = steady.sample, frames[steady.sample.rows]
         typical = np.median(sample.of_cells(sample.counts))
@@ -71,12 +71,12 @@ class Timeline(NamedTuple):
 class Lagged(NamedTuple):
     """This holds one number's slopes s(lag), which are effects on ln frame speed."""
 
-    cells: Cells
+    cells: CellLayout
     lags: Array  # (lags,), in frames
     slopes: list[Effect]
 
     @classmethod
-    def of(cls, timeline: Timeline, association: Association) -> "Lagged":
+    def of(cls, timeline: StepTimeline, association: Association) -> "Lagged":
         """Regress the steps at each lag on the number."""
         reach, changes = timeline.reach, association.fit.changes
         numbers = np.zeros(timeline.offsets[-1])

@@ -28,7 +28,7 @@ class Neighbours(NamedTuple):
     freedoms: Array | float = math.inf  # It has at most these degrees of freedom.
 
 
-class Stretches:
+class ScoredStretches:
     """This divides a sample's steps into stretches, and hands their scores to `dependence`."""
 
     def __init__(self, sample: Sample, dependence: Dependence) -> None:

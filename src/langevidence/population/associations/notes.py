@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.population.associations.effect import FEWEST_CELLS
 from langevidence.population.associations.quantities import BETWEEN, WITHIN, Association
 
 # A number that is correlated this closely with the length of single steps was computed from them.
@@ -20,6 +21,8 @@ _FROM_CELLS = 0.97
 _FEWEST_CELLS = 10
 # A regressor mostly follows time if its trend is this share of its changes within cells.
 _MOSTLY_TIME = 0.7
+# A regressor changes along a cell if its sum of squares there exceeds this. Less is rounding.
+_ROUNDING = 1e-12
 
 
 def is_derived(association: Association, lengths: Array) -> bool:
@@ -60,13 +63,18 @@ def notes_on(name: str, associations: list[Association], derived: bool) -> Itera
     elif not (within or between):
         yield (
             f"{name} is the same for all moving cells of a movie, so it cannot be told from the "
-            "movie, and the motion is not set against it. To compare the movies by it, make it a "
-            "factor (--factors)."
+            "movie, and the motion is not set against it. Unless the conditions already follow "
+            "it, make it a factor (--factors) to compare the movies by it."
         )
     elif derived:
         yield (
             f"{name} follows the length of the steps so closely that it seems to have been "
             "computed from them. That it goes with the speed then says nothing of the cells."
+        )
+    elif within and all(_most_changing(each) < FEWEST_CELLS for each in associations):
+        yield (
+            f"{name} changes along fewer than {FEWEST_CELLS} moving cells of any condition. Its "
+            "effects within cells are left open, since their errors come from how cells differ."
         )
     elif within and _share_of_time(associations[0]) > _MOSTLY_TIME:
         yield (
@@ -74,9 +82,21 @@ def notes_on(name: str, associations: list[Association], derived: bool) -> Itera
             "left out of its effects, as bleaching would be. If it marks a treatment that all "
             "cells got at once, compare windows of time instead (--windows)."
         )
+    elif any(each.fit.changes.is_shared.any() for each in associations):
+        yield (
+            f"{name} changes in all cells of a movie at once, so its effects within cells cannot "
+            "be told from anything else that happens at those times."
+        )
 
 
 def _share_of_time(association: Association) -> float:
     """Give the mean share that the trend has of a regressor's changes within cells."""
     shares = association.fit.changes.trend_shares[association.varies(WITHIN)]
     return float(shares.mean()) if len(shares) else 0.0
+
+
+def _most_changing(association: Association) -> float:
+    """Count the cells along which a regressor changes, in the series that has the most."""
+    sample = association.sample
+    centred = sample.centred(association.regressor.values[sample.rows])
+    return association.cells.totals(sample.sums(centred**2) > _ROUNDING).max()

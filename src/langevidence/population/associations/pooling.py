@@ -15,7 +15,7 @@ from scipy.special import ndtri, stdtr, stdtrit
 from langevidence.core.arrays import Array
 from langevidence.population.associations.effect import Effect
 from langevidence.population.associations.neighbours import Neighbours
-from langevidence.population.associations.sample import Cells, quotients
+from langevidence.population.associations.sample import CellLayout, quotients
 from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 
@@ -37,7 +37,7 @@ class MovieValues(NamedTuple):
     freedoms: Array  # of the variances of all the movies in the same series together
 
 
-def by_movie(cells: Cells, effect: Effect, neighbours: Neighbours) -> MovieValues:
+def by_movie(cells: CellLayout, effect: Effect, neighbours: Neighbours) -> MovieValues:
     """Give each movie the value that its own cells' influences point to, and its variance."""
     series, movie = cells.series_of_movie, cells.movie
     shares, pulls = (np.bincount(movie, each) for each in (effect.shares, effect.influences))
@@ -62,7 +62,7 @@ def by_movie(cells: Cells, effect: Effect, neighbours: Neighbours) -> MovieValue
 
 
 def pooled(
-    cells: Cells, effect: Effect, neighbours: Neighbours, weights: Array, least_scale: float
+    cells: CellLayout, effect: Effect, neighbours: Neighbours, weights: Array, least_scale: float
 ) -> Array:
     """Estimate weighted sums of an effect's values in the conditions, such as one less the control.
 
@@ -106,7 +106,7 @@ def _of_single_movies(movies: MovieValues, weights: Array) -> Array:
 
 
 def _of_several_movies(
-    cells: Cells, movies: MovieValues, weights: Array, least_scale: float
+    cells: CellLayout, movies: MovieValues, weights: Array, least_scale: float
 ) -> Array:
     """Give what `_of_single_movies` does, for weighted sums of the conditions' values."""
     # The mixed model takes the variances as known, so they are widened to Student's interval.
@@ -120,14 +120,3 @@ def _of_several_movies(
     )
     sums, zeros = estimates.posterior().of_sums(weights), np.zeros(len(weights))
     return np.column_stack([sums.quantiles(), sums.below(zeros), sums.above(zeros)])
-
-
-def q_values(p_values: Array) -> Array:
-    """Adjust p-values for their number, so as to control the false discovery rate (Benjamini and
-    Hochberg 1995, Journal of the Royal Statistical Society B 57:289). scipy.stats would do the
-    same, but takes longer to import than a small analysis does to run."""
-    order, adjusted = np.argsort(p_values)[::-1], np.empty(len(p_values))
-    adjusted[order] = np.minimum.accumulate(
-        p_values[order] * len(order) / np.arange(len(order), 0, -1)
-    )
-    return adjusted

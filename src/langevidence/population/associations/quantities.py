@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.population.associations.between import Regression
+from langevidence.population.associations.between import CellRegression
 from langevidence.population.associations.drifts import drift_velocities
 from langevidence.population.associations.effect import (
     WIDEST,
@@ -42,7 +42,7 @@ SPEED, PERSISTENCE, ERROR = "frame_speed", "persistence_time", "position_error"
 _WIDE_SHARES = 0.15
 
 
-class Motion(NamedTuple):
+class SampledMotion(NamedTuple):
     """This holds what all regressors need of the steps. Its arrays are (steps,)."""
 
     steady: Steady
@@ -51,14 +51,14 @@ class Motion(NamedTuple):
     velocities: dict[str, Array]  # These are in µm/s, by the name of the drift that they measure.
 
     @classmethod
-    def of(cls, data: FittedCohort, sample: Sample) -> "Motion":
+    def of(cls, data: FittedCohort, sample: Sample) -> "SampledMotion":
         """Form the products and velocities of a sample's steps."""
         steps = data.points.adjacent_steps
         random = Products.of(data.shared(random_steps).steps.moves, sample.steps)
         steady = Steady.of(sample, Products.of(steps.moves, sample.steps))
         return cls(steady, random, random.memory(sample), drift_velocities(data, sample))
 
-    def where(self, is_kept: Array) -> "Motion":
+    def where(self, is_kept: Array) -> "SampledMotion":
         """Keep the steps that a (steps,) mask marks."""
         if is_kept.all():
             return self
@@ -76,7 +76,7 @@ class Association:
     cell's ln pace, as the working value of the regression between cells.
     """
 
-    def __init__(self, motion: Motion, regressor: Regressor) -> None:
+    def __init__(self, motion: SampledMotion, regressor: Regressor) -> None:
         rows = motion.steady.sample.rows
         is_used = ~np.isnan(regressor.values[rows])
         if (is_third := regressor.is_third_level) is not None:
@@ -85,7 +85,7 @@ class Association:
         self.regressor, self.is_used, self.motion = regressor, is_used, motion.where(is_used)
         self.sample, self.cells = self.motion.steady.sample, motion.steady.sample.cells
         self.fit = fit_within(self.motion.steady, regressor)
-        self.regression = Regression(self.fit)
+        self.regression = CellRegression(self.fit)
         self.errors = self.fit.steady.square - self.fit.true_squares()
         self._predicted, working, self._is_settled = self.regression.log_link(self.fit.factors)
         self.log_paces = working / 2

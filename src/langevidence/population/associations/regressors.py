@@ -25,6 +25,8 @@ MOST_LEVELS = 12
 # That is 25 standard deviations for a normal distribution, and a log-normal one with a spread of 1
 # loses 2 values in 100,000.
 _FENCE = 5.0
+# Such values count as faults only up to this number, plus this share of all values.
+_FAULTS, _FAULTY_SHARE = 3, 0.0005
 # A number is called skewed beyond this skewness, which is half as much again as that of an
 # exponential distribution.
 _SKEWED = 3.0
@@ -112,10 +114,13 @@ def _of_numbers(name: str, column: Array) -> Iterator[Regressor | str]:
         return
     low, high = np.quantile(known, [0.01, 0.99])
     is_wild = np.abs(column - (low + high) / 2) > (_FENCE + 0.5) * (high - low)
-    if high > low and is_wild.any():
+    wild = column[is_wild]
+    # Many such values are real spikes, unless they are all one placeholder.
+    is_few = len(wild) <= _FAULTY_SHARE * len(known) + _FAULTS
+    if high > low and len(wild) and (is_few or wild.min() == wild.max()):
         yield (
-            f"{name} has {counted(int(is_wild.sum()), 'value')} far beyond the others, such as "
-            f"{column[is_wild][0]:g}, where 98% lie from {low:.3g} to {high:.3g}. Such values "
+            f"{name} has {counted(len(wild), 'value')} far beyond the others, such as "
+            f"{wild[0]:g}, where 98% lie from {low:.3g} to {high:.3g}. Such values "
             "count as missing."
         )
         column = np.where(is_wild, np.nan, column)

@@ -34,7 +34,7 @@ _AGE_DEGREE = 3
 _ROUNDING = 1e-10
 
 
-class Cells(NamedTuple):
+class CellLayout(NamedTuple):
     """This says where each cell belongs. The cells of a group are numbered consecutively."""
 
     design: Design  # This numbers the movies and conditions of all kept tracks.
@@ -71,7 +71,7 @@ class Cells(NamedTuple):
 class Sample:
     """A sample is a set of steps, in the order of their cells. A cell may have none."""
 
-    cells: Cells
+    cells: CellLayout
     counts: Array  # (cells,): the number of each cell's steps
     steps: Array  # (steps,): each one's number in `Points.adjacent_steps`
     rows: Array  # (steps,): the row of the point at which each starts
@@ -126,12 +126,6 @@ class Sample:
         show enough cells at a time."""
         return values - self._shares_of_moments * np.bincount(self.moments, values)[self.moments]
 
-    def differs_at_once(self, values: Array) -> Array:
-        """Tell for each series whether (steps,) values ever differ between steps of one moment."""
-        one_of_each = np.zeros(self.moments.max(initial=0) + 1)
-        one_of_each[self.moments] = values
-        return self.cells.totals(self.sums(1.0 * (values != one_of_each[self.moments]))) > 0
-
     @cached_property
     def _shares_of_moments(self) -> Array:
         """This is each step's share of its moment, or 0 in a movie with few cells at a time."""
@@ -184,7 +178,9 @@ def sample_of(data: FittedCohort) -> Sample:
     places[counts > 0] = np.nan_to_num(points.positions[middles, :2])
     regions = Regions.of(movie, places, data.dependence.is_one_field)
     group_offsets = offsets_of(np.bincount(group))
-    cells = Cells(design, series_of_movie, movie, series_of_movie[movie], group_offsets, regions)
+    cells = CellLayout(
+        design, series_of_movie, movie, series_of_movie[movie], group_offsets, regions
+    )
 
     by_group, frames = offsets_of(counts)[cells.group_offsets], steps.start[inner]
     times = _stretched(frames.astype(float), by_group)

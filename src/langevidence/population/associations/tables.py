@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from langevidence.core.arrays import Array
-from langevidence.population.associations.effect import Effect
-from langevidence.population.associations.lags import Lagged, Timeline
-from langevidence.population.associations.neighbours import Neighbours, Stretches
+from langevidence.population.associations.effect import WIDEST, Effect
+from langevidence.population.associations.lags import Lagged, StepTimeline
+from langevidence.population.associations.neighbours import Neighbours, ScoredStretches
 from langevidence.population.associations.notes import is_derived, notes_on
-from langevidence.population.associations.pooling import pooled, q_values
+from langevidence.population.associations.pooling import pooled
 from langevidence.population.associations.profiles import profiles_of
 from langevidence.population.associations.quantities import (
     BETWEEN,
@@ -24,10 +24,11 @@ from langevidence.population.associations.quantities import (
     SPEED,
     WITHIN,
     Association,
-    Motion,
+    SampledMotion,
 )
 from langevidence.population.associations.regressors import Regressor, regressors_of
 from langevidence.population.associations.sample import Sample, sample_of
+from langevidence.population.conditions.contrasts import with_q_values
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.labels import control_of
 from langevidence.population.ranking import LEVEL
@@ -63,7 +64,7 @@ def associations_tables(data: FittedCohort) -> Tables:
     for name in ("associations", "association_contrasts"):
         tables[name] = _with_q_values(tables[name])
     orders = tables["association_orders"]
-    orders.loc[q_values(orders["p_value"].to_numpy(float)) >= LEVEL, "order"] = ""
+    orders.loc[_adjusted(orders, False) >= LEVEL, "order"] = ""
     return tables
 
 
@@ -87,9 +88,9 @@ class _Builder:
     """This makes the tables' rows, and holds what all measurements need for that."""
 
     def __init__(self, data: FittedCohort, sample: Sample) -> None:
-        self.data, self.cells, self.motion = data, sample.cells, Motion.of(data, sample)
-        self.timeline = Timeline.of(self.motion.steady, data.points.frames)
-        self.stretches = Stretches(sample, data.dependence)
+        self.data, self.cells, self.motion = data, sample.cells, SampledMotion.of(data, sample)
+        self.timeline = StepTimeline.of(self.motion.steady, data.points.frames)
+        self.stretches = ScoredStretches(sample, data.dependence)
         self.conditions = sample.cells.design.conditions
         self.control = control_of(data.cohort.kept, data.cohort.settings.control)
         self.others = [name for name in self.conditions if name != self.control]
@@ -175,7 +176,9 @@ class _Builder:
             scale = _RATIO_SCALE if is_ratio else self.drift_scale
             near = neighbours.get(quantity, neighbours[SPEED])
             found = pooled(self.cells, effect, near, self.weights, scale)
-            is_known = ~np.isnan(found[:, 0])
+            # An interval that reaches beyond the widest ratio on both sides says nothing.
+            is_void = is_ratio & (found[:, 1] < -WIDEST) & (found[:, 2] > WIDEST)
+            is_known = ~np.isnan(found[:, [0, 3]]).any(axis=1) & ~is_void
             found[~is_known] = np.nan, -np.inf, np.inf, 1
             if is_ratio:
                 with np.errstate(over="ignore"):
@@ -205,8 +208,11 @@ def _with_q_values(table: pd.DataFrame) -> pd.DataFrame:
     """Fill in the q-values, for which all rows are adjusted together. A row on the motion gets no
     less than it would among those alone, so that an effect on the position error makes none on the
     motion easier to claim. The same holds the other way round."""
-    p_values, is_error = table["p_value"].to_numpy(float), (table["quantity"] == ERROR).to_numpy()
-    adjusted = q_values(p_values)
-    for family in (is_error, ~is_error):
-        adjusted[family] = np.maximum(adjusted[family], q_values(p_values[family]))
-    return table.assign(q_value=adjusted)
+    apart = _adjusted(table, table["quantity"] == ERROR)
+    return table.assign(q_value=np.maximum(_adjusted(table, False), apart))
+
+
+def _adjusted(table: pd.DataFrame, family: pd.Series | bool) -> Array:
+    """Adjust a table's p-values together among the rows that agree in `family`."""
+    rows = table[["p_value"]].astype(float).assign(family=family)
+    return with_q_values(rows, ["family"])["q_value"].to_numpy()

@@ -47,6 +47,9 @@ _BEYOND_TREND = 1e-4
 # The means of frames and of cells are taken off in turn this many times. Once is exact where all
 # cells are seen throughout, and what twice leaves elsewhere is smooth, and so gone with the trend.
 _SWEEPS = 2
+# A regressor counts as shared by a movie's cells if that leaves under this share of its sum of
+# squares, which allows for a noisy reading of a common stimulus.
+_LEAST_APART = 0.03
 # A step's weight stops growing where its true square falls under this share of what position error
 # adds to it. The steps of an arrest, which hold only error, would otherwise outweigh all others.
 _SHARE_OF_ERROR = 0.25
@@ -98,6 +101,7 @@ class Changes(NamedTuple):
     information: Array  # (cells,): the sum of x̃²
     varies: Array  # (series,): whether the regressor changes within cells at all
     trend_shares: Array  # (series,): the share of those changes that is the trend
+    is_shared: Array  # (series,): whether the rest is nearly the same in all of a movie's cells
 
     @classmethod
     def of(cls, sample: Sample, regressor: Regressor) -> "Changes":
@@ -113,16 +117,18 @@ class Changes(NamedTuple):
         if not (is_usable := varies & (left > _BEYOND_TREND)).all():
             own = own * sample.of_series(is_usable)
         # What a movie's cells share at one time, smooth or not, may share it with anything else. A
-        # regressor that is all of that kind, such as a field that is switched on, keeps it.
-        is_apart, apart = sample.of_series(sample.differs_at_once(values)), own
+        # regressor that is nearly all of that kind, such as a field that is switched on, keeps it.
+        apart = own
         for _ in range(_SWEEPS):
             apart = sample.centred(sample.beside_others(apart))
-        own = np.where(is_apart, apart, own)
+        of_apart, of_own = (cells.totals(sample.sums(each**2)) for each in (apart, own))
+        is_shared = of_apart < _LEAST_APART * of_own
+        own = np.where(sample.of_series(is_shared), own, apart)
         information = sample.sums(own**2)
         before, after = (
             _filled(regressor.values[sample.rows + shift] - values + own, own) for shift in (-1, 1)
         )
-        return cls(means, own, before, after, information, varies, 1 - left)
+        return cls(means, own, before, after, information, varies, 1 - left, is_shared)
 
 
 def _filled(neighbours: Array, own: Array) -> Array:
