@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from support import shared
 
 import langevidence as le
 from langevidence.population.cohort import Cohort
@@ -219,3 +220,14 @@ def test_the_report_says_what_a_movie_is_worth_only_where_that_is_fewer():
     assert len(list(topic.parts(together))) == len(list(topic.methods(together))) == 1
     assert list(apart.tables["independent_cells"]["for_drift"]) == [48]
     assert not [*topic.findings(apart), *topic.parts(apart), *topic.methods(apart)]
+
+
+@pytest.mark.parametrize(("name", "worth"), [("flow", (8, 25)), ("clusters", (3, 6))])
+def test_the_example_files_get_no_drift_no_change_and_no_confinement(name, worth):
+    analysis = le.analyse(le.read_tracks(shared(f"inputs/experiments/{name}.csv.gz")), law_tracks=0)
+    table = analysis.conditions.set_index("quantity")
+    for quantity, truth in {"drift_x": 0, "drift_y": 0, "effective_motility": 2 / 60}.items():
+        assert table.loc[quantity, "low"] < truth < table.loc[quantity, "high"]
+    assert analysis.tables["changes"].empty
+    assert list(analysis.tables["horizon"]["shape"]) == ["usual"]
+    assert analysis.tables["independent_cells"]["for_drift"].between(*worth).all()

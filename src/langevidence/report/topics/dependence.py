@@ -41,9 +41,9 @@ def findings(results: Results) -> Iterator[Finding]:
     whose = "the" if len(table) == 1 else "a typical movie's"
     yield Finding(
         "Independent cells",
-        f"{where}cells move with their neighbours, so {whose} {cells:.0f} cells are worth about "
-        f"{_count(for_drift)} independent ones for the drift, and {_count(for_motility)} for speed "
-        "and motility. All intervals and tests allow for that.",
+        f"{where}{whose} {cells:.0f} cells are worth about {_count(for_drift)} independent ones "
+        f"for the drift, and {_count(for_motility)} for speed and motility, since neighbours share "
+        "their motion. The intervals allow for that.",
     )
 
 
