@@ -16,6 +16,7 @@ from scipy.stats import rice
 import langevidence as le
 from langevidence.filters.lanes.kernel import DOUBLE, run
 from langevidence.filters.resting import RING_SHARE, run_and_rest_likelihood
+from langevidence.filters.resting_arrays import normal_run_and_rest_likelihoods
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.estimates import fit_and_estimate
 from langevidence.population.preparation import prepare
@@ -100,6 +101,17 @@ def test_the_density_of_a_later_step_adds_up_to_one(axes):
     grid = itertools.product(np.arange(-4, 4, 0.25), repeat=axes)
     logs = np.array([likelihood(row, [*earlier, step]) for step in grid])
     assert np.exp(logs - likelihood(row, earlier)).sum() * 0.25**axes == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("axes", [1, 2])
+def test_the_filter_in_plain_numpy_agrees_with_the_compiled_one(axes):
+    (track,) = movie(np.random.default_rng(9), Walkers(1, 30), Bouts(4, 4))
+    steps = np.c_[np.diff(track.positions, axis=0) * [1, axes - 1], np.ones(29)]
+    steps[[3, 10, 11]] = 0
+    row = np.c_[[0.1, 0.2, 0, 0.2, 4, 0.1, 0.7]]
+    compiled = run(run_and_rest_likelihood, DOUBLE, row, steps[:, [*range(axes), 2]])
+    plain = normal_run_and_rest_likelihoods(row[..., None], steps[None], np.array([axes]))
+    assert plain.item() == pytest.approx(compiled.item())
 
 
 # Each case has the walkers, their bouts, and the further options of the simulation.

@@ -135,7 +135,7 @@ def test_levels_that_never_end_or_never_occur_have_open_ends(tables_of):
     share = ends_of(dead, condition="control", measure="share")
     assert share == pytest.approx([0, 0, 1 - 0.025 ** (1 / 40)])
     duration = ends_of(dead, condition="drug", measure="duration")
-    assert duration[1:] == pytest.approx([20 * 29 * 60 / np.log(40), np.inf])
+    assert duration == pytest.approx([20 * 29 * 60 / np.log(40)] * 2 + [np.inf])
     unknown = ends_of(dead, condition="control", measure="duration")
     assert unknown == pytest.approx([np.nan, 0, np.inf], nan_ok=True)
     alive = ends_of(tables["states"], level="alive", condition="control", measure="share")
@@ -143,6 +143,28 @@ def test_levels_that_never_end_or_never_occur_have_open_ends(tables_of):
     _, low, high = ends_of(contrasts, level="dead", measure="share")
     assert (1 < low < 10, high) == (True, np.inf)
     assert np.isnan(rows_with(contrasts, level="dead", measure="duration")["p_value"]).all()
+
+
+def test_a_label_that_is_scored_in_every_third_frame_gets_durations():
+    movie = switching_cells(Walkers(cells=40), Bouts(), np.random.default_rng(11), **STEADY)
+    labels = np.array([track.measurements["state"] for track in movie])
+    tracks = labelled(movie, state=np.where(np.arange(60) % 3, "", labels).__getitem__)
+    analysis = le.analyse(tracks, law_tracks=0, laws="none", cores=1)
+    is_in = labels[:, ::3] == "in"
+    expected = 180 * is_in[:, :-1].sum() / np.sum(is_in[:, :-1] & ~is_in[:, 1:])
+    assert ends_of(analysis.states, level="in", measure="duration")[0] == pytest.approx(expected)
+    assert figure_of(analysis, "transitions") == transitions.EMPTY
+
+
+def test_the_point_at_which_a_path_was_cut_counts_for_the_later_condition_alone(tables_of):
+    tracks, label = [], np.where(np.arange(60) < 30, "off", "on")
+    for track in switching_cells(Walkers(cells=10), Bouts(), np.random.default_rng(12), **STEADY):
+        for name, part in (("off", slice(31)), ("on", slice(30, None))):
+            own = {"frames": track.frames[part], "positions": track.positions[part]}
+            own |= {"id": f"{track.id}:{name}", "cell": track.id, "condition": name}
+            tracks.append(replace(track, **own, measurements={"light": label[part]}))
+    shares = rows_with(tables_of(tracks)["states"], condition="off", measure="share")
+    assert dict(zip(shares["level"], shares["median"], strict=True)) == {"off": 1, "on": 0}
 
 
 def test_constant_empty_and_countless_labels(tables_of):

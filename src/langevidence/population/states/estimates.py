@@ -24,7 +24,7 @@ _PRIOR_SCALES = {SHARE: 0.5, DURATION: 0.35}
 _LARGEST_LOGARITHM = 700
 
 
-class Measured(NamedTuple):
+class StateMeasure(NamedTuple):
     """This holds one state's share or mean duration in each movie, on the estimation scale."""
 
     measure: str
@@ -42,7 +42,7 @@ Columns = dict[str, Any]
 
 
 def estimates_and_contrasts(
-    design: Design, control: int, measured: Measured
+    design: Design, control: int, measured: StateMeasure
 ) -> tuple[Columns, Columns]:
     """Give each condition's estimate, and each other's contrast with the condition numbered
     `control`. That is a ratio of durations, or an odds ratio of shares.
@@ -89,10 +89,10 @@ def _exponentials(logs: Array) -> Array:
     return np.exp(np.where(np.isinf(logs), logs, finite))
 
 
-class State(NamedTuple):
+class MeasuredState(NamedTuple):
     """This holds all that was measured of one state."""
 
     level: str
-    measures: list[Measured]
+    measures: list[StateMeasure]
     # These are the further columns of the table `states`, each with an entry for each condition.
     further: Columns

@@ -1,7 +1,8 @@
 """This module measures the share of time and the mean duration of bouts for each level of a label.
 
-A bout is one unbroken stay in a level. A step is at risk of ending a bout if it leads to the very
-next frame and the label is known at both its ends. It is an ending if the label differs there.
+A bout is one unbroken stay in a level. A step leads from one point with a known label to the next.
+It is at risk of ending a bout if it is no longer than is usual in its movie, which for most labels
+is one frame. It is an ending if the label differs there.
 
     share    = time in the level / time for which the label is known
     duration = time of the level's steps at risk / number of its endings
@@ -18,9 +19,10 @@ import pandas as pd
 from scipy.special import logit
 
 from langevidence.core.arrays import Array
+from langevidence.core.groups import group_quantiles
 from langevidence.population.conditions.fitted import FittedCohort
-from langevidence.population.states.estimates import DURATION, SHARE, Measured, State
-from langevidence.population.states.scatter import Cells, cells_of, dispersions_of, quotients
+from langevidence.population.states.estimates import DURATION, SHARE, MeasuredState, StateMeasure
+from langevidence.population.states.scatter import TrackGroups, cells_of, dispersions_of, quotients
 from langevidence.tracks.points import Points
 
 # Only this many of a label's commonest levels are measured. A label with more is likely to name
@@ -61,7 +63,7 @@ class _Tallies(NamedTuple):
     endings: Array
 
 
-def states_of_labels(data: FittedCohort, labels: Sequence[Coded]) -> list[list[State]]:
+def states_of_labels(data: FittedCohort, labels: Sequence[Coded]) -> list[list[MeasuredState]]:
     """Measure the commonest levels of each label, which must have some. A label that changes along
     no track has shares only."""
     if not labels:
@@ -77,7 +79,9 @@ def states_of_labels(data: FittedCohort, labels: Sequence[Coded]) -> list[list[S
     )
     return [
         [
-            State(level, [share, duration] if own.endings.any() else [share], {"bouts": bouts})
+            MeasuredState(
+                level, [share, duration] if own.endings.any() else [share], {"bouts": bouts}
+            )
             for level, (share, duration, bouts) in zip(
                 label.levels[:MOST_LEVELS], columns, strict=False
             )
@@ -88,29 +92,45 @@ def states_of_labels(data: FittedCohort, labels: Sequence[Coded]) -> list[list[S
 
 def _tallies(points: Points, label: Coded) -> _Tallies:
     """Count each track's points and steps in the commonest levels of a label."""
-    steps, codes, count = points.adjacent_steps, label.codes, min(len(label.levels), MOST_LEVELS)
+    codes, count = label.codes, min(len(label.levels), MOST_LEVELS)
 
-    def tally(track: Array, level: Array, is_counted: Array) -> Array:
-        """Count the marked points or steps of each track and measured level."""
-        places = (track * count + level)[is_counted & (level >= 0) & (level < count)]
-        return np.bincount(places, minlength=len(points) * count).reshape(-1, count)
+    def tally(rows: Array, weights: Array) -> Array:
+        """Sum the weights of these points, which have a label, by track and measured level."""
+        places = points.track_of_row[rows] * count + codes[rows].clip(max=count - 1)
+        weights = weights * (codes[rows] < count)
+        return np.bincount(places, weights, len(points) * count).reshape(-1, count)
 
     interval = points.labels.frame_interval[:, None]
-    start, end = codes[steps.row], codes[steps.row + 1]
+    start, end = _steps_at_risk(points, np.flatnonzero(codes >= 0))
+    # Where a cell's path was cut into tracks, the last point of one is also the first of the next.
+    is_whole = (points.labels.cell == "")[points.track_of_row]
+    is_counted = (codes >= 0) & (points.starts_step | is_whole)
+    rows = np.flatnonzero(is_counted)
     return _Tallies(
-        within=interval * tally(points.track_of_row, codes, codes >= 0),
-        known=(interval * points.sum_by_track(codes >= 0)[:, None]).repeat(count, axis=1),
-        at_risk=interval * tally(steps.track, start, end >= 0),
-        endings=tally(steps.track, start, (end >= 0) & (end != start)).astype(float),
+        within=interval * tally(rows, np.ones(len(rows))),
+        known=(interval * points.sum_by_track(is_counted)[:, None]).repeat(count, axis=1),
+        at_risk=interval * tally(start, points.frames[end] - points.frames[start]),
+        endings=tally(start, codes[end] != codes[start]),
     )
 
 
-def _of_conditions(cells: Cells, values: Array) -> Array:
+def _steps_at_risk(points: Points, known: Array) -> tuple[Array, Array]:
+    """Give the first and the last row of each step at risk, from the rows whose label is known."""
+    piece = np.cumsum(~points.starts_step) - ~points.starts_step
+    is_joined = piece[known[:-1]] == piece[known[1:]]
+    start, end = known[:-1][is_joined], known[1:][is_joined]
+    frames = points.frames[end] - points.frames[start]
+    movie = points.movie_of_track[points.track_of_row[start]]
+    usual = group_quantiles(movie, frames.astype(float), points.movie_of_track.max() + 1, 0.5)
+    return start[frames <= usual[movie]], end[frames <= usual[movie]]
+
+
+def _of_conditions(cells: TrackGroups, values: Array) -> Array:
     """Sum (tracks, levels) values over each condition."""
     return cells.by_condition(cells.by_movie(cells.by_cell(values)))
 
 
-def _shares(data: FittedCohort, within: Array, known: Array, endings: Array) -> list[Measured]:
+def _shares(data: FittedCohort, within: Array, known: Array, endings: Array) -> list[StateMeasure]:
     """Estimate each level's share from each track's time within it, time with a known label, and
     endings; all (tracks, levels).
 
@@ -129,20 +149,24 @@ def _shares(data: FittedCohort, within: Array, known: Array, endings: Array) -> 
     fixed = np.where((inside == 0)[..., None], never, np.nan)
     fixed = np.where((inside == total)[..., None], -never[..., [0, 2, 1]], fixed)
     return [
-        Measured(SHARE, *each)
+        StateMeasure(SHARE, *each)
         for each in zip(found.values.T, found.variances.T, fixed.swapaxes(0, 1), strict=True)
     ]
 
 
-def _durations(data: FittedCohort, endings: Array, at_risk: Array) -> list[Measured]:
+def _durations(data: FittedCohort, endings: Array, at_risk: Array) -> list[StateMeasure]:
     """Estimate each level's mean duration from each track's endings and its time at risk, both
     (tracks, levels). Endings without memory would have a dispersion of 1."""
     ended = _of_conditions(data.shared(cells_of), endings)
     found = _ratios(data, endings, at_risk, np.ones_like(ended), is_share=False)
     fixed = np.full((*ended.shape, 3), np.nan)
-    fixed[ended == 0, 1], fixed[ended == 0, 2] = -np.log(found.most_unseen[ended == 0]), np.inf
+    # A level that never ends has only a lower end, which also stands for its median.
+    fixed[ended == 0, :2], fixed[ended == 0, 2] = (
+        -np.log(found.most_unseen[ended == 0, None]),
+        np.inf,
+    )
     return [
-        Measured(DURATION, *each)
+        StateMeasure(DURATION, *each)
         for each in zip(-found.values.T, found.variances.T, fixed.swapaxes(0, 1), strict=True)
     ]
 

@@ -6,8 +6,6 @@ It then turns the fit into shares and durations. With the probabilities a that a
 frame and b that a rest does, runs last 1/a frames, rests 1/b, and the odds of resting are a/b.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import expit, log_expit, logit, ndtri
 
@@ -15,16 +13,22 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.quantities import QUANTITIES
-from langevidence.population.states.estimates import DURATION, SHARE, Columns, Measured, State
+from langevidence.population.states.estimates import (
+    DURATION,
+    SHARE,
+    Columns,
+    MeasuredState,
+    StateMeasure,
+)
+from langevidence.population.states.rest_fit import RestFit, fit_rests
 from langevidence.population.states.scatter import cells_of, dispersions_of, quotients
-from langevidence.population.states.stretches import Stretches, stretches_of
-
-if TYPE_CHECKING:
-    from langevidence.population.states.rest_fit import RestFit
+from langevidence.population.states.stretches import RestStretches, stretches_of
 
 RUNNING, RESTING = "running", "resting"
 # A first fit to about this many steps gives the start, and shows whether to go on.
 _FIRST_STEPS = 2000
+# A rough fit takes at most this many frames of a stretch, since numpy is quick only across many.
+_ROUGH_FRAMES = 40
 # Cells rest only if their pace falls under this share of that in their runs, by at least a standard
 # error. The pace of most real cells wavers, and a milder change is no rest.
 _FASTEST_REST = 1 / 3
@@ -49,19 +53,21 @@ _TAIL = float(ndtri(0.975))
 _RUN_TIME, _REST_TIME, _REST_ODDS = range(3)
 
 
-def states_of_motion(data: FittedCohort) -> list[State]:
+def states_of_motion(data: FittedCohort) -> list[MeasuredState]:
     """Measure running and resting. In a condition where they are not distinct, they get no values,
     except that its cells may be known hardly ever to rest."""
     cells = data.shared(cells_of)
     design = cells.design
     if not (is_unsteady := _is_unsteady(data)).any():
         return []
-    # This imports the compiler of the filters, which is slow and which steady cells never need.
-    from langevidence.population.states.rest_fit import fit_rests
-
     stretches = stretches_of(data)
     condition = design.condition_of_movie[cells.movie_of_track[stretches.track]]
-    first = fit_rests(stretches.pooled(is_unsteady[condition], _FIRST_STEPS))
+    is_offered = is_unsteady[condition]
+    # A pace that only wavers mostly shows in a rough fit, which spares it the compiler.
+    few = stretches.shortened(_ROUGH_FRAMES).pooled(is_offered, _FIRST_STEPS)
+    if fit_rests(few, is_rough=True).resting_pace(-1) > _FASTEST_REST:
+        return []
+    first = fit_rests(stretches.pooled(is_offered, _FIRST_STEPS))
     if first.resting_pace(-1) > _FASTEST_REST:
         return []
     fit = fit_rests(stretches, first)
@@ -89,12 +95,12 @@ def states_of_motion(data: FittedCohort) -> list[State]:
     free = np.full((len(is_unsteady), 3), np.nan)
     bounded = np.where(hardly_rests[:, None], [np.nan, -np.inf, np.nan], np.nan)
 
-    def duration(column: int) -> Measured:
+    def duration(column: int) -> StateMeasure:
         in_seconds = of_movies[:, column] + np.log(design.interval_of_movie)
-        return Measured(DURATION, in_seconds, variances[:, column], free, biases[column])
+        return StateMeasure(DURATION, in_seconds, variances[:, column], free, biases[column])
 
     odds = of_movies[:, _REST_ODDS]
-    resting = Measured(SHARE, odds, variances[:, _REST_ODDS], bounded, biases[_REST_ODDS])
+    resting = StateMeasure(SHARE, odds, variances[:, _REST_ODDS], bounded, biases[_REST_ODDS])
     running = resting._replace(values=-odds, fixed=-bounded[:, [0, 2, 1]])
     speeds = _running_speeds(data, mean(expit(values[:, _REST_ODDS])), fit.resting_pace())
 
@@ -103,8 +109,8 @@ def states_of_motion(data: FittedCohort) -> list[State]:
         return {"distinct": is_distinct, "pace": pace, "frame_speed": own}
 
     return [
-        State(RUNNING, [running, duration(_RUN_TIME)], moving_at(1.0)),
-        State(RESTING, [resting, duration(_REST_TIME)], moving_at(fit.resting_pace())),
+        MeasuredState(RUNNING, [running, duration(_RUN_TIME)], moving_at(1.0)),
+        MeasuredState(RESTING, [resting, duration(_REST_TIME)], moving_at(fit.resting_pace())),
     ]
 
 
@@ -122,7 +128,7 @@ def _is_unsteady(data: FittedCohort) -> Array:
     return ~np.asarray(open_ends(data)[0])
 
 
-def _measures(fit: "RestFit") -> tuple[Array, Array]:
+def _measures(fit: RestFit) -> tuple[Array, Array]:
     """Give ln of the frames that a run and a rest last, and ln of the odds of resting, as (batches,
     3). Then give their derivatives by the parameters, as (batches, 3, parameters)."""
     # The first two parameters are the logits of a and b.
@@ -146,8 +152,8 @@ def _are_distinct(values: Array, errors: Array) -> Array:
 
 def _of_movies(
     data: FittedCohort,
-    stretches: Stretches,
-    fit: "RestFit",
+    stretches: RestStretches,
+    fit: RestFit,
     values: Array,
     slopes: Array,
     errors: Array,

@@ -12,6 +12,7 @@ Industrial Mobility of Labor as a Probability Process). Times are in frames, and
 the batch's usual pace.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,8 @@ from scipy.special import expit, softmax
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
-from langevidence.filters.lanes.arguments import MOST_TRACKS, ByTrack
-from langevidence.filters.lanes.kernel import Kernel, Style
-from langevidence.filters.resting import RING_SHARE, run_and_rest_likelihood
-from langevidence.population.states.stretches import Stretches
+from langevidence.filters.resting_arrays import normal_run_and_rest_likelihoods
+from langevidence.population.states.stretches import RestStretches
 
 # Each parameter has a normal prior, given here by its mean and standard deviation. All are wide
 # enough for a few cells to outweigh them.
@@ -55,6 +54,8 @@ _PACE_OFFSET = 0.05
 _RUNGS = np.linspace(-1, 1, 7)
 # The ladder reaches this far in ln pace beyond the rough paces of slow and fast cells.
 _LADDER_MARGIN = 0.2
+# Steps on the filter's ring lower the kurtosis by this share of what a truly fixed speed would.
+_RING_SHARPNESS = 0.94
 # The fit starts with a position error of at least this, also where positions repeat exactly.
 _LEAST_FIRST_ERROR = 0.01
 # No parameter goes further from its prior's mean than this many standard deviations, which keeps
@@ -71,8 +72,6 @@ _MOST_ROUNDS = 12
 # A fit ends with the round that gains a batch under this many nats, on average. That is a move of
 # about two standard errors in all, which Newton's method makes almost without fault.
 _TOLERANCE = 2.0
-# Each operation of the filter waits for the one before, so two registers make it a quarter faster.
-_STYLE = Style(registers=2)
 
 
 class RestFit(NamedTuple):
@@ -92,13 +91,20 @@ class RestFit(NamedTuple):
         return max(float(np.exp(logarithm)) - _PACE_OFFSET, 0.0)
 
 
-def fit_rests(stretches: Stretches, start: RestFit | None = None) -> RestFit:
+def fit_rests(
+    stretches: RestStretches, start: RestFit | None = None, is_rough: bool = False
+) -> RestFit:
     """Find each batch's parameters of highest posterior density, by Newton's method. All batches
-    begin at the fit of one batch if that is given as `start`."""
+    begin at the fit of one batch if that is given as `start`.
+
+    A rough fit compiles nothing. It takes all running steps to be normal, and the curvature from
+    the scatter of the stretches' scores (Berndt, Hall, Hall and Hausman 1974, Annals of Economic
+    and Social Measurement 3:653), so it needs many stretches in a batch.
+    """
     parameters = np.tile(start.parameters if start else _MEANS, (len(stretches.errors), 1))
     if not start:
         parameters[:, _ERROR] = np.log(stretches.errors.clip(_LEAST_FIRST_ERROR))
-    likelihood, batch, count = _Likelihood(stretches), stretches.batch, len(parameters)
+    likelihood, batch, count = _Likelihood(stretches, is_rough), stretches.batch, len(parameters)
     # Each batch has the same prior on the common resting pace, which must count only once.
     precisions = _DEVIATIONS**-2.0
     precisions[_RESTING_PACE] /= count
@@ -160,23 +166,50 @@ def _within_bounds(parameters: Array) -> Array:
     return parameters.clip(lowest, highest)
 
 
+def _plain_filter(stretches: RestStretches) -> Callable[[Array], Array]:
+    """Give a function from (parameters, stretches, sets) to the ln likelihoods in plain numpy."""
+    axes = np.where(stretches.is_on_line, 1, 2)
+    return lambda rows: normal_run_and_rest_likelihoods(rows, stretches.steps, axes)
+
+
+def _compiled_filter(stretches: RestStretches) -> Callable[[Array], Array]:
+    """Give a function from (parameters, stretches, sets) to the ln likelihoods in compiled code."""
+    # These import the compiler, which is slow and which a rough fit does not need.
+    from langevidence.filters.lanes.arguments import MOST_TRACKS, ByTrack
+    from langevidence.filters.lanes.kernel import Kernel, Style
+    from langevidence.filters.resting import run_and_rest_likelihood
+
+    # Each operation of the filter waits for the one before, so two registers make it faster.
+    style, kernels = Style(registers=2), []
+    # Cells on lines have one axis and the others two, which takes a kernel for each kind.
+    for is_on_line in np.unique(stretches.is_on_line):
+        steps = stretches.steps[..., [0, 2]] if is_on_line else stretches.steps
+        tables = ByTrack(steps, stretches.frames)
+        kernel = Kernel(run_and_rest_likelihood, _FILTERED + 1, style, tables)
+        kernels.append((kernel, np.flatnonzero(stretches.is_on_line == is_on_line)))
+
+    def logs_at(rows: Array) -> Array:
+        logs = np.empty(rows.shape[1:])
+        for kernel, numbers in kernels:
+            for start in range(0, len(numbers), MOST_TRACKS):
+                some = numbers[start : start + MOST_TRACKS]
+                logs[some] = kernel(rows[:, some], some)[0]
+        return logs
+
+    return logs_at
+
+
 class _Likelihood:
     """This gives the ln likelihood of each stretch, and its derivatives by finite differences."""
 
-    def __init__(self, stretches: Stretches) -> None:
-        self._batch = stretches.batch
+    def __init__(self, stretches: RestStretches, is_rough: bool) -> None:
+        self._batch, self._is_rough = stretches.batch, is_rough
         slow, fast = stretches.log_paces.T[..., None]
         paces = np.exp((slow + fast) / 2 + _RUNGS * ((fast - slow) / 2 + _LADDER_MARGIN))
         self._paces = np.c_[paces, np.zeros(len(paces))]
         self._axes = np.full(len(paces), 2)
         self._axes[stretches.batch[stretches.is_on_line]] = 1
-        # Cells on lines have one axis and the others two, which takes a kernel for each kind.
-        self._kernels = []
-        for is_on_line in np.unique(stretches.is_on_line):
-            steps = stretches.steps[..., [0, 2]] if is_on_line else stretches.steps
-            tables = ByTrack(steps, stretches.frames)
-            kernel = Kernel(run_and_rest_likelihood, _FILTERED + 1, _STYLE, tables)
-            self._kernels.append((kernel, np.flatnonzero(stretches.is_on_line == is_on_line)))
+        self._filter = _plain_filter(stretches) if is_rough else _compiled_filter(stretches)
 
     def derivatives(self, parameters: Array) -> tuple[Array, Array, Array, Array]:
         """Give each stretch's ln likelihood and score, each batch's curvature (minus the second
@@ -184,10 +217,14 @@ class _Likelihood:
         (count, size), batch = parameters.shape, self._batch
         unit, (first, second) = np.eye(size), np.triu_indices(size)
         shifts = np.vstack([np.zeros(size), unit, unit[first] + unit[second]])
+        shifts = shifts[: 1 + size] if self._is_rough else shifts
         values, moving = self._at(parameters, _DIFFERENCE * shifts)
         rises = values[:, 1:] - values[:, :1]
         scores = rises[:, :size] / _DIFFERENCE
-        terms = (rises[:, first] + rises[:, second] - rises[:, size:]) / _DIFFERENCE**2
+        if self._is_rough:
+            terms = scores[:, first] * scores[:, second]
+        else:
+            terms = (rises[:, first] + rises[:, second] - rises[:, size:]) / _DIFFERENCE**2
         curvatures = np.empty((count, size, size))
         sums = group_sums(batch, terms, count)
         curvatures[:, first, second] = curvatures[:, second, first] = sums
@@ -215,12 +252,7 @@ class _Likelihood:
         natural[..., _RESTING_PACE] -= _PACE_OFFSET
         paces = self._true_paces(natural).reshape(1, -1, sets * rungs)
         rows = np.vstack([natural.transpose(2, 0, 1).repeat(rungs, axis=2), paces])
-        logs = np.empty((len(self._batch), sets * rungs))
-        for kernel, numbers in self._kernels:
-            for start in range(0, len(numbers), MOST_TRACKS):
-                some = numbers[start : start + MOST_TRACKS]
-                logs[some] = kernel(rows[:, self._batch[some]], some)[0]
-        logs = logs.reshape(-1, sets, rungs)
+        logs = self._filter(rows[:, self._batch]).reshape(-1, sets, rungs)
         # An absurdly long step can defeat the filter's rounding, and its stretch then says nothing.
         return np.where(np.isfinite(logs).all(axis=(1, 2), keepdims=True), logs, 0.0)
 
@@ -233,5 +265,5 @@ class _Likelihood:
         """
         rough, axes = self._paces[:, None], self._axes[:, None, None]
         steadiness, error = natural[..., _STEADINESS, None], natural[..., _ERROR, None]
-        kurtosis = 1 - 2 * steadiness * RING_SHARE**2 / (axes + 2)
+        kurtosis = 1 - 2 * steadiness * _RING_SHARPNESS / (axes + 2)
         return rough**2 / np.sqrt(kurtosis * (rough**2 + 2 * error**2))

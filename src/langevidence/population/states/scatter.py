@@ -23,7 +23,7 @@ from langevidence.population.design import Design
 _GUESSED_CELLS = 3
 
 
-class Cells(NamedTuple):
+class TrackGroups(NamedTuple):
     """This says how tracks add up to cells, movies and conditions. A cell that was filmed in
     several movies counts in each."""
 
@@ -45,11 +45,11 @@ class Cells(NamedTuple):
         return group_sums(self.design.condition_of_movie, values, len(self.design.conditions))
 
 
-def cells_of(data: FittedCohort) -> Cells:
+def cells_of(data: FittedCohort) -> TrackGroups:
     """Work out to which cell and movie each of the experiment's tracks belongs."""
     design, movie = data.shared(movies_with_still_tracks)
     cell = numbered(movie, data.points.cell_of_track)
-    return Cells(design, movie, cell, movie[np.unique(cell, return_index=True)[1]])
+    return TrackGroups(design, movie, cell, movie[np.unique(cell, return_index=True)[1]])
 
 
 def quotients(above: Array, below: Array) -> Array:

@@ -38,7 +38,7 @@ _INTERVAL_STEP = 0.05
 _UNCAPPED = 0.95
 
 
-class Stretches(NamedTuple):
+class RestStretches(NamedTuple):
     """These are the stretches that are fitted. Lengths are in units of their batch's usual pace."""
 
     # (stretches, frames, 3): each frame's step along two axes, and whether the frame was seen. For
@@ -51,11 +51,15 @@ class Stretches(NamedTuple):
     log_paces: Array  # (batches, 2): ln of a slow and of a fast cell's running pace, roughly
     errors: Array  # (batches,): a first guess at the position error
 
-    def pooled(self, is_offered: Array, steps: int) -> "Stretches":
+    def shortened(self, frames: int) -> "RestStretches":
+        """Keep only so many frames of each stretch."""
+        return self._replace(steps=self.steps[:, :frames], frames=self.frames.clip(max=frames))
+
+    def pooled(self, is_offered: Array, steps: int) -> "RestStretches":
         """Make one batch of about this many steps, by an even choice among the stretches that a
         mask marks."""
         some = np.flatnonzero(is_offered)[:: max(int(self.frames @ is_offered) // steps, 1)]
-        return Stretches(
+        return RestStretches(
             self.steps[some],
             self.frames[some],
             self.is_on_line[some],
@@ -66,7 +70,7 @@ class Stretches(NamedTuple):
         )
 
 
-def stretches_of(data: FittedCohort) -> Stretches:
+def stretches_of(data: FittedCohort) -> RestStretches:
     """Cut up the tracks of all movies in which any cell moves, and thin them if they are many.
     Still tracks are among them, since a short track may lie wholly within a rest."""
     cohort, (design, movie_of_track) = data.cohort, data.shared(movies_with_still_tracks)
@@ -101,7 +105,7 @@ def stretches_of(data: FittedCohort) -> Stretches:
     table = np.zeros((len(frames), frames.max(), 3))
     seen = np.c_[moves / usual[batch[stretch], None], np.ones(len(moves))]
     table[stretch, steps.end - 1 - first_frames[stretch]] = seen
-    return Stretches(table, frames, is_on_line, track, batch, log_paces, errors)
+    return RestStretches(table, frames, is_on_line, track, batch, log_paces, errors)
 
 
 def _stretch_of_step(steps: Steps) -> Array:
@@ -132,7 +136,7 @@ def _rough_sizes(
     squares: Array, stretch: Array, batch: Array, is_on_line: Array, is_moving: Array
 ) -> tuple[Array, Array, Array]:
     """Give each batch's usual running pace in µm a frame, and in that unit the fields `log_paces`
-    and `errors` of Stretches.
+    and `errors` of RestStretches.
 
     `squares` holds each step's squared length, and `stretch` its stretch. The other arrays have an
     entry for each stretch. For normal steps s with the variance σ² along each of d axes,

@@ -18,7 +18,7 @@ from langevidence.population.states.estimates import (
     DURATION,
     SHARE,
     Columns,
-    State,
+    MeasuredState,
     estimates_and_contrasts,
 )
 from langevidence.population.states.labels import MOST_LEVELS, coded, states_of_labels
@@ -43,7 +43,7 @@ def states_tables(data: FittedCohort) -> Tables:
     control = design.conditions.index(control_of(data.cohort.kept, data.cohort.settings.control))
     estimates, contrasts, notes = list[Columns](), list[Columns](), list[str]()
 
-    def add(states: list[State], about: Columns, is_compared: bool = True) -> None:
+    def add(states: list[MeasuredState], about: Columns, is_compared: bool = True) -> None:
         """Add the rows of one measurement's states, which all get the columns `about`."""
         for level, measures, further in states:
             for measured in measures:

@@ -18,7 +18,7 @@ from langevidence.population.states.shown import LABEL, STATE, telling_levels
 from langevidence.population.states.transitions import BEGINS, COLUMNS, ENDS, speeds_around
 from langevidence.storage.tables import rows_with
 
-EMPTY = "No label changes along the tracks of enough cells to show their speed around that."
+EMPTY = "No label changes from one frame to the next in enough cells to show the speed around that."
 # At most this many states are drawn, which fill about a page.
 _MOST_STATES = 4
 
