@@ -241,9 +241,12 @@ def test_each_movie_may_have_a_wound_of_its_own_or_none():
     rng, angles = np.random.default_rng(0), {"a": 20, "b": 90, "c": 140}
     movies = (FEW.filmed(closing(FEW, lambda _: 0.4, rng, a), rng, m) for m, a in angles.items())
     tracks = [track for movie in movies for track in movie] + FEW.filmed(free(FEW, rng), rng, "d")
-    (flow,) = flows_in(Points.of(tracks)).values()
-    assert "d:0" not in flow.found
-    assert {m: flow.found[f"{m}:0"].angle for m in angles} == pytest.approx(angles, abs=10)
+    analysis = le.analyse(tracks, law_tracks=0, cores=1)
+    found = analysis.tables["flow_targets"].set_index("movie")["target_angle"]
+    assert found.to_dict() == pytest.approx(angles, abs=10)
+    assert "converge on lines that differ by movie" in (text := words(analysis))
+    assert "found in 3 of 4 movies" in text
+    assert "headings target_x (µm), target_y (µm) and target_angle." in text
 
 
 @cache

@@ -54,12 +54,11 @@ def _sentences(results: Results, flow: Any) -> Iterator[str]:
     """Yield the sentences on one flow. The first continues a line."""
     found = rows_with(results.tables["flow_targets"], condition=flow.condition)
     targets = list(dict.fromkeys(_targets_in(found) or _given_targets(results, flow.condition)))
-    place = _place(targets)
+    place = _place(targets, flow.is_found)
     sign = -1 if flow.kind == FlowKind.SPREAD else 1
     if flow.kind == FlowKind.UNEVEN:
         yield _on_uneven(results, flow, place)
     else:
-        place = place if flow.is_found else f"their target, {place},"
         speed = _velocity(results, sign, flow.median, flow.low, flow.high)
         yield f"the cells {_VERBS[flow.kind]} {place} at {speed}."
     if not math.isnan(flow.difference):
@@ -113,13 +112,15 @@ def _given_targets(results: Results, condition: str) -> list[Target]:
     return [Target(track.target, track.target_angle) for track in own if track.target]
 
 
-def _place(targets: list[Target]) -> str:
-    """Say in words where these distinct targets lie."""
-    if len(targets) == 1:
-        return in_words(*targets[0])
-    shapes = sorted({"a point" if each.angle is None else "a line" for each in targets})
+def _place(targets: list[Target], is_found: bool) -> str:
+    """Say in words where these distinct targets lie, which were found or else given."""
     named = in_a_row([in_words(*each) for each in targets], most=_TARGETS_NAMED)
-    return f"{' or '.join(shapes)} of their own movie ({named})"
+    if len(targets) == 1:
+        return named if is_found else f"their target, {named},"
+    if not is_found:
+        return f"their targets ({named})"
+    shapes = sorted({"points" if each.angle is None else "lines" for each in targets})
+    return f"{' or '.join(shapes)} that differ by movie ({named})"
 
 
 def _entries(target: Target) -> dict[str, str]:
