@@ -97,6 +97,7 @@ WITHOUT_A_FLOW = {
     "drifting": partial(filmed, CELLS, drifting),
     "in a random flow": partial(filmed, CELLS, partial(in_a_flow, share=0.5, length=100)),
     "in 4 clusters": partial(filmed, FEW, partial(in_clusters, share=0.7, groups=4, radius=15)),
+    "in 10 clusters": partial(filmed, CELLS, partial(in_clusters, share=0.7, groups=10, radius=15)),
     "in 20 clusters": partial(filmed, CELLS, partial(in_clusters, share=0.7, groups=20, radius=15)),
 }
 
@@ -105,7 +106,7 @@ WITHOUT_A_FLOW = {
 @pytest.mark.parametrize("case", WITHOUT_A_FLOW)
 def test_cells_without_a_mean_flow_are_seldom_given_one(case, sample_size, record_property):
     """The test fails if the count is too high for a rate of 7%, at one chance in a thousand."""
-    movies, rng = sample_size(4, 200), np.random.default_rng([2027, 1])
+    movies, rng = sample_size(4, 200), np.random.default_rng([2027, 5])
     found = sum(bool(flows_in(Points.of(WITHOUT_A_FLOW[case](rng)))) for _ in range(movies))
     record_property(f"share of movies with a false flow: {case}", found / movies)
     assert found <= stats.binom.ppf(0.999, movies, 0.07)
@@ -196,6 +197,28 @@ def test_a_flow_is_found_with_its_place_and_its_speed(case, sample_size, record_
     assert np.median(misses[shaped]) < sample_size(40, 15)
     assert np.median(turns[shaped]) < sample_size(15, 4)
     assert errors.mean() / abs(scene.speed) == pytest.approx(scene.speed_error(), rel=0.25)
+
+
+@pytest.mark.claim
+def test_a_wound_is_found_among_cells_that_move_together(sample_size, record_property):
+    """Half the random velocity's variance is shared over 50 µm, as in a sheet."""
+    movies, rng, rows = sample_size(2, 100), np.random.default_rng([2027, 6]), []
+    for _ in range(movies):
+        paths = in_a_flow(CELLS, 0.5, 50, rng)
+        ahead = 0.4 * np.arange(CELLS.frames)[:, None] - 50
+        paths[..., 0] += np.sign(MIDDLE - paths[0, :, 0]) * ahead
+        flow = flows_in(points := Points.of(CELLS.filmed(paths, rng))).get("")
+        if flow and flow.kind == "converge":
+            rows.append(60 * velocity_toward(aimed_at(points, flow.found.values())))
+    speeds, errors = np.transpose(rows)
+    held = abs(speeds - 0.4) < 1.96 * errors
+    record_property("share of movies in which it is found: in a sheet", len(rows) / movies)
+    record_property("speed over the truth: in a sheet", speeds.mean() / 0.4)
+    record_property("share of speeds within 20%: in a sheet", np.mean(abs(speeds - 0.4) < 0.08))
+    record_property("share of intervals that hold the speed: in a sheet", held.mean())
+    assert held.sum() >= max(stats.binom.ppf(0.001, movies, 0.88), 1)
+    # Each cell has neighbours whose correlations with it add up to about 2.5.
+    assert errors.mean() == pytest.approx(0.4 * Scene(0.4).speed_error() * np.sqrt(3.5), rel=0.3)
 
 
 @pytest.mark.claim

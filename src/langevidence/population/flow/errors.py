@@ -1,9 +1,11 @@
 """This module gives the standard errors of the sums from which a flow is estimated.
 
 Each sum adds up the steps' components along given directions, such as that to the target. Its error
-is the larger of two. The first comes from how much the cells' residuals differ. The second allows
-for cells that move with their neighbours, and is measured on the steps less the mean flow at each
-distance, since cells that merely share that flow do not depend on each other.
+is the larger of two. The first comes from how much the cells' residuals differ, times the factor
+that the correlation of neighbours implies for a mean velocity. The second sums the products of
+neighbours' residuals. Alone it would be too small among a few clusters, since a target that was
+sought among them absorbs much of their chance motion. Neighbours are compared on the steps less the
+mean flow at each distance, since cells that merely share that flow do not depend on each other.
 """
 
 from typing import NamedTuple
@@ -56,10 +58,12 @@ def errors_of_sums(
         return SumErrors(np.sqrt(over_cells), freedom, 1.0)
 
     scores = np.vecdot(directions[:, steps.end - steps.start == 1], random.moves).T
-    found = Dependence.of(points, random.moves).of_sums(random.row, scores)
+    dependence = Dependence.of(points, random.moves)
+    found = dependence.of_sums(random.row, scores)
+    implied = over_cells * dependence.effects.of_means(np.arange(len(points)))
     if not (found.ratios > 1).any():
-        return SumErrors(np.sqrt(over_cells), freedom, 1.0)
+        return SumErrors(np.sqrt(implied), freedom, 1.0)
     with_neighbours, of_movies = found.variances.sum(axis=0), found.variances[:, 0]
     freedom = min(freedom, with_neighbours[0] ** 2 / (of_movies**2 / found.freedom[:, 0]).sum())
     ratio = with_neighbours[0] / (of_movies / found.ratios[:, 0]).sum()
-    return SumErrors(np.sqrt(np.maximum(over_cells, with_neighbours)), freedom, ratio)
+    return SumErrors(np.sqrt(np.maximum(implied, with_neighbours)), freedom, ratio)

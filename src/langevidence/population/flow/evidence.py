@@ -29,7 +29,7 @@ from langevidence.tracks.points import Points
 _TRIES_OF_PRESENT = 5
 # However few the independent regions, a search is worth this many tests, since it still tries
 # every angle.
-_FEWEST_TRIES = 40
+_FEWEST_TRIES = 100
 # The flow must carry a cell this share as far as its random motion does along one axis, over the
 # length of a track. Many cells make even a trivial flow clear.
 _LEAST_SIZE = 0.15

@@ -25,8 +25,9 @@ from langevidence.population.flow.search import (
 from langevidence.population.neighbours.field import Filming, filming_of
 from langevidence.tracks.points import Points
 
-# At most this share of experiments without a flow should be said to have one.
-_LEVEL = 0.03
+# At most this share of experiments without a flow should be said to have one. It is strict,
+# since a flow that was found by chance would be taken out of the steps, and lower the motility.
+_LEVEL = 0.01
 # The search over lines and points is worth this many independent tests. The number was set by
 # simulating independent cells; docs/space/flow.md gives the rates that follow.
 _TRIES = 250
