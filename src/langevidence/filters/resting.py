@@ -16,6 +16,7 @@ seen, the two kinds are merged into one normal belief.
 Times are in frames, and lengths in any one unit.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -77,12 +78,12 @@ def run_and_rest_likelihood(row: list[Lanes], steps: KernelTable) -> Lanes:
     moments = GroupMoments(at_origin, at_origin, error**2, 0.0, velocity.stationary)
     beliefs = [Belief(chance / (starts + stops), [moments]) for chance in (starts, stops)]
     first = FilterState(beliefs, Product(), 0.0)
-    last = fold(lambda *now: _frame(*now, model, steadiness, variance), first, steps)
+    last = fold(partial(_frame, model, steadiness, variance), first, steps)
     return last.factors.log() - last.exponents
 
 
 def _frame(
-    state: FilterState, entry: Entry, model: FrameModel, steadiness: Lanes, variance: Lanes
+    model: FrameModel, steadiness: Lanes, variance: Lanes, state: FilterState, entry: Entry
 ) -> FilterState:
     """Filter one frame as if all steps were normal, and then let running ones lie on the ring.
     `variance` is that of a true running step along an axis."""
