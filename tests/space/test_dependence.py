@@ -98,6 +98,16 @@ def test_independent_cells_are_not_coupled(kind):
     assert sum(sums_of(independent(kind, rng)).any() for _ in range(12)) <= 1
 
 
+def test_independent_cells_keep_their_errors_over_cells():
+    rng, factors = np.random.default_rng(0), []
+    for _ in range(20):
+        points = Points.of(independent("plain", rng))
+        steps, dependence = points.adjacent_steps, Dependence.of(points)
+        of_tracks = dependence.effects.by_movie(np.bincount(steps.track, steps.moves[:, 0]))
+        factors.append([*of_tracks, *dependence.of_sums(steps.row, steps.moves).ratios[0]])
+    assert np.sqrt(factors).mean(axis=0) == pytest.approx(1, abs=0.1)
+
+
 def test_a_focus_that_wavers_in_patches_couples_no_cells():
     rng, walkers, coupled = np.random.default_rng(0), Walkers(150, axes=3), 0
     for _ in range(4):

@@ -21,7 +21,6 @@ from langevidence.population.dependence.pairs import (
     innovations_of,
     pair_sums,
 )
-from langevidence.population.neighbours.field import share_a_field
 from langevidence.tracks.points import Points
 
 # A movie needs this many cells, or it has too few pairs to tell near ones from far ones.
@@ -68,14 +67,14 @@ class Coupling(NamedTuple):
     block_frames: int = 0  # The slow correlation is that of sums over so many frames.
 
 
-def couplings_of(points: Points, moves: Array) -> list[Coupling]:
+def couplings_of(points: Points, moves: Array, is_one_field: Array) -> list[Coupling]:
     """Measure each movie's coupling. `moves` holds the table's adjacent steps as (steps, axes).
 
     Steps count only along x and y, though distances include z. Errors in z are often shared by
     neighbours, as where the focus wavers, and would pass for common motion.
     """
     cells = np.bincount(points.movie_of_track)
-    is_tried = share_a_field(points) & (cells >= _FEWEST_CELLS)
+    is_tried = is_one_field & (cells >= _FEWEST_CELLS)
     if not is_tried.any() or not len(moves):
         return [Coupling()] * len(cells)
     innovations = innovations_of(points, moves[:, :2])

@@ -54,7 +54,8 @@ class Dependence:
         toward a target, give the adjacent steps without it as (steps, axes) `moves`.
         """
         moves = points.adjacent_steps.moves if moves is None else moves
-        return cls(points, couplings_of(points, moves), share_a_field(points))
+        is_one_field = share_a_field(points)
+        return cls(points, couplings_of(points, moves, is_one_field), is_one_field)
 
     def on(self, points: Points) -> "Dependence":
         """Carry this over to another table of the same movies, such as a window of time."""

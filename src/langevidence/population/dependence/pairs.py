@@ -175,7 +175,7 @@ def pair_sums(innovations: Innovations, is_midway: bool) -> PairSums:
         )
         for rows in blocks
     ]
-    sums, steps = _BlockSums(*map(sum, zip(*of_blocks, strict=True))), sum(map(len, blocks))
+    sums, steps = _BlockSums._make(map(sum, zip(*of_blocks, strict=True))), sum(map(len, blocks))
 
     slow_scale = sums.squared_totals / steps or 1.0
     correlations = sums.fast / sums.overlaps.clip(1)

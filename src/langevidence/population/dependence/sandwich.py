@@ -77,7 +77,7 @@ def regional_variances(scores: Scores, over_cells: Array) -> tuple[Array, float]
     width, times = scores.places.max() / _REGIONAL_BOXES, np.zeros_like(scores.frames)
     starts = np.flatnonzero(np.diff(scores.cells, prepend=-1))
     totals = np.add.reduceat(scores.values, starts)
-    both = Scores(*(each[starts] for each in scores[:3]), np.hstack([totals, totals**2]))
+    both = Scores._make([*(each[starts] for each in scores[:3]), np.hstack([totals, totals**2])])
     found = _near_products(both, width, times[starts])
     between, chance = np.split(found.between, 2)
     is_clear = between + found.share * over_cells > _CLEAR * np.sqrt(2 * chance.clip(0))

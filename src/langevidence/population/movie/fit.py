@@ -126,6 +126,7 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
     # The priors are in units of the median cell's root-mean-square step along one axis.
     unit = float(np.median(paces[paces > 0])) if paces.any() else 1.0
     moves = about_the_flow(points).moves if drift.toward else None
+    # A stored fit must depend on its tracks alone, so even a window measures its own coupling here.
     effects, everyone = Dependence.of(points, moves).effects, np.arange(len(points))
     leverage = drift.leverage * effects.of_means(everyone)
     spectra = spectra_of(
