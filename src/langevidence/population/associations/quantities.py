@@ -11,10 +11,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtr
 
 from langevidence.core.arrays import Array
 from langevidence.population.associations.between import CellRegression
-from langevidence.population.associations.drifts import drift_velocities
 from langevidence.population.associations.effect import (
     WIDEST,
     Effect,
@@ -33,6 +33,7 @@ from langevidence.population.associations.sample import Sample, quotients
 from langevidence.population.associations.within import Steady, fit_within
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.flow.random_steps import random_steps
+from langevidence.population.movie.drift import approaches_of
 
 WITHIN, BETWEEN = "within", "between"
 SPEED, PERSISTENCE, ERROR = "frame_speed", "persistence_time", "position_error"
@@ -40,6 +41,16 @@ SPEED, PERSISTENCE, ERROR = "frame_speed", "persistence_time", "position_error"
 # An arrest can show between cells only if their shares of time at a level have at least this
 # standard deviation. A huge effect from closer shares is only the noise of a long extrapolation.
 _WIDE_SHARES = 0.15
+# An axis shows a drift if some series' p-value, times the number of series, is below this.
+_CLEAR = 0.01
+# An axis has a part in a cue if its cosine with it exceeds this. Less is the rounding of a zero.
+_ALONG = 1e-6
+# The bearing of a target is taken this many positions before a step. A cell that wanders seems to
+# flee along its present bearing, but by then most have forgotten their velocity.
+_EARLIER = 30
+# The mean cosine between that bearing and the present one counts as at least this, since the drift
+# is divided by it.
+_LEAST_ALIGNMENT = 0.2
 
 
 class SampledMotion(NamedTuple):
@@ -234,3 +245,36 @@ def _log_root(variances: Array) -> tuple[Array, Array]:
     """Give the logarithm of the root of each variance, and its derivative by the variance."""
     positive = np.where(variances > 0, variances, np.nan)
     return np.log(positive) / 2, 1 / (2 * positive)
+
+
+def drift_velocities(data: FittedCohort, sample: Sample) -> dict[str, Array]:
+    """Give the (steps,) velocities in µm/s, by the name of the drift that is their mean.
+
+    Those are the drift toward a target, and that along each axis which has a part in a named cue or
+    shows a clear drift. Rows on other axes would only make real effects harder to claim.
+    """
+    points, cells = data.points, sample.cells
+    intervals = sample.of_series(cells.interval_of_series)
+    velocities = points.adjacent_steps.moves[sample.steps] / intervals[:, None]
+    cue = np.zeros(points.axes) if data.direction is None else data.direction
+    found = {
+        f"drift_{letter}": along.copy()
+        for letter, along, cosine in zip("xyz", velocities.T, cue, strict=False)
+        if abs(cosine) > _ALONG or _has_a_mean(sample, along)
+    }
+    if points.labels.target[0] is not None:
+        approach, own = approaches_of(points, _EARLIER), points.steps.row.searchsorted(sample.rows)
+        earlier = approach.earlier_bearings[own]
+        cosines = sample.sums(np.vecdot(earlier, approach.bearings[own]))
+        alignments = cells.ratios(cosines, sample.counts).clip(_LEAST_ALIGNMENT)
+        found["drift_toward"] = np.vecdot(velocities, earlier) / sample.of_series(alignments)
+    return found
+
+
+def _has_a_mean(sample: Sample, values: Array) -> bool:
+    """Tell whether the mean of (steps,) values clearly differs from 0 in some series."""
+    cells = sample.cells
+    means = ratio_of_sums(cells, sample.sums(values), sample.counts, sample.counts)
+    errors = np.sqrt(means.variances(cells))
+    scores = np.abs(means.values) / np.where(errors > 0, errors, np.inf)
+    return bool((2 * len(errors) * stdtr(means.freedoms(cells), -scores) < _CLEAR).any())
