@@ -61,4 +61,4 @@ def _distances(
         return np.hypot(*(target - target.clip(lowest, highest))), np.hypot(*target)
     normal = normal_of(angle)
     beyond = abs((target - (lowest + highest) / 2) @ normal) - (highest - lowest) @ abs(normal) / 2
-    return max(beyond, 0.0), abs(target @ normal)
+    return max(beyond, 0.0), abs(float(target @ normal))

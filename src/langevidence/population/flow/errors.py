@@ -1,11 +1,9 @@
 """This module gives the standard errors of the sums from which a flow is estimated.
 
 Each sum adds up the steps' components along given directions, such as that to the target. Its error
-is the larger of two. The first comes from how much the cells' residuals differ, times the factor
-that the correlation of neighbours implies for a mean velocity. The second sums the products of
-neighbours' residuals. Alone it would be too small among a few clusters, since a target that was
-sought among them absorbs much of their chance motion. Neighbours are compared on the steps less the
-mean flow at each distance, since cells that merely share that flow do not depend on each other.
+is the larger of two. The first comes from how much the cells' residuals differ. The second allows
+for cells that move with their neighbours, and is measured on the steps less the mean flow at each
+distance, since cells that merely share that flow do not depend on each other.
 """
 
 from typing import NamedTuple
@@ -30,6 +28,10 @@ class SumErrors(NamedTuple):
     errors: Array  # (sums,), in µm
     freedom: float  # These are the degrees of freedom for Student's t.
     ratio: float  # This is the first sum's variance over the one that independent cells would give.
+    # These (sums,) errors are the ones over cells, widened as the correlation of neighbours implies
+    # for a mean velocity. A test must not go below them, since a target that was sought among a few
+    # clusters absorbs much of their chance motion, which makes `errors` too small.
+    implied: Array
 
 
 def about_the_flow(points: Points) -> Steps:
@@ -55,15 +57,15 @@ def errors_of_sums(
     freedom = max(cells - _FITTED, 1.0)
     over_cells = np.square(group_sums(cell, residuals, len(points))).sum(axis=0) * cells / freedom
     if not len(random.row):
-        return SumErrors(np.sqrt(over_cells), freedom, 1.0)
+        return SumErrors(np.sqrt(over_cells), freedom, 1.0, np.sqrt(over_cells))
 
     scores = np.vecdot(directions[:, steps.end - steps.start == 1], random.moves).T
     dependence = Dependence.of(points, random.moves)
     found = dependence.of_sums(random.row, scores)
-    implied = over_cells * dependence.effects.of_means(np.arange(len(points)))
+    implied = np.sqrt(over_cells * dependence.effects.of_means(np.arange(len(points))))
     if not (found.ratios > 1).any():
-        return SumErrors(np.sqrt(implied), freedom, 1.0)
+        return SumErrors(np.sqrt(over_cells), freedom, 1.0, implied)
     with_neighbours, of_movies = found.variances.sum(axis=0), found.variances[:, 0]
     freedom = min(freedom, with_neighbours[0] ** 2 / (of_movies**2 / found.freedom[:, 0]).sum())
     ratio = with_neighbours[0] / (of_movies / found.ratios[:, 0]).sum()
-    return SumErrors(np.sqrt(np.maximum(implied, with_neighbours)), freedom, ratio)
+    return SumErrors(np.sqrt(np.maximum(over_cells, with_neighbours)), freedom, ratio, implied)

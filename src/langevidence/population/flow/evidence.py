@@ -91,7 +91,7 @@ def evidence_of(points: Points, tries: float) -> Evidence:
 
     random, residuals = about_the_flow(points), (scores - np.outer(slopes, weights)).T
     found = errors_of_sums(points, random, regressors, residuals, weights)
-    errors = found.errors / information + 1e-300
+    errors = np.maximum(found.errors, found.implied) / information + 1e-300
     of_first, of_present = stdtr(found.freedom, -sign * slopes / errors)
     # Cells that move together offer a search fewer independent chances.
     tries = max(tries / found.ratio, min(tries, _FEWEST_TRIES))
