@@ -41,11 +41,14 @@ def test_each_way_of_pooling_tracks_is_recognised(axes):
     rng, walkers = np.random.default_rng(0), CELLS._replace(axes=axes)
     paths = free(rng, walkers)
     tracks, packed = walkers.filmed(paths, rng), walkers._replace(cells=1000, frames=6, width=12)
+    times, source = np.arange(60)[:, None, None], rng.normal(0, 6, (80, axes))
     cases = [
         (Filming.ONE_FIELD, tracks),
         (Filming.ONE_FIELD, cut(tracks, rng.integers(10, 90, 80))),
         (Filming.ONE_FIELD, cut(tracks, [30, 60] * 40)),
         (Filming.ONE_FIELD, walkers.filmed(in_clusters(walkers, 0.9, 4, 10, rng), rng)),
+        (Filming.ONE_FIELD, walkers.filmed(paths + 40 * times, rng)),
+        (Filming.ONE_FIELD, walkers.filmed(paths - paths[0] + source * (1 + 0.7 * times), rng)),
         (Filming.ALONE, tracks[:1]),
         (Filming.ONE_ORIGIN, walkers.filmed(paths - paths[0], rng)),
         (Filming.ONE_ORIGIN, walkers.filmed(paths - paths.mean(axis=0) + 256, rng)),

@@ -59,11 +59,10 @@ def filming_of(points: Points) -> Array:
     track may be empty."""
     if not len(points):
         return np.empty(0, np.int64)
-    recording, cell, steps = recordings_of(points), points.cell_of_track, points.steps
+    recording, cell = recordings_of(points), points.cell_of_track
     first_tracks = np.unique(recording, return_index=True)[1]
     is_alone = np.bincount(recording, cell != cell[first_tracks][recording]) == 0
-    lengths = lengths_of(steps.moves) / (steps.end - steps.start)
-    mean_steps = group_means(recording[steps.track], lengths, len(first_tracks))
+    mean_steps = _undirected_steps(points, recording)
 
     by_start = np.argsort(points.first_frames, kind="stable")
     earliest = by_start[np.unique(cell[by_start], return_index=True)[1]]
@@ -88,6 +87,18 @@ def share_a_field(points: Points) -> Array:
     """Say for each movie whether it has several cells that may move together in one field of view.
     Overlaid ones count, since errors would be far too small if they were tight clusters."""
     return np.isin(filming_of(points), [Filming.ONE_FIELD, Filming.OVERLAID])
+
+
+def _undirected_steps(points: Points, recording: Array) -> Array:
+    """Give each recording's mean step in µm, or its mean change of step if that is shorter. A fast
+    drift or outgrowth lengthens the steps, but not their changes."""
+    steps, count = points.adjacent_steps, recording.max() + 1
+    of_step, joins = recording[steps.track], np.flatnonzero(steps.joins_next)
+    changes = lengths_of(steps.moves[joins + 1] - steps.moves[joins])
+    return np.minimum(
+        group_means(of_step, lengths_of(steps.moves), count),
+        group_means(of_step[joins], changes, count),
+    )
 
 
 def _are_gathered(recording: Array, places: Array, radii: Array) -> Array:

@@ -113,7 +113,7 @@ def motion_of(data: FittedCohort) -> FieldMotion | None:
     )
     true_squares += group_means(movie, lost, count).clip(0)
     doubts = np.sqrt(variances) / shares.clip(_LEAST_TRUE_SHARE)
-    by_step = (each.compress(is_kept, axis=0) for each in (places, movie, snapshot, lost))
+    by_step = places[is_kept], movie[is_kept], snapshot[is_kept], lost[is_kept]
     by_movie = fields, true_squares, doubts, memories, shaken[fields], is_centred
     return FieldMotion(design, steps._replace(moves=moves).where(is_kept), *by_step, *by_movie)
 

@@ -4,7 +4,8 @@ A mean is such a ratio, and so is the slope of a straight line. Each row adds a 
 numerator and a weight to the denominator. Its score is its term less its weight times the ratio.
 Rows are related in many ways, as when they belong to one pair of cells or to one moment. A grouping
 divides a movie's rows into units that are taken to be independent, and the variance of the ratio
-follows from the units' summed scores (Liang and Zeger 1986, Biometrika 73:13).
+follows from the units' summed scores (Liang and Zeger 1986, Biometrika 73:13). The errors in
+dependence/ would not do: they start from independent cells, whereas here a row belongs to two.
 """
 
 from collections.abc import Iterable

@@ -140,5 +140,5 @@ def _effect_rows(data: FittedCohort, sample: FieldSample, powers: Powers) -> lis
         ends = effect.to_ratio(ends) if effect.to_ratio else ends
         reaches = distances[numbers] if name.startswith("meeting") else zeros + np.nan
         columns = numbers, reaches, *ends.T, p_values, are_clear
-        rows += [(number, name, *rest) for number, *rest in zip(*columns, strict=True)]
-    return [(names[number], *rest) for number, *rest in sorted(rows, key=lambda row: row[0])]
+        rows += [(names[number], name, *rest) for number, *rest in zip(*columns, strict=True)]
+    return sorted(rows, key=lambda row: names.index(row[0]))

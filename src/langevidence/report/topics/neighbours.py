@@ -30,7 +30,7 @@ _MOST_TOLD = 3
 _NO_FIELD = {
     "one_origin": "The tracks share one origin",
     "pooled": "The tracks end in batches, as if pooled from separate movies",
-    "overlaid": "The tracks lie on top of each other, as if pooled from separate movies",
+    "overlaid": "Most cells lie within one step of another, as pooled tracks do",
 }
 # These clauses tell each effect. The empty braces take its value, and then its interval.
 _CLAUSES = {
@@ -204,8 +204,8 @@ def methods(results: Results) -> Iterator[str]:
         yield (
             "Neighbour alignment was the covariance of a cell's step with that of its nearest "
             "neighbour, over the variance of steps corrected for position error, both about the "
-            "drift. The correlation length was the distance at which that covariance fell to 1/e "
-            "of its value for nearest neighbours."
+            "drift, any mean flow and the field's fitted expansion. The correlation length was the "
+            "distance at which that covariance fell to 1/e of its value for nearest neighbours."
         )
     if has_effects := len(_clear_effects(results)) > 0:
         yield (
