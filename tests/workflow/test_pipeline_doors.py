@@ -40,6 +40,7 @@ def test_the_three_doors_write_the_same_bytes(tmp_path, blank_figures, law_track
     snakemake(tmp_path / "command", "results/analysis/analysis.h5")
 
     command, tables = tmp_path / "command", {*ALWAYS_EXPORTED, "horizon", "horizon_curves"}
+    tables |= {"independent_cells", "fields", "axes", "rose", "states"}
     if law_tracks:
         tables |= {"law_verdicts", "law_evidence", "law_parameters", "law_curves", "law_misses"}
     assert {path.stem for path in command.glob("*.csv")} == tables

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import expit, logit, stdtrit
+from scipy.special import expit, logit, ndtri, stdtrit
 
 from langevidence.core.arrays import Array
 
@@ -18,6 +18,12 @@ def student_interval(values: Array) -> tuple[float, float, float]:
         return values[0] if len(values) else np.nan, np.nan, np.nan
     half_width = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
     return values.mean(), values.mean() - half_width, values.mean() + half_width
+
+
+def student_widening(freedom: Array | float) -> Array:
+    """Give the factor on a variance that makes a normal 95% interval as wide as Student's with
+    these degrees of freedom."""
+    return (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
 
 
 def bounded_interval(means: Array, half_widths: Array, bounds: tuple[float, float]) -> Array:

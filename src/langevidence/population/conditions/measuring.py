@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
@@ -23,6 +22,7 @@ from langevidence.population.conditions.quantity import Family, Quantity
 from langevidence.population.conditions.shares import in_order_of
 from langevidence.population.conditions.summaries import Summary
 from langevidence.population.design import Design
+from langevidence.population.intervals import student_widening
 from langevidence.tracks.movies import MOVIE
 
 # A cell's influence is found by changing its weight by this share either way. The derivative is
@@ -162,10 +162,9 @@ def _variances(
     counts, squares = counts_and_squares(condition, on_condition, len(design.conditions))
     freedom = np.sum(counts - 1)
     borrowed = (squares.sum() + guess**2) / (freedom + 1)
-    widening = stdtrit(max(freedom, 1), 0.975) / ndtri(0.975)
     counts, squares = counts_and_squares(movie, on_movie, len(design.movies))
     of_one_cell = (squares + _BORROWED_CELLS * borrowed) / (counts - 1 + _BORROWED_CELLS)
-    return widening**2 * of_one_cell / counts
+    return student_widening(max(freedom, 1)) * of_one_cell / counts
 
 
 def _spreads_within_movies(design: Design, movie: Array, values: Array) -> Array:

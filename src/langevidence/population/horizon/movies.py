@@ -12,7 +12,6 @@ Values are logarithms, but for the exponent. A `Spreading` holds one condition's
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.population.conditions.fitted import FittedCohort
@@ -20,6 +19,7 @@ from langevidence.population.conditions.measuring import movies_with_still_track
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.conditions.summaries import Summary
 from langevidence.population.horizon.spreading import THEORY_CELLS, Spreading, spreadings
+from langevidence.population.intervals import student_widening
 
 # A movie's steps count as at least this share of its condition's in mean square, so that one in
 # which nothing moves does not get an infinite value.
@@ -115,4 +115,4 @@ def _variance(spreading: Spreading, scatter: Array, means: int, relative_error: 
     weight = THEORY_CELLS * spreading.effects.of(spreading.tracks, scatter).factors
     variance = (tracks * squares.sum() + weight * theory) / (tracks - means + weight)
     freedom = min(tracks - means, 3 * squares.sum() ** 2 / (squares @ squares or 1.0))
-    return float(variance * (stdtrit(freedom + THEORY_CELLS, 0.975) / ndtri(0.975)) ** 2)
+    return float(variance * student_widening(freedom + THEORY_CELLS))

@@ -11,12 +11,12 @@ dependence/ would not do: they start from independent cells, whereas here a row 
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.design import Design
+from langevidence.population.intervals import student_widening
 
 # A condition has a value only if some grouping gives this many degrees of freedom. With fewer, its
 # error would be little more than a guess.
@@ -79,4 +79,4 @@ def _variances_of_sums(
         np.bincount(design.condition_of_movie, (counts - 1).clip(0)),
         3 * variances**2 / np.where(fourths > 0, fourths, 1),
     )
-    return variances * (stdtrit(freedom.clip(1), 0.975) / ndtri(0.975)) ** 2, freedom
+    return variances * student_widening(freedom.clip(1)), freedom

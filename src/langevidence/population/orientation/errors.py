@@ -12,12 +12,12 @@ anisotropic.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.dependence.errors import SumVariances
 from langevidence.population.horizon.spreading import THEORY_CELLS
+from langevidence.population.intervals import student_widening
 
 # A track's squared influence is scaled up by at most the inverse of this share. One that outweighs
 # its dish so far says next to nothing of the error.
@@ -77,7 +77,9 @@ def variances_of(tracks: TrackSums, neighbours: SumVariances, overlaps: Array) -
     of_movies = group_sums(condition[firsts], neighbours.freedom[movies], count).clip(1)
     fewer = np.where(ratios > 1 + 1e-9, np.minimum(freedom, of_movies), freedom)
     added = mean(np.c_[2 * tracks.lags * overlaps[tracks.movie]], np.c_[tracks.times])
-    noise = np.maximum(noise * ratios * _widening(fewer), (noise + added) * _widening(freedom))
+    noise = np.maximum(
+        noise * ratios * student_widening(fewer), (noise + added) * student_widening(freedom)
+    )
     _, firsts = np.unique(tracks.dish, return_index=True)
     return (noise[condition[firsts]] / times[:, None]).clip(_LEAST_ERROR**2)
 
@@ -108,8 +110,3 @@ def _noise_of_independent_cells(tracks: TrackSums, terms: Array) -> tuple[Array,
     measured, theory = sums / several.clip(1)[:, None], 2 * (lags / dishes.clip(1))[:, None]
     blended = (freedom * measured + THEORY_CELLS * theory) / (freedom + THEORY_CELLS)
     return blended, freedom + THEORY_CELLS
-
-
-def _widening(freedom: Array) -> Array:
-    """Give the factor on a variance that makes a normal 95% interval as wide as Student's."""
-    return (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2

@@ -13,13 +13,13 @@ all the recordings that hold both, since that of a small movie alone would be to
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.special import ndtri, stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import numbered
 from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.conditions.summaries import Summary
+from langevidence.population.intervals import student_widening
 from langevidence.tracks.movies import MOVIE, labels_of
 
 # With more conditions than this, their errors are taken as independent, which only widens the
@@ -72,7 +72,7 @@ def _correlations(movies: MovieEstimates, movie: Array, cell: Array, influences:
     # is as wide as Student's for the cells that are in both conditions.
     is_in = (by_cell != 0).astype(float)
     freedom = (is_in.T @ is_in).toarray() - recordings
-    widening = (stdtrit(freedom.clip(1), 0.975) / ndtri(0.975)) ** 2
+    widening = student_widening(freedom.clip(1))
     found = np.maximum(1 - widening * (1 - found), np.minimum(found, 0))
     found = _positive_definite(found)
 

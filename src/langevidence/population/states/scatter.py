@@ -10,13 +10,13 @@ whole cells, their bouts may have any distribution, and the cells may differ.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums, numbered
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.measuring import movies_with_still_tracks
 from langevidence.population.design import Design
+from langevidence.population.intervals import student_widening
 
 # The dispersion that a model of the bouts expects counts for this many cells beside the real ones.
 # That gives a single cell an error, and hardly changes that of ten.
@@ -89,8 +89,8 @@ def dispersions_of(
     in_all = (cells.by_condition(counts) - 1).clip(0) + _GUESSED_CELLS
     ratios, of_neighbourhoods = _with_neighbours(data, residuals, exposures.sum(axis=1) > 0)
     condition = cells.design.condition_of_movie
-    widening = stdtrit(np.minimum(in_all[condition], of_neighbourhoods), 0.975) / ndtri(0.975)
-    return Dispersions(blend, blend[condition] * ratios * widening**2)
+    widening = student_widening(np.minimum(in_all[condition], of_neighbourhoods))
+    return Dispersions(blend, blend[condition] * ratios * widening)
 
 
 def _with_neighbours(data: FittedCohort, residuals: Array, is_used: Array) -> tuple[Array, Array]:

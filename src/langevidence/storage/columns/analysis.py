@@ -296,7 +296,11 @@ TABLES = {
             ),
             Column("moving", "The kept tracks that move beyond their position error"),
             Column("still", "The kept tracks that do not, and the tracks left out as constant"),
-            Column("shared", "The kept tracks whose cells also have one in another condition"),
+            Column(
+                "shared",
+                "The kept tracks whose cells also have one in another condition",
+                exported=False,
+            ),
         ],
     ),
     "sampling": Table(

@@ -66,6 +66,7 @@ TABLES = {
                 "cell",
                 "The cell's name. It is the track's, unless the condition changes within its "
                 "movie, so that a cell has a track for each condition",
+                exported=False,
             ),
         ],
     ),
