@@ -190,6 +190,8 @@ def test_intervals_hold_the_anisotropy_and_free_cells_get_none(name, sample_size
     for figure, value in (figures | {"held": held / count, "told": is_told.mean()}).items():
         record_property(f"anisotropy, {name}: {figure}", value)
     assert held >= stats.binom.ppf(0.001, count, 0.9)
+    # A few experiments say little about a rate, but none should miss by twice its interval's reach.
+    assert np.median(abs(median - truth) / (high - low)) < 1
     if truth:
         assert median.mean() == pytest.approx(truth, abs=0.1)
     else:

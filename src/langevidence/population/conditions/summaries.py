@@ -41,6 +41,17 @@ class Summary(NamedTuple):
     # It is None until they have been allowed for, which `FittedCohort` then does.
     widenings: Array | None = None
 
+    @classmethod
+    def of_whole_movies(cls, movies: MovieEstimates, influences: Array) -> "Summary":
+        """Summarise a quantity of which single cells have no value. `influences` has an entry for
+        each kept track."""
+        no_cells = np.full(len(influences), np.nan)
+        no_spreads = np.full(len(movies.design.conditions), np.nan)
+        posterior = movies.posterior()
+        return cls(
+            no_cells, no_cells, no_spreads, influences, movies, posterior, covers_still_tracks=True
+        )
+
     def widened(self, dependence: Dependence, factors: Array) -> "Summary":
         """Multiply the movies' variances by `factors`, which has one for each movie of the table
         that `dependence` describes."""

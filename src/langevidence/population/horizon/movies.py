@@ -54,17 +54,9 @@ def summary_at_horizon(
         own, movies = np.unique(movie_of_track[spreading.tracks], return_inverse=True)
         found = _of_movies(spreading, measure(spreading), movies, relative_error, is_shape)
         values[own], variances[own], influences[spreading.tracks] = found
-    zeros, no_cells = np.zeros(len(design.conditions)), np.full(len(influences), np.nan)
+    zeros = np.zeros(len(design.conditions))
     estimates = MovieEstimates(design, values, variances, prior_scale, zeros, zeros)
-    return Summary(
-        cells=no_cells,
-        cell_variances=no_cells,
-        cell_spreads=zeros + np.nan,
-        influences=influences,
-        movies=estimates,
-        conditions=estimates.posterior(),
-        covers_still_tracks=True,
-    )
+    return Summary.of_whole_movies(estimates, influences)
 
 
 def _of_movies(

@@ -53,16 +53,7 @@ def anisotropy_summary(data: FittedCohort) -> Summary | None:
     variances[np.isnan(values)] = np.nan
 
     estimates = MovieEstimates(design, values, variances, _PRIOR_SCALE, shared_variances, zeros)
-    no_cells = np.full(len(influences), np.nan)
-    return Summary(
-        cells=no_cells,
-        cell_variances=no_cells,
-        cell_spreads=zeros + np.nan,
-        influences=influences,
-        movies=estimates,
-        conditions=estimates.posterior(),
-        covers_still_tracks=True,
-    )
+    return Summary.of_whole_movies(estimates, influences)
 
 
 def _along_found_axes(dishes: Dishes, conditions: int) -> tuple[Array, Array]:

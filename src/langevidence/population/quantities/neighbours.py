@@ -22,9 +22,8 @@ ALIGNMENT, LENGTH = "neighbour_alignment", "correlation_length"
 def _summary(movies: MovieEstimates, influences: Array) -> Summary:
     """Summarise a quantity of whole movies, given each track's influence on its movie. Its errors
     already allow for cells that move together, and so are not widened again."""
-    no_cells, ones = np.full(len(influences), np.nan), np.ones(len(movies.design.conditions))
-    parts = no_cells, no_cells, np.nan * ones, influences, movies, movies.posterior()
-    return Summary(*parts, covers_still_tracks=True, widenings=ones)
+    ones = np.ones(len(movies.design.conditions))
+    return Summary.of_whole_movies(movies, influences)._replace(widenings=ones)
 
 
 def _alignment(data: FittedCohort) -> Summary | None:
