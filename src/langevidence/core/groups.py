@@ -35,6 +35,12 @@ def group_means(groups: Array, values: Array, count: int = 0) -> Array:
     return (group_sums(groups, values, len(sizes)).T / sizes).T
 
 
+def quotients(above: Array, below: Array) -> Array:
+    """Divide sums by others, and give 0 where the divisor is not positive, as in an empty group."""
+    shape = np.broadcast_shapes(np.shape(above), np.shape(below))
+    return np.divide(above, below, out=np.zeros(shape), where=below > 0)
+
+
 def less_group_means(groups: Array, values: Array) -> Array:
     """Subtract from (rows,) or (rows, columns) values the mean of their group."""
     return values - group_means(groups, values).take(groups, axis=0)

@@ -185,9 +185,14 @@ def _entry(results: Results, row: Any, with_q: bool) -> str:
     for letter in "pq" if with_q else "p":
         chance = getattr(row, f"{letter}_value", np.nan)
         if not (np.isnan(chance) or is_unresolved(row)):
-            size = f"< {_LEAST_CHANCE}" if chance < _LEAST_CHANCE else f"= {rounded(chance, 2)}"
-            text += ", " + f"{letter} {size}".replace(" ", "\N{NO-BREAK SPACE}")
+            text += f", {chance_in_words(letter, chance)}"
     return text
+
+
+def chance_in_words(letter: str, chance: float) -> str:
+    """Write a p-value or a q-value with its letter, as in "q = 0.03", never to be broken in two."""
+    size = f"< {_LEAST_CHANCE}" if chance < _LEAST_CHANCE else f"= {rounded(chance, 2)}"
+    return f"{letter} {size}".replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def _windows(results: Results) -> TextTable:

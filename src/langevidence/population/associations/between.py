@@ -9,8 +9,9 @@ movies of one condition that share a frame interval.
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.core.groups import quotients
 from langevidence.population.associations.effect import Effect, ratio_of_sums
-from langevidence.population.associations.sample import TIME_DEGREE, quotients
+from langevidence.population.associations.sample import TIME_DEGREE
 from langevidence.population.associations.within import WithinFit
 
 # A cell of this many steps has half the weight of a very long one. Its mean pace then errs by about

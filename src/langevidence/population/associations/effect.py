@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.population.associations.sample import CellLayout, quotients
+from langevidence.core.groups import quotients
+from langevidence.population.associations.sample import CellLayout
 
 # A value is resolved from a bound if it lies this many standard errors from it.
 RESOLVED = 2.0

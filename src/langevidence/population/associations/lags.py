@@ -15,12 +15,12 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import longest_of_each, offsets_of, reduce_groups
+from langevidence.core.groups import longest_of_each, offsets_of, quotients, reduce_groups
 from langevidence.population.associations.effect import Effect, ratio_of_sums
 from langevidence.population.associations.neighbours import Neighbours
 from langevidence.population.associations.pooling import pooled
 from langevidence.population.associations.quantities import Association
-from langevidence.population.associations.sample import CellLayout, quotients
+from langevidence.population.associations.sample import CellLayout
 from langevidence.population.associations.within import Steady, cell_weights
 from langevidence.population.ranking import LEVEL
 

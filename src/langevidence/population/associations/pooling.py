@@ -13,9 +13,10 @@ import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from langevidence.core.arrays import Array
+from langevidence.core.groups import quotients
 from langevidence.population.associations.effect import Effect
 from langevidence.population.associations.neighbours import Neighbours
-from langevidence.population.associations.sample import CellLayout, quotients
+from langevidence.population.associations.sample import CellLayout
 from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 

@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.population.associations.sample import Sample, quotients
+from langevidence.core.groups import quotients
+from langevidence.population.associations.sample import Sample
 
 # These persistence times, in frames, span the table of correlations below. Under the first, the
 # memory is less than 0.03, and cannot be told from that of a random walk with another error.

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_quantiles
+from langevidence.core.groups import group_quantiles, quotients
 from langevidence.population.associations.quantities import WITHIN, Association
-from langevidence.population.associations.sample import quotients
 from langevidence.population.associations.within import cell_weights
 
 # A profile has at most this many bins, which is enough to show a bend or a plateau.

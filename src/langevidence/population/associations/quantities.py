@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from langevidence.core.arrays import Array
+from langevidence.core.groups import quotients
 from langevidence.population.associations.between import CellRegression
 from langevidence.population.associations.effect import (
     WIDEST,
@@ -29,7 +30,7 @@ from langevidence.population.associations.products import (
     log_persistence,
 )
 from langevidence.population.associations.regressors import Regressor
-from langevidence.population.associations.sample import Sample, quotients
+from langevidence.population.associations.sample import Sample
 from langevidence.population.associations.within import Steady, fit_within
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.flow.random_steps import random_steps

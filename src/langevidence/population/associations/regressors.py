@@ -9,13 +9,12 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.prose import counted, did_you_mean, in_a_row
 from langevidence.tracks.measured.spelling import level_named
-from langevidence.tracks.measured.values import holds_labels
+from langevidence.tracks.measured.values import coded, holds_labels
 from langevidence.tracks.points import Points
 
 # Only this many levels of a label are compared with its baseline. That covers the phases of the
@@ -58,7 +57,7 @@ def require_baselines(points: Points, baselines: Mapping[str, str] | None) -> No
             remedy = known or "Name a column of labels in measurements, or leave baselines out."
             text = f"baselines names {name}, which {cause}. {remedy} {did_you_mean(name, labels)}"
             raise InputError(text.strip())
-        if not level_named(level, levels := _levels(labels[name])[1]):
+        if not level_named(level, levels := coded(labels[name]).levels):
             known = f"Its levels are {in_a_row(levels, most=20)}." if levels else "It is empty."
             text = f"baselines: {name} has no level {level!r}. {known} "
             raise InputError((text + did_you_mean(level, levels)).strip())
@@ -69,20 +68,9 @@ def regressors_of(name: str, column: Array, baseline: str | None) -> Iterator[Re
     return _of_labels(name, column, baseline) if holds_labels(column) else _of_numbers(name, column)
 
 
-def _levels(column: Array) -> tuple[Array, list[str]]:
-    """Number the points' levels from the commonest on, with −1 where the label is missing, and list
-    their names. Levels that are equally common are in alphabetical order."""
-    codes, names = pd.factorize(column)
-    counts = np.bincount(codes)
-    order = [k for k in np.lexsort((names.astype(str), -counts)) if names[k]]
-    ranks = np.full(len(names), -1)
-    ranks[order] = np.arange(len(order))
-    return ranks[codes], list(names[order])
-
-
 def _of_labels(name: str, column: Array, baseline: str | None) -> Iterator[Regressor | str]:
     """Yield a regressor for each of the commonest levels of a label."""
-    codes, levels = _levels(column)
+    codes, levels = coded(column)
     if len(levels) < 2:
         found = f"is always {levels[0]}" if levels else "has no value"
         yield f"{name} {found} in the tracks that were kept, so the motion is not set against it."

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_means, numbered, offsets_of, reduce_groups
+from langevidence.core.groups import group_means, numbered, offsets_of, quotients, reduce_groups
 from langevidence.population.associations.regions import Regions
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.design import Design
@@ -148,11 +148,6 @@ class Sample:
             basis = (directions[:, kept] / np.sqrt(squares[kept])).T @ own
             bases.append((slice(start, stop), basis))
         return bases
-
-
-def quotients(above: Array, below: Array) -> Array:
-    """Divide two arrays, and give 0 wherever the divisor is not positive."""
-    return np.divide(above, below, out=np.zeros(np.shape(above)), where=below > 0)
 
 
 def sample_of(data: FittedCohort) -> Sample:

@@ -21,10 +21,11 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
+from langevidence.core.groups import quotients
 from langevidence.population.associations.effect import WIDEST, Effect, ratio_of_sums, with_arrests
 from langevidence.population.associations.products import Memory, Products
 from langevidence.population.associations.regressors import Regressor
-from langevidence.population.associations.sample import Sample, quotients
+from langevidence.population.associations.sample import Sample
 
 # A cell's weight is the inverse of its mean squared step, to which this many steps of a typical
 # cell are added. The weight of a short track would otherwise follow its own noise.

@@ -15,14 +15,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import logit
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_quantiles
+from langevidence.core.groups import group_quantiles, quotients
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.states.estimates import DURATION, SHARE, MeasuredState, StateMeasure
-from langevidence.population.states.scatter import TrackGroups, cells_of, dispersions_of, quotients
+from langevidence.population.states.scatter import TrackGroups, cells_of, dispersions_of
+from langevidence.tracks.measured.values import Coded
 from langevidence.tracks.points import Points
 
 # Only this many of a label's commonest levels are measured. A label with more is likely to name
@@ -35,23 +35,6 @@ _BORROWED_EVENTS = 8
 _UNSEEN_EVENTS = 0.5
 # None would be seen in 2.5% of experiments if this many independent events were expected.
 _MOST_UNSEEN = -np.log(0.025)
-
-
-class Coded(NamedTuple):
-    """This holds a label as numbers."""
-
-    codes: Array  # (points,): each point's level, or −1 where the label is missing
-    levels: list[str]  # These are the levels' names, with the commonest first.
-
-
-def coded(column: Array) -> Coded:
-    """Number the levels of a (points,) column of labels. Equally common ones go by their names."""
-    codes, levels = pd.factorize(column, sort=True)
-    order = np.argsort(-np.bincount(codes), kind="stable")
-    order = order[levels[order] != ""]
-    numbers = np.full(len(levels), -1)
-    numbers[order] = np.arange(len(order))
-    return Coded(numbers[codes], list(levels[order]))
 
 
 class _Tallies(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit, ndtri
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_sums
+from langevidence.core.groups import group_sums, quotients
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.quantities import QUANTITIES
 from langevidence.population.states.estimates import (
@@ -21,7 +21,7 @@ from langevidence.population.states.estimates import (
     StateMeasure,
 )
 from langevidence.population.states.rest_fit import RestFit, fit_rests
-from langevidence.population.states.scatter import cells_of, dispersions_of, quotients
+from langevidence.population.states.scatter import cells_of, dispersions_of
 from langevidence.population.states.stretches import RestStretches, stretches_of
 
 RUNNING, RESTING = "running", "resting"

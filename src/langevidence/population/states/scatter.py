@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_sums, numbered
+from langevidence.core.groups import group_sums, numbered, quotients
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.measuring import movies_with_still_tracks
 from langevidence.population.design import Design
@@ -50,11 +50,6 @@ def cells_of(data: FittedCohort) -> TrackGroups:
     design, movie = data.shared(movies_with_still_tracks)
     cell = numbered(movie, data.points.cell_of_track)
     return TrackGroups(design, movie, cell, movie[np.unique(cell, return_index=True)[1]])
-
-
-def quotients(above: Array, below: Array) -> Array:
-    """Divide two arrays, and give 0 where the divisor is 0."""
-    return above / np.where(below > 0, below, np.inf)
 
 
 class Dispersions(NamedTuple):

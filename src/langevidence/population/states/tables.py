@@ -21,12 +21,12 @@ from langevidence.population.states.estimates import (
     MeasuredState,
     estimates_and_contrasts,
 )
-from langevidence.population.states.labels import MOST_LEVELS, coded, states_of_labels
+from langevidence.population.states.labels import MOST_LEVELS, states_of_labels
 from langevidence.population.states.motion import RESTING, RUNNING, states_of_motion
 from langevidence.population.states.scatter import cells_of
 from langevidence.population.states.shown import LABEL, MOTION, STATE, name_of_state, shown_states
 from langevidence.storage.tables import Tables, from_rows, names_of
-from langevidence.tracks.measured.values import holds_labels
+from langevidence.tracks.measured.values import coded, holds_labels
 
 # Bouts that last under this many frames get a warning. If both states are so brief, those that fall
 # between frames make the rest look over a third longer.

@@ -16,7 +16,7 @@ import pandas as pd
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import offsets_of
-from langevidence.population.states.labels import coded
+from langevidence.tracks.measured.values import coded
 from langevidence.tracks.points import Points
 from langevidence.tracks.statistics import lengths_of
 

@@ -19,7 +19,7 @@ from langevidence.population.associations.shown import is_clear
 from langevidence.population.quantities import label_of
 from langevidence.population.ranking import LEVEL
 from langevidence.population.results import Results
-from langevidence.report.tables import TextTable
+from langevidence.report.tables import TextTable, chance_in_words
 from langevidence.report.topics.part import Part
 from langevidence.report.wording import Finding, digits_of
 from langevidence.storage.tables import rows_with
@@ -33,8 +33,6 @@ REFERENCES = {
 _MOST_TOLD = 4
 # Up to this many measurements without a clear effect get their intervals told. More are only named.
 _MOST_UNCLEAR = 3
-# A smaller q-value is written as under this one, since its digits would mean nothing.
-_LEAST_CHANCE = 0.001
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -230,9 +228,7 @@ def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> T
     for row in table[table["condition"].isin(conditions)].itertuples():
         text = _in_words(row, results.clock)
         if text != "unresolved":
-            chance = row.q_value
-            size = f"< {_LEAST_CHANCE}" if chance < _LEAST_CHANCE else f"= {rounded(chance, 2)}"
-            text += ", " + f"q {size}".replace(" ", "\N{NO-BREAK SPACE}")
+            text += f", {chance_in_words('q', row.q_value)}"
         what = f"= {row.level}" if row.level else f"per {rounded(row.per, 2)}"
         key = f"{row.measurement} {what}", f"{_label(row.quantity)}, {row.kind}", row.condition
         lines.setdefault(key[: 3 if results.names[1:] else 2], {})[row.scope] = text

@@ -27,7 +27,7 @@ from langevidence.population.states.shown import (
     shown_states,
     telling_levels,
 )
-from langevidence.report.tables import TextTable
+from langevidence.report.tables import TextTable, chance_in_words
 from langevidence.report.topics.part import Part
 from langevidence.report.wording import Finding, digits_of
 from langevidence.storage.tables import rows_with
@@ -42,8 +42,6 @@ _MOST_LABELS = 3
 _LEAST_FACTOR = 1.1
 # A resting pace under this share of the running one is not told from a standstill.
 _LEAST_PACE = 0.05
-# A smaller q-value is written as under this one, since its digits would mean nothing.
-_LEAST_CHANCE = 0.001
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -208,8 +206,7 @@ def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> T
     for row in table[table["condition"].isin(conditions)].itertuples():
         text = _in_words(row, results.clock)
         if not math.isnan(chance := getattr(row, "q_value", math.nan)):
-            size = f"< {_LEAST_CHANCE}" if chance < _LEAST_CHANCE else f"= {rounded(chance, 2)}"
-            text += ", " + f"q {size}".replace(" ", "\N{NO-BREAK SPACE}")
+            text += f", {chance_in_words('q', chance)}"
         lines.setdefault(f"{name_of_state(row)}: {words[row.measure]}", {})[row.condition] = text
         if row.measure == DURATION and not math.isnan(getattr(row, "frame_speed", math.nan)):
             speeds = lines.setdefault(f"{name_of_state(row)}: frame speed", {})

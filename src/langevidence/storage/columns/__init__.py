@@ -13,6 +13,7 @@ from langevidence.storage.columns import (
     fits,
     horizon,
     law_fit,
+    screen,
     sequence,
     studies,
     topics,
@@ -24,6 +25,7 @@ TABLES = {
     name: table
     for module in (
         analysis,
+        screen,
         horizon,
         fits,
         designs,

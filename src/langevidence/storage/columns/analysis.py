@@ -1,8 +1,9 @@
-"""The declarations of the main tables of `analyse`: estimates, measures, flaws and curves.
+"""The declarations of the main tables of `analyse`: estimates, measures and curves.
 
 Each table says what one of its rows stands for, and what each column holds. The stored files, the
 CSV export and the reference pages all follow these declarations. designs.py declares the tables on
-factors, doses and time, and fits.py those in which the fits of single movies are kept.
+factors, doses and time, screen.py those on flaws, and fits.py those in which the fits of single
+movies are kept.
 """
 
 from langevidence.storage.columns import all_cells, topics
@@ -15,7 +16,6 @@ from langevidence.storage.columns.common import (
     REPLICATE,
     TRACK,
     UNIT,
-    X_Y,
     Column,
     Table,
 )
@@ -40,7 +40,7 @@ CONTRAST = (
         "quantity",
     ),
 )
-_MOVIE = Column("movie", "The movie's name, which begins with that of its file")
+MOVIE_NAME = Column("movie", "The movie's name, which begins with that of its file")
 _FRAME_INTERVAL = Column("frame_interval", "The time from one frame to the next", "s")
 _CELL_SPREAD = Column(
     "cell_spread",
@@ -51,11 +51,6 @@ _REPLICATE_SPREAD = Column(
     "replicate_spread",
     "The standard deviation between replicates, on the scale of `cell_spread`; empty with one "
     "movie for each condition",
-)
-_FLAW_KINDS = "pause, stage_jump, spike, hop, still, held or placeholder"
-_FLAW_SIZES = (
-    "For still it is the position error, and for held and placeholder the distance from the next "
-    "true position. For a pause it is the lapse in s, if that is known"
 )
 
 # An analysis saves these tables as CSV files even if they have no rows, since users' programs and
@@ -156,47 +151,6 @@ TABLES = {
             Column("warning", "The limit in words, and what would lift it"),
         ],
     ),
-    "flaws": Table(
-        "movie and kind of tracking flaw that was found in it",
-        [
-            CONDITION,
-            REPLICATE,
-            _MOVIE,
-            Column(
-                "kind",
-                f"{_FLAW_KINDS}, which are left out of the estimates; or link_limit or "
-                "growing_error, which are only reported",
-            ),
-            Column("count", "The number of pauses, jumps, positions, hops, tracks or lost steps"),
-            Column("first_frame", "The first frame that such a flaw affects"),
-            Column(
-                "size",
-                f"The median size of these flaws, in µm. {_FLAW_SIZES}. For link_limit it is the "
-                "longest step, and for growing_error the position error in the movie's last third",
-            ),
-        ],
-    ),
-    "flawed_steps": Table(
-        "single flaw, and track that it touches",
-        [
-            TRACK,
-            Column("kind", _FLAW_KINDS),
-            Column("frame", "The first frame that the flaw affects"),
-            *X_Y,
-            Column("size", f"The flaw's size in µm. {_FLAW_SIZES}"),
-        ],
-    ),
-    "unscreened": Table(
-        "condition, and each speed, persistence, motility or MSD exponent. It has rows only if "
-        "enough flaws were left out to matter",
-        [
-            CONDITION,
-            QUANTITY,
-            UNIT,
-            Column("median", "The estimate with the flaws left out, as in `conditions`"),
-            Column("unscreened", "The estimate with every step kept"),
-        ],
-    ),
     "changes": Table(
         "time at which a condition's cells clearly change their pace or their drift",
         [
@@ -211,10 +165,6 @@ TABLES = {
             Column("median", "The estimate of the change"),
             *RANGE,
         ],
-    ),
-    "lines": Table(
-        "track that keeps to a line, and is analysed along it",
-        [TRACK, Column("angle", "The direction of the line, from +x toward +y", "rad")],
     ),
     "law_shares": Table(
         "condition and law of motion",
@@ -284,7 +234,7 @@ TABLES = {
         [
             CONDITION,
             REPLICATE,
-            _MOVIE,
+            MOVIE_NAME,
             _FRAME_INTERVAL,
             Column("read", "The tracks that were read"),
             Column("kept", "The tracks that are analysed"),
@@ -336,7 +286,7 @@ TABLES = {
             Column("lag", "For the frame speed, the interval at which it is taken; or else 0", "s"),
             CONDITION,
             REPLICATE,
-            _MOVIE,
+            MOVIE_NAME,
             _FRAME_INTERVAL,
             Column("value", "The movie's value, from µm and s; empty if it cannot be measured"),
             Column("variance", "The variance of that value's own error"),

@@ -6,7 +6,7 @@ with "" there.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,23 @@ def holds_labels(column: Array) -> bool:
 def is_known(column: Array) -> Array:
     """Say for each value of a measurement whether it is there."""
     return column != "" if holds_labels(column) else ~np.isnan(column)
+
+
+class Coded(NamedTuple):
+    """This holds a label as numbers."""
+
+    codes: Array  # (points,): each point's level, or −1 where the label is missing
+    levels: list[str]  # These are the levels' names, with the commonest first.
+
+
+def coded(column: Array) -> Coded:
+    """Number the levels of a (points,) column of labels. Equally common ones go by their names."""
+    codes, levels = pd.factorize(column, sort=True)
+    order = np.argsort(-np.bincount(codes), kind="stable")
+    order = order[levels[order] != ""]
+    numbers = np.full(len(levels), -1)
+    numbers[order] = np.arange(len(order))
+    return Coded(numbers[codes], list(levels[order]))
 
 
 def checked_columns(given: Mapping[str, Any], points: int, track: str) -> dict[str, Array]:
