@@ -159,10 +159,34 @@ def test_each_kind_of_estimate_gets_its_own_design_effect():
     log_pace = np.log(np.bincount(steps.track, np.square(steps.moves).sum(axis=1)))
     values = np.column_stack([net, (net / paces[:, 0]) ** 2, log_pace])
     factors = dependence.effects.of(np.arange(300), values - values.mean(axis=0)).factors
-    linear, quadratic = 299 * np.array(dependence.couplings[0][:2])
+    (coupling,) = dependence.couplings
+    linear, quadratic = 299 * coupling.correlation, 299 * coupling.squared_correlation
     assert factors[:2] == pytest.approx([1 + linear, 1 + quadratic], rel=0.25)
     # The cells' own paces are independent, and far outweigh the chance that they share.
     assert 1 <= factors[2] < 1 + quadratic / 4
+
+
+@pytest.mark.parametrize(("memory", "sign"), [(1.5, -1), (4, 0), (12, 1)])
+def test_neighbours_show_whether_a_flow_lasts_as_long_as_the_cells_own_motion(memory, sign):
+    rng, walkers = np.random.default_rng(0), Walkers(150)
+    movies = [walkers.filmed(in_a_flow(walkers, 0.4, 100, rng, memory), rng, n) for n in "abcdefgh"]
+    tracks = [each for movie in movies for each in movie]
+    scores = Dependence.of(Points.of(tracks)).memory_scores
+    assert len(scores) == 8 and np.sum(np.sign(scores) == sign) >= 6
+
+
+def test_a_lasting_flow_is_fitted_with_two_memories_and_widens_only_the_long_run():
+    rng, walkers, chances, ratios = np.random.default_rng(0), Walkers(100), [], []
+    for _ in range(5):
+        tracks = walkers.filmed(in_a_flow(walkers, 0.4, 100, rng, memory=12), rng)
+        data = fit_and_estimate(cohort_of(tracks)).data
+        (group,) = data.groups
+        chances.append(sum(chance for chance, each in group.laws if "second_time" in each.fit.law))
+        (motility,), (speed,) = (data.summaries(name).values() for name in ("motility", "speed"))
+        ratios.append(motility.widenings / speed.widenings)
+    assert np.median(chances) > 0.8
+    # The design effects are about 6.5 for the flow, and 2.5 for the steps as a whole.
+    assert 1.8 < np.median(ratios) < 4
 
 
 def test_a_cue_that_is_switched_on_is_still_found_in_a_flow():

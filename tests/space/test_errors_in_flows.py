@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 
 import langevidence as le
 from langevidence.studies.simulation.together import Walkers, in_a_flow, in_clusters
@@ -16,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::langevidence.core.errors.TrackW
 
 SIGNED = ["drift_x", "drift_y", "msd_exponent"]
 POSITIVE = ["frame_speed", "motility", "effective_motility", "effective_persistence"]
+MOTILITY = [*SIGNED, *POSITIVE].index("motility")
 
 
 class Flow(NamedTuple):
@@ -47,8 +47,9 @@ KINDS = {
     "20 clusters": Clusters(Walkers(100), 0.6, 20, 15),
     "middling flow": Flow(Walkers(200), 0.5, 100),
     "flow in 3-D": Flow(Walkers(100, axes=3), 0.5, 150),
-    "lasting flow": Flow(Walkers(100), 0.4, 100, memory=12),
+    "brief flow": Flow(Walkers(100), 0.4, 100, memory=1.5),
     "weak wide flow": Flow(Walkers(100), 0.2, 200),
+    "lasting flow": Flow(Walkers(100), 0.4, 100, memory=12),
 }
 
 
@@ -99,16 +100,16 @@ def test_intervals_hold_the_truth_and_no_change_is_claimed(name, sample_size):
     held = ((low <= 0) & (high >= 0)).sum(axis=0)
     # A width of 1 is that of the interval which would be right if the estimates' scatter was known.
     widths = np.median(high - low, axis=0) / (3.92 * np.sqrt(np.mean(median**2, axis=0)))
-    print(name, held / movies, np.median(widths).round(2), changes.mean(), shapes.mean())
-    if KINDS[name].memory != KINDS[name].walkers.persistence:
-        # The long-run motility falls short where a slow second memory goes unseen, also among
-        # independent cells. The manual states that as a limit.
-        held = np.delete(held, [*SIGNED, *POSITIVE].index("motility"))
-    # A few movies give only a rough rate, and a rough scatter to set the widths against. The counts
-    # are those that a coverage of 88%, and a rate of 10%, pass 999 times in 1000.
-    assert held.min() >= sample_size(binom.ppf(0.001, movies, 0.88), 0.88 * movies)
-    assert max(changes.sum(), shapes.sum()) <= sample_size(
-        binom.isf(0.001, movies, 0.1), 0.1 * movies
+    is_open = np.isinf(high - low)[:, MOTILITY]
+    print(
+        f"{name}: held {held / movies}, width {np.median(widths):.2f}; motility: width "
+        f"{widths[MOTILITY]:.2f}, off by {median[:, MOTILITY].mean():.2f}, open {is_open.mean()}; "
+        f"changes {changes.mean()}, shapes {shapes.mean()}"
     )
+    # A few movies give only a rough rate, so their quantities are counted together. Errors over
+    # cells would hold in under two thirds of them.
+    assert sample_size(held.mean(), held.min()) >= sample_size(0.75, 0.88) * movies
+    assert max(changes.sum(), shapes.sum()) < sample_size(0.5, 0.1) * movies
     least, most = sample_size((0.6, 2.5), (0.85, 1.7))
     assert least < np.median(widths) < most
+    assert widths[MOTILITY] < most

@@ -132,6 +132,17 @@ class FittedCohort:
             summary = summary.widened(dependence, dependence.effects.by_movie(summary.influences))
         return with_shared_cells(self.cohort, summary)
 
+    def in_the_long_run(self, summary: Summary) -> Summary:
+        """Widen the errors of a quantity that is carried on beyond the tracks. Where a flow
+        outlasts the cells' own memory, it rests on the few independent patterns of that flow."""
+        whole, dependence = self.whole.cohort.dependence, self.fitted_dependence
+        if not dependence.is_coupled.any():
+            return summary
+        outlasts = whole.in_order_of(self.design, whole.memory_scores) > 0
+        return summary.widened(
+            dependence, dependence.effects.by_movie(summary.influences, outlasts)
+        )
+
     def by_condition(self, name: str, read: Callable[[Summary], Array]) -> Array:
         """Apply `read`, which gives a row for each condition, to the named quantity's summary.
 

@@ -67,6 +67,15 @@ class Coupling(NamedTuple):
     block_frames: int = 0  # The slow correlation is that of sums over so many frames.
 
 
+class _Shape(NamedTuple):
+    """This is the shape of ρ(r) in the bins of distance, for a height of 1."""
+
+    curve: Array  # (bins,)
+    seen: Array  # (bins,): the curve as it looks once each frame has lost its mean step
+    weights: Array  # (2, bins): how much each bin counts in a fit of the fast and slow products
+    reach: float  # in µm
+
+
 def couplings_of(points: Points, moves: Array, is_one_field: Array) -> list[Coupling]:
     """Measure each movie's coupling. `moves` holds the table's adjacent steps as (steps, axes).
 
@@ -95,61 +104,75 @@ def _coupling_of(innovations: Innovations) -> Coupling:
     axes = innovations.values.shape[1]
     if not (at_entry := _fitted(pair_sums(innovations, is_midway=False), axes)).correlation:
         return at_entry
-    return min(at_entry, _fitted(pair_sums(innovations, is_midway=True), axes))
+    midway = _fitted(pair_sums(innovations, is_midway=True), axes)
+    return min(at_entry, midway, key=lambda each: (each.correlation, each.squared_correlation))
 
 
 def _fitted(sums: PairSums, axes: int) -> Coupling:
-    """Fit ρ(r) to one movie's pairs, if near cells are clearly more alike than far ones.
+    """Fit ρ(r) to one movie's pairs and sum it over a cell's neighbours, if near cells are clearly
+    more alike than far ones.
 
-    The shape comes from the time scale that shows it more clearly. The height A is the larger of
-    the two scales', since errors over many frames follow the slow one, which is noisy.
+    The height A is the larger of the two time scales', since errors over many frames follow the
+    slow one, which is noisy.
     """
-    if np.count_nonzero(sums.overlaps) < 2:
+    if (shape := _clear_shape(sums)) is None:
         return Coupling()
+    (fast, slow), others = _heights(sums, shape), sums.neighbours.sum()
+    height = min(max(fast, slow), 1.0)
+    if (total := height * shape.curve @ sums.neighbours) < _LEAST_SUM:
+        return Coupling()
+    squares = height**2 * shape.curve**2 @ sums.neighbours
+    # The halves show the fast correlation, which position error dilutes.
+    gain = min(height / (fast or np.inf), _MOST_DILUTION)
+    squares += _between_pairs(sums, shape.curve) * gain**2
+    return Coupling(
+        correlation=min(total / others, _WIDEST),
+        squared_correlation=min(min(squares, total) / others, _WIDEST),
+        freedom=sums.blocks * axes / (shape.curve @ sums.overlaps / sums.overlaps.sum()),
+        reach=shape.reach,
+        block_frames=sums.block_frames,
+    )
+
+
+def _clear_shape(sums: PairSums) -> _Shape | None:
+    """Choose the shape of ρ(r) at the time scale that shows it more clearly. The result is None
+    unless either shows some shape clearly."""
+    if np.count_nonzero(sums.overlaps) < 2:
+        return None
     lengths = np.geomspace(sums.distances[0], sums.distances[-1], _LENGTHS)
     powers, lengths = (each.ravel() for each in np.meshgrid(_POWERS, lengths))
     curves = np.exp(-((sums.distances / lengths[:, None]) ** powers[:, None]))
+    reaches = lengths * (-np.log(_AT_REACH)) ** (1 / powers)
     means = curves @ sums.overlaps / sums.overlaps.sum()
     # A curve must be at half its height for some pair, or its height would be a guess.
     is_tried = (means <= _WIDEST) & (curves[:, np.argmax(sums.overlaps > 0)] > 0.5)
     if not is_tried.any():
-        return Coupling()
+        return None
     curves, contrasts = curves[is_tried], (curves - means[:, None])[is_tried]
     errors = np.sqrt(contrasts**2 @ sums.chance_variances.T)
     clarity = contrasts @ sums.products.T / np.where(errors > 0, errors, np.inf) / _CLEAR
     first, scale = np.unravel_index(np.argmax(clarity), clarity.shape)
     if clarity[first, scale] < 1:
-        return Coupling()
+        return None
 
-    correlations = sums.products / sums.overlaps.clip(1)
     rough = contrasts[first] @ sums.products[scale] / (contrasts[first] ** 2 @ sums.overlaps)
     chance = sums.chance_variances.sum(axis=1, keepdims=True) / sums.overlaps.sum()
     weights = sums.overlaps / (chance + sums.overlaps * (_PATTERN_ERROR * rough) ** 2)
     # Each frame's mean step has taken from a pair's ρ the mean ρ of either cell with all others.
     seen = curves - 2 * curves @ sums.surroundings.T
-    heights, gains = _lines(seen, correlations[scale], weights[scale])
+    heights, gains = _lines(seen, sums.products[scale] / sums.overlaps.clip(1), weights[scale])
     best = int(np.argmax(gains * np.sign(heights)))
-    curve, others = curves[best], sums.neighbours.sum()
-    heights = np.array(
-        [_lines(seen[best], correlations[each], weights[each])[0] for each in (0, 1)]
-    )
-    # It has also taken the share (1 + Σρ) / cells of the variance, by which ρ was divided.
-    heights = heights.clip(0) * others / (others + 1 + heights.clip(0) * (curve @ sums.neighbours))
-    height = min(heights.max(), 1.0)
-    squares = height**2 * curve**2 @ sums.neighbours
-    # The halves show the fast correlation, which position error dilutes.
-    gain = min(height / (heights[0] or np.inf), _MOST_DILUTION)
-    squares += _between_pairs(sums, curve) * gain**2
-    total = height * curve @ sums.neighbours
-    if total < _LEAST_SUM:
-        return Coupling()
-    return Coupling(
-        correlation=min(total / others, _WIDEST),
-        squared_correlation=min(min(squares, total) / others, _WIDEST),
-        freedom=sums.blocks * axes / means[is_tried][best],
-        reach=lengths[is_tried][best] * (-np.log(_AT_REACH)) ** (1 / powers[is_tried][best]),
-        block_frames=sums.block_frames,
-    )
+    return _Shape(curves[best], seen[best], weights, reaches[is_tried][best])
+
+
+def _heights(sums: PairSums, shape: _Shape) -> Array:
+    """Fit the height A of a shape to the fast products, and to the slow ones."""
+    scales = zip(sums.products / sums.overlaps.clip(1), shape.weights, strict=True)
+    heights = np.array([_lines(shape.seen, *each)[0] for each in scales]).clip(0)
+    # Each frame's mean step has taken the share (1 + Σρ) / cells of the variance, by which ρ was
+    # divided.
+    others = sums.neighbours.sum()
+    return heights * others / (others + 1 + heights * (shape.curve @ sums.neighbours))
 
 
 def _lines(curves: Array, values: Array, weights: Array) -> tuple[Array, Array]:

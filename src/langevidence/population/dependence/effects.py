@@ -104,17 +104,22 @@ class Effects:
         """Give the factor on a standard error, for a bar that lies so many of those away."""
         return np.sqrt(self.of(tracks, influences).widening(standard_errors))
 
-    def by_movie(self, influences: Array) -> Array:
+    def by_movie(self, influences: Array, is_all_shared: Array | None = None) -> Array:
         """Give the factor on the variance of each movie's own estimate for a 95% interval, as
         (movies,). `influences` is for all tracks of the table. A condition's movies add up their
-        degrees of freedom, since its interval rests on all of them."""
+        degrees of freedom, since its interval rests on all of them.
+
+        `is_all_shared`, (movies,), marks where the estimate rests on the shared part of the motion
+        alone. That part is far more alike in neighbours than their steps are, so it gets 1 + Σρ.
+        """
         members = self._points.tracks_by_movie
         factors, noises = np.ones(len(members)), 1 / np.array([len(own) for own in members])
         for movie in np.flatnonzero(self._is_coupled):
             # A bound has no influences, and its error comes from theory for all of the cells.
             has_influence = influences[members[movie]] != 0
             if len(own := members[movie][has_influence | ~has_influence.any()]) > 1:
-                (factor,), (noises[movie],) = self._in_movie(own, influences[own, None], None)
+                as_linear = True if is_all_shared is not None and is_all_shared[movie] else None
+                (factor,), (noises[movie],) = self._in_movie(own, influences[own, None], as_linear)
                 factors[movie] = factor * _for_centring(factor, len(own))
         conditions = self._points.labels.condition[[own[0] for own in members]]
         _, condition = np.unique(conditions, return_inverse=True)
@@ -148,7 +153,9 @@ class Effects:
         count, ones = len(tracks), np.ones(influences.shape[1])
         if not coupling.correlation or count < 2:
             return np.array([ones, ones / count])
-        linear, quadratic = self.others(tracks) * np.array(coupling[:2])
+        linear, quadratic = self.others(tracks) * np.array(
+            [coupling.correlation, coupling.squared_correlation]
+        )
         independent = max(count / (1 + quadratic), _FEWEST_INDEPENDENT)
         if is_directed is None:
             directed = _explained(self._traits.directed[tracks], influences, independent)

@@ -14,6 +14,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums, members_of
 from langevidence.population.dependence.coupling import Coupling, couplings_of
 from langevidence.population.dependence.effects import Effects
+from langevidence.population.dependence.memory import memory_terms
 from langevidence.population.dependence.sandwich import (
     Scores,
     coupled_variances,
@@ -26,6 +27,8 @@ from langevidence.tracks.points import Points
 
 # Regions are sought only among this many cells. Fewer could not show them beyond chance.
 _CELLS_FOR_REGIONS = 30
+# What neighbours share clearly lasts unlike the rest at this many standard errors.
+_CLEARLY_UNLIKE = 2.0
 
 
 class SumVariances(NamedTuple):
@@ -40,11 +43,18 @@ class Dependence:
     """This holds how the cells of each movie in a table of points move together.
 
     `couplings` has an entry for each movie, in the order of `points.movie_of_track`, and
-    `is_one_field` says for each whether its cells were filmed together.
+    `is_one_field` says for each whether its cells were filmed together. `moves` is as in `of`.
     """
 
-    def __init__(self, points: Points, couplings: list[Coupling], is_one_field: Array) -> None:
+    def __init__(
+        self,
+        points: Points,
+        couplings: list[Coupling],
+        is_one_field: Array,
+        moves: Array | None = None,
+    ) -> None:
         self.points, self.couplings, self.is_one_field = points, couplings, is_one_field
+        self._moves = moves
 
     @classmethod
     def of(cls, points: Points, moves: Array | None = None) -> "Dependence":
@@ -55,7 +65,7 @@ class Dependence:
         """
         moves = points.adjacent_steps.moves if moves is None else moves
         is_one_field = share_a_field(points)
-        return cls(points, couplings_of(points, moves, is_one_field), is_one_field)
+        return cls(points, couplings_of(points, moves, is_one_field), is_one_field, moves)
 
     def on(self, points: Points) -> "Dependence":
         """Carry this over to another table of the same movies, such as a window of time."""
@@ -82,6 +92,22 @@ class Dependence:
         """This gives the design effect of an estimate for which only whole tracks' influences are
         known. `of_sums` is for one that has a score for each step or point."""
         return Effects(self.points, self.couplings)
+
+    @cached_property
+    def memory_scores(self) -> Array:
+        """This says for each movie by how many standard errors the motion that neighbours share
+        outlasts the rest. It is negative where that is briefer, and 0 unless either is clear."""
+        points, steps = self.points, self.points.adjacent_steps
+        steps = steps if self._moves is None else steps._replace(moves=self._moves)
+        scores, movie_of_step = np.zeros(len(self.couplings)), points.movie_of_track[steps.track]
+        for movie in np.flatnonzero(self.is_coupled):
+            own = steps.where(movie_of_step == movie)
+            places = np.nan_to_num(points.positions[own.row])
+            rows, terms = memory_terms(own, places, self.couplings[movie].reach)
+            if terms.any():
+                variance = self.of_sums(rows, terms[:, None]).variances[movie, 0]
+                scores[movie] = terms.sum() / np.sqrt(variance or np.inf)
+        return np.where(np.abs(scores) > _CLEARLY_UNLIKE, scores, 0.0)
 
     def of_sums(self, rows: Array, scores: Array) -> SumVariances:
         """Give the variance of the sum of (rows, columns) scores in each movie.

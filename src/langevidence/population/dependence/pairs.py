@@ -14,8 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import group_sums, members_of
+from langevidence.core.groups import group_means, less_group_means, members_of
+from langevidence.population.neighbours.pairs import snapshots_of
 from langevidence.tracks.points import Points
+from langevidence.tracks.statistics import dot_products
 
 # A cue is strong if the frames' mean steps hold this share of the squared steps. A flow that leaves
 # some pairs unrelated cannot reach that.
@@ -91,12 +93,11 @@ def innovations_of(points: Points, moves: Array) -> Iterator[Innovations]:
     """Yield the innovations of each movie in turn, given the table's adjacent steps as (steps,
     axes)."""
     steps, movies = points.adjacent_steps, len(points.tracks_by_movie)
-    movie, frames = points.movie_of_track[steps.track], steps.start - steps.start.min(initial=0)
-    _, snapshot = np.unique(movie * (frames.max(initial=0) + 1) + frames, return_inverse=True)
-    moves = _own_steps(np.nan_to_num(moves), steps.track, snapshot, movie)
+    movie, frames = points.movie_of_track[steps.track], steps.start
+    moves = _own_steps(np.nan_to_num(moves), steps.track, snapshots_of(movie, frames), movie)
     later = np.flatnonzero(steps.joins_next) + 1
     now, before, movie = moves[later], moves[later - 1], movie[later]
-    kept = _means(movie, _products(now, before))
+    kept = _mean_products(movie, now, before)
     values, rows = _with_unit_squares(now - kept * before, movie), steps.row[later]
     cells = points.cell_of_track[steps.track[later]]
     order = np.lexsort((frames[later], cells, movie))
@@ -111,16 +112,17 @@ def _own_steps(moves: Array, track: Array, snapshot: Array, movie: Array) -> Arr
     its frame within all movies, and its movie."""
     # Slow cells count most in the mean step. They would otherwise all be left with the fast cells'
     # noise, and seem to move together wherever they lie together.
-    squares = _means(track, _products(moves, moves))
+    squares = _mean_products(track, moves, moves)
     weights = 1 / np.where(squares > 0, squares, np.inf)
-    common = _means(snapshot, weights * moves) / _means(snapshot, weights).clip(1e-300)
+    common = group_means(snapshot, weights * moves) / group_means(snapshot, weights).clip(1e-300)
+    common = common[snapshot]
     # Cells follow a strong cue unequally, and the keen ones end up together at the front. So each
     # track then loses its own multiple of the mean step.
-    along, power = (_means(track, _products(each, common)) for each in (moves, common))
-    is_strong = (_means(movie, weights * power) > _STRONG_CUE) & (power > 0)
+    along, power = (_mean_products(track, each, common) for each in (moves, common))
+    is_strong = (_mean_products(movie, weights, power) > _STRONG_CUE) & (power > 0)
     keenness = np.divide(along, power, np.ones_like(along), where=is_strong)
     moves = _with_unit_squares(moves - keenness * common, track)
-    return _less_drift_by_pace(moves - _means(snapshot, moves), squares, movie)
+    return _less_drift_by_pace(less_group_means(snapshot, moves), squares, movie)
 
 
 def _less_drift_by_pace(moves: Array, squares: Array, movie: Array) -> Array:
@@ -129,27 +131,20 @@ def _less_drift_by_pace(moves: Array, squares: Array, movie: Array) -> Array:
     Fast cells follow a cue faster than slow ones, and would seem to move together wherever they lie
     together.
     """
-    paces = np.log(np.where(squares > 0, squares, 1)) / 2
-    paces -= _means(movie, paces)
-    variances = _means(movie, paces**2)
+    paces = less_group_means(movie, np.log(np.where(squares > 0, squares, 1)) / 2)
+    variances = _mean_products(movie, paces, paces)
     variances = np.where(variances > _UNEQUAL_PACES**2, variances, np.inf)
-    return moves - paces * _means(movie, paces * moves) / variances
+    return moves - paces * group_means(movie, paces * moves)[movie] / variances
 
 
-def _products(some: Array, others: Array) -> Array:
-    """Give the dot products of two (steps, axes) arrays, as (steps, 1)."""
-    return np.einsum("sa,sa->s", some, others)[:, None]
-
-
-def _means(sets: Array, values: Array) -> Array:
-    """Give each row of (rows, columns) values the mean of its set."""
-    sizes = np.bincount(sets)
-    return (group_sums(sets, values, len(sizes)) / sizes.clip(1)[:, None])[sets]
+def _mean_products(sets: Array, some: Array, others: Array) -> Array:
+    """Give each step the mean dot product of two (steps, axes) arrays in its set, as (steps, 1)."""
+    return group_means(sets, dot_products(some, others))[sets, None]
 
 
 def _with_unit_squares(moves: Array, sets: Array) -> Array:
     """Scale the (steps, axes) moves of each set to a mean squared length of 1, unless all are 0."""
-    squares = _means(sets, _products(moves, moves))
+    squares = _mean_products(sets, moves, moves)
     return moves / np.sqrt(np.where(squares > 0, squares, 1))
 
 

@@ -108,6 +108,8 @@ class _Hints(NamedTuple):
     # So many of the cells say as much on the law as one independent cell would. It is above 1 where
     # they move together, and so share each chance wiggle of their spectra.
     design_effect: float
+    # These nats count against one memory, since what neighbours share lasts unlike the rest.
+    against_one_memory: float
 
 
 @np.errstate()  # This restores numpy's buffer size afterwards.
@@ -127,7 +129,8 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
     unit = float(np.median(paces[paces > 0])) if paces.any() else 1.0
     moves = about_the_flow(points).moves if drift.toward else None
     # A stored fit must depend on its tracks alone, so even a window measures its own coupling here.
-    effects, everyone = Dependence.of(points, moves).effects, np.arange(len(points))
+    dependence = Dependence.of(points, moves)
+    effects, everyone = dependence.effects, np.arange(len(points))
     leverage = drift.leverage * effects.of_means(everyone)
     spectra = spectra_of(
         points, velocities / unit, leverage.clip(max=drift.leverage.clip(_MOST_LEVERAGE))
@@ -149,6 +152,7 @@ def fit_cells(tracks: Sequence[Track], log_errors: Array | None = None) -> list[
         turns_back=_turns_back(velocities[:, :2] / np.repeat(scales, drift.steps)[:, None]),
         late=late_growth(lags, msds / scales**2),
         design_effect=design_effect,
+        against_one_memory=min(np.square(dependence.memory_scores).sum() / 2, HOPELESS),
     )
     fits = []
     for optimum in _fine_fits(likelihood, start, hints):
@@ -197,7 +201,10 @@ def _fine_fits(likelihood: Likelihood, start: State, hints: _Hints) -> list[Opti
     ahead of it. Each keeps the log likelihood and log evidence of its trial, less the best one's
     log evidence, since only the trials are comparable.
     """
-    trials = _trial_fits(QuasiLikelihood.at(likelihood, start), start, hints)
+    trials = [
+        _weighed_by_neighbours(trial, hints)
+        for trial in _trial_fits(QuasiLikelihood.at(likelihood, start), start, hints)
+    ]
     best = max(trials, key=lambda each: each.log_evidence - penalty_of(each.state.law))
     weighted = QuasiLikelihood.at(likelihood, best.state)
 
@@ -216,6 +223,15 @@ def _fine_fits(likelihood: Likelihood, start: State, hints: _Hints) -> list[Opti
         for trial in trials
         if trial is best or has_a_chance(trial)
     ]
+
+
+def _weighed_by_neighbours(trial: Optimum, hints: _Hints) -> Optimum:
+    """Take from a law with a single time scale the nats by which neighbours speak against it."""
+    parts = parts_in(trial.state.law)
+    nats = hints.against_one_memory if len(parts) == 1 and FRACTIONAL not in parts else 0.0
+    return trial._replace(
+        log_likelihood=trial.log_likelihood - nats, log_evidence=trial.log_evidence - nats
+    )
 
 
 def _trial_fits(weighted: QuasiLikelihood, start: State, hints: _Hints) -> list[Optimum]:

@@ -25,15 +25,17 @@ _MOTILITY_SCALE = 0.42
 
 def _persistence_time(data: FittedCohort) -> Summary:
     """Estimate the persistence time of each cell, movie and condition."""
-    return data.from_groups(
+    fitted = data.from_groups(
         lambda group: group.averaged(FittedCells.persistence_time), _PERSISTENCE_SCALE
     )
+    return data.in_the_long_run(fitted)
 
 
 def _motility(data: FittedCohort) -> Summary:
     """Estimate the motility of each cell, movie and condition, held to the tracks' own MSDs."""
     fitted = held_to_steps(data, FittedCells.motility, 1.0, _MOTILITY_SCALE)
-    return held_to_msds(data, fitted, data.shared(resolutions)["is_superlinear"].to_numpy())
+    is_unbounded = data.shared(resolutions)["is_superlinear"].to_numpy()
+    return data.in_the_long_run(held_to_msds(data, fitted, is_unbounded))
 
 
 def _open_ends_of_persistence(data: FittedCohort) -> OpenEnds:
