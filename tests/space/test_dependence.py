@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.special import stdtrit
 from support import shared
 
 import langevidence as le
@@ -218,8 +219,12 @@ def test_every_kind_of_interval_is_wider_in_clusters(table, quantity):
         each.tables[table].query(f"quantity == '{quantity}'").eval("high - low").to_numpy()
         for each in clustered_and_apart()
     )
-    # The design effects are 6.6 and 5.5, and Student's t on six groups adds a quarter.
-    assert np.all((together > 2 * apart) & (together < 4.5 * apart))
+    # One movie gives its own worth only roughly, so the intervals are held to Student's for as many
+    # independent cells as it reports. Means over movies test that number itself.
+    worth = clustered_and_apart()[0].tables["independent_cells"]
+    cells = worth["for_drift" if quantity == "drift_x" else "for_motility"].item()
+    expected = apart * np.sqrt(47 / (cells - 1)) * stdtrit(cells - 1, 0.975) / stdtrit(47, 0.975)
+    assert np.all((together > np.maximum(2 * apart, 0.6 * expected)) & (together < 1.3 * expected))
 
 
 def test_the_bands_of_the_curves_are_wider_in_clusters():
@@ -247,7 +252,8 @@ def test_a_bound_on_the_persistence_is_as_uncertain_as_the_clusters_are_few():
 def test_the_report_says_what_a_movie_is_worth_only_where_that_is_fewer():
     together, apart = clustered_and_apart()
     (row,) = together.tables["independent_cells"].itertuples()
-    assert row.for_drift == pytest.approx(48 / 6.6, rel=0.3)
+    sums = sums_of(clusters(np.random.default_rng(1)))
+    assert [row.for_drift, row.for_motility] == pytest.approx(48 / (1 + sums))
     assert f"48 cells are worth about {row.for_drift:.0f} independent" in " ".join(
         str(together).split()
     )
