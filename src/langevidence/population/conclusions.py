@@ -39,6 +39,7 @@ from langevidence.population.own_steps.notes import notes_on_own_steps
 from langevidence.population.quantities import QUANTITIES, in_family_order
 from langevidence.population.screening import notes_on_flaws, unscreened_beside
 from langevidence.population.states.tables import states_tables
+from langevidence.population.time.durations import notes_on_durations
 from langevidence.population.time.windows import notes_on_windows, time_tables
 from langevidence.storage.tables import Tables, from_rows, rows_with, stack
 from langevidence.tracks.factors import levels_by_condition
@@ -105,6 +106,7 @@ def conclude(cohort: Cohort, movies: Mapping[str, Tables]) -> Tables:
     notes = [*notes_on_factors(tables["movies"], levels, control), *notes_on_plate(tables, control)]
     names, clock = contrasts.conditions, clock_for(tracks)
     notes += [("windows", text) for text in notes_on_windows(windows, names, clock)]
+    notes += [("durations", text) for text in notes_on_durations(tables, clock)]
     notes += notes_on_horizon(data, clock)
     if settings.control is None and len(names) > 1 and not seems_a_control(control, levels):
         text = f"No control was named, so {control} was taken. To choose another, use --control."

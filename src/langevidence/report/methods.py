@@ -65,12 +65,11 @@ def _tracks(results: Results) -> Iterator[str]:
         )
     else:
         yield f"Of {counted(movies['read'].sum(), 'track')} {filmed}, {used}."
-    if any(grid.spacing for grids in find_grids(results.tracks).values() for grid in grids):
-        yield "Positions recorded on a grid were moved at random within their grid cell."
 
 
 def _cuts(results: Results) -> Iterator[str]:
-    """Yield sentences that count the tracks that were left out, and the positions cut at gaps."""
+    """Yield sentences on the tracks that were left out, and on the positions that were cut off at
+    gaps or moved within their pixels."""
     totals = results.tables["movies"][["short", "immobile", "unfit", "points_lost"]].sum()
     reasons = {
         "short": "too short",
@@ -84,6 +83,8 @@ def _cuts(results: Results) -> Iterator[str]:
             f"A track with a gap of over {counted(results.settings.analysis.max_gap, 'frame')} was "
             f"cut to its longest part, which removed {counted(lost, 'position')}."
         )
+    if any(grid.spacing for grids in find_grids(results.tracks).values() for grid in grids):
+        yield "Positions recorded on a grid were moved at random within their grid cell."
 
 
 def _flaws(results: Results) -> Iterator[str]:

@@ -146,7 +146,7 @@ TABLES = {
                 "What it is about, such as unresolved, replicates, confounded, misfit, flaws, "
                 "screen, shape (an MSD that is confined or bends down), horizon (values at the "
                 "horizon that are only bounded), disagreement (of a fit with the plain measure), "
-                "track_length, reference, measurements, states or same_cells",
+                "track_length, durations, reference, measurements, states or same_cells",
             ),
             Column("warning", "The limit in words, and what would lift it"),
         ],
