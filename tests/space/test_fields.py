@@ -7,7 +7,13 @@ import pytest
 from scipy import stats
 
 import langevidence as le
-from langevidence.population.neighbours.field import Filming, filming_of
+from langevidence.population.neighbours.field import (
+    Filming,
+    filming_of,
+    keep_their_places,
+    share_a_field,
+    show_neighbours,
+)
 from langevidence.report import summary
 from langevidence.storage.tables import rows_with
 from langevidence.studies.simulation.together import Walkers, in_a_flow, in_clusters
@@ -60,7 +66,22 @@ def test_each_way_of_pooling_tracks_is_recognised(axes):
         for number, (_, own) in enumerate(cases)
         for track in own
     ]
-    assert filming_of(Points.of(movies)).tolist() == [kind for kind, _ in cases]
+    kinds = filming_of(points := Points.of(movies))
+    assert kinds.tolist() == [kind for kind, _ in cases]
+    assert set(kinds[show_neighbours(kinds)]) == {Filming.ONE_FIELD}
+    assert set(kinds[share_a_field(points)]) == {Filming.ONE_FIELD, Filming.OVERLAID}
+    assert set(kinds[~keep_their_places(kinds)]) == {Filming.ONE_ORIGIN}
+
+
+def test_overlaid_tracks_are_told_that_their_errors_still_allow_for_neighbours():
+    rng, packed = np.random.default_rng(0), CELLS._replace(cells=100, frames=12)
+    analysis = le.analyse(
+        packed.filmed(in_clusters(packed, 0.99, 5, 1, rng), rng), law_tracks=0, cores=1
+    )
+    (note,) = (text for text in summary.other_checks(analysis) if "within one step" in text)
+    assert "very tight clusters" in note and "Errors still allow" in note
+    assert not alignments(analysis)
+    assert analysis.tables["independent_cells"]["for_drift"].item() < 20
 
 
 def test_tracks_from_one_origin_get_a_note_and_no_statistics_of_neighbours():

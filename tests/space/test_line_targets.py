@@ -11,8 +11,8 @@ from langevidence.comparison.preparation import origin_of
 from langevidence.population.cohort import digest_of
 from langevidence.population.designs.targets import require_usable_targets
 from langevidence.population.flow.approach import Target, aimed_at, approaches_of
-from langevidence.population.flow.errors import about_the_flow
-from langevidence.population.flow.tables import velocity_toward
+from langevidence.population.flow.errors import Scatter
+from langevidence.population.flow.velocity import velocity_toward
 from langevidence.population.joint.cells import placed_tracks_of
 from langevidence.population.movie.drift import drift_of
 from langevidence.studies.simulation.together import Walkers, paths_from
@@ -128,10 +128,10 @@ def test_cells_that_reach_the_line_bias_neither_the_closing_nor_the_motility(sim
     rng = np.random.default_rng(0)
     points = Points.of(SMALL.filmed(simulate(rng), rng))
     points = aimed_at(points, [Target((50, 0), 90)] * len(points))
-    velocity, error = 60 * velocity_toward(points)
+    velocity, error = 60 * velocity_toward(points, scatter := Scatter.of(points))
     assert velocity == pytest.approx(SPEED, rel=0.15)
     assert 0.012 < error < 0.03
     assert drift_of(points).toward.drift.fitted.mean() == pytest.approx(SPEED, rel=0.15)
-    across = about_the_flow(points).moves[:, 0].reshape(SMALL.cells, -1)
+    across = scatter.steps.moves[:, 0].reshape(SMALL.cells, -1)
     covariances = [np.mean(across[:, lag:] * across[:, : 59 - lag]) for lag in range(16)]
     assert sum(covariances) - covariances[0] / 2 == pytest.approx(2, rel=0.25)

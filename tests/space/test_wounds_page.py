@@ -9,7 +9,9 @@ from support import PROJECT, invoke, shared
 
 def test_the_guide_quotes_what_its_commands_print(tmp_path, monkeypatch, blank_figures):
     """Each paragraph of a text block must be in the output of the command before it. Laws are not
-    compared, to save time."""
+    compared and no workbook is written, to save time."""
+    workbook = "langevidence.report.workbook.book.write_workbook"
+    monkeypatch.setattr(workbook, lambda _, path: path.touch())
     shutil.copy(shared("data/cells/breast_cancer.csv"), tmp_path)
     monkeypatch.chdir(tmp_path)
     page, printed, quoted = (PROJECT / "docs/guide/wounds.md").read_text("utf-8"), "", 0

@@ -23,6 +23,7 @@ from langevidence.population.flow.finding import Flow, flows_in
 from langevidence.population.settings import AnalysisSettings
 from langevidence.population.time.edges import windows_of, within_window
 from langevidence.storage.tables import Tables
+from langevidence.tracks.columns import Steps
 from langevidence.tracks.flaws.screen import screened
 from langevidence.tracks.flaws.steps import Kind
 from langevidence.tracks.flaws.tally import still_ids
@@ -88,10 +89,15 @@ class Cohort:
         return self.with_targets(self.fitted)
 
     @cached_property
+    def about_the_flow(self) -> Steps:
+        """These are the fitted tracks' adjacent steps, less their movie's mean flow and drift."""
+        return about_the_flow(self.aimed)
+
+    @cached_property
     def dependence(self) -> Dependence:
         """This says how the fitted tracks move together, beyond any flow toward their targets."""
         has_targets = any(self.aimed.labels.target)
-        return Dependence.of(self.fitted, about_the_flow(self.aimed).moves if has_targets else None)
+        return Dependence.of(self.fitted, self.about_the_flow.moves if has_targets else None)
 
     def with_targets(self, points: Points) -> Points:
         """Give some of the cohort's tracks the targets that were found for them, if any."""

@@ -20,7 +20,8 @@ from scipy.special import stdtr
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums
 from langevidence.population.flow.approach import approaches_of
-from langevidence.population.flow.errors import about_the_flow, errors_of_sums
+from langevidence.population.flow.errors import Scatter, errors_of_sums
+from langevidence.population.horizon.covariances import step_products
 from langevidence.tracks.columns import Steps
 from langevidence.tracks.points import Points
 
@@ -89,8 +90,8 @@ def evidence_of(points: Points, tries: float) -> Evidence:
     slopes = scores.sum(axis=1) / information
     speed, sign = abs(slopes[0]), math.copysign(1, slopes[0])
 
-    random, residuals = about_the_flow(points), (scores - np.outer(slopes, weights)).T
-    found = errors_of_sums(points, random, regressors, residuals, weights)
+    scatter, residuals = Scatter.of(points), (scores - np.outer(slopes, weights)).T
+    found = errors_of_sums(points, scatter, regressors, residuals, weights)
     errors = np.maximum(found.errors, found.implied) / information + 1e-300
     of_first, of_present = stdtr(found.freedom, -sign * slopes / errors)
     # Cells that move together offer a search fewer independent chances.
@@ -99,7 +100,7 @@ def evidence_of(points: Points, tries: float) -> Evidence:
 
     offsets = about_movies(first * approach.earlier_distances[:, None])
     virial = sign * np.average(np.vecdot(offsets, velocities), weights=times)
-    if not len(random.row) or not _matters(points, random, speed, virial):
+    if not len(scatter.steps.row) or not _matters(points, scatter.steps, speed, virial):
         p_value = 1.0
 
     drift = (steps.moves.sum(axis=0) - slopes[0] * times @ first) / times.sum()
@@ -125,21 +126,13 @@ def _matters(points: Points, random: Steps, speed: float, virial: float) -> bool
     if speed * duration < _LEAST_SIZE * math.sqrt(2 * over_tracks * duration):
         return False
     # Short tracks show too small a D. So the steps' covariances are summed too, and are taken to
-    # fall on as they do from lag 2 to lag 3, which position error does not reach.
-    same, first, second, third = (_covariance(random, lag) for lag in range(4))
+    # fall on as they do from lag 2 to lag 3, which position error does not reach. That ratio is
+    # noisy, but rises if cells have a second, longer memory, as a bound must.
+    products = step_products(points, moves, longest=3)
+    same, first, second, third = products.sums.sum(axis=0) / products.pairs.sum(axis=0).clip(1)
     frames = 1 / (1 - min(third / second, _MOST_KEPT)) if min(second, third) > 0 else 1.0
     summed = (same / 2 + first + second * frames) / (points.axes * times.mean())
     diffusion = max(summed, over_tracks)
     share = min(max(frames * times.mean() / duration, 1 / _MOST_MEMORIES), 1)
     outward_axes = points.axes if points.labels.target_angle[0] is None else 1
     return bool(virial >= _BEYOND_DIFFUSION * outward_axes * diffusion * share)
-
-
-def _covariance(steps: Steps, lag: int) -> float:
-    """Give the mean dot product in µm² of a track's steps that lie `lag` rows apart, or 0."""
-    earlier = slice(max(len(steps.row) - lag, 0))
-    is_pair = steps.row[lag:] - steps.row[earlier] == lag
-    is_pair &= steps.track[lag:] == steps.track[earlier]
-    return float(
-        np.vecdot(steps.moves[lag:], steps.moves[earlier]) @ is_pair / max(is_pair.sum(), 1)
-    )

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
+from langevidence.core.arrays import Array
 from langevidence.core.groups import members_of, numbered
 from langevidence.population.flow.approach import Target, aimed_at, normal_of
+from langevidence.population.flow.errors import Scatter
 from langevidence.population.flow.evidence import Evidence, FlowKind, evidence_of
 from langevidence.population.flow.search import (
     ALIKE,
@@ -22,7 +24,8 @@ from langevidence.population.flow.search import (
     best_target,
     line_at,
 )
-from langevidence.population.neighbours.field import Filming, filming_of
+from langevidence.population.flow.velocity import velocity_toward
+from langevidence.population.neighbours.field import filming_of, keep_their_places
 from langevidence.tracks.points import Points
 
 # At most this share of experiments without a flow should be said to have one. It is strict,
@@ -36,6 +39,9 @@ _TRIES = 250
 _WAYS = 2
 # Once a condition is known to have a flow, a target is used if its p-value is under this.
 _PLAUSIBLE = 0.2
+# A movie's own speed is clear at this many standard errors. One whose speed is not has no flow if
+# it also falls short of the clear ones' by as many.
+_CLEAR = 2.5
 
 
 class Flow(NamedTuple):
@@ -81,7 +87,7 @@ def _about_given_targets(points: Points) -> Flow | None:
 
 def _sought(points: Points, level: float) -> Flow | None:
     """Search one condition's movies for targets. Give None if they fall short of the p-value
-    `level` at first sight, which spares the full tests."""
+    `level`. Most do so at first sight, which spares the full tests."""
     journeys, movies = Journeys.of(points), points.tracks_by_movie
     # The last of these sets of tracks is always the whole condition.
     sets = movies if len(movies) == 1 else [*movies, np.arange(len(points))]
@@ -89,7 +95,7 @@ def _sought(points: Points, level: float) -> Flow | None:
     if _combined(rough) >= level:
         return None
 
-    is_placed = (filming_of(points) != Filming.ONE_ORIGIN)[points.movie_of_track]
+    is_placed = keep_their_places(filming_of(points))[points.movie_of_track]
     candidates = [
         _tested(points.select_tracks(tracks), target)
         if target and is_placed[tracks].all()
@@ -97,7 +103,8 @@ def _sought(points: Points, level: float) -> Flow | None:
         for tracks, target in zip(sets, targets, strict=True)
     ]
     p_values = [each.evidence.p_value if each else 1.0 for each in candidates]
-    if not (clearest := candidates[int(np.argmin(p_values))]):
+    clearest, p_value = candidates[int(np.argmin(p_values))], _combined(p_values)
+    if not clearest or p_value >= level:
         return None
     usable = [
         each if each and p < _PLAUSIBLE and each.evidence.sign == clearest.evidence.sign else None
@@ -109,7 +116,33 @@ def _sought(points: Points, level: float) -> Flow | None:
         if each:
             target = each.front if kind == FlowKind.UNEVEN else each.target
             found |= dict.fromkeys(points.labels.id[tracks], target)
-    return Flow(kind, _combined(p_values), found) if found else None
+    flow = Flow(kind, p_value, found)
+    if len(movies) > 1 and (is_idle := _are_idle(points, flow, p_values[:-1])).any():
+        # The idle movies have blurred the common target, so it is sought again without them.
+        rest = _sought(points.select_tracks(~is_idle[points.movie_of_track]), level=1)
+        return rest._replace(p_value=p_value) if rest else None
+    return flow if found else None
+
+
+def _are_idle(points: Points, flow: Flow, p_values: Sequence[float]) -> Array:
+    """Say for each movie whether it clearly lacks the flow of its condition's other movies.
+
+    `p_values` are those of the movies' own targets. A movie that is merely too small to show the
+    flow is not idle, since the speed would be too high if only the luckier ones counted.
+    """
+    if max(p_values) < _LEVEL:
+        return np.zeros(len(p_values), bool)
+    velocities, errors = np.full((2, len(p_values)), np.nan)
+    for number, movie in enumerate(points.movies()):
+        if len(movie) >= FEWEST_TRACKS and (target := flow.found.get(movie.labels.id[0])):
+            aimed = aimed_at(movie, [target] * len(movie))
+            found = velocity_toward(aimed, Scatter.of(aimed), flow.kind == FlowKind.CONVERGE)
+            velocities[number], errors[number] = found
+    speeds = -velocities if flow.kind == FlowKind.SPREAD else velocities
+    if not (is_clear := speeds > _CLEAR * errors).any():
+        return is_clear
+    error = np.linalg.norm(errors[is_clear]) / is_clear.sum()
+    return ~is_clear & (speeds[is_clear].mean() - speeds > _CLEAR * np.hypot(errors, error))
 
 
 def _at_first_sight(journeys: Journeys) -> tuple[Target | None, float]:

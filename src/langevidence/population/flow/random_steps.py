@@ -45,6 +45,7 @@ def random_steps(data: FittedCohort, horizon: float | None = None) -> RandomStep
     """
     points, changes = data.points, data.whole.shared(changes_in)
     groups = drift_groups(points, horizon or horizon_of(data.whole.points, data.options))
+    # The cohort's own fit will not do, since small movies share one here, and still tracks count.
     steps = points.adjacent_steps
     steps = steps._replace(moves=steps.moves - mean_flow(data.cohort.with_targets(points), groups))
     steps, axes = less_steady_drift(steps, groups), {}

@@ -10,21 +10,20 @@ import math
 import numpy as np
 import pandas as pd
 
-from langevidence.core.arrays import Array
+from langevidence.population.cohort import Cohort
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.conditions.mixed import ConditionPosterior
 from langevidence.population.conditions.movie_estimates import MovieEstimates
 from langevidence.population.design import Design
-from langevidence.population.flow.approach import LEAST_ALIGNMENT, approaches_of, on_the_way
-from langevidence.population.flow.errors import about_the_flow, errors_of_sums
+from langevidence.population.flow.errors import Scatter
 from langevidence.population.flow.evidence import FlowKind
 from langevidence.population.flow.field_map import flow_map
+from langevidence.population.flow.velocity import velocity_toward
 from langevidence.population.labels import control_of
 from langevidence.population.quantities import TOWARD
 from langevidence.population.quantities.drift import scale_toward
 from langevidence.storage.tables import Tables, from_rows
 from langevidence.tracks.movies import labels_of
-from langevidence.tracks.points import Points
 
 
 def flow_tables(data: FittedCohort) -> Tables:
@@ -39,7 +38,7 @@ def flow_tables(data: FittedCohort) -> Tables:
         (summary,) = data.summaries(TOWARD).values()
         return tables | {"flows": _flows(data, data.design, summary.conditions)}
 
-    design, movies = Design(labels_of(aimed)), _found_targets(data, aimed)
+    design, movies = Design(labels_of(aimed)), _found_targets(data.cohort)
     velocities, errors = movies[["velocity", "error"]].to_numpy().T
     # Cells that converge or spread lie on all sides of their target.
     is_one_sided = any(flow.kind == FlowKind.UNEVEN for flow in data.cohort.flows.values())
@@ -64,34 +63,19 @@ def _flows(data: FittedCohort, design: Design, posterior: ConditionPosterior) ->
     return from_rows("flows", rows)
 
 
-def _found_targets(data: FittedCohort, aimed: Points) -> pd.DataFrame:
+def _found_targets(cohort: Cohort) -> pd.DataFrame:
     """Build the table `flow_targets`, from the tracks for which a target was found."""
-    rows = []
-    for movie in aimed.movies():
-        labels = movie.labels
+    aimed, random, rows = cohort.aimed, cohort.about_the_flow, []
+    movie_of_step = aimed.movie_of_track[random.track]
+    for number, tracks in enumerate(aimed.tracks_by_movie):
+        if not aimed.labels.target[tracks[0]]:
+            continue
+        movie = aimed.select_tracks(tracks)
+        steps = movie.adjacent_steps._replace(moves=random.moves[movie_of_step == number])
+        labels, scatter = movie.labels, Scatter(steps, cohort.dependence.on(movie))
         x, y, z = [*labels.target[0], np.nan][:3]
         angle = np.nan if labels.target_angle[0] is None else labels.target_angle[0]
-        may_arrive = data.cohort.flows[labels.condition[0]].kind == FlowKind.CONVERGE
+        may_arrive = cohort.flows[labels.condition[0]].kind == FlowKind.CONVERGE
         names = labels.condition[0], labels.replicate[0], labels.movie[0]
-        rows.append((*names, x, y, z, angle, *velocity_toward(movie, may_arrive)))
+        rows.append((*names, x, y, z, angle, *velocity_toward(movie, scatter, may_arrive)))
     return from_rows("flow_targets", rows)
-
-
-def velocity_toward(movie: Points, may_arrive: bool = True) -> Array:
-    """Give one movie's velocity toward its target and the standard error of that, in µm/s.
-
-    The estimate is that of approach.py. If the cells `may_arrive`, only those count that have not.
-    """
-    steps, approach = movie.steps, approaches_of(movie)
-    frames, instruments = steps.end - steps.start, approach.earlier_bearings
-    if may_arrive:
-        instruments = instruments * on_the_way(movie, approach)[:, None]
-    headway = np.vecdot(instruments, steps.moves)
-    cosines = frames * np.vecdot(instruments, approach.bearings)
-    weights = frames * np.vecdot(instruments, instruments)
-    total = max(cosines.sum(), LEAST_ALIGNMENT * weights.sum())
-    velocity = headway.sum() / total
-    residuals = (headway - velocity * cosines)[:, None]
-    random = about_the_flow(movie)
-    (error,) = errors_of_sums(movie, random, instruments[None], residuals, weights).errors
-    return np.array([velocity, error / total]) / movie.labels.frame_interval[0]

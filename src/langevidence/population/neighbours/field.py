@@ -5,6 +5,13 @@ file need not share a field: each may have been moved to a common origin, or sep
 have been pooled. That some tracks pass through each other is not taken for a sign of either, since
 real cells do so in a projection. A recording is a movie or, if the condition changes along the
 cells' paths, all the movies into which that has parted one film.
+
+Three parts of an analysis rest on the positions, and each has a function here that says when:
+
+                                                    ONE_FIELD  OVERLAID  POOLED  ONE_ORIGIN
+    show_neighbours     statistics of neighbours    yes        no        no      no
+    share_a_field       errors that allow for them  yes        yes       no      no
+    keep_their_places   the search for a mean flow  yes        yes       yes     no
 """
 
 from enum import IntEnum
@@ -83,10 +90,21 @@ def filming_of(points: Points) -> Array:
     return kinds[recording[np.unique(points.movie_of_track, return_index=True)[1]]]
 
 
+def show_neighbours(filming: Array) -> Array:
+    """Say for each `Filming` whether cells that are near in the tracks were surely neighbours."""
+    return filming == Filming.ONE_FIELD
+
+
 def share_a_field(points: Points) -> Array:
-    """Say for each movie whether it has several cells that may move together in one field of view.
+    """Say for each movie whether errors must allow for cells that move with their neighbours.
     Overlaid ones count, since errors would be far too small if they were tight clusters."""
     return np.isin(filming_of(points), [Filming.ONE_FIELD, Filming.OVERLAID])
+
+
+def keep_their_places(filming: Array) -> Array:
+    """Say for each `Filming` whether the tracks lie where they were filmed. Pooled ones count,
+    since movies that were framed alike show their wound in one place."""
+    return filming != Filming.ONE_ORIGIN
 
 
 def _undirected_steps(points: Points, recording: Array) -> Array:

@@ -18,7 +18,7 @@ from langevidence.population.conditions.measuring import movies_with_still_track
 from langevidence.population.design import Design
 from langevidence.population.flow.random_steps import random_steps
 from langevidence.population.horizon.spreading import spreadings
-from langevidence.population.neighbours.field import Filming, filming_of
+from langevidence.population.neighbours.field import filming_of, show_neighbours
 from langevidence.population.neighbours.pairs import snapshots_of
 from langevidence.population.neighbours.true_steps import true_shares
 from langevidence.tracks.columns import Steps
@@ -66,7 +66,7 @@ def filming_of_tracks(data: FittedCohort) -> Array:
 def motion_of(data: FittedCohort) -> FieldMotion | None:
     """Prepare the steps. The result is None if no movie has moving cells in one field."""
     points, (design, movie_of_track) = data.points, data.shared(movies_with_still_tracks)
-    in_field = data.whole.shared(filming_of_tracks) == Filming.ONE_FIELD
+    in_field = show_neighbours(data.whole.shared(filming_of_tracks))
     is_used = points.labels.are_among(data.whole.points.labels.id[in_field]) & (movie_of_track >= 0)
     is_used &= ~np.isin(points.labels.condition, data.cohort.still_conditions)
     if not is_used[points.adjacent_steps.track].any():

@@ -56,10 +56,15 @@ def _sentences(results: Results, flow: Any) -> Iterator[str]:
     targets = list(dict.fromkeys(_targets_in(found) or _given_targets(results, flow.condition)))
     place = _place(targets, flow.is_found)
     sign = -1 if flow.kind == FlowKind.SPREAD else 1
+    speed = _velocity(results, sign, flow.median, flow.low, flow.high)
     if flow.kind == FlowKind.UNEVEN:
         yield _on_uneven(results, flow, place)
+    elif flow.low <= 0 <= flow.high:
+        yield (
+            f"the cells of at least one movie {_VERBS[flow.kind]} {place.rstrip(',')}. But the "
+            f"movies are too few or too unlike to show that for the whole condition: {speed}."
+        )
     else:
-        speed = _velocity(results, sign, flow.median, flow.low, flow.high)
         yield f"the cells {_VERBS[flow.kind]} {place} at {speed}."
     if not math.isnan(flow.difference):
         ends = flow.difference, flow.difference_low, flow.difference_high

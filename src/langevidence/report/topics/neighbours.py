@@ -30,7 +30,8 @@ _MOST_TOLD = 3
 _NO_FIELD = {
     "one_origin": "The tracks share one origin",
     "pooled": "The tracks end in batches, as if pooled from separate movies",
-    "overlaid": "Most cells lie within one step of another, as pooled tracks do",
+    "overlaid": "Most cells lie within one step of another, as in very tight clusters or in pooled "
+    "movies",
 }
 # These clauses tell each effect. The empty braces take its value, and then its interval.
 _CLAUSES = {
@@ -57,7 +58,8 @@ def notes_on_fields(results: Results) -> list[str]:
         if len(rows := rows_with(fields, reason=reason)):
             is_all = len(rows) >= (results.tables["movies"]["kept"] > 0).sum()
             where = "" if is_all else f"{first_few(list(rows['movie'].unique()))}: "
-            found.append(f"{where}{clause}, so they get no statistics of neighbours.")
+            still = " Errors still allow for any motion that they share." * (reason == "overlaid")
+            found.append(f"{where}{clause}, so they get no statistics of neighbours.{still}")
     return found
 
 
