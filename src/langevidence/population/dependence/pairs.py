@@ -36,7 +36,8 @@ _MOST_BLOCKS = 12
 # About this many pairs of cells are used in a movie, which is all of them for up to 400 cells.
 _MOST_PAIRS = 500_000
 # However many cells a block has, this many are paired with all others. That keeps the work linear.
-_FEWEST_ANCHORS = 24
+# With fewer, a huge field has too few near pairs to give the correlation to a fifth.
+_FEWEST_ANCHORS = 72
 # Distances fall into this many bins, each √2 times as far as the one before. The last ends at the
 # diagonal of the field, and the first at a 3,000th of that.
 _BINS = 24
