@@ -5,6 +5,7 @@ over its steps. A bearing is the unit vector from a cell to its target.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from langevidence.core.arrays import Array
 from langevidence.core.units import unit_label
 from langevidence.population.cohort import Cohort
 from langevidence.population.flow.approach import Approach, approaches_of
+from langevidence.population.flow.profile import mean_flow
 from langevidence.population.intervals import POSITIVE, bounded_interval
 from langevidence.population.quantities import TOWARD
 from langevidence.storage.tables import from_rows, names_of
@@ -39,6 +41,15 @@ _LONGEST_LOOK_BACK = 30
 _FEWEST_CELLS = 3
 
 
+class _Ratio(NamedTuple):
+    """A quantity is the ratio of the sums of the first two arrays, which are (steps,)."""
+
+    numerators: Array
+    denominators: Array
+    # This is the part of the numerators that the mean flow toward the targets explains.
+    of_flow: Array | float = 0.0
+
+
 def profiles_of(cohort: Cohort, persistence: Mapping[str, float]) -> dict[str, pd.DataFrame]:
     """Build the tables `over_time`, `by_distance` and `speed_by_distance`, in µm and s.
 
@@ -51,17 +62,16 @@ def profiles_of(cohort: Cohort, persistence: Mapping[str, float]) -> dict[str, p
     velocities = steps.moves / (intervals * frames)[:, None]
     affordable_bins = max(len(frames) // (_STEPS_IN_A_BIN * len(cohort.design.conditions)), 2)
 
-    # Each quantity has a numerator and a denominator for each step.
     is_adjacent, ones = (frames == 1).astype(float), np.ones(len(frames))
-    ratios = {
-        STEP_SPEED: (np.einsum("sa,sa->s", velocities, velocities) * is_adjacent, is_adjacent)
-    }
-    ratios |= {f"drift_{axis}": (own, ones) for axis, own in zip("xyz", velocities.T, strict=False)}
+    squares, flows = np.einsum("sa,sa->s", velocities, velocities), _flows(cohort)
+    ratios = {STEP_SPEED: _Ratio(squares * is_adjacent, is_adjacent)}
+    for axis, own, flow in zip("xyz", velocities.T, flows.T, strict=False):
+        ratios[f"drift_{axis}"] = _Ratio(own, ones, flow)
     found = {name: from_rows(name, []) for name in BY_DISTANCE}
     if any(points.labels.target):
         approach = approaches_of(points, _look_backs(points, persistence))
-        earlier = approach.earlier_bearings
-        ratios[TOWARD] = np.vecdot(velocities, earlier), np.vecdot(approach.bearings, earlier)
+        vectors = velocities, approach.bearings, flows
+        ratios[TOWARD] = _Ratio(*(np.vecdot(each, approach.earlier_bearings) for each in vectors))
         count = min(affordable_bins, _MOST_DISTANCE_BINS)
         found = _by_distance(cohort, approach, ratios, count)
 
@@ -69,6 +79,18 @@ def profiles_of(cohort: Cohort, persistence: Mapping[str, float]) -> dict[str, p
     count = min(affordable_bins, _MOST_TIME_BINS)
     found = {"over_time": _over_time(cohort, times, intervals.max(), ratios, count), **found}
     return {name: table[names_of(name)].reset_index(drop=True) for name, table in found.items()}
+
+
+def _flows(cohort: Cohort) -> Array:
+    """Give the velocity of the mean flow toward the targets at each step, as (steps, axes) in µm/s.
+    Only the errors of cells that move together need it, so it is left at 0 for others."""
+    points, steps = cohort.aimed, cohort.fitted.steps
+    if not (any(points.labels.target) and cohort.dependence.is_coupled.any()):
+        return np.zeros_like(steps.moves)
+    # A step over a gap takes the flow of the last step that had none.
+    latest = (np.cumsum(steps.end - steps.start == 1) - 1).clip(0)
+    moves = mean_flow(points, points.movie_of_track)[latest]
+    return np.asarray(moves / points.labels.frame_interval[steps.track, None])
 
 
 def _look_backs(points: Points, persistence: Mapping[str, float]) -> Array:
@@ -82,13 +104,12 @@ def _over_time(
     cohort: Cohort,
     times: Array,
     frame: float,
-    ratios: dict[str, tuple[Array, Array]],
+    ratios: dict[str, _Ratio],
     count: int,
 ) -> pd.DataFrame:
     """Tabulate each quantity in up to `count` bins of time, each a whole number of `frame` s long.
 
-    `times`, (steps,), holds the start of each step in s, and `ratios` each quantity's (steps,)
-    numerators and denominators.
+    `times`, (steps,), holds the start of each step in s.
     """
     width = frame * np.ceil((times.max() / frame + 1) / count)
     bins, parts = (times / width + 1e-6).astype(int), []
@@ -101,31 +122,30 @@ def _over_time(
 
 
 def _by_distance(
-    cohort: Cohort, approach: Approach, ratios: dict[str, tuple[Array, Array]], count: int
+    cohort: Cohort, approach: Approach, ratios: dict[str, _Ratio], count: int
 ) -> dict[str, pd.DataFrame]:
     """Tabulate the drift toward the target and the speed in `count` bins of distance with equally
     many steps, by the table's name.
 
-    `ratios` holds their (steps,) numerators and denominators. Steps are binned by the earlier
-    distance, which does not depend on the present velocity. A bin reports its mean present
-    distance.
+    Steps are binned by the earlier distance, which does not depend on the present velocity. A bin
+    reports its mean present distance.
     """
     has_target = cohort.aimed.labels.target.astype(bool)[cohort.fitted.steps.track]
     shares = np.linspace(0, 1, count + 1)[1:-1]
     edges = np.quantile(approach.earlier_distances[has_target], shares)
     bins = edges.searchsorted(approach.earlier_distances)
-    distances = _binned_ratio(cohort, bins, approach.distances, has_target * 1.0)["mean"]
+    distances = _binned_ratio(cohort, bins, _Ratio(approach.distances, has_target * 1.0))["mean"]
     tables = {}
     for name, quantity in BY_DISTANCE.items():
-        numerators, denominators = ratios[quantity]
-        table = _binned(cohort, bins, quantity, (numerators, denominators * has_target))
+        ratio = ratios[quantity]._replace(denominators=ratios[quantity].denominators * has_target)
+        table = _binned(cohort, bins, quantity, ratio)
         tables[name] = table.assign(distance=distances.reindex(table.index))
     return tables
 
 
-def _binned(cohort: Cohort, bins: Array, name: str, ratio: tuple[Array, Array]) -> pd.DataFrame:
+def _binned(cohort: Cohort, bins: Array, name: str, ratio: _Ratio) -> pd.DataFrame:
     """Tabulate the named quantity as `_binned_ratio` does. The ratio of a speed is its square."""
-    table = _binned_ratio(cohort, bins, *ratio)
+    table = _binned_ratio(cohort, bins, ratio)
     if name != STEP_SPEED:
         return table
     squares, highs = table[["mean", "high"]].to_numpy().T
@@ -133,9 +153,7 @@ def _binned(cohort: Cohort, bins: Array, name: str, ratio: tuple[Array, Array]) 
     return table.assign(mean=np.sqrt(squares), low=low, high=high)
 
 
-def _binned_ratio(
-    cohort: Cohort, bins: Array, numerators: Array, denominators: Array
-) -> pd.DataFrame:
+def _binned_ratio(cohort: Cohort, bins: Array, ratio: _Ratio) -> pd.DataFrame:
     """Give Σ numerators / Σ denominators for each condition and bin, with a 95% interval.
 
     The arrays have an entry for each step of the cohort's fitted tracks. A cell's steps are not
@@ -145,20 +163,27 @@ def _binned_ratio(
     """
     design, count = cohort.design, bins.max() + 1
     places, size = cohort.fitted.steps.track * count + bins, len(cohort.fitted) * count
-    sums, weights = (np.bincount(places, each, size) for each in (numerators, denominators))
+    weights = np.bincount(places, ratio.denominators, size)
     # Each cell and bin belongs to one row of the table, that of the cell's condition and the bin.
     rows = (design.condition_of_cell[:, None] * count + np.arange(count)).ravel()
     cells, totals = np.bincount(rows, weights != 0), np.bincount(rows, weights)
     is_known = (cells >= _FEWEST_CELLS) & (totals > 0)
     totals, freedom = np.where(is_known, totals, 1), np.maximum(cells - 1, 1)
-    means = np.bincount(rows, sums) / totals
-    scatter = np.bincount(rows, (sums - means[rows] * weights) ** 2)
-    variances = scatter * cells / freedom
+
+    def over_cells(numerators: Array) -> tuple[Array, Array]:
+        """Give each row's ratio, and the variance of its sum if the cells are independent."""
+        sums = np.bincount(places, numerators, size)
+        means = np.bincount(rows, sums) / totals
+        return means, np.bincount(rows, (sums - means[rows] * weights) ** 2) * cells / freedom
+
+    means, variances = over_cells(ratio.numerators)
     if cohort.dependence.is_coupled.any():
-        of_step = rows[places]
-        residuals = (numerators - means[of_step] * denominators) * is_known[of_step]
-        ratios, fewer = np.repeat(_with_neighbours(cohort, residuals), count, axis=1)
-        variances, freedom = variances * ratios, np.minimum(freedom, fewer)
+        # The cells on one side of a wound share its flow, but that is no chance agreement.
+        random, of_step = ratio.numerators - ratio.of_flow, rows[places]
+        centres, of_random = over_cells(random)
+        residuals = (random - centres[of_step] * ratio.denominators) * is_known[of_step]
+        factors, fewer = np.repeat(_with_neighbours(cohort, residuals), count, axis=1)
+        variances, freedom = variances + (factors - 1) * of_random, np.minimum(freedom, fewer)
     half_widths = stdtrit(freedom, 0.975) * np.sqrt(variances) / totals
     columns = {
         "condition": np.repeat(design.conditions, count),
@@ -174,11 +199,18 @@ def _binned_ratio(
 def _with_neighbours(cohort: Cohort, residuals: Array) -> Array:
     """Give the factor by which cells that move together raise the variance of the sum of these
     (steps,) residuals, and the degrees of freedom that are left, as (2, conditions). One factor
-    serves all bins, since a single bin would show it poorly."""
+    serves all bins, since a single bin would show it poorly. A condition whose cells move
+    independently keeps its errors over cells, whatever those of other conditions do."""
     found = cohort.dependence.of_sums(cohort.fitted.steps.row, residuals[:, None])
     variances, ratios, freedom = found.variances[:, 0], found.ratios[:, 0], found.freedom[:, 0]
-    total, over_cells, errors = (
+    total, over_cells, errors, coupled = (
         np.bincount(cohort.design.condition_of_movie, each) + 1e-300
-        for each in (variances, variances / ratios, variances**2 / freedom)
+        for each in (
+            variances,
+            variances / ratios,
+            variances**2 / freedom,
+            cohort.dependence.is_coupled,
+        )
     )
-    return np.array([total / over_cells, (total**2 / errors).clip(1)])
+    widened = [total / over_cells, (total**2 / errors).clip(1)]
+    return np.where(coupled >= 1, widened, [[1], [np.inf]])
