@@ -1,13 +1,13 @@
 """This is the work of `langevidence inspect`, which says how track files were understood.
 
-For each file it gives the format, the columns, the units, the number of tracks, the measurements on
-offer and any warnings. It also says whether the commands `analyse` and `run` would accept the
-tracks.
+For each file it gives the format, the columns, the units, the number of tracks, any targets, the
+measurements on offer and any warnings. It also says whether the commands `analyse` and `run` would
+accept the tracks.
 """
 
 import json
 import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +19,7 @@ import numpy as np
 from langevidence.core.errors import InputError
 from langevidence.core.notices import Notice, merged
 from langevidence.core.prose import in_a_row
+from langevidence.population.flow.approach import in_words
 from langevidence.population.preparation import prepare
 from langevidence.population.settings import AnalysisSettings
 from langevidence.report.findings import grave_warnings
@@ -37,6 +38,8 @@ from langevidence.tracks.track import Track
 _NO_STEPS = "No track has positions in two adjacent frames. Check the columns for x, y and frame."
 # The text names this many measurements of each sort, which fill about three lines. JSON has all.
 _MOST_NAMES = 12
+# The text has a line each for this many targets. JSON has all.
+_MOST_TARGETS = 4
 
 
 def inspect_files(entries: Sequence[Path], settings: Mapping[str, Any], as_json: bool) -> None:
@@ -112,7 +115,8 @@ def _findings(reading: Reading) -> dict[str, Any]:
         "length_unit": reading.length_unit,
         "frame_interval_used": reading.used_interval,
         "scale_used": reading.used_scale,
-        "has_z": any(track.z is not None for track in reading.tracks),
+        "has_z": _has_z(reading),
+        "targets": _targets(reading.tracks),
         "conditions": reading.conditions,
         "replicates": reading.replicates,
         "measurements": [each._asdict() for each in {o.name: o for o in reading.offers}.values()],
@@ -122,6 +126,24 @@ def _findings(reading: Reading) -> dict[str, Any]:
         "doubts": reading.doubts,
         "warnings": reading.doubts + reading.warnings + merged(fills),
     }
+
+
+def _has_z(reading: Reading) -> bool:
+    """Say whether a file's tracks are in 3-D. Without a calibration there are no tracks yet, so its
+    columns decide."""
+    if not reading.tracks:
+        return "z" in reading.columns
+    return any(track.z is not None for track in reading.tracks)
+
+
+def _targets(tracks: Iterable[Track]) -> list[dict[str, Any]]:
+    """List each condition's distinct targets: a point in µm, the angle in degrees of any line
+    through it, and the number of tracks that have it."""
+    counts = Counter((t.condition, t.target, t.target_angle) for t in tracks if t.target)
+    return [
+        {"condition": condition, "point": list(point), "angle": angle, "tracks": count}
+        for (condition, point, angle), count in counts.items()
+    ]
 
 
 def _typical_speed(tracks: Iterable[Track]) -> float | None:
@@ -177,11 +199,29 @@ def _lines(file: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("Length unit", unit),
         ("Conditions", listed(file["conditions"], 8)),
         ("Replicates", listed(file["replicates"], 8)),
+        *_target_lines(file["targets"], file["conditions"]),
         *_measurement_lines(file["measurements"]),
         ("Typical speed", "" if speed is None else f"{_rounded(speed)} µm/min, in x and y"),
         *(("Warning", text) for text in file["warnings"] if text not in file["doubts"]),
         *(("Missing", remedy) for remedy in file["remedies"]),
     ]
+
+
+def _target_lines(
+    targets: Sequence[Mapping[str, Any]], conditions: Sequence[str]
+) -> list[tuple[str, str]]:
+    """Return a line for each of the first few targets, which names its conditions if the file has
+    several."""
+    users = defaultdict[str, list[str]](list)
+    for target in targets:
+        users[in_words(target["point"], target["angle"])].append(target["condition"])
+    texts = [
+        f"{place} in {listed(dict.fromkeys(names), 8)}" if len(conditions) > 1 else place
+        for place, names in users.items()
+    ]
+    if (others := len(texts) - _MOST_TARGETS) > 0:
+        texts[_MOST_TARGETS:] = [f"and {others:,} more"]
+    return [("" if number else "Target", text) for number, text in enumerate(texts)]
 
 
 def _measurement_lines(offers: Sequence[Mapping[str, str]]) -> list[tuple[str, str]]:

@@ -80,6 +80,7 @@ class Spots:
     targets: each point's target_x, target_y and target_z, which locate what its cell may head for.
     changing: the state of each point, if a condition or a factor changes along the paths.
     offered: the names of the columns that could be measurements, or None if the format has none.
+    labelling: those of them that are in use as factors, or to tell movies or ids apart.
     measurements: the (points,) entries of those that `picked_columns` picks, in any type.
     marks: what is known of the decimal mark, for entries that are text.
     hint: other numbers in the file that may be its frame interval.
@@ -109,6 +110,7 @@ class Spots:
     targets: dict[str, Coordinate] = field(default_factory=dict)
     changing: Changing | None = None
     offered: Sequence[str] | None = None
+    labelling: Sequence[str] = ()
     measurements: dict[str, Array] = field(default_factory=dict)
     marks: Marks = field(default_factory=Marks)
     warnings: list[str] = field(default_factory=list)

@@ -67,7 +67,7 @@ def convert_measurements(
         else:
             continue
         spots.warnings += column.notes
-    own = set(spots.columns.values())
+    own = {*spots.columns.values(), *spots.labelling}
     others = [name for name in offered if name not in own] + list(row.offered if row else ())
     return Measured(units, others if others or spots.offered is not None else None)
 
@@ -80,6 +80,8 @@ def offers_in(spots: Spots, options: ReadOptions) -> list[Offer]:
     kinds = dict(wanted_among(options.measurements, offered))
     for name, entries in spots.measurements.items():
         if (title := picked.get(name, name)) in spots.columns.values():
+            continue
+        if title in spots.labelling and name not in kinds:
             continue
         with suppress(InputError):
             wanted = Wanted(name, kinds.get(name, ""))

@@ -43,6 +43,7 @@ class Identity(NamedTuple):
 
     names: list[Name]
     track: Array  # This holds an index into `names` for each row.
+    places: list[int]  # These are the places of the columns that tell movies or ids apart.
     changing: Changing | None = None
 
 
@@ -110,7 +111,9 @@ def identify(table: TableContents, roles: Roles, clock: Array, xy: Array) -> Ide
     key = group_codes(ids.codes, *(column.codes for column in naming.scope))
     points = _split_shared_ids(table, CandidateTracks(key, clock, xy), naming, samples, spare)
     names = _track_names(table, roles, ids, naming, points)
-    return Identity(names, points.key, along.changing if along else None)
+    in_names = set(map(id, [*naming.scope, *naming.movie]))
+    places = [place for place, column in labels.items() if id(column) in in_names]
+    return Identity(names, points.key, places, along.changing if along else None)
 
 
 def _changing_along_paths(

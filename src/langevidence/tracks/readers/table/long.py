@@ -196,7 +196,8 @@ def _to_spots(table: TableContents, options: ReadOptions) -> Spots:
     if "y" not in roles:
         _require_no_unnamed_y(table, roles["x"] + 1)
         header.warnings.append("It has x and no y, so its tracks were taken to run along one line.")
-    names, track_of_row, changing = identify(table, roles, numbers[clock], xy)
+    names, track_of_row, naming, changing = identify(table, roles, numbers[clock], xy)
+    offered = distinct_names(header.names)
     spots = Spots(
         "table",
         names,
@@ -212,7 +213,8 @@ def _to_spots(table: TableContents, options: ReadOptions) -> Spots:
         left_out=left_out,
         columns={role: header.label(roles[role]) for role in ROLES if role in roles},
         changing=changing,
-        offered=distinct_names(header.names),
+        offered=offered,
+        labelling=[offered[place] for place in (*naming, *header.factors.values())],
         measurements={name: table.entries[place] for name, place in header.measurements.items()},
         marks=table.marks,
         warnings=header.warnings,
@@ -227,8 +229,9 @@ def _add_optional_columns(spots: Spots, table: TableContents) -> None:
     """Add to `spots` what only some tables have: a target that the cells may head for, Manual
     Tracking's marks of where a cell begins, and CellProfiler's links between points."""
     header = table.header
-    for role in header.matches.keys() & TARGET:
+    for role in (role for role in TARGET if role in header.matches):
         place = header.places(role)[0]
+        spots.columns[role] = header.label(place)
         spots.targets[role] = Coordinate(table.valid_numbers(place), header.units[place])
     for place in header.places("distance")[:1]:
         spots.starts = table.labels[place].where("-1".__eq__)
