@@ -124,14 +124,22 @@ def test_conditions_and_windows_are_compared_and_only_aligned_ones_have_a_length
     found = dict(summary.findings(analysis))
     assert "neighbour alignment differs by" in found["near against ctrl"]
     assert found["Neighbours"].startswith("in near, cells move with their neighbours")
-    assert "ctrl" not in found["Neighbours"] and found["Neighbours"].count("length of") == 2
+    of_aligned, _ = found["Neighbours"].split("No alignment is clear in ctrl, at ")
+    assert "ctrl" not in of_aligned and of_aligned.count("length of") == 2
     curve = rows_with(neighbour_correlation.numbers(analysis), condition="wide")
     misses = curve["correlation"] - 0.7 * np.exp(-((curve["distance"] / 80) ** 2))
     assert 0.4 < np.sqrt(np.mean((misses / curve["error"]) ** 2)) < 2.5
-    rings = [
-        line for line in neighbour_correlation.draw(analysis).axes[0].lines if line.get_ms() == 6
-    ]
-    assert {near[0], wide[0]} <= {ring.get_xdata()[0] for ring in rings}
+    (panel,) = neighbour_correlation.draw(analysis).axes
+    rings, diamonds = (
+        np.array([line.get_xydata()[0] for line in panel.lines if line.get_marker() == marker])
+        for marker in "oD"
+    )
+    assert diamonds[:, 1] == pytest.approx(intervals(analysis.conditions, ALIGNMENT)[:, 0])
+    assert rings == pytest.approx(np.column_stack([[near[0], wide[0]], diamonds[1:, 1] / np.e]))
+    # Half of the cells that lie at random have a neighbour within √(ln 2 / (π · density)).
+    usual = np.sqrt(np.log(2) / np.pi / SMALL.cells) * SMALL.width
+    assert diamonds[:, 0] == pytest.approx([usual] * 3, rel=0.25)
+    assert len(panel.get_legend().get_texts()) == 2
 
 
 def test_a_neighbour_may_be_in_another_level_of_a_changing_condition():
@@ -163,8 +171,20 @@ def test_the_files_of_cells_that_move_together_align_and_do_not_shake(name, alig
     assert intervals(analysis.conditions, ALIGNMENT)[0, 0] == pytest.approx(alignment, abs=0.08)
     if name == "flow":
         assert intervals(analysis.conditions, LENGTH)[0, 0] == pytest.approx(100, rel=0.25)
-    assert "move with their neighbours" in dict(summary.findings(analysis))["Neighbours"]
+    text = dict(summary.findings(analysis))["Neighbours"]
+    assert f"move {'strongly ' * (name == 'clusters')}with their neighbours" in text
+    assert ("Hardly any cells lie" in text) == (name == "clusters")
+    curves = neighbour_correlation.draw(analysis).axes[0].lines
+    distances = [line.get_xdata() for line in curves if line.get_marker() == "."]
+    spans_100 = any(each.min() < 100 < each.max() for each in distances if len(each))
+    assert spans_100 == (name == "flow")
     assert "stage" not in str(analysis)
+
+
+def test_a_slight_alignment_is_called_weak():
+    rng = np.random.default_rng(8)
+    analysis = analysed(NOISY.filmed(in_a_flow(NOISY, 0.13, 60, rng), rng))
+    assert dict(summary.findings(analysis))["Neighbours"].startswith("cells move weakly with")
 
 
 FLOWS = {

@@ -137,6 +137,7 @@ def test_a_report_tells_each_movies_axis_and_a_clear_contrast():
     assert shares.sum() == pytest.approx(1)
     assert shares[[0, 180]].sum() > 2 * shares[[90, 270]].sum()
     assert len(rose.draw(analysis).axes) == 2 and "own axis" in rose.caption(analysis)
+    assert rose.draw(analysis).legends[0].get_texts()[0].get_text() == "No preferred direction"
 
 
 def test_a_trivial_anisotropy_has_rows_but_is_not_shown():

@@ -75,7 +75,8 @@ def test_cells_that_recoil_turn_away_and_the_report_says_so():
     assert "against their nearest neighbours" in found["Neighbours"]
     (part,) = neighbours.parts(analysis)
     assert part.figures == ["crowding"] and "different times" in crowding.caption(analysis)
-    assert len(crowding.draw(analysis).axes) == 2
+    density, _ = crowding.draw(analysis).axes
+    assert [key.get_linestyle() for key in density.get_legend().get_lines()] == ["-", "--"]
 
 
 def test_cells_that_follow_each_other_do_so_after_a_meeting():

@@ -15,9 +15,10 @@ from langevidence.population.neighbours.field import (
     show_neighbours,
 )
 from langevidence.report import summary
+from langevidence.report.topics import neighbours
 from langevidence.storage.tables import rows_with
 from langevidence.studies.simulation.together import Walkers, in_a_flow, in_clusters
-from langevidence.tracks.checks import check_tracks
+from langevidence.tracks.checks import check_tracks, shaking_movies
 from langevidence.tracks.points import Points
 
 pytestmark = pytest.mark.filterwarnings("ignore::langevidence.TrackWarning")
@@ -108,7 +109,19 @@ def test_a_shaking_stage_is_named_and_leaves_the_alignment_as_it_was(share):
     assert shaking.tables["fields"]["reason"].tolist() == ["shaken"]
     assert steady.tables["fields"].empty
     (warning,) = (text for text in summary.warnings_of(shaking) if "stage shakes" in text)
-    assert "beads" in warning
+    assert "(--stage-correction)" in warning and "(--reference)" in warning
+
+
+def test_the_report_says_that_a_stage_shakes_only_where_the_checks_do():
+    rng, tracks = np.random.default_rng(3), []
+    for movie, jitter in {"loose": 0.5, "firm": 0.055}.items():
+        paths = in_a_flow(CELLS, 0.5, 50, rng) + rng.normal(0, jitter, (CELLS.frames, 1, 2))
+        tracks += CELLS.filmed(paths, rng, movie)
+    analysis = le.analyse(tracks, law_tracks=0, cores=1)
+    assert analysis.tables["fields"]["reason"].tolist() == ["shaken"] * 2
+    assert shaking_movies(analysis.tables["checks"]) == ["loose"]
+    footnote = next(neighbours.parts(analysis)).footnote
+    assert footnote.startswith("In loose the stage shakes. In firm there is a trace of shake")
 
 
 def clusters(groups):

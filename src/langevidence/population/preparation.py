@@ -216,7 +216,7 @@ def _require_cells(movies: pd.DataFrame, settings: AnalysisSettings) -> None:
     counts = totals[list(_OUTCOMES)].sum()
     for condition, row in counts[counts["kept"] == 0].iterrows():
         causes = {
-            "short": f"have under {rules.min_points} points (min_points)",
+            "short": f"have under {rules.min_points} points (min_points, --min-points)",
             "immobile": f"stay within {rules.min_displacement:g} µm (min_displacement)",
             "unfit": "never move, move in identical steps, or have absurd values",
         }

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
 from langevidence.comparison.all_cells.laws import LAWS
+from langevidence.core.notices import first_few
 from langevidence.core.prose import counted
 from langevidence.core.units import time_scale
 from langevidence.figures.analysis.shared import drawn_labels
@@ -35,6 +36,7 @@ from langevidence.report.topics.sections import sections_of
 from langevidence.storage.files import export_csv
 from langevidence.storage.folder import Folder
 from langevidence.storage.recognition import WORKBOOK_FILE
+from langevidence.tracks.checks import shaking_movies
 
 # The report explains each law of motion by this text, which follows its name.
 _MEANINGS = LAWS | {
@@ -88,6 +90,7 @@ def write_report(results: Results, out: Folder, path: Path, figures: Path | None
         workbook=WORKBOOK_FILE if (path.parent / WORKBOOK_FILE).is_file() else None,
         checks=summary.other_checks(results) + notes_on_figures(results),
         figures={name: _figure(results, name, out, figures) for name in drawn},
+        shaking=first_few(shaking_movies(results.tables["checks"])),
         sections=sections,
         **tables.of_estimates(results),
         laws=_meanings_of_laws(results),

@@ -76,6 +76,12 @@ def notices_of_tracks(tracks: Iterable[Track]) -> Iterator[Notice]:
         yield _naming("duplicates", movie, _DUPLICATES, copies)
 
 
+def shaking_movies(checks: pd.DataFrame) -> list[str]:
+    """Name the movies that have a warning of a shaking stage in the table `checks`."""
+    is_warned = (checks["check"] == "stage_shake") & (checks["warning"] != "")
+    return list(checks["movie"][is_warned].unique())
+
+
 def _check_zero_steps(movie: str, moves: Array, grids: Sequence[Grid]) -> Notice:
     """Measure the share of (steps, axes) displacements that are exactly zero. If it is high, say
     whether the grids to which x and y were rounded explain it."""

@@ -49,7 +49,9 @@ class Importer:
             tracks, name = reading.calibrated_tracks(), Path(reading.source).name
             tracks = list(map(clocks.set, tracks))
             if self.settings.get("stage_correction") and self.settings.get("has_reference"):
-                reading.warnings.append("The reference tracks take the place of stage_correction.")
+                reading.warnings.append(
+                    "The reference tracks take the place of stage_correction (--stage-correction)."
+                )
             elif self.settings.get("stage_correction"):
                 tracks, skipped = correct_stage(tracks)
                 reading.warnings += [

@@ -72,6 +72,7 @@ class Decay(NamedTuple):
     pairs: Array  # (points,): These count the pairs of steps.
     # The curve can show lengths of up to this many µm. That is 0 if it does not fall far enough.
     longest: float
+    nearest: float  # This is the median distance between nearest neighbours, in µm.
 
 
 def decays(data: FittedCohort) -> tuple[dict[str, Decay], MovieEstimates]:
@@ -103,7 +104,7 @@ def decays(data: FittedCohort) -> tuple[dict[str, Decay], MovieEstimates]:
         # The curve that falls throughout and fits best crosses the level where this sum peaks.
         excess = np.bincount(bins, pairs.correlations - level)
         crossing = int(np.append(0, excess.cumsum()).argmax())
-        curves[name] = _curve(sample, pairs, bins, crossing)
+        curves[name] = _curve(sample, pairs, bins, crossing, np.median(nearest.distances[own]))
         if level > 0:
             around = np.log(curves[name].distances.take([crossing - 1, crossing], mode="clip"))
             gaps[number] = max(around[1] - around[0] - math.log(2) / _BINS_AN_OCTAVE, 0)
@@ -155,18 +156,32 @@ def _octaves(
         shortest, reach = reach, 2 * reach
 
 
+def _bins_of(logs: Array) -> Array:
+    """Number the bin that holds each ln distance."""
+    return np.floor(logs / math.log(2) * _BINS_AN_OCTAVE).astype(np.int64)
+
+
+def gaps_in(distances: Array) -> Array:
+    """Give the indices of a curve's points that follow a gap, which is a range of distances with
+    too few pairs for a point. The curve's `distances` must rise."""
+    return np.flatnonzero(np.diff(_bins_of(np.log(distances))) > 1) + 1
+
+
 def _in_bins(pairs: _StepPairs) -> tuple[_StepPairs, Array]:
     """Keep the pairs that lie in bins of distance with enough others, and number their bins from 0
     by rising distance."""
-    bins = np.floor(pairs.logs / math.log(2) * _BINS_AN_OCTAVE).astype(np.int64)
+    bins = _bins_of(pairs.logs)
     bins -= bins.min(initial=0)
     is_full = np.bincount(bins) >= _FEWEST_PAIRS
     is_kept = is_full[bins]
     return _StepPairs(*(each[is_kept] for each in pairs)), (is_full.cumsum() - 1)[bins[is_kept]]
 
 
-def _curve(sample: FieldSample, pairs: _StepPairs, bins: Array, crossing: int) -> Decay:
-    """Average the pairs in each bin, given the first bin that lies below the level.
+def _curve(
+    sample: FieldSample, pairs: _StepPairs, bins: Array, crossing: int, nearest: float
+) -> Decay:
+    """Average the pairs in each bin, given the first bin that lies below the level, and the usual
+    distance between nearest neighbours.
 
     The errors come from the scatter between the blocks of the movies, which are stretches of time
     or tiles of the field.
@@ -183,7 +198,8 @@ def _curve(sample: FieldSample, pairs: _StepPairs, bins: Array, crossing: int) -
     longest = distances[-1] * (
         _SHOWN_IF_CENTRED if sample.motion.is_centred[movie].any() else _SHOWN
     )
-    return Decay(distances, means, errors, counts, longest if crossing < len(counts) else 0.0)
+    longest = longest if crossing < len(counts) else 0.0
+    return Decay(distances, means, errors, counts, longest, float(nearest))
 
 
 def _crossing(pairs: _StepPairs, level: float) -> tuple[float, Array, float]:

@@ -110,7 +110,7 @@ def _curve_rows(data: FittedCohort) -> Iterator[tuple[Any, ...]]:
     if data.summaries(LENGTH):
         for name, curve in data.shared(decays)[0].items():
             columns = curve.distances, curve.correlations, curve.errors, curve.pairs
-            yield from ((name, *point) for point in zip(*columns, strict=True))
+            yield from ((name, *point, curve.nearest) for point in zip(*columns, strict=True))
 
 
 def _lengths(data: FittedCohort) -> Array:

@@ -13,6 +13,7 @@ import pandas as pd
 from langevidence.core.notices import first_few
 from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import rounded
+from langevidence.population.neighbours.decay import gaps_in
 from langevidence.population.neighbours.tables import EFFECTS, SHAKEN
 from langevidence.population.quantities.neighbours import ALIGNMENT, LENGTH
 from langevidence.population.ranking import is_spatial_value, spatial_shown
@@ -21,11 +22,14 @@ from langevidence.report.tables import TextTable
 from langevidence.report.topics.part import Part
 from langevidence.report.wording import Finding, digits_of, in_words, is_unresolved
 from langevidence.storage.tables import rows_with
+from langevidence.tracks.checks import shaking_movies
 
 REFERENCES = {"Liang and Zeger 1986": "Biometrika 73:13"}
 
 # A finding describes at most this many conditions, so that it does not bury the others.
 _MOST_TOLD = 3
+# An alignment is called weak under the first of these values, and strong from the second on.
+_WEAK, _STRONG = 0.2, 0.6
 # These clauses say why tracks seem not to have been filmed in one field, by the table `fields`.
 _NO_FIELD = {
     "one_origin": "The tracks share one origin",
@@ -39,15 +43,13 @@ _CLAUSES = {
     "when that is twice what it is in the same place at other times",
     "density_between": "cells that start in a place twice as dense are {} times as fast{}",
     "meeting_speed": "after a meeting, cells are {} times as fast{}",
-    "meeting_turning": "after a meeting, cells {way}: the share of their paths that leads back "
-    "differs by {}{}",
-    "meeting_following": "after a meeting, cells {way}: the cosine between their paths differs by "
-    "{}{}",
+    "meeting_turning": "after a meeting, cells {way}, with a score of {}{} where chance gives 0",
+    "meeting_following": "after a meeting, cells {way}, with a score of {}{} where chance gives 0",
 }
 # These words say what a difference means if it is negative, and if it is positive.
 _WAYS = {
     "meeting_turning": ("seldom turn away", "turn away from each other"),
-    "meeting_following": ("take opposite directions", "follow each other"),
+    "meeting_following": ("tend to take opposite directions", "tend to follow each other"),
 }
 
 
@@ -68,7 +70,8 @@ def findings(results: Results) -> Iterator[Finding]:
     where those have a clear effect."""
     if len(aligned := _aligned(results)):
         texts = {row.condition: _on_alignment(results, row) for row in aligned.itertuples()}
-        yield _finding(results, "Neighbours", texts)
+        subject, text = _finding(results, "Neighbours", texts)
+        yield Finding(subject, text + _on_the_unaligned(results, aligned))
     clear = _clear_effects(results)
     for subject, kind in (("Local density", "density"), ("Meetings", "meeting")):
         own = clear[clear["effect"].isin([name for name in EFFECTS if name.startswith(kind)])]
@@ -105,7 +108,8 @@ def _on_alignment(results: Results, estimate: Any) -> str:
     value = in_words(estimate, results.clock)
     if estimate.median < 0:
         return f"cells tend to move against their nearest neighbours, with an alignment of {value}."
-    text = f"cells move with their neighbours, with an alignment of {value}"
+    how = "weakly " if estimate.median < _WEAK else "strongly " * (estimate.median >= _STRONG)
+    text = f"cells move {how}with their neighbours, with an alignment of {value}"
     lengths = rows_with(results.conditions, condition=estimate.condition, quantity=LENGTH)
     length = next(lengths.itertuples(), None)
     if length is None or is_unresolved(length):
@@ -116,7 +120,29 @@ def _on_alignment(results: Results, estimate: Any) -> str:
             " The field is too small to show where it ends. If the correlation does not fall with "
             "distance at all, the stage may wander."
         )
+    curve = rows_with(results.tables["neighbour_curve"], condition=estimate.condition)
+    distances = curve["distance"].to_numpy(float)
+    for after in gaps_in(distances):
+        near, far = distances[after - 1 : after + 1]
+        if near < length.median < far:
+            text += (
+                f" Hardly any cells lie {rounded(near, 2)} to {rounded(far, 2)} µm apart, so the "
+                "length may be anywhere in that range."
+            )
     return text
+
+
+def _on_the_unaligned(results: Results, aligned: pd.DataFrame) -> str:
+    """Write a further sentence on the conditions whose alignment was measured but is not clear, if
+    there are any. A single one gets its value."""
+    rows = rows_with(results.conditions, quantity=ALIGNMENT).dropna(subset="median")
+    rows = rows[~rows["condition"].isin(aligned["condition"])]
+    if rows.empty:
+        return ""
+    text = f" No alignment is clear in {in_a_row(list(rows['condition']), most=_MOST_TOLD)}"
+    if len(rows) > 1:
+        return f"{text}."
+    return f"{text}, at {in_words(next(rows.itertuples()), results.clock)}."
 
 
 def _on_effects(rows: pd.DataFrame) -> str:
@@ -132,10 +158,7 @@ def _on_effects(rows: pd.DataFrame) -> str:
         return f"{text} That need not be due to crowding, since cells gather where they are slow."
     if math.isnan(distance := rows["distance"].iloc[0]):
         return text
-    return (
-        f"{text} That compares cells that come within {rounded(distance, 2)} µm of each other with "
-        "pairs from different times."
-    )
+    return f"{text} Cells meet when they come within {rounded(distance, 2)} µm of each other."
 
 
 def _in_words(row: Any) -> str:
@@ -149,26 +172,27 @@ def _in_words(row: Any) -> str:
 def parts(results: Results) -> Iterator[Part]:
     """Yield a part on alignment if cells align, and one on density and meetings if either has a
     clear effect."""
-    fields = results.tables["fields"]
-    shaken = list(rows_with(fields, reason=SHAKEN)["movie"].unique())
-    on_shake = (
-        f"The stage shakes in {in_a_row(shaken, most=_MOST_TOLD)}, so what the cells have in "
-        "common across the whole field was taken out there."
-        if shaken
-        else ""
-    )
     if results.tables["neighbour_curve"]["condition"].isin(results.featured).any():
         text = (
             "The steps of two cells in the same frame are compared, after the drift has been taken "
-            "out. Their correlation is 0 for independent cells and 1 for a rigid sheet, and "
+            "out. Their alignment is 0 for independent cells and 1 for a rigid sheet, and "
             "position error does not lower it. Cells may move together because they touch, or "
             "because one flow or cue acts on them all."
         )
-        yield Part("Cells that move together", [text], ["neighbour_correlation"], footnote=on_shake)
+        yield Part(
+            "Cells that move together",
+            [text],
+            ["neighbour_correlation"],
+            footnote=_on_shake(results),
+        )
     if len(_clear_effects(results)):
         text = (
             "These numbers say what goes with the cells around a cell, and not what causes it. A "
-            "tracker that loses or swaps cells where they touch can also give such effects."
+            "tracker that loses or swaps cells where they touch can also give such effects. "
+            "Cells that meet are compared with pairs from different times, which cannot have met. "
+            "The score of turning away is the extra share of their paths that leads them apart "
+            "again. That of following is the extra cosine between their paths, which is 1 for the "
+            "same direction."
         )
         footnote = (
             "A star marks an effect that is beyond chance among all of them, is large enough to "
@@ -178,6 +202,27 @@ def parts(results: Results) -> Iterator[Part]:
         is_drawn = results.tables["neighbour_effects"]["condition"].isin(results.featured).any()
         figures = ["crowding"] if is_drawn else []
         yield Part("Crowding and meetings", [text], figures, [_of_effects(results)], footnote)
+
+
+def _on_shake(results: Results) -> str:
+    """Name the movies in which each frame lost its mean step. That is done for a slighter shake
+    than the checks warn of, so the two sorts are told apart."""
+    movies = rows_with(results.tables["fields"], reason=SHAKEN)["movie"].unique()
+    warned = shaking_movies(results.tables["checks"])
+    sorts = {
+        "the stage shakes": [name for name in movies if name in warned],
+        "there is a trace of shake, too slight for a warning": [
+            name for name in movies if name not in warned
+        ],
+    }
+    sentences = [
+        f"In {in_a_row(names, most=_MOST_TOLD)} {clause}."
+        for clause, names in sorts.items()
+        if names
+    ]
+    if not sentences:
+        return ""
+    return f"{' '.join(sentences)} What all cells share in each frame was taken out there."
 
 
 def _of_effects(results: Results) -> TextTable:

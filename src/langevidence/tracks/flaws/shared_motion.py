@@ -70,7 +70,8 @@ def check_shared_motion(name: str, movie: Points) -> Iterator[Notice]:
     is_shake = is_of_stage and shake.exceeds(_LEAST_CORRELATION)
     template = (
         f"Cells jerk together (correlation {FIGURE}): the stage shakes. Set stage_correction: "
-        "true, register the images, or track fixed beads and name them as the reference."
+        "true (--stage-correction), register the images, or track fixed beads and name them as the "
+        "reference (--reference)."
     )
     yield _notice("stage_shake", name, shake.correlation, template if is_shake else "")
 
@@ -80,7 +81,7 @@ def check_shared_motion(name: str, movie: Points) -> Iterator[Notice]:
     template = (
         f"Cells move together (correlation {FIGURE}): the stage drifts, or the cells follow a "
         "cue. If it is the stage, register the images, or track fixed beads and name them as the "
-        "reference."
+        "reference (--reference)."
     )
     is_drift = drift.everywhere > least
     yield _notice("shared_drift", name, drift.correlation, template if is_drift else "")

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from langevidence.figures.analysis.shared import BAND, palette, panels_for
 from langevidence.figures.analysis.shared.captions import letter_of, on_featured, paragraph
-from langevidence.figures.common.style import GREY, legend_of, logarithmic
+from langevidence.figures.common.style import GREY, INK, legend_of, logarithmic
 from langevidence.population.results import Results
 from langevidence.storage.tables import rows_with
 
@@ -71,6 +72,11 @@ def _draw_curves(panel: Axes, table: pd.DataFrame, colours: dict[str, str]) -> N
     panel.axhline(1, color=GREY, lw=0.7, ls=":", zorder=0)
     panel.set(xlabel=f"Local density (cells per {unit})", ylabel="Speed relative to the movie's")
     logarithmic(panel, "x")
+    keys = [
+        Line2D([], [], color=INK, marker="o", label="Density at the time"),
+        Line2D([], [], color=INK, ls="--", lw=0.8, label="At another time"),
+    ]
+    panel.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
 
 
 def _draw_meetings(panel: Axes, table: pd.DataFrame, colours: dict[str, str]) -> None:

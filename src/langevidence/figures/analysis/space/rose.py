@@ -7,11 +7,12 @@ clearly spread fastest. Where the movies differ in that axis, angles count from 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from langevidence.core.units import time_scale
 from langevidence.figures.analysis.shared import name_of, palette, panels_for
 from langevidence.figures.analysis.shared.captions import on_featured, paragraph
-from langevidence.figures.common.style import INK
+from langevidence.figures.common.style import INK, legend_of
 from langevidence.population.orientation.rose import SECTORS
 from langevidence.population.ranking import is_spatial_value
 from langevidence.population.results import Results
@@ -45,6 +46,10 @@ def draw(results: Results) -> Figure:
         panel.set_xticks(np.arange(4) * np.pi / 2, _TICKS[rows["origin"].iloc[0]])
         panel.set(ylim=(0, reach), yticks=[], xlabel=name_of(name) if name != "all" else "")
         panel.tick_params(pad=-1)
+    keys = [Line2D([], [], color=INK, lw=0.7, ls=":", label="No preferred direction")]
+    if axes.keys() & set(names):
+        keys.append(Line2D([], [], color=INK, lw=1, label="Axis of fastest spreading"))
+    legend_of(figure, {}, *keys)
     return figure
 
 

@@ -26,6 +26,7 @@ TABLES = {
             Column("correlation", "The covariance of their steps over the variance of true steps"),
             Column("error", "Its standard error over stretches of time or parts of the field"),
             Column("pairs", "The number of pairs of steps that were sampled"),
+            Column("nearest", "The condition's median distance between nearest neighbours", "µm"),
         ],
     ),
     "speed_by_density": Table(
