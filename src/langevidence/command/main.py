@@ -165,8 +165,9 @@ def inspect(files: tuple[Path, ...], as_json: bool, **reading: Any) -> None:
 @click.option(
     "--reference",
     metavar="LABEL",
-    help="The label of tracks that follow fixed objects, such as beads. Their common path is taken "
-    "for the stage's and is removed from the cells.",
+    help="The tracks that follow fixed objects, such as beads. Their common path is taken for the "
+    "stage's and is removed from the cells. Give their condition, their level of a factor or a "
+    "measurement (bead or kind=bead), or their ids (17,23 or 'bead*').",
 )
 @click.option(
     "--baselines",
