@@ -213,4 +213,4 @@ def _with_neighbours(cohort: Cohort, residuals: Array) -> Array:
         )
     )
     widened = [total / over_cells, (total**2 / errors).clip(1)]
-    return np.where(coupled >= 1, widened, [[1], [np.inf]])
+    return np.where(coupled >= 1, widened, [[1.0], [np.inf]])
