@@ -10,6 +10,7 @@ from flow_scenes import FEW, MIDDLE, Scene, free
 from support import as_table, read_quietly
 
 import langevidence as le
+from langevidence.report.topics import flow as flow_topic
 from langevidence.storage.tables import rows_with
 from langevidence.studies.simulation.wounds import closing
 
@@ -95,10 +96,19 @@ def test_the_finding_says_where_and_how_fast_and_its_columns_make_the_target():
     text = words(analysis)
     assert text.count("converge on the line x = 2") == 2
     assert text.count("No clear drift") <= 1
+    assert text.index("Mean flow in fast") < text.index("Mean flow in slow")
+    assert text.count("give all conditions their targets alike") == 1
+    assert "the map and the movie" not in text
+    (table,) = next(flow_topic.parts(analysis)).tables
+    for row, error in zip(table.rows, analysis.tables["flow_targets"]["error"], strict=True):
+        _, low, high = map(float, re.findall(r"[\d.]+", row[-1]))
+        assert high - low == pytest.approx(60 * 3.92 * error, abs=0.015)
 
     given = scratched(**columns_named_in(text))
     assert given.tracks[0].target[0] == pytest.approx(MIDDLE, abs=10)
     assert words(given).count("converge on their target") == 2
+    assert "no clear flow toward it or away from it in still. The velocity" in words(given)
+    assert "targets alike" not in words(given)
     toward = rows_with(given.conditions, quantity="drift_toward").set_index("condition")["median"]
     assert 60 * toward["still"] == pytest.approx(0, abs=0.08)
     assert toward[flows.index].to_numpy() == pytest.approx(flows["median"].to_numpy(), rel=0.05)

@@ -152,16 +152,20 @@ def movies_in(flow):
     return {id.split(":")[0] for id in flow.found}
 
 
-@pytest.mark.parametrize(
-    "simulate",
-    [free, partial(in_clusters, share=0.7, groups=6, radius=15)],
-    ids=["free", "clusters"],
-)
-def test_a_movie_without_a_wound_neither_borrows_a_target_nor_moves_it(simulate):
-    rng = np.random.default_rng(0)
-    for _ in range(3):
-        wounded, other = wound(1, rng, "a"), FEW.filmed(simulate(FEW, rng=rng), rng, "b")
-        assert flow_of(wounded + other).found == flow_of(wounded).found
+UNWOUNDED = {"free": free, "in clusters": partial(in_clusters, share=0.7, groups=6, radius=15)}
+
+
+@pytest.mark.claim
+@pytest.mark.parametrize("case", UNWOUNDED)
+def test_a_movie_without_a_wound_neither_borrows_a_target_nor_moves_it(
+    case, sample_size, record_property
+):
+    rng, pairs, changed = np.random.default_rng([2027, 8]), sample_size(4, 100), 0
+    for _ in range(pairs):
+        wounded, other = wound(0.6, rng, "a"), FEW.filmed(UNWOUNDED[case](FEW, rng=rng), rng, "b")
+        changed += flow_of(wounded + other).found != flow_of(wounded).found
+    record_property(f"share of unwounded movies that get a target: {case}", changed / pairs)
+    assert changed <= sample_size(1, 0.07 * pairs)
 
 
 @pytest.mark.claim

@@ -39,9 +39,10 @@ _TRIES = 250
 _WAYS = 2
 # Once a condition is known to have a flow, a target is used if its p-value is under this.
 _PLAUSIBLE = 0.2
-# A movie's own speed is clear at this many standard errors. One whose speed is not has no flow if
-# it also falls short of the clear ones' by as many.
-_CLEAR = 2.5
+# A movie's own speed is clear at this many standard errors, as it must be to be found alone.
+_CLEAR = 4.0
+# Any other movie has no flow if it falls short of the clear ones by this many standard errors.
+_SHORT = 2.5
 
 
 class Flow(NamedTuple):
@@ -142,7 +143,7 @@ def _are_idle(points: Points, flow: Flow, p_values: Sequence[float]) -> Array:
     if not (is_clear := speeds > _CLEAR * errors).any():
         return is_clear
     error = np.linalg.norm(errors[is_clear]) / is_clear.sum()
-    return ~is_clear & (speeds[is_clear].mean() - speeds > _CLEAR * np.hypot(errors, error))
+    return ~is_clear & (speeds[is_clear].mean() - speeds > _SHORT * np.hypot(errors, error))
 
 
 def _at_first_sight(journeys: Journeys) -> tuple[Target | None, float]:

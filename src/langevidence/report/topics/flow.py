@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 
 from langevidence.core.prose import counted, in_a_row
-from langevidence.core.units import rounded, with_unit
+from langevidence.core.units import rounded
+from langevidence.population.dependence.effects import USUAL_REACH
 from langevidence.population.flow.approach import Target, in_words, written
 from langevidence.population.flow.evidence import FlowKind
 from langevidence.population.quantities import TOWARD
@@ -28,6 +29,10 @@ REFERENCES: dict[str, str] = {}
 
 # A finding names the targets of at most this many movies, and leaves more to the table.
 _TARGETS_NAMED = 3
+# A flow is slow if it has under this share of the cells' frame speed.
+_SLOW = 0.1
+# A drift of more than this share of a flow's speed makes one side thrice as fast as the other.
+_LARGE_DRIFT = 0.5
 _VERBS = {FlowKind.CONVERGE: "converge on", FlowKind.SPREAD: "spread from"}
 # The user is told to head the columns of a target so. A bare heading would be taken for pixels
 # where the positions are in pixels, and a table of tracks takes no unit in its entries.
@@ -36,18 +41,41 @@ _HEADINGS["target_angle"] = "target_angle"
 
 
 def findings(results: Results) -> Iterator[Finding]:
-    """Yield a finding on each condition that has a mean flow. Among many, only the control's and
-    the clearest are told."""
+    """Yield a finding on each condition that has a mean flow, the fastest first, and one on those
+    that have a target but none. Among many, only the control's and the clearest are told."""
     flows = results.tables["flows"]
     if len(flows) > MANY:
         flows = flows.iloc[
             flows["p_value"].mask(flows["condition"] == results.control, -1).argsort()
         ]
-    for flow in flows[:MANY].itertuples():
+    for flow in flows[:MANY].sort_values("median", key=abs, ascending=False).itertuples():
         subject = "Mean flow" if flow.condition == "all" else f"Mean flow in {flow.condition}"
         yield Finding(subject, " ".join(_sentences(results, flow)))
     if rest := list(flows["condition"][MANY:]):
         yield Finding(in_a_row(rest, most=MANY), "these have a mean flow too. See flows.csv.")
+    if flows["is_found"].any() and len(results.names) > 1:
+        yield Finding(
+            "Comparing flows",
+            "a target that was found favours the movies that it was found in. So give all "
+            "conditions their targets alike, such as one line for all, and not each its own.",
+        )
+    yield from _without_a_flow(results)
+
+
+def _without_a_flow(results: Results) -> Iterator[Finding]:
+    """Yield a finding on the conditions whose cells show no sign of heeding their given target."""
+    rows = rows_with(results.conditions, quantity=TOWARD)
+    has_flow = rows["condition"].isin(results.tables["flows"]["condition"])
+    rows = rows[~has_flow & (rows["low"] <= 0) & (rows["high"] >= 0)]
+    if rows.empty:
+        return
+    text = "no clear flow toward it or away from it"
+    if len(results.names) > 1:
+        text += f" in {in_a_row(list(rows['condition']), most=MANY)}"
+    if len(rows) == 1:
+        (row,) = rows.itertuples()
+        text += f". The velocity toward it is {wording.in_words(row, results.clock)}"
+    yield Finding("The target", f"the cells show {text}.")
 
 
 def _sentences(results: Results, flow: Any) -> Iterator[str]:
@@ -72,6 +100,8 @@ def _sentences(results: Results, flow: Any) -> Iterator[str]:
     movies = rows_with(results.tables["movies"], condition=flow.condition)
     if flow.is_found and flow.movies < (count := (movies["moving"] > 0).sum()):
         yield f"This was found in {flow.movies} of {counted(count, 'movie')}."
+    if flow.is_found and flow.kind != FlowKind.UNEVEN:
+        yield from _cautions(results, flow)
     if flow.is_found and len(targets) == 1:
         columns = "columns" if len(_entries(targets[0])) > 1 else "column"
         yield (
@@ -84,6 +114,20 @@ def _sentences(results: Results, flow: Any) -> Iterator[str]:
             "To make them targets, copy them from flow_targets.csv to your table or sample sheet, "
             f"under the headings {in_a_row(headings)}."
         )
+
+
+def _cautions(results: Results, flow: Any) -> Iterator[str]:
+    """Yield a sentence if a flow that was found may well be no doing of the cells."""
+    rows = rows_with(results.conditions, condition=flow.condition).set_index("quantity")
+    drifts, speed = rows[rows.index.str.fullmatch("drift_[xyz]")], abs(flow.median)
+    drift = math.hypot(*drifts["median"][drifts["low"] * drifts["high"] > 0])
+    if drift > _LARGE_DRIFT * speed:
+        yield (
+            "The cells also drift as a whole, so this may be one uneven drift, even of the dish or "
+            "the image. Look at the map and the movie."
+        )
+    elif speed < _SLOW * rows["median"].get("frame_speed", 0):
+        yield "That is slow beside the cells' own speed, so look at the map and the movie."
 
 
 def _on_uneven(results: Results, flow: Any, place: str) -> str:
@@ -160,15 +204,17 @@ def parts(results: Results) -> Iterator[Part]:
     )
     found = results.tables["flow_targets"]
     found = found[found["condition"].isin(results.featured)]
-    velocity = with_unit("Velocity toward it ± standard error", results.clock.unit(1, -1))
-    measures = results.clock.factor(-1) * found[["velocity", "error"]].to_numpy(float)
+    reach = USUAL_REACH * found["error"]
+    measures = zip(
+        found["velocity"], found["velocity"] - reach, found["velocity"] + reach, strict=True
+    )
     rows = [
-        [movie, condition, _columns(target), f"{rounded(value, 2)} ± {rounded(error, 1)}"]
-        for movie, condition, target, (value, error) in zip(
+        [movie, condition, _columns(target), _velocity(results, 1, *values)]
+        for movie, condition, target, values in zip(
             found["movie"], found["condition"], _targets_in(found), measures, strict=True
         )
     ]
-    table = TextTable(["Movie", "Condition", "Target found", velocity], rows)
+    table = TextTable(["Movie", "Condition", "Target found", "Velocity toward it"], rows)
     yield Part("The mean flow", [text], ["flow"], [table] if rows else [])
 
 
