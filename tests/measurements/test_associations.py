@@ -230,8 +230,10 @@ def test_a_baseline_turns_the_ratio_round_and_must_be_a_level():
     assert effect(named, "within", level="off")[0] == pytest.approx(-effect(usual, "within")[0])
     with pytest.raises(InputError, match=r"no level 'onn'\. Its levels are off and on\. Did you"):
         require_baselines(Points.of(tracks), {"marker": "onn"})
-    with pytest.raises(InputError, match=r"is not a measurement\. Those of labels are marker"):
+    with pytest.raises(InputError, match=r"that were read\. Did you mean 'marker'\?"):
         require_baselines(Points.of(tracks), {"makrer": "on"})
+    with pytest.raises(InputError, match=r"Add --measurements contact\."):
+        require_baselines(Points.of(tracks), {"contact": "free"})
 
 
 def test_awkward_columns_get_an_answer_or_a_warning():
@@ -301,4 +303,6 @@ def test_the_report_tells_effects_and_how_conditions_differ_in_them():
     assert "In ko, the ratio of frame speed within cells is 0." in text
     assert "in ko, the position error is 0." in text
     assert set(speed_figure.numbers(results)["measurement"]) == {"$x$", "high"}
-    assert [len(figure_of(results, name).axes) for name in ("associations", "leads")] == [4, 1]
+    figures = [figure_of(results, name) for name in ("associations", "leads")]
+    assert [len(figure.axes) for figure in figures] == [4, 1]
+    assert "Plain steps" in [text.get_text() for text in figures[0].legends[0].texts]

@@ -42,5 +42,7 @@ def test_the_page_quotes_what_its_command_prints(tmp_path, blank_figures):
     table = pd.read_csv(tmp_path / "t_cells/associations.csv")
     rows = rows_with(table, measurement="contact", quantity="frame_speed").set_index("scope")
     assert rows["plain"].to_numpy() == pytest.approx(plain_ratios(folder / name), abs=0.02)
-    assert f"plain steps {rows['plain']['between']:.1f} times as long" in page
-    assert f"frame speed is {rows['median']['between']:.2f} times as high" in page
+    assert f"plain steps {rows['plain']['between']:.2f} times as long" in page
+    assert f"frame speed is {rows['median']['between']:.2f} times as high" in " ".join(page.split())
+    assert "the stage shakes" not in " ".join(printed.split())
+    assert "skewed" not in printed

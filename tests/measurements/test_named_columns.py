@@ -229,7 +229,7 @@ def test_a_lines_angle_may_be_typed_with_its_unit(tmp_path, angle):
 
 def test_a_mistyped_baseline_is_refused_by_analyse():
     tracks = read_quietly(cells(), 60, 1, measurements=BOTH)
-    with pytest.raises(le.InputError, match=r"kontact, which is not a .* Did you mean 'contact'"):
+    with pytest.raises(le.InputError, match=r"kontact, which is not .* Did you mean 'contact'"):
         le.analyse(tracks, baselines={"kontact": "no"}, law_tracks=0)
 
 

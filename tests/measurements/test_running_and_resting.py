@@ -180,6 +180,8 @@ def test_the_report_says_how_fast_cells_run_and_that_they_stop_dead():
     assert f"at {running} while it runs, and at almost 0 µm/min while it rests" in finding.text
     (part,) = topic.parts(analysis)
     assert ["running: frame speed", running] in part.tables[0].rows
+    plain = rows_with(analysis.conditions, quantity="rest_share")["median"].item()
+    assert f"is another number: it is {plain:.0%}, against" in part.paragraphs[-1]
 
 
 def test_cells_that_only_slow_down_get_their_speed_at_rest():
@@ -263,6 +265,7 @@ def test_longer_rests_are_a_finding_and_slower_runs_are_not():
     assert list(steady["high"]) == pytest.approx([0.02, np.inf], abs=0.02)
     (finding,) = topic.findings(analysis)
     assert "No distinct rests show in steady." in finding.text
+    assert "The share of rest is " in finding.text
     assert "In arrested, bouts of resting last" in finding.text
 
 

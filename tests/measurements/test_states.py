@@ -3,6 +3,7 @@
 A bout is one unbroken stay in a level. All frames are one minute apart.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -197,6 +198,14 @@ def test_brief_bouts_get_a_warning(tables_of):
     assert tables_of(long)["limits"].empty
 
 
+def test_a_label_that_flickers_gets_a_warning(tables_of):
+    movie = switching_cells(Walkers(40), Bouts(), np.random.default_rng(5), **STEADY)
+    # Each cell makes two visits of one frame, and then stays for 30 frames.
+    label = np.where(np.isin(np.arange(60), [5, 15, *range(25, 55)]), "in", "out")
+    warning = tables_of(labelled(movie, state=lambda _: label))["limits"]["warning"].item()
+    assert "one frame, as when a threshold flickers: 67% of those labelled in." in warning
+
+
 @pytest.fixture(scope="module")
 def two_conditions():
     """Analyse cells that halve their pace in a state, whose bouts the drug makes twice as long."""
@@ -217,10 +226,26 @@ def test_a_change_of_duration_is_a_contrast_and_a_finding(two_conditions):
     (finding,) = topic.findings(two_conditions)
     assert finding.subject == "States of motion"
     assert "In drug, bouts of motion = <$on$> last" in finding.text
+    assert re.match(r"in control, cells spend .* of their time with motion = <", finding.text)
+    assert "on average" in finding.text
+    assert "No clear difference" not in finding.text
     # The user's label keeps its name, and a halved pace is no rest.
     found = rows_with(two_conditions.states, source="motion")
     assert set(found["measurement"]) == {"motion (found)"}
     assert not found["distinct"].any()
+
+
+def test_a_condition_without_a_change_is_named_and_a_level_is_not_said_twice():
+    movie = switching_cells(Walkers(20), Bouts(), np.random.default_rng(7), **STEADY)
+    labels = [np.where(track.measurements["state"] == "in", "contact", "free") for track in movie]
+    tracks = [
+        replace(track, id=f"{name}{track.id}", condition=name, movie=name)
+        for name in ("control", "sham")
+        for track in labelled(movie, contact=labels.__getitem__)
+    ]
+    (finding,) = topic.findings(le.analyse(tracks, law_tracks=0, laws="none", cores=1))
+    assert "of their time in contact, in bouts" in finding.text
+    assert finding.text.endswith("No clear difference from control shows in sham.")
 
 
 def test_the_speed_steps_at_the_moments_of_change(two_conditions):

@@ -71,7 +71,8 @@ properties:
         measurements:
           title: >-
             The columns of numbers or labels, in the tracks' files or the sample sheet, that
-            `analyse` relates to the motion. `phase:label` or `count:number` forces a kind
+            `analyse` relates to the motion. `phase:label` or `count:number` forces a kind, and
+            `dye:log` gives a logarithm
           type: ["array", "string"]
           items: *text_or_number
           description: Write a list, as in [area, contact, "phase:label"].

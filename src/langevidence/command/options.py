@@ -120,7 +120,8 @@ _READING = [
         callback=_keep_entries,
         metavar="COLUMN,...",
         help="Columns of numbers or labels to keep with the points, as in area,contact. "
-        "`analyse` relates them to the motion. Write phase:label or count:number to force a kind.",
+        "`analyse` relates them to the motion. Write phase:label or count:number to force a kind, "
+        "and dye:log for a logarithm.",
     ),
     click.option(
         "--columns",

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import stdtr, stdtrit
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import quotients
@@ -19,6 +19,7 @@ from langevidence.population.associations.neighbours import Neighbours
 from langevidence.population.associations.sample import CellLayout
 from langevidence.population.conditions.mixed import LEVELS
 from langevidence.population.conditions.movie_estimates import MovieEstimates
+from langevidence.population.intervals import student_widening
 
 # Beside a movie's own cells, the scatter of all its series' cells counts for this many degrees of
 # freedom. A small movie could otherwise get a great weight from a few cells that happen to agree.
@@ -111,7 +112,7 @@ def _of_several_movies(
 ) -> Array:
     """Give what `_of_single_movies` does, for weighted sums of the conditions' values."""
     # The mixed model takes the variances as known, so they are widened to Student's interval.
-    widening = (stdtrit(movies.freedoms, LEVELS["high"]) / ndtri(LEVELS["high"])) ** 2
+    widening = student_widening(movies.freedoms)
     is_known = ~np.isnan(movies.values)
     typical = np.average(movies.values[is_known], weights=1 / movies.variances[is_known])
     scale = math.hypot(least_scale, _RELATIVE_SCALE * typical)

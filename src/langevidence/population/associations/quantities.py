@@ -23,6 +23,8 @@ from langevidence.population.associations.effect import (
     ratio_of_sums,
     with_arrests,
 )
+from langevidence.population.associations.neighbours import Neighbours
+from langevidence.population.associations.pooling import pooled
 from langevidence.population.associations.products import (
     MEMORIES,
     Memory,
@@ -35,6 +37,7 @@ from langevidence.population.associations.within import Steady, fit_within
 from langevidence.population.conditions.fitted import FittedCohort
 from langevidence.population.flow.random_steps import random_steps
 from langevidence.population.movie.drift import approaches_of
+from langevidence.population.ranking import LEVEL
 
 WITHIN, BETWEEN = "within", "between"
 SPEED, PERSISTENCE, ERROR = "frame_speed", "persistence_time", "position_error"
@@ -44,6 +47,9 @@ SPEED, PERSISTENCE, ERROR = "frame_speed", "persistence_time", "position_error"
 _WIDE_SHARES = 0.15
 # An axis shows a drift if some series' p-value, times the number of series, is below this.
 _CLEAR = 0.01
+# Movies are expected to differ in a drift, and in an effect on it, by this share of the plain step
+# speed.
+_DRIFT_SCALE = 0.03
 # An axis has a part in a cue if its cosine with it exceeds this. Less is the rounding of a zero.
 _ALONG = 1e-6
 # The bearing of a target is taken this many positions before a step. A cell that wanders seems to
@@ -61,6 +67,7 @@ class SampledMotion(NamedTuple):
     random: Products  # These are the products of the steps without their drift.
     memory: Memory  # This is that of `random`.
     velocities: dict[str, Array]  # These are in µm/s, by the name of the drift that they measure.
+    drift_scale: float  # Movies are expected to differ in a drift by this much, in µm/s.
 
     @classmethod
     def of(cls, data: FittedCohort, sample: Sample) -> "SampledMotion":
@@ -68,7 +75,10 @@ class SampledMotion(NamedTuple):
         steps = data.points.adjacent_steps
         random = Products.of(data.shared(random_steps).steps.moves, sample.steps)
         steady = Steady.of(sample, Products.of(steps.moves, sample.steps))
-        return cls(steady, random, random.memory(sample), drift_velocities(data, sample))
+        speeds = np.sqrt(steady.square) / sample.of_series(sample.cells.interval_of_series)
+        scale = _DRIFT_SCALE * float(speeds.mean())
+        velocities = drift_velocities(data, sample, scale)
+        return cls(steady, random, random.memory(sample), velocities, scale)
 
     def where(self, is_kept: Array) -> "SampledMotion":
         """Keep the steps that a (steps,) mask marks."""
@@ -248,11 +258,12 @@ def _log_root(variances: Array) -> tuple[Array, Array]:
     return np.log(positive) / 2, 1 / (2 * positive)
 
 
-def drift_velocities(data: FittedCohort, sample: Sample) -> dict[str, Array]:
+def drift_velocities(data: FittedCohort, sample: Sample, scale: float) -> dict[str, Array]:
     """Give the (steps,) velocities in µm/s, by the name of the drift that is their mean.
 
     Those are the drift toward a target, and that along each axis which has a part in a named cue or
     shows a clear drift. Rows on other axes would only make real effects harder to claim.
+    `scale` says by how much movies are expected to differ in a drift.
     """
     points, cells = data.points, sample.cells
     intervals = sample.of_series(cells.interval_of_series)
@@ -261,7 +272,7 @@ def drift_velocities(data: FittedCohort, sample: Sample) -> dict[str, Array]:
     found = {
         f"drift_{letter}": along.copy()
         for letter, along, cosine in zip("xyz", velocities.T, cue, strict=False)
-        if abs(cosine) > _ALONG or _has_a_mean(sample, along)
+        if abs(cosine) > _ALONG or _has_a_mean(sample, along, scale)
     }
     if points.labels.target[0] is not None:
         approach, own = approaches_of(points, _EARLIER), points.steps.row.searchsorted(sample.rows)
@@ -272,10 +283,14 @@ def drift_velocities(data: FittedCohort, sample: Sample) -> dict[str, Array]:
     return found
 
 
-def _has_a_mean(sample: Sample, values: Array) -> bool:
-    """Tell whether the mean of (steps,) values clearly differs from 0 in some series."""
+def _has_a_mean(sample: Sample, values: Array, scale: float) -> bool:
+    """Tell whether the mean of (steps,) values clearly differs from 0 in some series, and still
+    does in some condition when its movies may differ by about `scale`."""
     cells = sample.cells
     means = ratio_of_sums(cells, sample.sums(values), sample.counts, sample.counts)
     errors = np.sqrt(means.variances(cells))
     scores = np.abs(means.values) / np.where(errors > 0, errors, np.inf)
-    return bool((2 * len(errors) * stdtr(means.freedoms(cells), -scores) < _CLEAR).any())
+    if not (2 * len(errors) * stdtr(means.freedoms(cells), -scores) < _CLEAR).any():
+        return False
+    each_alone = np.eye(len(cells.design.conditions))
+    return bool((pooled(cells, means, Neighbours(), each_alone, scale)[:, 3] < LEVEL).any())

@@ -13,6 +13,7 @@ import numpy as np
 from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.prose import counted, did_you_mean, in_a_row
+from langevidence.tracks.measured.logarithms import is_mostly_positive, name_before_logarithm
 from langevidence.tracks.measured.spelling import level_named
 from langevidence.tracks.measured.values import coded, holds_labels
 from langevidence.tracks.points import Points
@@ -52,11 +53,13 @@ def require_baselines(points: Points, baselines: Mapping[str, str] | None) -> No
     labels = {name: each for name, each in points.measurements.items() if holds_labels(each)}
     for name, level in (baselines or {}).items():
         if name not in labels:
-            cause = "holds numbers" if name in points.measurements else "is not a measurement"
             known = f"Those of labels are {in_a_row(labels)}." if labels else ""
-            remedy = known or "Name a column of labels in measurements, or leave baselines out."
-            text = f"baselines names {name}, which {cause}. {remedy} {did_you_mean(name, labels)}"
-            raise InputError(text.strip())
+            if name in points.measurements:
+                cause, remedy = "holds numbers", f"Write {name}:label if they are codes for states."
+            else:
+                cause = "is not among the measurements that were read"
+                remedy = did_you_mean(name, labels) or f"Add --measurements {name}."
+            raise InputError(f"baselines names {name}, which {cause}. {remedy} {known}".strip())
         if not level_named(level, levels := coded(labels[name]).levels):
             known = f"Its levels are {in_a_row(levels, most=20)}." if levels else "It is empty."
             text = f"baselines: {name} has no level {level!r}. {known} "
@@ -115,9 +118,12 @@ def _of_numbers(name: str, column: Array) -> Iterator[Regressor | str]:
         known = column[~np.isnan(column)]
     mean, per = float(known.mean()), float(known.std())
     scores = (known - mean) / per
-    if high > low and abs(scores**2 @ scores) > _SKEWED * len(scores) and len(np.unique(known)) > 2:
-        yield (
-            f"{name} is strongly skewed, so its few extreme values decide what goes with it. Its "
-            "logarithm may serve better."
+    skewness = scores**2 @ scores / len(scores)
+    if high > low and abs(skewness) > _SKEWED and len(np.unique(known)) > 2:
+        log_helps = skewness > 0 and is_mostly_positive(known) and not name_before_logarithm(name)
+        yield f"{name} is strongly skewed, so its few extreme values decide what goes with it. " + (
+            f"Its logarithm may serve better: write {name}:log in --measurements."
+            if log_helps
+            else "Look at its curve in the report before you quote its effect."
         )
     yield Regressor(name, (column - mean) / per, per, mean)

@@ -38,8 +38,6 @@ from langevidence.storage.tables import Tables, from_rows
 # Movies are expected to differ by this much in the logarithm of a ratio that is 1 on average. That
 # is under a third of what they are in the speed itself, since an effect compares within a movie.
 _RATIO_SCALE = 0.07
-# In an effect on a drift, they are expected to differ by this share of the plain step speed.
-_DRIFT_SCALE = 0.03
 # The warnings stand under this topic in the table `limits`.
 _TOPIC = "measurements"
 
@@ -99,8 +97,6 @@ class _Builder:
         self.weights = np.vstack([alone, alone[~is_control] - is_control])
         moves = data.points.adjacent_steps.moves
         self.lengths = np.sqrt(np.einsum("sa,sa->s", moves, moves))
-        speeds = self.lengths[sample.steps] / sample.of_series(self.cells.interval_of_series)
-        self.drift_scale = _DRIFT_SCALE * float(speeds.mean())
 
     def rows(self) -> Iterator[_Row]:
         """Yield the rows of all tables. Neighbours are allowed for in all effects at once."""
@@ -173,7 +169,7 @@ class _Builder:
         """
         for quantity, effect in fitted.effects.items():
             is_ratio = quantity not in self.motion.velocities
-            scale = _RATIO_SCALE if is_ratio else self.drift_scale
+            scale = _RATIO_SCALE if is_ratio else self.motion.drift_scale
             near = neighbours.get(quantity, neighbours[SPEED])
             found = pooled(self.cells, effect, near, self.weights, scale)
             # An interval that reaches beyond the widest ratio on both sides says nothing.

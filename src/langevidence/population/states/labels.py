@@ -11,7 +11,7 @@ In any stationary process, bouts end at the rate share / duration. So the second
 the distribution of durations, and whichever bouts a track's ends or gaps cut off.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,9 @@ _BORROWED_EVENTS = 8
 _UNSEEN_EVENTS = 0.5
 # None would be seen in 2.5% of experiments if this many independent events were expected.
 _MOST_UNSEEN = -np.log(0.025)
+# A level flickers if at least this share of its bouts is seen in only one frame, if that is this
+# many times the share for bouts without memory, and if they are too many to be chance.
+_FLICKER_SHARE, _FLICKER_FACTOR, _FEWEST_FLICKERS = 0.25, 2, 20
 
 
 class _Tallies(NamedTuple):
@@ -71,6 +74,23 @@ def states_of_labels(data: FittedCohort, labels: Sequence[Coded]) -> list[list[M
         ]
         for label, own in zip(labels, tallies, strict=True)
     ]
+
+
+def flickering_levels(points: Points, label: Coded) -> Iterator[tuple[str, float]]:
+    """Yield each measured level with far more bouts of one frame than its mean duration explains,
+    and their share of the bouts that were seen to begin."""
+    start, end = _steps_at_risk(points, np.flatnonzero(label.codes >= 0))
+    level, is_ending = label.codes[start], label.codes[start] != label.codes[end]
+    is_first = np.zeros(len(start), bool)
+    is_first[1:] = is_ending[:-1] & (end[:-1] == start[1:])
+    steps, endings, begun, single = (
+        np.bincount(level[each], minlength=len(label.levels))[:MOST_LEVELS]
+        for each in (slice(None), is_ending, is_first, is_first & is_ending)
+    )
+    shares = quotients(single, begun)
+    least = np.maximum(_FLICKER_SHARE, _FLICKER_FACTOR * quotients(endings, steps))
+    for code in np.flatnonzero((shares >= least) & (single >= _FEWEST_FLICKERS)):
+        yield label.levels[code], float(shares[code])
 
 
 def _tallies(points: Points, label: Coded) -> _Tallies:

@@ -18,7 +18,13 @@ _MOST_LEVELS = 6
 
 def name_of_state(row: Any) -> str:
     """Name the state in a row of a table, as in "contact = yes" or "resting"."""
-    return str(row.level) if row.source == MOTION else f"{row.measurement} = {row.level}"
+    return str(row.level) if row.source == MOTION else name_of_level(row.measurement, row.level)
+
+
+def name_of_level(measurement: object, level: object) -> str:
+    """Name a label's level, as in "phase = G1". One that repeats the label's name stands alone."""
+    is_repeated = str(level).casefold() == str(measurement).casefold()
+    return str(level) if is_repeated else f"{measurement} = {level}"
 
 
 def shown_states(table: pd.DataFrame) -> pd.DataFrame:

@@ -21,10 +21,16 @@ from langevidence.population.states.estimates import (
     MeasuredState,
     estimates_and_contrasts,
 )
-from langevidence.population.states.labels import MOST_LEVELS, states_of_labels
+from langevidence.population.states.labels import MOST_LEVELS, flickering_levels, states_of_labels
 from langevidence.population.states.motion import RESTING, RUNNING, states_of_motion
 from langevidence.population.states.scatter import cells_of
-from langevidence.population.states.shown import LABEL, MOTION, STATE, name_of_state, shown_states
+from langevidence.population.states.shown import (
+    LABEL,
+    MOTION,
+    STATE,
+    name_of_state,
+    shown_states,
+)
 from langevidence.storage.tables import Tables, from_rows, names_of
 from langevidence.tracks.measured.values import coded, holds_labels
 
@@ -58,6 +64,7 @@ def states_tables(data: FittedCohort) -> Tables:
         about = {"measurement": name, "source": LABEL, "distinct": True} | _NO_SPEED
         add(own, about, is_compared=count <= MOST_LEVELS)
         notes += _on_many_levels(name, count)
+        notes += _on_flicker(name, dict(flickering_levels(data.points, labels[name])))
     name = MOTION
     while name in measurements:
         name += " (found)"
@@ -106,6 +113,16 @@ def _on_many_levels(name: str, count: int) -> Iterator[str]:
             f"{name} has {count:,} levels, of which only the {MOST_LEVELS} commonest have shares "
             "and durations, and none is compared between conditions. If it describes states, merge "
             "its levels into fewer."
+        )
+
+
+def _on_flicker(name: str, shares: dict[str, float]) -> Iterator[str]:
+    """Warn if a label flickers, given the share of bouts of one frame in each level that does."""
+    if parts := [f"{share:.0%} of those labelled {level}" for level, share in shares.items()]:
+        yield (
+            f"Many bouts of {name} last only one frame, as when a threshold flickers: "
+            f"{in_a_row(parts, most=_MOST_NAMED)}. The mean bout mixes them with far longer stays. "
+            "If they are errors, smooth the label before you quote a duration."
         )
 
 

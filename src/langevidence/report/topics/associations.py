@@ -19,10 +19,12 @@ from langevidence.population.associations.shown import is_clear
 from langevidence.population.quantities import label_of
 from langevidence.population.ranking import LEVEL
 from langevidence.population.results import Results
+from langevidence.population.states.shown import name_of_level
 from langevidence.report.tables import TextTable, chance_in_words
 from langevidence.report.topics.part import Part
 from langevidence.report.wording import Finding, digits_of
 from langevidence.storage.tables import rows_with
+from langevidence.tracks.measured.logarithms import name_before_logarithm
 
 REFERENCES = {
     "Liang and Zeger 1986": "Biometrika 73:13",
@@ -33,6 +35,8 @@ REFERENCES = {
 _MOST_TOLD = 4
 # Up to this many measurements without a clear effect get their intervals told. More are only named.
 _MOST_UNCLEAR = 3
+# A logarithm's standard deviation is written as a factor between these numbers of doublings.
+_LEAST_DOUBLINGS, _MOST_DOUBLINGS = 0.1, 20
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -81,18 +85,36 @@ def _effects(results: Results, rows: pd.DataFrame) -> Iterator[str]:
 
 
 def _without_effect(results: Results, rows: pd.DataFrame) -> Iterator[str]:
-    """Write a sentence on the scopes in which one measurement has no clear effect on the frame
-    speed. Where a scope has only one such effect, its interval is given."""
-    phrases, is_hinted = [], False
+    """Write sentences on the scopes in which one measurement has no clear effect on the frame
+    speed. An effect is given if it is its scope's only one, or if its interval excludes 1."""
+    hinted, alone, scopes = list[Any](), list[Any](), list[str]()
     for scope, own in rows_with(rows, quantity=SPEED).groupby("scope", sort=False):
-        if not own["is_clear"].any():
-            row, *others = own.itertuples()
-            phrases.append(f"{scope} cells" + ("" if others else f" ({_range(row)})"))
-            is_hinted |= ((own["p_value"] < LEVEL) & (own["q_value"] >= LEVEL)).any()
-    if phrases:
-        yield f"the frame speed shows no clear change with it {in_a_row(phrases, 'or')}."
-    if is_hinted:
-        yield "an interval excludes 1, but among so many comparisons that may be chance."
+        if own["is_clear"].any():
+            continue
+        best = next(own.sort_values("p_value", kind="stable").itertuples())
+        if best.p_value < LEVEL <= best.q_value:
+            hinted.append(best)
+        elif own["median"].count() == len(own) == 1 and all(x.level == best.level for x in alone):
+            alone.append(best)
+        else:
+            scopes.append(f"{scope} cells")
+    for row in hinted:
+        size = _times_as_high(row, results.clock)
+        yield f"{_where(results, row)}, the frame speed is {size} with {_subject(row)}."
+    if hinted:
+        subject = "these are" if hinted[1:] else "that is"
+        yield f"{subject} not clear once the number of comparisons is allowed for."
+    if alone:
+        first = alone[0]
+        sizes = [_times_as_high(row, results.clock) for row in alone]
+        if alone[1:]:
+            both = [f"{x} {_where(results, row)}" for x, row in zip(sizes, alone, strict=True)]
+            size, where = in_a_row(both), ""
+        else:
+            size, where = sizes[0], f"{_where(results, first)}, "
+        yield f"{where}the frame speed shows no clear change with {_subject(first)}. It is {size}."
+    if scopes:
+        yield f"the frame speed shows no clear change with it {in_a_row(scopes, 'or')}."
 
 
 def _differences(results: Results, contrasts: pd.DataFrame, has_effect: bool) -> Iterator[str]:
@@ -147,9 +169,16 @@ def _subject(row: Any) -> str:
     """Write the change in a measurement for which a row gives the effect."""
     if not row.level:
         what = "a value" if row.scope == WITHIN else "a mean"
-        return f"{what} higher by {rounded(row.per, 2)} (one standard deviation)"
+        return f"{what} {_increase(row)} (one standard deviation)"
     always = " throughout" if row.scope == BETWEEN else ""
-    return f"{row.measurement} = {row.level}{always} rather than {row.baseline}"
+    return f"{name_of_level(row.measurement, row.level)}{always} rather than {row.baseline}"
+
+
+def _increase(row: Any) -> str:
+    """Write the rise of a number by one standard deviation. That of a logarithm is a factor."""
+    if name_before_logarithm(row.measurement) and _LEAST_DOUBLINGS < row.per < _MOST_DOUBLINGS:
+        return f"{rounded(2**row.per, 2)}-fold higher"
+    return f"higher by {rounded(row.per, 2)}"
 
 
 def _label(quantity: str) -> str:
@@ -171,19 +200,26 @@ def _in_words(row: Any, clock: Clock) -> str:
     if no_low and no_high:
         return "unresolved"
     factor, unit = (1.0, "") if is_ratio else (clock.factor(-1), f" {clock.unit(1, -1)}")
-    median, low, high = digits_of(
-        *(factor * x for x in (row.median, row.low, row.high)), is_ratio=is_ratio
-    )
+    values = [factor * x for x in (row.median, row.low, row.high)]
+    median, low, high = _ratio_digits(values) if is_ratio else digits_of(*values, is_ratio=False)
     if no_low or no_high:
         return f"at most {high}{unit}" if no_low else f"at least {low}{unit}"
     return f"{median}{unit} ({low} to {high})"
 
 
-def _range(row: Any) -> str:
-    """Write the interval of a ratio, as in "0.9 to 1.2 times"."""
-    if row.low == 0 and row.high == math.inf:
-        return "unresolved"
-    return " to ".join(digits_of(row.low, row.high, is_ratio=True)) + " times"
+def _ratio_digits(ratios: list[float]) -> list[str]:
+    """Write a ratio and its interval. Near 1 all get two decimals if that tells them from each
+    other and the ends from 1, since equally many significant digits would give 0.739 to 1.02."""
+    texts = [f"{ratio:.2f}" for ratio in ratios]
+    if all(0.1 <= x < 2 for x in ratios) and len(set(texts)) == 3 and "1.00" not in texts[1:]:
+        return texts
+    return digits_of(*ratios, is_ratio=True)
+
+
+def _times_as_high(row: Any, clock: Clock) -> str:
+    """Write a ratio, as in "0.94 times as high (0.84 to 1.06)"."""
+    value, bracket, interval = _in_words(row, clock).partition(" (")
+    return f"{value} times as high{bracket}{interval}"
 
 
 def parts(results: Results) -> Iterator[Part]:
@@ -200,11 +236,14 @@ def parts(results: Results) -> Iterator[Part]:
         "well. It has rows of its own, and includes any wobble that is quicker than the frames. It "
         "is kept out of the other rows, and so is any smooth trend in time that all cells share.",
     ]
-    tables = [_laid_out(results, table, featured), _laid_out(results, contrasts, featured[1:])]
+    listed = _without_loose_bounds(table), _without_loose_bounds(contrasts)
+    tables = [_laid_out(results, listed[0], featured), _laid_out(results, listed[1], featured[1:])]
     notes = [
         "A q-value allows for the number of effects. A quantity that the tracks cannot show is "
         "left out, and so is a drift along an axis that has neither a cue nor a clear drift."
     ]
+    if len(listed[0]) < len(table):
+        notes.append("Ratios that have one open end and include 1 are in the table associations.")
     if tables[1].rows:
         notes.append(
             f"The second table compares each condition's effect with that in {results.control}."
@@ -221,6 +260,13 @@ def parts(results: Results) -> Iterator[Part]:
         yield Part("Whether a number leads or follows the speed", [text], ["leads"])
 
 
+def _without_loose_bounds(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out ratios such as "at least 0.94", which say nothing. Those of frame speeds stay."""
+    is_bound = (table["kind"] == "ratio") & ((table["low"] == 0) | (table["high"] == math.inf))
+    is_loose = is_bound & (table["low"] <= 1) & (table["high"] >= 1)
+    return table[(table["quantity"] == SPEED) | ~is_loose]
+
+
 def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> TextTable:
     """Lay out effects or their contrasts with a row for each condition, measurement and quantity,
     and a column for each scope."""
@@ -229,12 +275,19 @@ def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> T
         text = _in_words(row, results.clock)
         if text != "unresolved":
             text += f", {chance_in_words('q', row.q_value)}"
-        what = f"= {row.level}" if row.level else f"per {rounded(row.per, 2)}"
-        key = f"{row.measurement} {what}", f"{_label(row.quantity)}, {row.kind}", row.condition
+        key = _change_in(row), f"{_label(row.quantity)}, {row.kind}", row.condition
         lines.setdefault(key[: 3 if results.names[1:] else 2], {})[row.scope] = text
     head = ["Measurement", "Quantity", *(["Condition"] if results.names[1:] else [])]
     rows = [[*key, texts.get(WITHIN, ""), texts.get(BETWEEN, "")] for key, texts in lines.items()]
     return TextTable([*head, "Within cells", "Between cells"], rows)
+
+
+def _change_in(row: Any) -> str:
+    """Name the change for which a row of the page's table gives the effect."""
+    if not row.level:
+        return f"{row.measurement}, {_increase(row)}"
+    against = f" rather than {row.baseline}" if hasattr(row, "baseline") else ""
+    return name_of_level(row.measurement, row.level) + against
 
 
 def methods(results: Results) -> Iterator[str]:

@@ -52,8 +52,11 @@ def sections_of(results: Results) -> list[Section]:
     def parts(topics: tuple[Topic, ...]) -> list[Part]:
         return [part for topic in topics for part in topic.parts(results)]
 
+    # Cells can run and rest in tracks that have no measurement.
+    has_any = bool(results.tracks[0].measurements)
+    titles = ("Measurements", "Measurements and states") if has_any else ("States", "States")
     sections = (
-        Section("States", "Measurements and states", parts(_OF_MEASUREMENTS)),
+        Section(*titles, parts(_OF_MEASUREMENTS)),
         Section("Space", "The cells in space", parts(_OF_SPACE)),
     )
     return [section for section in sections if section.parts]

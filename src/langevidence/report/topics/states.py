@@ -14,6 +14,7 @@ import pandas as pd
 
 from langevidence.core.prose import counted, in_a_row
 from langevidence.core.units import Clock, rounded
+from langevidence.population.quantities.plain_measures import rest_speed
 from langevidence.population.ranking import LEVEL
 from langevidence.population.results import Results
 from langevidence.population.states.estimates import DURATION, SHARE
@@ -56,7 +57,7 @@ def findings(results: Results) -> Iterator[Finding]:
             described += 1
             first = _of_motion(results, rows) if is_motion else _of_label(results, rows)
             subject = "Running and resting" if is_motion else f"States of {name}"
-            yield Finding(subject, " ".join([first, *changes]))
+            yield Finding(subject, " ".join([first, *changes, *_unchanged(results, rows)]))
 
 
 def _leading(results: Results, rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
@@ -70,31 +71,48 @@ def _leading(results: Results, rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 def _of_label(results: Results, rows: pd.DataFrame) -> str:
     """Say how much time one condition's cells spend in a label's levels, and in what bouts."""
     own, where = _leading(results, rows)
-    levels, phrases = telling_levels(own), []
+    levels, phrases = telling_levels(own), list[str]()
     for level in levels[:_MOST_TOLD]:
         share, *durations = rows_with(own, level=level).itertuples()
         bouts = [_in_words(row, results.clock) for row in durations if not math.isnan(row.median)]
         phrases.append(
-            f"{name_of_state(share)} takes {_in_words(share, results.clock)} of the time"
-            + "".join(f", in bouts of {text}" for text in bouts)
+            f"{_in_words(share, results.clock)} {'' if phrases else 'of their time '}{_in(share)}"
+            + "".join(f", in bouts that last {text} on average" for text in bouts)
         )
     others = len(levels) - len(phrases)
     more = f" The table of states has {counted(others, 'more level')}." if others else ""
-    return f"{where}{'; '.join(phrases)}.{more}"
+    return f"{where}cells spend {'; '.join(phrases)}.{more}"
+
+
+def _in(row: Any) -> str:
+    """Say where time is spent, as in "in contact", "with phase = G1" or "resting"."""
+    state = name_of_state(row)
+    return state if row.source == MOTION else f"{'in' if state == row.level else 'with'} {state}"
 
 
 def _of_motion(results: Results, rows: pd.DataFrame) -> str:
     """Say how much and for how long one condition's cells rest, how fast they move in each state,
-    and where no rests are seen."""
+    how much those of a few other conditions rest, and where no rests are seen."""
     own, where = _leading(results, rows)
     texts = {(row.level, row.measure): _in_words(row, results.clock) for row in own.itertuples()}
     speeds = {row.level: _speed_in_words(row, results.clock) for row in own.itertuples()}
-    unseen = rows["condition"][~rows["distinct"].astype(bool)].unique()
-    return (
-        f"{where}moving cells rest for {texts[RESTING, SHARE]} of the time. A rest lasts "
-        f"{texts[RESTING, DURATION]} on average, and a run {texts[RUNNING, DURATION]}. A typical "
-        f"cell moves at {speeds[RUNNING]} while it runs, and at {speeds[RESTING]} while it rests."
-    ) + (f" No distinct rests show in {in_a_row(unseen, 'or', _MOST_TOLD)}." if len(unseen) else "")
+    sentences = [
+        f"{where}moving cells switch between fast phases (runs) and slow ones (rests). They rest "
+        f"for {texts[RESTING, SHARE]} of the time. A rest lasts {texts[RESTING, DURATION]} on "
+        f"average, and a run {texts[RUNNING, DURATION]}. A typical cell moves at "
+        f"{speeds[RUNNING]} while it runs, and at {speeds[RESTING]} while it rests."
+    ]
+    others = rows_with(rows.drop(own.index), level=RESTING, measure=SHARE)
+    is_distinct = others["distinct"].astype(bool)
+    if 0 < is_distinct.sum() <= _MOST_TOLD:
+        shares = [
+            f"{_in_words(row, results.clock)} in {row.condition}"
+            for row in others[is_distinct].itertuples()
+        ]
+        sentences.append(f"The share of rest is {in_a_row(shares)}.")
+    if unseen := list(others["condition"][~is_distinct]):
+        sentences.append(f"No distinct rests show in {in_a_row(unseen, 'or', _MOST_TOLD)}.")
+    return " ".join(sentences)
 
 
 def _speed_in_words(row: Any, clock: Clock) -> str:
@@ -108,8 +126,7 @@ def _speed_in_words(row: Any, clock: Clock) -> str:
 def _changes(results: Results, rows: pd.DataFrame) -> Iterator[str]:
     """Write a sentence on each of the clearest changes in the states of one measurement."""
     table = _contrasts(results, rows)
-    is_large = np.abs(np.log(table["median"].astype(float))) > np.log(_LEAST_FACTOR)
-    clear = table[(table["q_value"] < LEVEL) & is_large].sort_values("q_value", kind="stable")
+    clear = table[_is_clear(table)].sort_values("q_value", kind="stable")
     shares = rows_with(rows, measure=SHARE).itertuples()
     texts = {(row.condition, row.level): _in_words(row, results.clock) for row in shares}
     for row in clear[:_MOST_TOLD].itertuples():
@@ -122,11 +139,28 @@ def _changes(results: Results, rows: pd.DataFrame) -> Iterator[str]:
             pair = row.condition, row.control
             own, other = (texts[name, row.level].partition(" (")[0] for name in pair)
             yield (
-                f"In {row.condition}, {state} takes {own} of the time against {other} in "
-                f"{row.control}, an odds ratio of {ratio}."
+                f"In {row.condition}, cells spend {own} of their time {_in(row)}, against {other} "
+                f"in {row.control}. That is an odds ratio of {ratio}."
             )
     if (others := len(clear) - _MOST_TOLD) > 0:
         yield f"The table state_contrasts has {counted(others, 'more clear change')}."
+
+
+def _unchanged(results: Results, rows: pd.DataFrame) -> Iterator[str]:
+    """Name the conditions in which the states of one measurement were compared with the control's,
+    and show no clear change."""
+    table = _contrasts(results, rows)
+    changed = table["condition"][_is_clear(table)]
+    is_bounded = (table["low"] > 0) & (table["high"] < math.inf)
+    if len(names := table["condition"][is_bounded & ~table["condition"].isin(changed)].unique()):
+        where = in_a_row(names, "or", _MOST_TOLD)
+        yield f"No clear difference from {results.control} shows in {where}."
+
+
+def _is_clear(contrasts: pd.DataFrame) -> pd.Series:
+    """Tell for each contrast whether it makes a finding."""
+    is_large = np.abs(np.log(contrasts["median"].astype(float))) > np.log(_LEAST_FACTOR)
+    return (contrasts["q_value"] < LEVEL) & is_large
 
 
 def _contrasts(results: Results, states: pd.DataFrame) -> pd.DataFrame:
@@ -178,8 +212,9 @@ def parts(results: Results) -> Iterator[Part]:
             "A cell rests while its pace is a small share of that in its own runs, and that share "
             "is the same in all conditions. Cells that never move are left out. A pace that "
             "wavers smoothly is also split into these two states, so judge by the frame speed at "
-            "rest whether the cells stop or only slow down."
+            "rest whether the cells stop or only slow down. A run need not be straight."
         )
+        paragraphs += _on_plain_rest(results, rows_with(states, source=MOTION))
     has_changes = len(rows_with(states, source=LABEL, measure=DURATION)) > 0
     figures = [*(["states"] if featured[1:] else []), *(["transitions"] if has_changes else [])]
     listed = commonest_levels(states)
@@ -194,6 +229,23 @@ def parts(results: Results) -> Iterator[Part]:
         notes.append("A label's rarer levels are only in the table states.")
     tables = [table for table in tables if table.rows]
     yield Part("Time spent in each state", paragraphs, figures, tables, " ".join(notes))
+
+
+def _on_plain_rest(results: Results, rows: pd.DataFrame) -> Iterator[str]:
+    """Say why the plain share of time at rest is not the share of resting in these rows."""
+    own, where = _leading(results, rows)
+    (resting,) = rows_with(own, level=RESTING, measure=SHARE).itertuples()
+    clock, options = results.clock, results.cohort.settings.analysis
+    limit = rounded(rest_speed(results.cohort.tracks, options) * clock.factor(-1), 2)
+    plain = rows_with(results.conditions, condition=resting.condition, quantity="rest_share")
+    for share in plain["median"].dropna():
+        yield (
+            f"Among the plain measures, the share of time at rest is another number: {where}it is "
+            f"{share:.0%}, against {resting.median:.0%} here. It counts the single steps that are "
+            f"slower than {limit} {clock.unit(1, -1)}, in whichever phase. A resting cell moves at "
+            f"{_speed_in_words(resting, clock)}, and position error lengthens its steps, so they "
+            "can exceed that limit."
+        )
 
 
 def _laid_out(results: Results, table: pd.DataFrame, conditions: list[str]) -> TextTable:

@@ -124,7 +124,8 @@ def read_tracks(
     columns: a mapping from track, frame or time, x, y, z, movie, condition and replicate to column
         names, spreadsheet letters, or positions counted from 1.
     measurements: the names of further columns, such as ["area", "contact"], that each track gets
-        as its `measurements`. "phase:label" or "count:number" forces a column's kind.
+        as its `measurements`. "phase:label" or "count:number" forces a column's kind, and
+        "dye:log" gives its logarithm, under the name "log2(dye)".
     options: samples, condition, replicate, factors, levels, target_x, target_y, target_z,
         target_angle, z_step, decimal, variable, axes, layout, y_file, padding and min_likelihood,
         as docs/reference/settings.md describes them.

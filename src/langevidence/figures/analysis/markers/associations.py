@@ -5,15 +5,20 @@ between cells, and the dashed line is the plain steps, which include the error. 
 level is set against the baseline, with the 95% interval of the table `associations`.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from langevidence.figures.analysis.markers.keys import add_key, band_key, ink_of
 from langevidence.figures.analysis.shared import TILTED, name_of, palette
 from langevidence.figures.analysis.shared.captions import on_featured, paragraph
 from langevidence.figures.common.panels import open_intervals, ratio_axis
-from langevidence.figures.common.style import GREY, grid, legend_of, title
+from langevidence.figures.common.style import GREY, grid, title
 from langevidence.population.associations.quantities import BETWEEN, SPEED, WITHIN
 from langevidence.population.associations.shown import clearest_measurements
 from langevidence.population.ranking import FEW
@@ -61,9 +66,22 @@ def draw(results: Results) -> Figure:
             panel.axhline(1, color=GREY, lw=0.7, ls=":", zorder=0)
             (_draw_levels if is_label else _draw_bins)(panel, own, colours)
             panel.set_xlabel(_x_label(name_of(str(name), 26), scope, is_label))
-    if len(colours) > 1:
-        legend_of(figure, colours)
+    add_key(figure, colours, *_keys(by_name["level"].first() != "", colours))
     return figure
+
+
+def _keys(is_label: pd.Series, colours: dict[str, str]) -> Iterator[Artist]:
+    """Yield a key to each kind of mark, given whether each measurement is a label."""
+    ink, is_full = ink_of(colours), len(colours) <= FEW
+    if is_label.any():
+        yield Line2D([], [], color=ink, marker="D", label="Frame speed, 95% interval")
+        if is_full:
+            yield Line2D([], [], color=ink, marker="x", ls="", label="Plain steps")
+    if not is_label.all():
+        yield Line2D([], [], color=ink, marker="o", label="Frame speed")
+        if is_full:
+            yield Line2D([], [], color=ink, ls="--", lw=0.8, label="Plain steps")
+        yield from band_key(colours)
 
 
 def _x_label(name: str, scope: str, is_label: bool) -> str:

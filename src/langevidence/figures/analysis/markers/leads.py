@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from langevidence.figures.analysis.markers.keys import add_key, band_key
 from langevidence.figures.analysis.shared import name_of, palette, panels_for
 from langevidence.figures.analysis.shared.captions import on_featured, paragraph
 from langevidence.figures.common.panels import ratio_axis
-from langevidence.figures.common.style import GREY, INK, legend_of
+from langevidence.figures.common.style import GREY, INK
 from langevidence.population.associations.shown import clearest_measurements
 from langevidence.population.ranking import FEW
 from langevidence.population.results import Results
@@ -52,8 +53,7 @@ def draw(results: Results) -> Figure:
         panel.set(
             xlabel=f"← follows    Lag ({clock.name})    leads →", ylabel="Ratio of frame speeds"
         )
-    if len(colours) > 1:
-        legend_of(figure, colours)
+    add_key(figure, colours, *band_key(colours))
     return figure
 
 
@@ -64,7 +64,9 @@ def caption(results: Results) -> str:
         "One standard deviation more of a number goes with this ratio of the same cell's frame "
         "speed, some time later or, at a negative lag, earlier. A number leads the speed if its "
         "curve is furthest from 1 right of the dashed line, and follows it if that is on the left. "
-        "A number that changes slowly gives a broad curve.",
+        "A number that changes slowly gives a broad curve. Each lag has a simpler fit than the "
+        "findings have, so the ratio at a lag of 0 can differ from theirs, above all for a skewed "
+        "number. Read the curve's shape, and quote the effect in the findings.",
         len(results.featured) <= FEW
         and "The 95% bands come from the scatter between cells, and not that between replicates.",
         count > shown and f"Of {count:,} numbers, the {shown} with the clearest effects are shown.",

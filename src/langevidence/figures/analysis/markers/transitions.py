@@ -7,14 +7,16 @@ before the dashed line leads the label, and one that comes after it follows.
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from langevidence.figures.analysis.markers.keys import add_key, band_key
 from langevidence.figures.analysis.shared import BAND, name_of, palette
 from langevidence.figures.analysis.shared.captions import on_featured, paragraph
-from langevidence.figures.common.style import GREY, INK, grid, legend_of
+from langevidence.figures.common.style import GREY, INK, grid
 from langevidence.population.ranking import FEW
 from langevidence.population.results import Results
 from langevidence.population.states.estimates import DURATION
-from langevidence.population.states.shown import LABEL, STATE, telling_levels
+from langevidence.population.states.shown import LABEL, STATE, name_of_level, telling_levels
 from langevidence.population.states.transitions import BEGINS, COLUMNS, ENDS, speeds_around
 from langevidence.storage.tables import rows_with
 
@@ -54,12 +56,12 @@ def draw(results: Results) -> Figure:
                 panel.text(0.25, 0.7, "Too few cells", ha="center", transform=panel.transAxes)
             panel.axhline(1, color=GREY, lw=0.7, ls=":", zorder=0)
             panel.axvline(0, color=INK, lw=0.8, ls="--")
-            panel.set_title(f"{name_of(f'{measurement} = {level}', 34)} {event}")
+            panel.set_title(f"{name_of(name_of_level(measurement, level), 34)} {event}")
         pair[0].set_ylabel("Speed over the cell's mean")
     for panel in panels[-1]:
         panel.set_xlabel(f"Time from the change ({clock.name})")
-    if len(colours) > 1:
-        legend_of(figure, colours)
+    change = Line2D([], [], color=INK, lw=0.8, ls="--", label="First frame after the change")
+    add_key(figure, colours, *band_key(colours), change)
     return figure
 
 

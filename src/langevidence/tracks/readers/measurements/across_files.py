@@ -15,11 +15,17 @@ from langevidence.core.arrays import Array
 from langevidence.core.errors import InputError
 from langevidence.core.groups import offsets_of
 from langevidence.core.prose import counted, in_a_row
+from langevidence.tracks.measured.logarithms import logarithm_of, name_of_logarithm
 from langevidence.tracks.measured.values import as_labels, holds_labels, is_known, joined_columns
 from langevidence.tracks.readers.marks import Marks
 from langevidence.tracks.readers.measurements.kinds import converted
 from langevidence.tracks.readers.measurements.labels import settled_labels
-from langevidence.tracks.readers.measurements.names import Wanted, advice_on_absent, wanted_among
+from langevidence.tracks.readers.measurements.names import (
+    Wanted,
+    advice_on_absent,
+    forms_among,
+    wanted_among,
+)
 from langevidence.tracks.readers.spots import listed
 from langevidence.tracks.track import Track
 
@@ -58,8 +64,8 @@ def settle_measurements(files: Sequence[ReadFile], entries: Sequence[str]) -> No
     final form. A warning about all files together is added to the first one's."""
     if not entries:
         return
-    found = [name for file in files for table in file.measured for name in table.units]
-    all_wanted = wanted_among(entries, list(dict.fromkeys(found)))
+    found = list({name: None for file in files for table in file.measured for name in table.units})
+    all_wanted = wanted_among(entries, found)
     for wanted in all_wanted:
         if wanted.name not in found:
             raise _absence(wanted.name, files)
@@ -68,11 +74,17 @@ def settle_measurements(files: Sequence[ReadFile], entries: Sequence[str]) -> No
         return
     lengths = np.array([len(track) for track in tracks])
     joined, edges = joined_columns([t.measurements for t in tracks], lengths), offsets_of(lengths)
-    columns = {}
+    as_read, columns = {}, {}
     for wanted in all_wanted:
         values = joined.pop(wanted.name, np.full(edges[-1], np.nan))
-        columns[wanted.name], notes = settled(values, wanted)
+        as_read[wanted.name], notes = settled(values, wanted)
         files[0].warnings += notes
+    for name, is_logarithm in forms_among(entries, found):
+        if is_logarithm:
+            columns[name_of_logarithm(name)], notes = logarithm_of(name, as_read[name])
+            files[0].warnings += notes
+        else:
+            columns[name] = as_read[name]
     for track, start, stop in zip(tracks, edges.tolist(), edges[1:].tolist(), strict=False):
         # The tracks have just been made and are not yet shared, so they can be completed in place.
         vars(track)["measurements"] = {name: each[start:stop] for name, each in columns.items()}

@@ -1,8 +1,9 @@
 """Matching the measurements that a user names to the columns that a file has on offer.
 
 An entry is one text of the option `measurements`. It holds a name, or several between commas, and
-a name may end in :number or :label to force its kind. Since a column's own name may hold commas or
-colons too, an entry is taken apart only once the columns are known.
+a name may end in :number or :label to force its kind, or in :log for its logarithm. Since a
+column's own name may hold commas or colons too, an entry is taken apart only once the columns are
+known.
 """
 
 import difflib
@@ -20,8 +21,8 @@ from langevidence.tracks.readers.options import ReadOptions
 from langevidence.tracks.readers.spots import listed, plain_text
 from langevidence.tracks.readers.units.spelling import ungarbled
 
-NUMBER, LABEL = "number", "label"
-_FORCED = re.compile(rf"(.+?)\s*:\s*({NUMBER}|{LABEL})s?", re.IGNORECASE)
+NUMBER, LABEL, LOG = "number", "label", "log"
+_FORCED = re.compile(rf"(.+?)\s*:\s*({NUMBER}|{LABEL}|{LOG})s?", re.IGNORECASE)
 # This matches a comma that lies in no brackets.
 _SEPARATOR = re.compile(r",(?![^(\[]*[)\]])")
 # Programs put these between the words of a name. A sign at its end, as in CD4-, is part of it, and
@@ -29,6 +30,7 @@ _SEPARATOR = re.compile(r",(?![^(\[]*[)\]])")
 _BETWEEN_WORDS = re.compile(r"\s+|(?<!\d)[_.]+|[_.]+(?!\d)|(?<=[^\W\d])-(?=\w)")
 # This matches a unit in brackets, which are full-width if they were typed in Chinese or Japanese.
 _UNIT = re.compile(r"\s*[(\[（][^()\[\]（）]*[)\]）]$")
+_FUNCTION = re.compile(r"(?:log(?:2|10|1p)?|ln)\s*\((.+)\)", re.IGNORECASE)
 _COPY = re.compile(r"#\d+$")
 
 
@@ -61,10 +63,18 @@ def picked_columns(offered: Sequence[str], options: ReadOptions) -> dict[str, st
 
 
 def wanted_among(entries: Sequence[str], offered: Sequence[str]) -> list[Wanted]:
-    """Take the user's entries apart into measurements, each once, given the names on offer."""
+    """Take the user's entries apart into the measurements to read, each once, given the names on
+    offer. One whose logarithm is asked for is first read like any other."""
     wanted = [each for entry in entries for each in _in_entry(entry, offered)]
-    forced = {name: kind for name, kind in wanted if kind}
+    forced = {name: kind for name, kind in wanted if kind in (NUMBER, LABEL)}
     return [Wanted(name, forced.get(name, "")) for name in dict(wanted)]
+
+
+def forms_among(entries: Sequence[str], offered: Sequence[str]) -> list[tuple[str, bool]]:
+    """List what the user's entries ask for, each once: a measurement's name, and whether its
+    logarithm is meant."""
+    wanted = (each for entry in entries for each in _in_entry(entry, offered))
+    return list(dict.fromkeys((name, kind == LOG) for name, kind in wanted))
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:
@@ -83,6 +93,8 @@ def distinct_names(names: Sequence[str]) -> list[str]:
 def advice_on_absent(name: str, offered: Sequence[str]) -> str:
     """Write a sentence that gives the nearest names to one that is not on offer, or else the first
     names that are."""
+    if (found := _FUNCTION.fullmatch(name)) and _columns_named(found[1], offered):
+        return f"For a logarithm, write {found[1]}:log."
     by_form = {_squeezed(_UNIT.sub("", each)): each for each in offered}
     own = _squeezed(_UNIT.sub("", name))
     near = difflib.get_close_matches(own, by_form, 3, 0.7)
@@ -109,7 +121,7 @@ def _in_entry(entry: str, offered: Sequence[str]) -> Iterator[Wanted]:
 
 
 def _with_kind(text: str, offered: Sequence[str]) -> Wanted:
-    """Split a forced kind from a name, unless a column has the whole text as its name."""
+    """Split a forced kind or LOG from a name, unless a column has the whole text as its name."""
     if (found := _FORCED.fullmatch(text)) and not _columns_named(text, offered):
         return Wanted(found[1], found[2].lower())
     return Wanted(text, "")
