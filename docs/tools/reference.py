@@ -77,7 +77,10 @@ def _settings() -> Iterator[str]:
     yield "# Settings"
     yield ("A [config](../../config/README.md) has these keys. Lengths are in µm and times in s.")
     yield "## Each entry of `datasets`"
-    yield "The keys on reading files are also options of the commands and of `le.read_tracks`."
+    yield (
+        "The keys on reading files are also arguments of `le.read_tracks`, and most are options of "
+        "the commands."
+    )
     entry = keys.pop("datasets")["items"]["properties"]
     yield _markdown(("Key", "Meaning"), [(f"`{key}`", entry[key]["title"]) for key in entry])
     yield "## All other keys"

@@ -95,8 +95,8 @@ properties:
           <<: *text_or_number
         target_angle:
           title: >-
-            With this, the target is the line through that point in this direction, in degrees from
-            +x toward +y
+            With this, the target is the line through (target_x, target_y) in this direction, in
+            degrees from +x toward +y
           <<: *text_or_number
         frame_interval:
           title: >-
@@ -166,7 +166,8 @@ properties:
           type: boolean
         stage_correction:
           title: >-
-            True subtracts the shake of the microscope's stage, which all cells of a movie share
+            True subtracts the shake of the microscope's stage, which all cells of a movie share.
+            It is not applied if `analysis.reference` is set
           type: boolean
         intervals:
           title: >-
@@ -251,8 +252,9 @@ properties:
         description: Write a list of factors, as in [dose].
       reference:
         title: >-
-          The label of tracks that follow fixed objects, such as beads. Their common path is taken
-          for the stage's and is removed from the cells
+          The tracks that follow fixed objects, such as beads. Their common path is taken for the
+          stage's and is removed from the cells. Give their condition, their level of a factor or a
+          measurement (`bead` or `kind=bead`), or their ids (`17,23` or `bead*`)
         type: ["string", "number", "array", "null"]
         items: *text_or_number
         minItems: 1
@@ -260,8 +262,8 @@ properties:
         description: Write a label, as in bead, or a list of labels or of track ids, as in [17, 23].
       baselines:
         title: >-
-          For each measurement of labels, the level that its others are compared with. By default
-          it is the commonest
+          For each measurement of labels, the level that its others are compared with, as in
+          `{contact: free}`. By default it is the commonest
         type: ["object", "string", "null"]
         additionalProperties:
           { type: [string, number, boolean], description: "Name one level, as in {contact: free}." }
