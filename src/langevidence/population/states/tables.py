@@ -134,6 +134,6 @@ def _on_brief_bouts(states: pd.DataFrame, design: Design) -> Iterator[str]:
     if names := [name_of_state(row) for row in brief.itertuples()]:
         yield (
             f"Bouts of {in_a_row(names, most=_MOST_NAMED)} last under {_BRIEF_FRAMES} frames. "
-            "Briefer ones fall between frames, which makes all bouts look longer, and a label that "
-            "flickers by error makes them look shorter. Filming faster would tell."
+            "Briefer ones fall between frames, which makes all bouts look longer. Film faster to "
+            "measure them."
         )
