@@ -53,7 +53,7 @@ def kernels_in_the_source():
     for name in modules_matching("langevidence.*"):
         if ".lanes." in name or "langevidence.filters" not in module_path(name).read_text("utf-8"):
             continue
-        known = vars(import_module(name))
+        known = vars(import_module(name)) | _imported_by(name)
         for node in ast.walk(parsed(name)):
             if isinstance(node, ast.FunctionDef):
                 makers = [_meaning(getattr(x, "func", x), known) for x in node.decorator_list]
@@ -64,6 +64,16 @@ def kernels_in_the_source():
                 assert function, f"{name} compiles {ast.unparse(node.args[0])}, which is not found."
                 found.add((function.__module__, function.__name__))
     return found
+
+
+def _imported_by(name):
+    """Give what a module takes from the filters by name, also inside its functions."""
+    return {
+        alias.asname or alias.name: getattr(import_module(node.module), alias.name)
+        for node in ast.walk(parsed(name))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("langevidence.filters")
+        for alias in node.names
+    }
 
 
 def _meaning(node, known):
@@ -115,7 +125,7 @@ def use_the_models(is_thorough):
     line, row = own.seen_through(Observation(axes=1)), np.array([0.7])
     line.innovations(row, line.simulate_like(row, short[:, :1], 0.2, rng), 0.2)
     steps = np.c_[np.diff(short[:, :2], axis=0), np.ones(13)] * (np.arange(13) != 5)[:, None]
-    lanes.run(run_and_rest_likelihood, lanes.DOUBLE, rng.uniform(0.1, 0.9, (6, 3)), steps)
+    lanes.run(run_and_rest_likelihood, lanes.DOUBLE, rng.uniform(0.1, 0.9, (7, 3)), steps)
 
 
 class Call(NamedTuple):

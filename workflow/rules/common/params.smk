@@ -31,7 +31,10 @@ def import_params(wildcards):
     later = ("name", "label", "intervals", "sigma", "velocity_slice", "use_z")
     given = {key: value for key, value in DATASETS[wildcards.dataset].items() if key not in later}
     given["files"] = raw_files(wildcards)
-    if given.get("stage_correction") and (config.get("analysis") or {}).get("reference") is not None:
+    if (
+        given.get("stage_correction")
+        and (config.get("analysis") or {}).get("reference") is not None
+    ):
         given["has_reference"] = True
     modified = list(map(os.path.getmtime, raw_inputs(wildcards, with_braces=True)))
     return job_params("import_tracks", modified=modified, **given)

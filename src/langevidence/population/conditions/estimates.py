@@ -72,8 +72,9 @@ class Estimates:
             ]
             if quantity.family is Family.SPATIAL:
                 # A condition that lacks the pattern must not borrow a value from those with it.
+                # A signed quantity keeps its prior's median, and a length has none to keep.
                 for each in ends:
-                    each[self.open_ends[name].all(axis=1), 0] = np.nan
+                    each[self.open_ends[name].all(axis=1), 0] = 0 if quantity.is_signed else np.nan
             columns: dict[str, Any] = dict(zip([*LEVELS, *POOLED], np.hstack(ends).T, strict=True))
             columns.update(condition=data.design.conditions, quantity=name, unit=quantity.unit)
             columns["cell_spread"] = data.by_condition(name, lambda summary: summary.cell_spreads)

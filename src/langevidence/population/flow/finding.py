@@ -173,11 +173,14 @@ def _for_each_movie(
 
 
 def _tested(points: Points, target: Target) -> _Candidate | None:
-    """Test a target that was found for these tracks. A point is refused if the cells neither
-    converge on it nor spread from it, since it then marks nothing."""
+    """Test a target that was found for these tracks. If the cells neither converge on a point nor
+    spread from it, it marks nothing, and the best line is tested in its place."""
     evidence = evidence_of(aimed_at(points, [target] * len(points)), _TRIES)
     if target.angle is None:
-        return None if evidence.kind == FlowKind.UNEVEN else _Candidate(target, evidence, target)
+        if evidence.kind != FlowKind.UNEVEN:
+            return _Candidate(target, evidence, target)
+        line = best_target(Journeys.of(points), may_be_a_point=False)
+        return _tested(points, line) if line else None
     normal = normal_of(target.angle)
     places = points.positions[:, :2] @ normal
     foremost = places.max() if evidence.drift[:2] @ normal > 0 else places.min()

@@ -7,7 +7,7 @@ that approach.py gives.
 """
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtri
 
 from langevidence.core.arrays import Array
 from langevidence.core.groups import group_sums, members_of
@@ -99,14 +99,18 @@ def _deviations(
     overlaps = earlier.products(earlier, approach.earlier_distances > 0)
     precision = np.linalg.pinv(noise * overlaps, hermitian=True)
     freedom = max(np.count_nonzero(overlaps.diagonal()) - 1, 1)
-    if chdtrc(freedom, moments @ precision @ moments) > _SIGNIFICANCE:
+    misfit, critical = moments @ precision @ moments, chdtri(freedom, _SIGNIFICANCE)
+    if misfit <= critical:
         return 0.0
     present = weights(approach.distances, approach.bearings)
     # This says how far the speed at each knot moves each moment.
     slopes = earlier.products(present, cosines)
     prior = np.eye(len(moments)) / (_PRIOR_SPREAD**2 * np.vecdot(velocities, velocities).mean())
     weighted = slopes.T @ precision
-    return present.interpolated(np.linalg.solve(weighted @ slopes + prior, weighted @ moments))
+    at_knots = np.linalg.solve(weighted @ slopes + prior, weighted @ moments)
+    # A variation that barely passes the test is mostly chance, and is faded in. The persistence
+    # would otherwise jump with the slightest change in the tracks.
+    return (1 - (critical / misfit) ** 2) * present.interpolated(at_knots)
 
 
 class _KnotWeights:

@@ -124,7 +124,7 @@ def _unit_vectors(vectors: Array) -> Array:
     return vectors / (np.sqrt(np.vecdot(vectors, vectors))[..., None] + 1e-300)
 
 
-def best_target(journeys: Journeys) -> Target | None:
+def best_target(journeys: Journeys, may_be_a_point: bool = True) -> Target | None:
     """Find the line or the point with the largest gain, or None if neither has much.
 
     The two are compared with a speed that may depend on the distance. Otherwise a point off to one
@@ -133,7 +133,8 @@ def best_target(journeys: Journeys) -> Target | None:
     if len(journeys.times) < FEWEST_TRACKS:
         return None
     journeys = journeys.take(slice(None, None, math.ceil(len(journeys.times) / _MOST_TRACKS)))
-    found = [each for each in (_best_line(journeys), _best_point(journeys)) if each]
+    point = _best_point(journeys) if may_be_a_point else None
+    found = [each for each in (_best_line(journeys), point) if each]
     return max(
         found,
         key=lambda each: journeys.gain_with_slope(each) - _COST_OF_A_POINT * (each.angle is None),

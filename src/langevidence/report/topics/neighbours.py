@@ -135,8 +135,8 @@ def _on_alignment(results: Results, estimate: Any) -> str:
 def _on_the_unaligned(results: Results, aligned: pd.DataFrame) -> str:
     """Write a further sentence on the conditions whose alignment was measured but is not clear, if
     there are any. A single one gets its value."""
-    rows = rows_with(results.conditions, quantity=ALIGNMENT).dropna(subset="median")
-    rows = rows[~rows["condition"].isin(aligned["condition"])]
+    rows = rows_with(results.conditions, quantity=ALIGNMENT)
+    rows = rows[(rows["high"] < math.inf) & ~rows["condition"].isin(aligned["condition"])]
     if rows.empty:
         return ""
     text = f" No alignment is clear in {in_a_row(list(rows['condition']), most=_MOST_TOLD)}"
