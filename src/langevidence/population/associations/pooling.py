@@ -36,7 +36,8 @@ class MovieValues(NamedTuple):
 
     values: Array  # NaN where there is none
     variances: Array
-    freedoms: Array  # of the variances of all the movies in the same series together
+    # These are the variances' degrees of freedom, which all movies of one series share.
+    freedoms: Array
 
 
 def by_movie(cells: CellLayout, effect: Effect, neighbours: Neighbours) -> MovieValues:

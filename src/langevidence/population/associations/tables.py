@@ -77,8 +77,8 @@ class _Fitted(NamedTuple):
     is_derived: bool
     varies: Array  # (conditions,): whether the regressor has more than one value in this scope
     plain: Array  # (conditions,): the ratio of plain step lengths
-    effects: dict[str, Effect]  # by quantity
-    # By quantity, these are the scores that neighbours may share: of stretches or of cells.
+    effects: dict[str, Effect]  # These are filed by the quantity's name, as the scores are.
+    # These are the scores that neighbours may share. Each is a stretch's or a cell's.
     scores: dict[str, Array]
 
 

@@ -44,8 +44,8 @@ class Scores(NamedTuple):
 class _Products(NamedTuple):
     """These are sums of products of scores, as (columns,), and the near pairs' share of all."""
 
-    own: Array  # of a cell with itself, at near times
-    between: Array  # of different cells that are near
+    own: Array  # These are the products of a cell with itself, at near times.
+    between: Array  # These are the products of different cells that are near each other.
     share: float
 
 

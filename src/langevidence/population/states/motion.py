@@ -171,7 +171,8 @@ def _of_movies(
     frames = stretches.frames[:, None] * fit.moving[:, None].clip(1e-6)
     of_batches, of_movies = group_sums(batch, frames, len(values)), group_sums(movie, frames, count)
     influences = np.vecdot((slopes @ fit.covariances)[batch], fit.scores[:, None])
-    # On this scale, a movie's value is its sum over its frames.
+    # The influences are scaled so that a movie's sum of them, over its number of frames, is how far
+    # that movie lies from the value of the batch with which it was fitted.
     terms = influences * of_batches[batch]
     terms -= frames * (group_sums(batch, terms, len(values)) / of_batches)[batch]
     offsets = quotients(group_sums(movie, terms, count), of_movies)
