@@ -35,8 +35,8 @@ from langevidence.population.associations.regressors import Regressor
 from langevidence.population.associations.sample import Sample
 from langevidence.population.associations.within import Steady, fit_within
 from langevidence.population.conditions.fitted import FittedCohort
+from langevidence.population.flow.approach import LEAST_ALIGNMENT, approaches_of
 from langevidence.population.flow.random_steps import random_steps
-from langevidence.population.movie.drift import approaches_of
 from langevidence.population.ranking import LEVEL
 
 WITHIN, BETWEEN = "within", "between"
@@ -52,12 +52,6 @@ _CLEAR = 0.01
 _DRIFT_SCALE = 0.03
 # An axis has a part in a cue if its cosine with it exceeds this. Less is the rounding of a zero.
 _ALONG = 1e-6
-# The bearing of a target is taken this many positions before a step. A cell that wanders seems to
-# flee along its present bearing, but by then most have forgotten their velocity.
-_EARLIER = 30
-# The mean cosine between that bearing and the present one counts as at least this, since the drift
-# is divided by it.
-_LEAST_ALIGNMENT = 0.2
 
 
 class SampledMotion(NamedTuple):
@@ -275,10 +269,10 @@ def drift_velocities(data: FittedCohort, sample: Sample, scale: float) -> dict[s
         if abs(cosine) > _ALONG or _has_a_mean(sample, along, scale)
     }
     if points.labels.target[0] is not None:
-        approach, own = approaches_of(points, _EARLIER), points.steps.row.searchsorted(sample.rows)
+        approach, own = approaches_of(points), points.steps.row.searchsorted(sample.rows)
         earlier = approach.earlier_bearings[own]
         cosines = sample.sums(np.vecdot(earlier, approach.bearings[own]))
-        alignments = cells.ratios(cosines, sample.counts).clip(_LEAST_ALIGNMENT)
+        alignments = cells.ratios(cosines, sample.counts).clip(LEAST_ALIGNMENT)
         found["drift_toward"] = np.vecdot(velocities, earlier) / sample.of_series(alignments)
     return found
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from langevidence.core.arrays import Array
-from langevidence.core.groups import offsets_of, reduce_groups
+from langevidence.core.groups import offsets_of, quotients, reduce_groups
 
 # A field is cut into this many boxes along its longer side. Patches far smaller than a box are so
 # many that they cost little.
@@ -70,13 +70,13 @@ class Regions(NamedTuple):
         )
         products, squares = np.vecdot(sums @ _CLASSES, sums).T, squares.sum(axis=1)
         products[:, 0] -= squares
-        return products / np.where(squares > 0, squares, np.inf)[:, None]
+        return quotients(products, squares[:, None])
 
     def correlations(self, values: Array, is_used: Array) -> Array:
         """Give the correlation of (cells,) values among each class's pairs of the cells that a mask
         marks, shaped as `products`. The values of all other cells must be 0."""
         pairs = self.products(is_used.astype(float))
-        return self.products(values) / np.where(pairs > 0, pairs, np.inf)
+        return quotients(self.products(values), pairs)
 
     def factors(self, of_regressor: Array, residuals: Array) -> Array:
         """Give each movie's factor, which is at least 1, from the regressor's `correlations` and

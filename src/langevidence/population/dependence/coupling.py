@@ -73,7 +73,7 @@ class _Shape(NamedTuple):
     curve: Array  # (bins,)
     seen: Array  # (bins,): the curve as it looks once each frame has lost its mean step
     weights: Array  # (2, bins): how much each bin counts in a fit of the fast and slow products
-    reach: float  # in µm
+    reach: float  # The curve has fallen to `_AT_REACH` at this distance, in µm.
 
 
 def couplings_of(points: Points, moves: Array, is_one_field: Array) -> list[Coupling]:

@@ -138,7 +138,7 @@ class FieldSample:
 
 
 def sample_of(data: FittedCohort) -> FieldSample | None:
-    """FieldSample the snapshots of the movies that are one field. The result is None if none is."""
+    """Sample the snapshots of the movies that are one field. The result is None if none is."""
     if (motion := motion_of(data)) is None:
         return None
     field = motion.field_of_movie[motion.movie]

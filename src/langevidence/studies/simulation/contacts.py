@@ -31,11 +31,6 @@ def slowing(moves: Array, around: Surroundings) -> Array:
     return np.where(around.counts > 0, moves / 2, moves)
 
 
-def jamming(moves: Array, around: Surroundings) -> Array:
-    """Divide a cell's step by the square root of one more than the cells within reach."""
-    return moves / np.sqrt(1 + around.counts)
-
-
 def recoiling(moves: Array, around: Surroundings) -> Array:
     """Turn a cell's step straight away from the nearest within reach, and keep its length."""
     return np.where(around.counts > 0, lengths_of(moves)[:, None] * around.away, moves)
